@@ -1,0 +1,35 @@
+"""Infer the hidden network of a respondent-driven sample, in PyMC.
+
+Names are imported on first use, so that reading a study does not wait for PyMC.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from ._reading import read_study as read_study
+    from ._study import Study as Study
+    from ._study import StudyError as StudyError
+
+_HOMES = {
+    "read_study": "_reading",
+    "Study": "_study",
+    "StudyError": "_study",
+}
+
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    module = import_module(f".{_HOMES[name]}", __name__)
+    value = module if _HOMES[name] == name else getattr(module, name)
+    globals()[name] = value
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
