@@ -9,12 +9,22 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from ._likelihood import is_compatible as is_compatible
+    from ._likelihood import log_likelihood as log_likelihood
+    from ._likelihood import susceptible_edges as susceptible_edges
     from ._reading import read_study as read_study
+    from ._simulate import example_study as example_study
+    from ._simulate import simulate as simulate
     from ._study import Study as Study
     from ._study import StudyError as StudyError
 
 _HOMES = {
+    "is_compatible": "_likelihood",
+    "log_likelihood": "_likelihood",
+    "susceptible_edges": "_likelihood",
     "read_study": "_reading",
+    "example_study": "_simulate",
+    "simulate": "_simulate",
     "Study": "_study",
     "StudyError": "_study",
 }
