@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from . import priors as priors
     from ._likelihood import is_compatible as is_compatible
     from ._likelihood import log_likelihood as log_likelihood
     from ._likelihood import susceptible_edges as susceptible_edges
@@ -27,6 +28,7 @@ _HOMES = {
     "simulate": "_simulate",
     "Study": "_study",
     "StudyError": "_study",
+    "priors": "priors",
 }
 
 __all__ = list(_HOMES)

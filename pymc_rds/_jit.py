@@ -1,0 +1,112 @@
+"""How this package calls numba, and the few primitives that numba lacks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+LANES = 32  # An array searched by `contains` needs this many spare entries at its end.
+
+
+def compiled(function: Callable[..., Any], **options: Any) -> Any:
+    """Compile a function that allocates nothing, and cache it on disk if any folder allows.
+
+    Reference counting is off: its atomic operations would cost more than a move does.
+    """
+    options = {"error_model": "numpy", "_nrt": False, **options}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # Neither the package's folder nor the user's cache is writable.
+        return numba.njit(**options)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """Compile a function into each of its compiled callers."""
+    return numba.njit(
+        error_model="numpy",
+        _nrt=False,
+        forceinline=True,
+        no_cpython_wrapper=True,
+        no_cfunc_wrapper=True,
+    )(function)
+
+
+@inlined
+def uniform(rng: Any) -> float:
+    """The next number in [0, 1) of the SplitMix64 stream whose state is ``rng[0]``."""
+    z = rng[0] + np.uint64(0x9E3779B97F4A7C15)
+    rng[0] = z
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return np.int64((z ^ (z >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
+
+
+@inlined
+def below(rng: Any, count: int) -> int:
+    """A whole number from 0 to ``count - 1``."""
+    return int(uniform(rng) * count)
+
+
+@intrinsic
+def _matches(typing: Any, array: Any, start: Any, value: Any) -> Any:
+    """Bit k of the result says whether ``array[start + k] == value``, for k below LANES."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        item = context.get_data_type(array.dtype)
+        vector = ir.VectorType(item, LANES)
+        data = context.make_array(array)(context, builder, args[0]).data
+        address = builder.bitcast(builder.gep(data, [args[1]]), vector.as_pointer())
+        wanted, item_value = ir.Constant(vector, ir.Undefined), builder.trunc(args[2], item)
+        for lane in range(LANES):
+            wanted = builder.insert_element(wanted, item_value, ir.IntType(32)(lane))
+        equal = builder.icmp_signed("==", builder.load(address, align=1), wanted)
+        return builder.zext(builder.bitcast(equal, ir.IntType(LANES)), ir.IntType(64))
+
+    return types.int64(array, types.int64, types.int64), build
+
+
+@inlined
+def contains(array: Any, start: int, stop: int, value: int) -> bool:
+    """Whether ``value in array[start:stop]``, by vector comparisons."""
+    while stop - start > LANES:
+        if _matches(array, start, value):
+            return True
+        start += LANES
+    return _matches(array, start, value) & ((1 << (stop - start)) - 1) != 0
+
+
+def address_of(function: Any, arguments: tuple[Any, ...]) -> int:
+    """Compile a numba function to return a float, and give its address for `call_at`."""
+    function.compile(arguments)
+    result = function.overloads[arguments]
+    if result.signature.return_type != types.float64:
+        raise TypeError(f"{function.__name__} must return a float.")
+    return result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
+
+
+@intrinsic
+def call_at(typing: Any, address: Any, arguments: Any) -> Any:
+    """Call the function at an address. The caller stays cacheable whichever function it is."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        convention = context.call_conv
+        kind = convention.get_function_type(types.float64, arguments.types)
+        status, result = convention.call_function(
+            builder,
+            builder.inttoptr(args[0], kind.as_pointer()),
+            types.float64,
+            arguments.types,
+            cgutils.unpack_tuple(builder, args[1]),
+        )
+        with cgutils.if_unlikely(builder, status.is_error):
+            convention.return_status_propagate(builder, status)
+        return result
+
+    return types.float64(types.int64, arguments), build

@@ -1,0 +1,1 @@
+"""Compiled moves on the compatible graphs. Nothing here knows of PyMC or pandas."""

@@ -1,0 +1,42 @@
+"""Priors on G_S. Terms add with ``+``, and any coefficient may be a PyMC variable."""
+
+from ._check import check_term
+from ._closure import SharedPartners
+from ._covariates import DyadCovariate, Homophily
+from ._custom import Custom
+from ._density import DegreeAware, Edges, Uniform
+from ._known import Known
+from ._nearness import EntryNearness, Locality, TreeNearness
+from ._term import Prior
+
+__all__ = [
+    "Custom",
+    "DegreeAware",
+    "DyadCovariate",
+    "Edges",
+    "EntryNearness",
+    "Homophily",
+    "Known",
+    "Locality",
+    "Prior",
+    "SharedPartners",
+    "TreeNearness",
+    "Uniform",
+    "check_term",
+    "default",
+]
+
+
+def default() -> Prior:
+    """Return the prior used when none is given: degree-aware, of unknown saturation and locality.
+
+    It is not the paper's prior, which is `Uniform`. Under that one the posterior fills the graph
+    and raises the rate to match, and its intervals almost never cover the truth.
+
+    Examples
+    --------
+    >>> from pymc_rds import priors
+    >>> priors.default()
+    DegreeAware() + Locality()
+    """
+    return DegreeAware() + Locality()

@@ -1,0 +1,51 @@
+"""Triadic closure."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._jit import compiled
+from .._study import Study
+from ._term import Effect, Term
+from ._view import END, START, has_edge, shared_partners
+
+
+@compiled
+def _closure_change(graph: Any, i: int, j: int, gains: Any, coef: float) -> float:
+    # gains[p] is what an edge with p shared partners gains from one more.
+    total, partners = 0.0, 0
+    for slot in range(graph.people[i, START], graph.people[i, END]):
+        k = graph.lists[slot]
+        if has_edge(graph, j, k):
+            total += gains[partners]
+            total += gains[shared_partners(graph, i, k)] + gains[shared_partners(graph, j, k)]
+            partners += 1
+    return coef * total
+
+
+class SharedPartners(Term):
+    """Favour triangles, with diminishing returns that keep the prior from degenerating.
+
+    The statistic is the geometrically weighted edgewise shared partners (GWESP): the sum over
+    all edges of G_S of ``exp(decay) * (1 - (1 - exp(-decay))**p)``, for an edge whose ends have
+    p neighbours in common.
+
+    Parameters
+    ----------
+    coef
+        A number or a PyMC variable.
+    decay
+        A fixed number, 0 or more. At 0 only an edge's first shared partner counts.
+    """
+
+    def __init__(self, coef: Any, decay: float = 0.5) -> None:
+        super().__init__(coef)
+        if hasattr(decay, "owner") or not 0 <= decay < np.inf:
+            raise ValueError(f"decay must be a fixed number, 0 or more, not {decay!r}.")
+        self.decay = float(decay)
+
+    def _effect(self, study: Study) -> Effect:
+        gains = (1 - np.exp(-self.decay)) ** np.arange(study.n)
+        return Effect({"decay": self.decay}, change=_closure_change, values=gains, reads_graph=True)

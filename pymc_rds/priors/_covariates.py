@@ -1,0 +1,160 @@
+"""Terms on what is known about people and pairs."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from .._jit import compiled
+from .._study import Study
+from .._traits import by_id, is_numeric, person_values
+from ._term import Effect, Term
+
+
+@compiled
+def _match_change(graph: Any, i: int, j: int, values: Any, coef: float) -> float:
+    return coef * (values[i] == values[j])
+
+
+@compiled
+def _distance_change(graph: Any, i: int, j: int, values: Any, coef: float) -> float:
+    return -coef * abs(values[i] - values[j])
+
+
+class Homophily(Term):
+    """Favour ties between similar people, if the coefficient is positive.
+
+    Parameters
+    ----------
+    trait
+        A column of ``study.traits``, a Series indexed by id, or an array in the order of
+        ``study.ids``. A missing value is an error.
+    coef
+        A number or a PyMC variable.
+    kind
+        ``"match"`` adds ``coef`` to the log weight of each tie within a category.
+        ``"distance"`` takes ``coef * |x_i - x_j|`` from each tie's log weight. By default, text,
+        categories and two-valued traits are matched, and other numbers are distances. Whole
+        numbers could be either, so they warn unless ``kind`` is given.
+
+    Examples
+    --------
+    >>> from pymc_rds import priors
+    >>> prior = priors.Homophily("sex", 0.7) + priors.Homophily("age", 0.1, kind="distance")
+    """
+
+    def __init__(
+        self, trait: Any, coef: Any, kind: Literal["match", "distance"] | None = None
+    ) -> None:
+        super().__init__(coef)
+        if kind not in (None, "match", "distance"):
+            raise ValueError(f"kind must be 'match' or 'distance', not {kind!r}.")
+        self.trait, self.kind = trait, kind
+
+    def _effect(self, study: Study) -> Effect:
+        trait = person_values(study, self.trait)
+        kind = self.kind or _usual_kind(trait)
+        if kind == "distance" and not is_numeric(trait):
+            raise ValueError("kind='distance' needs a numeric trait. Use kind='match'.")
+        values = np.array(pd.factorize(trait)[0] if kind == "match" else trait, float)
+        change = _match_change if kind == "match" else _distance_change
+        return Effect({"trait": values, "kind": kind}, change=change, values=values)
+
+    def __repr__(self) -> str:
+        trait = repr(self.trait) if isinstance(self.trait, str) else "..."
+        return f"Homophily({trait}, {self.coef})"
+
+
+def _usual_kind(trait: pd.Series) -> str:
+    if not is_numeric(trait) or trait.nunique() <= 2:
+        return "match"
+    if (trait % 1 != 0).any():
+        return "distance"
+    looks_coded = trait.min() >= 0 and trait.max() <= trait.nunique() + 1
+    kind = "match" if looks_coded else "distance"
+    warnings.warn(
+        f"The trait {trait.name or 'given'} holds whole numbers, which could be codes or "
+        f"amounts. Homophily took kind={kind!r}. Pass kind='match' for codes, or "
+        "kind='distance' for amounts.",
+        stacklevel=2,
+    )
+    return kind
+
+
+@compiled
+def _dense_change(graph: Any, i: int, j: int, values: Any, coef: float) -> float:
+    return coef * values[i * graph.n + j]
+
+
+@compiled
+def _sparse_change(graph: Any, i: int, j: int, values: Any, coef: float) -> float:
+    # `values` holds the offset of each row, then (column, value) pairs sorted within rows.
+    low, high = int(values[i]), int(values[i + 1])
+    while low < high:
+        middle = (low + high) // 2
+        at = graph.n + 1 + 2 * middle
+        if values[at] == j:
+            return coef * values[at + 1]
+        low, high = (middle + 1, high) if values[at] < j else (low, middle)
+    return 0.0
+
+
+class DyadCovariate(Term):
+    """Add ``coef * values[i, j]`` to the log weight of each tie.
+
+    Parameters
+    ----------
+    values
+        A symmetric n x n array or SciPy sparse matrix in the order of ``study.ids``, or a
+        DataFrame with the ids as index and columns. The diagonal is ignored. A dense one costs
+        n x n memory, in the result too.
+    coef
+        A number or a PyMC variable.
+    """
+
+    def __init__(self, values: Any, coef: Any) -> None:
+        super().__init__(coef)
+        self.values = values
+
+    def _effect(self, study: Study) -> Effect:
+        matrix = _checked_matrix(study, self.values)
+        if not sparse.issparse(matrix):
+            return Effect({"values": matrix}, change=_dense_change, values=matrix.ravel())
+        upper = sparse.triu(matrix, format="csr")
+        upper.sum_duplicates()
+        packed = np.concatenate([upper.indptr, np.column_stack([upper.indices, upper.data]).flat])
+        return Effect({"values": matrix}, change=_sparse_change, values=packed)
+
+
+def _checked_matrix(study: Study, values: Any) -> Any:
+    if isinstance(values, pd.DataFrame):
+        values = by_id(study, by_id(study, values).T).T
+    if np.shape(values) != (study.n, study.n):
+        raise ValueError(
+            f"A DyadCovariate needs shape ({study.n}, {study.n}), a row and a column for each "
+            f"person in the order of study.ids, not {np.shape(values)}."
+        )
+    if sparse.issparse(values):
+        full = sparse.csr_array(values, dtype=float)
+        matrix = sparse.csr_array(sparse.triu(full, 1) + sparse.tril(full, -1))
+    else:
+        matrix = np.array(values, float, order="C")
+        np.fill_diagonal(matrix, 0)
+    largest = abs(matrix).max()
+    if not np.isfinite(largest):
+        raise ValueError(
+            "A DyadCovariate has missing or infinite values. Fill them in, and use Known for "
+            "pairs that must or cannot be tied."
+        )
+    gaps = abs(matrix - matrix.T)
+    if gaps.max() > 1e-9 * largest:
+        a, b = study.ids[list(divmod(int(gaps.argmax()), study.n))]
+        raise ValueError(
+            f"A DyadCovariate must be symmetric, but differs between ({a!r}, {b!r}) and "
+            f"({b!r}, {a!r}). Ties have no direction: use (values + values.T) / 2, say."
+        )
+    return matrix
