@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from ._likelihood import is_compatible as is_compatible
     from ._likelihood import log_likelihood as log_likelihood
     from ._likelihood import susceptible_edges as susceptible_edges
+    from ._pymc.rate_prior import empirical_rate_prior as empirical_rate_prior
     from ._reading import read_study as read_study
     from ._simulate import example_study as example_study
     from ._simulate import simulate as simulate
@@ -20,15 +21,16 @@ if TYPE_CHECKING:
     from ._study import StudyError as StudyError
 
 _HOMES = {
+    "priors": "priors",
     "is_compatible": "_likelihood",
     "log_likelihood": "_likelihood",
     "susceptible_edges": "_likelihood",
+    "empirical_rate_prior": "_pymc.rate_prior",
     "read_study": "_reading",
     "example_study": "_simulate",
     "simulate": "_simulate",
     "Study": "_study",
     "StudyError": "_study",
-    "priors": "priors",
 }
 
 __all__ = list(_HOMES)

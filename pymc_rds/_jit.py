@@ -82,6 +82,16 @@ def contains(array: Any, start: int, stop: int, value: int) -> bool:
     return _matches(array, start, value) & ((1 << (stop - start)) - 1) != 0
 
 
+@intrinsic
+def data_pointer(typing: Any, array: Any) -> Any:
+    """An array's first element, for `numba.carray`."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return context.make_array(array)(context, builder, args[0]).data
+
+    return types.CPointer(array.dtype)(array), build
+
+
 def address_of(function: Any, arguments: tuple[Any, ...]) -> int:
     """Compile a numba function to return a float, and give its address for `call_at`."""
     function.compile(arguments)

@@ -183,7 +183,7 @@ def example_study() -> Study:
         (name, {"sex": str(s), "age": int(a)}) for name, s, a in zip(names, sex, age, strict=True)
     )
     population.add_edges_from((names[a], names[b]) for a, b in pairs)
-    raw = simulate(population, n=813, seeds=17, rate=0.003, random_seed=rng).study
+    raw = simulate(population, n=813, seeds=17, rate=0.0023, random_seed=rng).study
     return Study(
         raw.ids,
         raw.recruiters,

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from numba.core.errors import NumbaError
 
+from .._jit import data_pointer
 from .._study import Study
 from .._traits import is_numeric, person_values
 from ._term import Effect, Term
@@ -79,7 +80,7 @@ def _compile(change: Any, shape: tuple[int, ...]) -> Any:
 
     @numba.njit
     def weighted(graph: Any, i: int, j: int, values: Any, coef: float) -> float:
-        statistic = float(inner(graph, i, j, numba.carray(values.ctypes, shape)))
+        statistic = float(inner(graph, i, j, numba.carray(data_pointer(values), shape)))
         if not math.isfinite(statistic):
             raise ValueError(message)
         return coef * statistic

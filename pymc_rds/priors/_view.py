@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import wraps
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,20 +54,33 @@ def _person(graph: Any, i: int) -> int:
     return i
 
 
-def _add_method(name: str, method: Any) -> None:
+def _add_method(method: Any) -> None:
+    @wraps(method)  # numba wants the two signatures to agree.
     def select(graph: Any, *people: Any) -> Any:
         return method if graph.instance_class is GraphView else None
 
-    overload_method(types.NamedTuple, name, strict=False)(select)
+    overload_method(types.NamedTuple, method.__name__.lstrip("_"))(select)
 
 
-_add_method("degree", lambda graph, i: degree(graph, _person(graph, i)))
-_add_method("neighbors", lambda graph, i: neighbors(graph, _person(graph, i)))
-_add_method("has_edge", lambda graph, i, j: has_edge(graph, _person(graph, i), _person(graph, j)))
-_add_method(
-    "shared_partners",
-    lambda graph, i, j: shared_partners(graph, _person(graph, i), _person(graph, j)),
-)
+@_add_method
+def _degree(graph: Any, i: int) -> int:
+    return degree(graph, _person(graph, i))
+
+
+@_add_method
+def _neighbors(graph: Any, i: int) -> Any:
+    return neighbors(graph, _person(graph, i))
+
+
+@_add_method
+def _has_edge(graph: Any, i: int, j: int) -> bool:
+    return has_edge(graph, _person(graph, i), _person(graph, j))
+
+
+@_add_method
+def _shared_partners(graph: Any, i: int, j: int) -> int:
+    return shared_partners(graph, _person(graph, i), _person(graph, j))
+
 
 # Every change function takes (graph, i, j, values, coef) with these types.
 CHANGE_ARGUMENTS = (

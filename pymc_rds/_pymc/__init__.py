@@ -1,0 +1,1 @@
+"""The PyMC variables and steps: the only layer that touches PyMC's internals."""

@@ -1,0 +1,54 @@
+"""The prior on the rate."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from pytensor.tensor.variable import TensorVariable
+
+from .._likelihood import require_recruitment, waits
+from .._study import Study
+
+
+def empirical_rate_prior(study: Study, shape: float = 1) -> Any:
+    """Return the prior of the paper's appendix, as a ``pm.Gamma.dist``.
+
+    Its mean lies midway between the lowest and the highest estimate of the rate that the
+    degrees and recruitments allow, so it adapts to the study's unit of time.
+
+    Parameters
+    ----------
+    study
+        The study.
+    shape
+        The Gamma shape (the paper's eta). The mean is usually several times the true rate, so a
+        shape far above 1 pulls the estimate up.
+    """
+    require_recruitment(study)
+    if not 0 < shape < np.inf:
+        raise ValueError(f"shape must be a positive number, not {shape!r}.")
+    recruited = ~study.is_seed
+    most, least = (
+        np.cumsum(ends - recruited)[:-1] @ waits(study)[1:]
+        for ends in (study.degrees, study.n_recruits)
+    )
+    # `least` is 0, and bounds nothing, if everyone is recruited the moment their recruiter enters.
+    mean = recruited.sum() * (1 / most + 1 / (least or most)) / 2
+    return pm.Gamma.dist(alpha=float(shape), beta=float(shape / mean))
+
+
+def checked_rate_prior(study: Study, rate_prior: Any) -> Any:
+    """The user's prior if it is a scalar ``.dist()``, or the default for None."""
+    if rate_prior is None:
+        return empirical_rate_prior(study)
+    is_variable = isinstance(rate_prior, TensorVariable) and rate_prior.owner is not None
+    if not is_variable or not hasattr(rate_prior.owner.op, "ndim_supp") or rate_prior.name:
+        raise TypeError(
+            "rate_prior must be an unnamed PyMC distribution, such as "
+            f"pm.Gamma.dist(alpha=1, beta=1), not {rate_prior!r}."
+        )
+    if rate_prior.ndim or not rate_prior.dtype.startswith("float"):
+        raise ValueError("rate_prior must be a continuous distribution of one number.")
+    return rate_prior
