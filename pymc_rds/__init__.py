@@ -10,25 +10,31 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from . import priors as priors
+    from ._annealing import find_map as find_map
     from ._likelihood import is_compatible as is_compatible
     from ._likelihood import log_likelihood as log_likelihood
     from ._likelihood import susceptible_edges as susceptible_edges
     from ._pymc.rate_prior import empirical_rate_prior as empirical_rate_prior
     from ._reading import read_study as read_study
+    from ._score import score as score
     from ._simulate import example_study as example_study
     from ._simulate import simulate as simulate
+    from ._study import RepairWarning as RepairWarning
     from ._study import Study as Study
     from ._study import StudyError as StudyError
 
 _HOMES = {
     "priors": "priors",
+    "find_map": "_annealing",
     "is_compatible": "_likelihood",
     "log_likelihood": "_likelihood",
     "susceptible_edges": "_likelihood",
     "empirical_rate_prior": "_pymc.rate_prior",
     "read_study": "_reading",
+    "score": "_score",
     "example_study": "_simulate",
     "simulate": "_simulate",
+    "RepairWarning": "_study",
     "Study": "_study",
     "StudyError": "_study",
 }

@@ -1,0 +1,118 @@
+"""The sampler's moves at a temperature."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._jit import address_of, compiled
+from .._moves.graph import Graph, copy
+from .._moves.kernels import run
+from .._moves.near import Near
+from .._moves.timing import Timing, fill_pressure, measure
+from .._moves.weights import Weights, build
+from .._study import Study
+from ..priors._view import CHANGE_ARGUMENTS, degree
+
+GAIN = 1e-9  # A smaller change in the log posterior is rounding, and no reason to keep a tie.
+
+
+class Workspace(NamedTuple):
+    """Arrays for the compiled functions, which allocate nothing."""
+
+    spare: Graph  # Rebuilt from `bare`, tie by tie, to weigh a graph under the prior.
+    bare: Any
+    pairs: Any  # The moving graph's `owners`, two to a row.
+    totals: Any
+    s: Any
+    slopes: Any
+    pressure: Any
+    best: Any  # The memory of the best graph that `cool` has seen.
+
+
+@compiled
+def _pendant_change(graph: Any, i: int, j: int, degrees: Any, coef: float) -> float:
+    return coef * math.log((degrees[i] - degree(graph, i)) * (degrees[j] - degree(graph, j)))
+
+
+def in_logs(weights: Weights, study: Study) -> Weights:
+    """The same prior, with the factor for pendant edges as one more change function.
+
+    The kernels raise that factor to a power, which overflows when the temperature is low.
+    """
+    if not weights.pendant_power:
+        return weights
+    start = len(weights.values)
+    call = [address_of(_pendant_change, CHANGE_ARGUMENTS), start, start + study.n]
+    return weights._replace(
+        pendant_power=0.0,
+        reads_graph=True,
+        calls=np.vstack([weights.calls, call]),
+        values=np.concatenate([weights.values, study.degrees]),
+        coefs=np.append(weights.coefs, weights.pendant_power),
+    )
+
+
+def tempered(weights: Weights, temperature: float) -> Weights:
+    """A prior from `in_logs`, to the power ``1 / temperature``."""
+    return weights._replace(
+        per_tie=weights.per_tie / temperature,
+        by_distance=weights.by_distance / temperature,
+        coefs=weights.coefs / temperature,
+    )
+
+
+@compiled
+def weigh(graph: Graph, weights: Weights, timing: Timing, work: Workspace) -> tuple[float, float]:
+    """A graph's exposure, and the exact part of its log posterior that is free of the rate."""
+    ends = graph.owners[: 2 * graph.count[0]]
+    _, exposure, height = measure(timing, ends, work.s)
+    if not weights.uses_tree and len(weights.coefs) == 0:
+        return exposure, height + weights.per_tie * graph.count[0]
+    copy(work.bare, work.spare.memory)
+    for k in range(len(work.totals)):
+        work.totals[k] = 0
+    build(work.spare, weights, work.pairs[: graph.count[0]], work.totals)
+    for total in work.totals:
+        height += total
+    return exposure, height
+
+
+@compiled
+def cool(
+    graph: Graph,
+    weights: Weights,
+    hot: Weights,
+    near: Near,
+    timing: Timing,
+    work: Workspace,
+    rng: Any,
+    counts: Any,
+    plan: tuple[float, float, int, int, int, float],
+) -> tuple[float, float, int, float, float]:
+    """Move at one rate and temperature, and leave the best graph seen in ``work.best``.
+
+    Each block of moves sees the likelihood linearised at the graph it starts from. The likelihood
+    is concave in s, so the line overrates every move and bars none that would gain. Graphs are
+    compared exactly, after each round of blocks.
+
+    Returns `weigh` of the last graph, then the number of ties and `weigh` of the best.
+    """
+    rate, temperature, rounds, blocks, moves, toggle_share = plan
+    exposure = height = best_exposure = 0.0
+    record, best_count, best_height = -math.inf, 0, 0.0
+    for _ in range(rounds):
+        for _ in range(blocks):
+            measure(timing, graph.owners[: 2 * graph.count[0]], work.s)
+            for k in range(graph.n):
+                work.slopes[k] = timing.recruited[k] / (max(work.s[k], 1) * temperature)
+            fill_pressure(timing, work.slopes, rate / temperature, work.pressure)
+            run(graph, hot, near, work.pressure, rng, moves, toggle_share, counts)
+        exposure, height = weigh(graph, weights, timing, work)
+        merit = height - rate * exposure - GAIN * graph.count[0]
+        if merit > record:
+            record, best_count, best_exposure, best_height = merit, graph.count[0], exposure, height
+            copy(graph.memory, work.best)
+    return exposure, height, best_count, best_exposure, best_height

@@ -1,0 +1,114 @@
+"""The most likely rate for a graph, which enters only through its exposure."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from numpy.typing import NDArray
+from pymc.pytensorf import rvs_in_graph
+from pytensor.compile.mode import Mode
+
+from .._likelihood import susceptible, waits
+from .._pymc.rate_prior import checked_rate_prior
+from .._study import Study, StudyError
+
+# exposure -> the best rate, and there m * log(rate) - rate * exposure + the rate's log prior.
+RateMode = Callable[[float], tuple[float, float]]
+
+_UNCOMPILED = Mode(linker="py", optimizer=None)  # Compiling would take longer than the search.
+_ZOOM = np.linspace(0, 1, 33)
+
+
+def rate_mode(study: Study, rate_prior: Any) -> RateMode:
+    """The step for a ``.dist()``, for None (the default prior) or for ``"flat"``."""
+    recruits = int((~study.is_seed).sum())
+    if isinstance(rate_prior, str):
+        if rate_prior != "flat":
+            raise ValueError(
+                "rate_prior must be a distribution such as pm.Gamma.dist(alpha=1, beta=1), or "
+                f"'flat' for maximum likelihood, not {rate_prior!r}."
+            )
+        return _closed_form(recruits, 0.0, 0.0)
+    dist = checked_rate_prior(study, rate_prior)
+    if not isinstance(dist.owner.op, pm.Gamma):
+        return _numerical(dist, recruits, recruits / (susceptible(study) @ waits(study)))
+    parameters = dist.owner.op.dist_params(dist.owner)
+    _require_fixed(parameters)
+    with np.errstate(all="ignore"):
+        alpha, scale = map(float, pm.compile([], parameters, mode=_UNCOMPILED)())
+    if not (0 < alpha < math.inf and 0 < scale < math.inf):
+        raise ValueError(
+            "The Gamma rate_prior needs a positive alpha and beta. For no prior on the rate, "
+            "pass rate_prior='flat'."
+        )
+    return _closed_form(
+        recruits - 1 + alpha, 1 / scale, -alpha * math.log(scale) - math.lgamma(alpha)
+    )
+
+
+def _require_fixed(expressions: Any) -> None:
+    if rvs_in_graph(expressions):
+        raise ValueError(
+            "The parameters of rate_prior must be numbers, not random variables. Fix them, or "
+            "sample the posterior of a model that holds them."
+        )
+
+
+def _unbounded() -> StudyError:
+    return StudyError(
+        "The rate has no mode: in some compatible graph hardly any time passes while anyone can "
+        "recruit. Check the time column, or give the rate a Gamma prior."
+    )
+
+
+def _closed_form(power: float, beta: float, constant: float) -> RateMode:
+    def mode(exposure: float) -> tuple[float, float]:
+        if not beta + exposure > 0:
+            raise _unbounded()
+        rate = power / (beta + exposure)
+        return rate, power * (math.log(rate) - 1) + constant
+
+    return mode
+
+
+def _numerical(dist: Any, recruits: int, typical: float) -> RateMode:
+    """Search a wide grid, then zoom in. This needs no gradient, smoothness or single peak."""
+    value = pt.dvector("rate")
+    logp = pm.logp(dist, value)
+    _require_fixed([logp])
+    density = pm.compile([value], logp, mode=_UNCOMPILED)
+
+    def heights_at(rates: NDArray[np.float64]) -> NDArray[np.float64]:
+        with np.errstate(all="ignore"):
+            heights = recruits * np.log(rates) + density(rates)
+        return np.where(np.isfinite(heights), heights, -np.inf)
+
+    grid = np.geomspace(1e-9, 1e9, 4001) * typical
+    # Draws find a prior too narrow for the grid. Some priors, such as HalfFlat, give none.
+    with suppress(NotImplementedError, ValueError, RuntimeError), np.errstate(all="ignore"):
+        draws = pm.draw(dist, 200, random_seed=0, mode=_UNCOMPILED)
+        draws = draws[(draws > 0) & np.isfinite(draws)]
+        grid = np.unique(np.concatenate([grid, draws / 2, draws, draws * 2]))
+    grid_heights = heights_at(grid)
+    if not np.isfinite(grid_heights).any():
+        raise ValueError("rate_prior gives no weight to any positive rate. Check its parameters.")
+
+    def mode(exposure: float) -> tuple[float, float]:
+        rates, heights = grid, grid_heights - grid * exposure
+        best = int(heights.argmax())
+        if best == len(grid) - 1:
+            raise _unbounded()
+        for _ in range(5):
+            low, high = rates[max(best - 1, 0)], rates[min(best + 1, len(rates) - 1)]
+            rates = np.unique(rates[best] + np.outer([low, high] - rates[best], _ZOOM))
+            heights = heights_at(rates) - rates * exposure
+            best = int(heights.argmax())
+        return float(rates[best]), float(heights[best])
+
+    return mode
