@@ -11,11 +11,21 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from . import priors as priors
     from ._annealing import find_map as find_map
+    from ._fit import fit as fit
     from ._likelihood import is_compatible as is_compatible
     from ._likelihood import log_likelihood as log_likelihood
     from ._likelihood import susceptible_edges as susceptible_edges
-    from ._pymc.rate_prior import empirical_rate_prior as empirical_rate_prior
+    from ._pymc import ConjugateRate as ConjugateRate
+    from ._pymc import EdgeToggle as EdgeToggle
+    from ._pymc import LatentGraph as LatentGraph
+    from ._pymc import RecruitmentTimes as RecruitmentTimes
+    from ._pymc import build_model as build_model
+    from ._pymc import edge_sum as edge_sum
+    from ._pymc import empirical_rate_prior as empirical_rate_prior
+    from ._pymc import neighbor_sum as neighbor_sum
+    from ._pymc import sample_degrees as sample_degrees
     from ._reading import read_study as read_study
+    from ._results.edges import edge_probabilities as edge_probabilities
     from ._score import score as score
     from ._simulate import example_study as example_study
     from ._simulate import simulate as simulate
@@ -26,11 +36,21 @@ if TYPE_CHECKING:
 _HOMES = {
     "priors": "priors",
     "find_map": "_annealing",
+    "fit": "_fit",
     "is_compatible": "_likelihood",
     "log_likelihood": "_likelihood",
     "susceptible_edges": "_likelihood",
-    "empirical_rate_prior": "_pymc.rate_prior",
+    "ConjugateRate": "_pymc",
+    "EdgeToggle": "_pymc",
+    "LatentGraph": "_pymc",
+    "RecruitmentTimes": "_pymc",
+    "build_model": "_pymc",
+    "edge_sum": "_pymc",
+    "empirical_rate_prior": "_pymc",
+    "neighbor_sum": "_pymc",
+    "sample_degrees": "_pymc",
     "read_study": "_reading",
+    "edge_probabilities": "_results.edges",
     "score": "_score",
     "example_study": "_simulate",
     "simulate": "_simulate",

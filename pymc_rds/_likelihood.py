@@ -55,13 +55,22 @@ def event_log_likelihood(study: Study, s: NDArray[Any], rate: Any) -> NDArray[np
     return np.log(np.where(study.is_seed, 1.0, hazard)) - hazard * waits(study)
 
 
-def require_recruitment(study: Study) -> None:
-    """Refuse a study whose times say nothing about the rate."""
+def informative_events(study: Study) -> NDArray[np.int64]:
+    """The entries whose likelihood is not 1 under every graph and rate."""
+    return np.flatnonzero(~study.is_seed | (susceptible(study) * waits(study) > 0))
+
+
+def require_study(study: Study) -> None:
     if not isinstance(study, Study):
         raise TypeError(
             f"Expected a Study, not {type(study).__name__}. Make one with read_study(), or take "
             "the .study of a simulation."
         )
+
+
+def require_recruitment(study: Study) -> None:
+    """Refuse a study whose times say nothing about the rate."""
+    require_study(study)
     if study.is_seed.all():
         raise StudyError(
             f"All {study.n} people in this study are seeds, so there is no recruitment to learn "

@@ -72,6 +72,15 @@ class GraphSpace:
         """Whether each coefficient is in its term's range."""
         return all(term._allows(coef) for term, coef in zip(self.terms, coefs, strict=True))
 
+    def require(self, coefs: Sequence[float]) -> None:
+        """Raise unless each coefficient is in its term's range."""
+        for term, coef in zip(self.terms, coefs, strict=True):
+            if not term._allows(coef):
+                raise ValueError(
+                    f"The {term._coef_name} of {term!r} must be {term._range}, but is {coef:g}. "
+                    "Give it a prior that stays in that range."
+                )
+
     def weights(self, coefs: Sequence[float]) -> Weights:
         """The prior at these coefficients."""
         per_tie, by_distance = 0.0, np.zeros(REACH + 1)

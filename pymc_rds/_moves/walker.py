@@ -15,14 +15,14 @@ from .timing import measure, run_blocks
 from .weights import Weights, build
 
 SWEEPS = 24  # Proposals for each tie in a draw from the prior, before any tuning.
-_SPARE_TIES = 16  # Added to the number of ties wherever it sets a number of proposals.
+SPARE_TIES = 16  # Added to the number of ties wherever it sets a number of proposals.
 _LONGEST_CALL = 1_000_000  # Proposals between chances for Ctrl-C.
 
 
 class Walker:
     """A current graph, the prior's current coefficients, and a stream of random numbers."""
 
-    def __init__(self, space: GraphSpace, coefs: Sequence[float]) -> None:
+    def __init__(self, space: GraphSpace, coefs: Sequence[float] | None = None) -> None:
         n = space.study.n
         self.space = space
         self.graph = space.new_graph()
@@ -32,7 +32,8 @@ class Walker:
         self._s = np.zeros(n + 1, np.int64)
         self._scratch = (self._bare.copy(), np.zeros(n), self._s)
         self._no_pressure = np.zeros(n)
-        self.set_coefs(coefs)
+        if coefs is not None:
+            self.set_coefs(coefs)
 
     def seed(self, rng: np.random.Generator) -> None:
         """Restart the kernels' random numbers from a generator."""
@@ -62,10 +63,14 @@ class Walker:
         """A view of the susceptible edges as of the last `measure` or `sample`."""
         return self._s[:-1]
 
+    def clear(self) -> None:
+        """Remove every tie but the known ones."""
+        self.graph.memory[:] = self._bare
+
     def load(self, ties: Ties) -> NDArray[np.float64] | None:
         """Take on a graph, and return the parts of its log prior weight; None if incompatible."""
         ties = np.array(ties, np.int16, order="C")
-        self.graph.memory[:] = self._bare
+        self.clear()
         totals = np.zeros(2 + len(self.weights.coefs))
         return totals if build(self.graph, self.weights, ties, totals) else None
 
@@ -120,18 +125,27 @@ class Walker:
     def draw_from_prior(self, sweeps: float, watch: Callable[[], None] | None = None) -> None:
         """Forget the graph, with ``sweeps`` proposals for each tie once their number has settled.
 
-        ``watch`` is called at the start, after a quarter and a half of the sweeps, and at the end.
+        ``watch`` is called at the start, after half of the sweeps, and at the end.
         """
         if watch:
             watch()
         for _ in range(100):
-            before = self.n_ties + _SPARE_TIES
+            before = self.n_ties + SPARE_TIES
             self.wander(3 * before, self.toggle_share(self.n_ties))
-            if 0.8 < (self.n_ties + _SPARE_TIES) / before < 1.25:
+            if 0.8 < (self.n_ties + SPARE_TIES) / before < 1.25:
                 break
         # The length is fixed from here on: stopping on the graph's say would bias the draw.
-        moves, share = sweeps * (self.n_ties + _SPARE_TIES), self.toggle_share(self.n_ties)
-        for part in (0.25, 0.25, 0.5) if watch else (1.0,):
+        moves, share = sweeps * (self.n_ties + SPARE_TIES), self.toggle_share(self.n_ties)
+        for part in (0.5, 0.5) if watch else (1.0,):
             self.wander(int(part * moves), share)
             if watch:
                 watch()
+
+
+def compile_kernels(space: GraphSpace, coefs: Sequence[float]) -> None:
+    """Compile the kernels, or load them from the cache."""
+    walker = Walker(space, coefs)
+    walker.load(walker.ties)
+    walker.measure()
+    walker.wander(1, 0.5)
+    walker.sample(1.0, np.zeros(space.study.n), 1, 1, 0.5)

@@ -37,7 +37,9 @@ def distance_of(weights: Weights, i: int, j: int) -> int:
 def _call(graph: Graph, weights: Weights, term: int, i: int, j: int) -> float:
     view = GraphView(graph.n, graph.people, graph.lists)
     values = weights.values[weights.calls[term, 1] : weights.calls[term, 2]]
-    return call_at(weights.calls[term, 0], (view, np.int64(i), np.int64(j), values, weights.coefs[term]))
+    return call_at(
+        weights.calls[term, 0], (view, np.int64(i), np.int64(j), values, weights.coefs[term])
+    )
 
 
 @inlined

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-from pytensor.tensor.variable import TensorVariable
 
 from .._likelihood import require_recruitment, waits
 from .._study import Study
+from .variables import is_distribution
 
 
 def empirical_rate_prior(study: Study, shape: float = 1) -> Any:
@@ -43,8 +43,7 @@ def checked_rate_prior(study: Study, rate_prior: Any) -> Any:
     """The user's prior if it is a scalar ``.dist()``, or the default for None."""
     if rate_prior is None:
         return empirical_rate_prior(study)
-    is_variable = isinstance(rate_prior, TensorVariable) and rate_prior.owner is not None
-    if not is_variable or not hasattr(rate_prior.owner.op, "ndim_supp") or rate_prior.name:
+    if not is_distribution(rate_prior):
         raise TypeError(
             "rate_prior must be an unnamed PyMC distribution, such as "
             f"pm.Gamma.dist(alpha=1, beta=1), not {rate_prior!r}."

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from typing import Any, Literal
 
@@ -63,6 +64,11 @@ class Homophily(Term):
         values = np.array(pd.factorize(trait)[0] if kind == "match" else trait, float)
         change = _match_change if kind == "match" else _distance_change
         return Effect({"trait": values, "kind": kind}, change=change, values=values)
+
+    @property
+    def _label(self) -> str:
+        trait = self.trait if isinstance(self.trait, str) else ""
+        return "_".join(["homophily", *re.findall(r"\w+", trait)])
 
     def __repr__(self) -> str:
         trait = repr(self.trait) if isinstance(self.trait, str) else "..."

@@ -70,6 +70,10 @@ class Custom(Term):
             reads_graph=_reads_first_argument(self.change),
         )
 
+    @property
+    def _label(self) -> str:
+        return self.change.__name__.strip("<_>")
+
     def __repr__(self) -> str:
         return f"Custom({self.change.__name__}, {self.coef})"
 

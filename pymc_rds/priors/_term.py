@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
@@ -58,10 +59,12 @@ class Prior:
 
 
 class Term(Prior):
-    """One term, with one coefficient: a number, or a scalar PyMC variable or expression."""
+    """One term, with one coefficient: a number, a ``.dist()``, or a scalar PyMC expression."""
 
     # The name of the constructor's coefficient, or None for a term that has none.
     _coef_name: ClassVar[str | None] = "coef"
+    _range: ClassVar[str] = "a finite number"
+    _beta: ClassVar[tuple[float, float]]  # The prior of a coefficient that may be left as None.
 
     def __init__(self, coef: Any) -> None:
         super().__init__(self)
@@ -80,10 +83,14 @@ class Term(Prior):
             )
         return float(coef)
 
-    _range: ClassVar[str] = "a finite number"
-
     def _allows(self, coef: float) -> bool:
         return -np.inf < coef < np.inf
+
+    @property
+    def _label(self) -> str:
+        """What a variable made for the coefficient is called, after the graph's name."""
+        words = re.sub("(?<=.)(?=[A-Z])", "_", type(self).__name__).lower()
+        return words if self._coef_name == "coef" else str(self._coef_name)
 
     def _effect(self, study: Study) -> Effect:
         raise NotImplementedError
@@ -97,7 +104,7 @@ class ShareTerm(Term):
     """A term whose coefficient is a share. Left as None, it gets a Beta prior of its own."""
 
     _range = "a number strictly between 0 and 1"
-    _beta: ClassVar[tuple[float, float]] = (1, 1)
+    _beta = (1, 1)
 
     def _number(self, coef: Any) -> float | None:
         return None if coef is None else super()._number(coef)

@@ -1,0 +1,52 @@
+"""The whole analysis in one call."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+
+from ._pymc import build_model
+from ._results.fitted import group
+from ._study import Study
+from .priors import Prior
+
+
+def fit(
+    study: Study, prior: Prior | None = None, rate_prior: Any = None, **sample_kwargs: Any
+) -> Any:
+    """Sample the posterior of the hidden network and the recruitment rate.
+
+    Parameters
+    ----------
+    study, prior, rate_prior
+        As for `build_model`.
+    **sample_kwargs
+        Passed to ``pm.sample``. The defaults are 4 chains of 1,000 draws after 400 of tuning.
+
+    Returns
+    -------
+    InferenceData or DataTree
+        For ArviZ, and for `edge_probabilities` and the other results. The rate is per edge and per
+        ``study.time_unit``. The study travels inside, traits included.
+    """
+    model = build_model(study, prior, rate_prior)
+    # The graph is among the sampler's statistics already, and is too large to hold twice.
+    shown = [variable.name for variable in model.unobserved_RVs if variable.name != "G"]
+    options = {"draws": 1000, "tune": 400, "chains": 4, "var_names": shown, **sample_kwargs}
+    if not options.get("return_inferencedata", True):
+        raise ValueError("fit returns InferenceData. For a raw trace, sample build_model(study).")
+    idata = pm.sample(model=model, **options)
+    if "posterior" in idata:
+        if "rate" in idata["posterior"]:
+            idata["posterior"]["rate"].attrs["units"] = f"per edge per {study.time_unit}"
+        _trim_padding(idata)
+    return idata
+
+
+def _trim_padding(idata: Any) -> None:
+    stats = group(idata, "sample_stats")
+    edges = stats["G_edges"]
+    used = 1 + np.flatnonzero(edges.to_numpy().any(axis=(0, 1)).any(axis=1)).max(initial=0)
+    idata["sample_stats"] = stats.isel({edges.dims[2]: slice(used)}).copy(deep=True)

@@ -1,0 +1,109 @@
+"""The exact draw of a rate whose prior is Gamma."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.logprob.transforms import LogTransform
+from pymc.step_methods.compound import Competence
+from pymc.util import get_value_vars_from_user_vars
+from pytensor.tensor.random.basic import ExponentialRV, GammaRV
+
+from .compat import Step, model_being_assigned
+from .latent import Summary
+from .structure import Structure, compile_on, graph_of, is_a, rate_of
+from .variables import RecruitmentTimesRV
+
+
+def _obstacle(structure: Structure, rate: Any) -> str | None:
+    """Why a variable's conditional distribution is not Gamma, or None if it is."""
+    model = structure.model
+    if not is_a(rate, GammaRV | ExponentialRV) or rate.ndim:
+        return "its prior is not a scalar Gamma or Exponential"
+    if not isinstance(model.rvs_to_transforms[rate], LogTransform | None):
+        return "it has a transform of its own"
+    value = model.rvs_to_values[rate]
+    children = [owner for owner in structure.factors_using([value]) if owner is not rate]
+    for child in children:
+        if not structure.is_plain_times(child) or rate_of(child) is not rate:
+            return f"{child.name} depends on it, other than as the bare rate of RecruitmentTimes"
+    return None if children else "it is not the rate of any RecruitmentTimes"
+
+
+class ConjugateRate(Step):
+    """Draw the rate from ``Gamma(alpha + recruitments, beta + exposure)``.
+
+    ``pm.sample()`` assigns this step to a scalar Gamma or Exponential variable that is used only
+    as the rate of one or more `RecruitmentTimes`. Its parameters may be other variables.
+
+    Parameters
+    ----------
+    vars
+        The rates; by default every variable of the model that qualifies.
+    model
+        By default the current one.
+
+    Raises
+    ------
+    ValueError
+        If the draw would not be exact.
+    """
+
+    name = "conjugate_rate"
+    default_blocked = True
+
+    def __init__(
+        self,
+        vars: Any = None,
+        *,
+        model: Any = None,
+        initial_point: Any = None,
+        compile_kwargs: Any = None,
+        rng: Any = None,
+        blocked: bool = True,
+    ) -> None:
+        model = pm.modelcontext(model)
+        structure = Structure(model)
+        if vars is None:
+            vars = [rv for rv in model.free_RVs if not _obstacle(structure, rv)]
+            if not vars:
+                raise ValueError("No variable of this model is a rate with a conjugate prior.")
+        self.vars = get_value_vars_from_user_vars(vars, model)
+        self._draws = [self._conditional(structure, value) for value in self.vars]
+        self._start_chain(rng)
+
+    @staticmethod
+    def _conditional(structure: Structure, value: Any) -> tuple[Any, ...]:
+        rate = structure.model.values_to_rvs[value]
+        if reason := _obstacle(structure, rate):
+            raise ValueError(f"ConjugateRate cannot draw {rate.name}: {reason}. Leave it to NUTS.")
+        *alpha, scale = rate.owner.inputs[2:]
+        recruitments, parts = 0, [alpha[0] if alpha else 1, scale]
+        for times in structure.factors_using([value]):
+            if times is not rate:
+                latent = times.owner.op.latent
+                recruitments += latent.n_recruitments
+                parts.append(Summary(latent)(graph_of(times))[2])
+        output = structure.valued(pt.stack([pt.cast(part, "float64") for part in parts]))
+        # So small a function is not worth a compiler's time.
+        function, names = compile_on(structure, output, mode="FAST_COMPILE")
+        return function, names, recruitments, structure.model.rvs_to_transforms[rate] is not None
+
+    def step(self, point: dict[str, Any]) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+        point = dict(point)
+        for value, (function, names, count, is_log) in zip(self.vars, self._draws, strict=True):
+            alpha, scale, *exposures = function(*[point[name] for name in names]).tolist()
+            rate = self.rng.gamma(alpha + count) / (1 / scale + sum(exposures))
+            point[value.name] = np.array(np.log(rate) if is_log else rate, value.dtype)
+        return point, [{}]
+
+    @staticmethod
+    def competence(var: Any, has_grad: bool) -> Competence:
+        model = model_being_assigned() if is_a(var, GammaRV | ExponentialRV) else None
+        is_ours = model and any(is_a(rv, RecruitmentTimesRV) for rv in model.observed_RVs)
+        if is_ours and var in model.free_RVs and not _obstacle(Structure(model), var):
+            return Competence.IDEAL
+        return Competence.INCOMPATIBLE

@@ -1,0 +1,168 @@
+"""The step method for graphs and their priors' coefficients."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from pymc.step_methods.compound import Competence
+from pymc.util import get_value_vars_from_user_vars
+from rich.progress import TextColumn
+from rich.table import Column
+
+from .._moves.walker import compile_kernels
+from .._sampling.sampler import Sampler
+from .compat import Step, model_being_assigned
+from .latent import UNNORMALISED
+from .limits import check_request
+from .planning import make_plan
+from .structure import Structure, is_a
+from .variables import LatentGraphRV
+
+_RATE_STEPS = 3
+
+
+class EdgeToggle(Step):
+    """Sample graphs by adding, removing and swapping ties, and their priors' coefficients too.
+
+    ``pm.sample()`` assigns this step by itself. Whatever else in the model depends on a graph is
+    honoured exactly.
+
+    Parameters
+    ----------
+    vars
+        `LatentGraph` variables; by default all of them. The variables behind their coefficients
+        are added, as are other graphs that share those.
+    moves
+        Proposals for each graph in each draw. By default it is tuned to replace each tie a few
+        times.
+    prior_sweeps
+        Unknown coefficients need graphs drawn from the prior. This is the number of proposals
+        for each tie in such a draw. By default it starts at 24, and is doubled during tuning for as
+        long as the draws remember their start.
+    model
+        By default the current one.
+
+    Notes
+    -----
+    For a graph ``G``, ``sample_stats`` gains:
+
+    - ``G_accept``, ``G_block_accept`` and ``G_moves``: the share of proposals accepted, the share
+      of blocks of them that were then kept, and their number;
+    - ``G_coef_accept`` and ``G_prior_sweeps``, if there are unknown coefficients;
+    - ``G_edges``, ``G_coefs``, ``G_rate`` and ``G_other_terms``, which the results are computed
+      from.
+    """
+
+    name = "edge_toggle"
+    default_blocked = True
+
+    def __new__(cls, *args: Any, **kwargs: Any) -> Any:
+        return super().__new__(cls, *args, **{**kwargs, "blocked": True})
+
+    def __init__(
+        self,
+        vars: Any = None,
+        *,
+        moves: int | None = None,
+        prior_sweeps: float | None = None,
+        model: Any = None,
+        initial_point: Any = None,
+        compile_kwargs: Any = None,
+        rng: Any = None,
+        blocked: bool = True,
+    ) -> None:
+        for name, number in {"moves": moves, "prior_sweeps": prior_sweeps}.items():
+            if number is not None and not 1 <= number < np.inf:
+                raise ValueError(f"{name} must be at least 1, or None to tune it, not {number!r}.")
+        model = pm.modelcontext(model)
+        wanted = Structure(model).graphs if vars is None else vars
+        point = model.initial_point() if initial_point is None else initial_point
+        plan, self.vars = make_plan(
+            model, get_value_vars_from_user_vars(wanted, model), point, compile_kwargs or {}
+        )
+        self._plan = plan._replace(moves=moves, prior_sweeps=prior_sweeps)
+        self._declare_stats()
+        self._check_request()
+        self.tune = True
+        self._start_chain(rng)
+        self._compile_kernels(point)
+
+    def _declare_stats(self) -> None:
+        dtypes: dict[str, Any] = {}
+        with_unknowns = {k for members, _ in self._plan.families for k in members}
+        for k, role in enumerate(self._plan.roles):
+            own: dict[str, Any] = {"accept": float, "block_accept": float, "moves": np.int64}
+            own["edges"] = np.dtype((np.int16, role.space.shape))
+            own["coefs"] = np.dtype((np.float64, (len(role.space.terms),)))
+            own["other_terms"] = bool
+            if role.has_times:
+                own["rate"] = float
+            if k in with_unknowns:
+                own.update(coef_accept=float, prior_sweeps=float)
+            dtypes.update({f"{role.name}_{key}": dtype for key, dtype in own.items()})
+        self.stats_dtypes = [dtypes]
+        self.stats_dtypes_shapes = {name: (dtype, []) for name, dtype in dtypes.items()}
+
+    def _check_request(self) -> None:
+        check_request({role.name: 4 * role.space.shape[0] for role in self._plan.roles})
+
+    def _compile_kernels(self, point: dict[str, Any]) -> None:
+        """Compile once, here, what every chain's process would otherwise compile for itself."""
+        for role, coefs in zip(self._plan.roles, self._plan.read(point).coefs, strict=True):
+            role.space.require(coefs)
+            compile_kernels(role.space, coefs)
+
+    def _start_chain(self, rng: Any) -> None:
+        super()._start_chain(rng)
+        self._sampler: Sampler | None = None
+
+    def step(self, point: dict[str, Any]) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+        if self._sampler is None:
+            self._sampler = Sampler(self._plan, point, self.rng)
+            point = self._sampler.start
+        elif self._sampler.coefficients_were_moved(point):
+            raise ValueError(UNNORMALISED.format(name=self._plan.roles[0].name))
+        point, stats = self._sampler.draw(point, self.tune, _RATE_STEPS)
+        roles = zip(self._plan.roles, stats, strict=True)
+        return point, [{f"{r.name}_{key}": x for r, entry in roles for key, x in entry.items()}]
+
+    def stop_tuning(self) -> None:
+        self.tune = False
+        for family in self._sampler.families if self._sampler else ():
+            for graph, draws in zip(family.graphs, family.draws, strict=True):
+                if draws.lags:
+                    warnings.warn(
+                        f"After {draws.sweeps:g} sweeps, draws from the prior of {graph.role.name} "
+                        "still depend on their start, so its coefficients may be biased. Narrow "
+                        "their priors, or raise EdgeToggle's prior_sweeps.",
+                        RuntimeWarning,
+                        stacklevel=2,
+                    )
+
+    def _progressbar_config(self, n_chains: int = 1) -> tuple[list[Any], dict[str, Any]]:
+        column = TextColumn(
+            "{task.fields[edges]:0.2f}", table_column=Column("Edge accept", ratio=1)
+        )
+        return [column], {"edges": [0.0] * n_chains}
+
+    def _make_progressbar_update_functions(self) -> tuple[Any]:
+        names = [role.name for role in self._plan.roles]
+
+        def update(stats: dict[str, Any]) -> dict[str, float]:
+            rates = [stats[f"{name}_accept"] * stats[f"{name}_block_accept"] for name in names]
+            return {"edges": sum(rates) / len(rates)}
+
+        return (update,)
+
+    @staticmethod
+    def competence(var: Any, has_grad: bool) -> Competence:
+        if is_a(var, LatentGraphRV):
+            return Competence.IDEAL
+        if (model := model_being_assigned()) is not None:
+            structure, value = Structure(model), model.rvs_to_values.get(var)
+            if any(value in structure.coefficient_vars(graph) for graph in structure.graphs):
+                return Competence.IDEAL
+        return Competence.INCOMPATIBLE

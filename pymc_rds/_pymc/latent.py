@@ -1,0 +1,138 @@
+"""A graph variable's study and prior, and the PyTensor operations on its value."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from numpy.typing import NDArray
+from pytensor.gradient import DisconnectedType, grad_undefined
+from pytensor.graph import Apply, ancestors
+
+from .._likelihood import informative_events, waits
+from .._moves.space import GraphSpace
+from .._moves.timing import measure, timing_of
+from .._moves.walker import Walker
+from .._record import Record
+from .compat import PythonOp, pymc_caller
+
+UNNORMALISED = (
+    "The prior on the graph {name} has a normalising constant that depends on its coefficients and "
+    "cannot be computed, so only EdgeToggle can sample the graph and those coefficients. Leave "
+    "them out of every other step, and let pm.sample() assign them."
+)
+PRIOR_SWEEPS = 100  # Generous, since nothing tunes a single draw.
+
+
+class Latent:
+    """What the operations on one graph variable share.
+
+    Each remembers its last answer, because a gradient sampler asks again at every leapfrog step.
+    """
+
+    def __init__(self, name: str, space: GraphSpace, record: Record) -> None:
+        self.name, self.space, self.record = name, space, record
+        study = space.study
+        self.events = informative_events(study)
+        self.waits = waits(study)[self.events]
+        self.n_recruitments = int((~study.is_seed).sum())
+        self._timing = timing_of(study)
+        self._last_summary: tuple[bytes, Any] = (b"", None)
+        self._last_weight: tuple[bytes, float] = (b"", 0.0)
+
+    def __str__(self) -> str:
+        return self.name
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_walker"}
+
+    @cached_property
+    def _walker(self) -> Walker:
+        return Walker(self.space)
+
+    def summary(self, value: Any) -> tuple[NDArray[np.float64], int, float]:
+        """The susceptible edges at the informative events, the number of edges, the exposure."""
+        if (key := value.tobytes()) != self._last_summary[0]:
+            s = np.empty(self.space.study.n + 1, np.int64)
+            count, exposure, _ = measure(self._timing, value.flatten(), s)
+            at_events = np.maximum(s[self.events], 0.0)
+            self._last_summary = key, (at_events, count + self.n_recruitments, exposure)
+        return self._last_summary[1]
+
+    def log_weight(self, value: Any, coefs: Any) -> float:
+        """The log prior of a value, up to its normalising constant."""
+        if (key := value.tobytes() + coefs.tobytes()) != self._last_weight[0]:
+            weight = -np.inf
+            if self.space.allows(coefs):
+                self._walker.weights = self.space.weights(coefs)
+                weight = self._walker.log_weight(value)
+            self._last_weight = key, weight
+        return self._last_weight[1]
+
+    def draw(self, seed: int, coefs: Any) -> NDArray[np.int16]:
+        """A value from the prior."""
+        if pymc_caller("sample_posterior_predictive"):
+            raise ValueError(
+                f"PyMC would draw the graph {self.name} from its prior here, because its draws are "
+                "not in the posterior group. Use pymc_rds.posterior_predictive(idata) for the "
+                "waiting times, or give PyMC pymc_rds.with_graph_draws(idata)."
+            )
+        self.space.require(coefs)
+        walker = self._walker
+        walker.set_coefs(coefs)
+        walker.seed(np.random.default_rng(seed))
+        walker.clear()
+        walker.draw_from_prior(PRIOR_SWEEPS)
+        return self.space.value(walker.ties)
+
+
+class _GraphOp(PythonOp):
+    __props__ = ("latent",)
+
+    def __init__(self, latent: Latent) -> None:
+        self.latent = latent
+
+    def _edge_list(self, value: Any) -> Any:
+        return pt.specify_shape(pt.cast(value, "int16"), self.latent.space.shape)
+
+
+class Summary(_GraphOp):
+    """`Latent.summary` of a graph."""
+
+    def make_node(self, value: Any) -> Apply:
+        outputs = [pt.tensor(dtype="float64", shape=self.latent.events.shape), pt.lscalar()]
+        return Apply(self, [self._edge_list(value)], [*outputs, pt.dscalar()])
+
+    def perform(self, node: Apply, inputs: list[Any], outputs: list[list[Any]]) -> None:
+        for output, result in zip(outputs, self.latent.summary(*inputs), strict=True):
+            output[0] = np.array(result)
+
+    def connection_pattern(self, node: Apply) -> list[list[bool]]:
+        return [[False] * 3]
+
+    def _gradient(self, inputs: list[Any]) -> list[Any]:
+        return [DisconnectedType()()]
+
+
+class LogWeight(_GraphOp):
+    """`Latent.log_weight` of a graph and its prior's coefficients."""
+
+    def make_node(self, value: Any, coefs: Any) -> Apply:
+        return Apply(self, [self._edge_list(value), pt.cast(coefs, "float64")], [pt.dscalar()])
+
+    def perform(self, node: Apply, inputs: list[Any], outputs: list[list[Any]]) -> None:
+        if not hasattr(node.tag, "is_safe"):
+            # PyMC's general samplers, SMC included, join what they move into one vector.
+            if any(variable.name == "joined_inputs" for variable in ancestors(node.inputs)):
+                raise ValueError(UNNORMALISED.format(name=self.latent.name))
+            node.tag.is_safe = True
+        outputs[0][0] = np.array(self.latent.log_weight(*inputs))
+
+    def connection_pattern(self, node: Apply) -> list[list[bool]]:
+        return [[False], [True]]
+
+    def _gradient(self, inputs: list[Any]) -> list[Any]:
+        reason = UNNORMALISED.format(name=self.latent.name)
+        return [DisconnectedType()(), grad_undefined(self, 1, inputs[1], reason)]

@@ -1,0 +1,40 @@
+"""The standard model."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pymc as pm
+
+from .._likelihood import require_recruitment
+from .._study import Study
+from ..priors import Prior
+from .rate_prior import checked_rate_prior
+from .variables import LatentGraph, RecruitmentTimes, register_copy
+
+
+def build_model(study: Study, prior: Prior | None = None, rate_prior: Any = None) -> Any:
+    """Return the standard PyMC model, with the variables ``rate``, ``G`` and ``waits``.
+
+    Parameters
+    ----------
+    study
+        The study.
+    prior
+        The prior on G_S; by default ``priors.default()``. Give an unknown coefficient as a
+        distribution, as in ``Homophily("sex", pm.Normal.dist())``.
+    rate_prior
+        Any ``pm.<Distribution>.dist(...)`` of a positive number; by default
+        `empirical_rate_prior`.
+
+    Examples
+    --------
+    >>> import pymc_rds as rds
+    >>> rds.build_model(rds.example_study(), prior=rds.priors.Uniform()).free_RVs
+    [rate, G]
+    """
+    require_recruitment(study)
+    with pm.Model(model=None) as model:
+        rate = register_copy(checked_rate_prior(study, rate_prior), "rate")
+        RecruitmentTimes("waits", LatentGraph("G", study, prior), rate)
+    return model

@@ -1,0 +1,92 @@
+"""Turn a model into the plan that a chain follows."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+
+from .._sampling.chain import Point, Reading
+from .._sampling.graph_moves import Role
+from .._sampling.sampler import Plan
+from .structure import Structure, compile_on, rate_of
+
+_LARGEST_RATE_VARIABLE = 32  # A larger one, such as a field or a forest, is left to its own step.
+
+
+class _Reader:
+    """One compiled function that gives a whole `Reading`."""
+
+    def __init__(
+        self, structure: Structure, rest: Any, rates: list[Any], coefs: list[Any], options: Any
+    ) -> None:
+        head = pt.stack([pt.cast(part, "float64") for part in (rest, *rates)])
+        self._function, self._names = compile_on(
+            structure, pt.concatenate([head, *coefs]), **options
+        )
+        lengths = [1 + len(rates)] + [pt.get_vector_length(vector) for vector in coefs]
+        self._bounds = list(pairwise(np.cumsum(lengths).tolist()))
+
+    def __call__(self, point: Point) -> Reading:
+        numbers = self._function(*[point[name] for name in self._names]).tolist()
+        coefs = [numbers[start:stop] for start, stop in self._bounds]
+        return Reading(numbers[0], numbers[1 : self._bounds[0][0]], coefs)
+
+
+def make_plan(
+    model: Any, wanted: list[Any], point: Point, options: dict[str, Any]
+) -> tuple[Plan, list[Any]]:
+    """The plan for some value variables, and all the variables that it samples.
+
+    A graph brings its coefficients with it, and they bring every other graph that uses them.
+    """
+    structure, value_of = Structure(model), model.rvs_to_values
+    families = [
+        (graphs, coefficients)
+        for graphs, coefficients in structure.families()
+        if set(wanted) & {*coefficients, *(value_of[graph] for graph in graphs)}
+    ]
+    graphs = [graph for members, _ in families for graph in members]
+    own = [value_of[graph] for graph in graphs] + [v for _, values in families for v in values]
+    if strangers := [model.values_to_rvs[value].name for value in wanted if value not in own]:
+        raise ValueError(
+            f"EdgeToggle samples a LatentGraph and its prior's coefficients, not {strangers}."
+        )
+    if not graphs:
+        raise ValueError("EdgeToggle needs a model with a LatentGraph.")
+
+    times = [structure.main_times(graph) for graph in graphs]
+    rates = [pt.ones(()) if rv is None else structure.valued(rate_of(rv)) for rv in times]
+    coefficients = {value for _, values in structure.families() for value in values}
+    helped = [
+        value
+        for value in structure.inputs(rates)
+        if value not in coefficients
+        and value.dtype.startswith("float")
+        and point[value.name].size <= _LARGEST_RATE_VARIABLE
+    ]
+    compiled = {*graphs, *times}
+    others = [owner for owner in structure.factors_using(own + helped) if owner not in compiled]
+    rest = sum((structure.factors[owner].sum() for owner in others), pt.zeros(()))
+    read_by_rest = structure.inputs([rest])
+    roles = [
+        Role(
+            graph.name, graph.owner.op.latent.space, rv is not None, value_of[graph] in read_by_rest
+        )
+        for graph, rv in zip(graphs, times, strict=True)
+    ]
+    plan = Plan(
+        read=_Reader(structure, rest, rates, [structure.coefs(g) for g in graphs], options),
+        roles=roles,
+        families=[
+            ([graphs.index(graph) for graph in members], [value.name for value in values])
+            for members, values in families
+            if values
+        ],
+        rate_names=[value.name for value in helped],
+        moves=None,
+        prior_sweeps=None,
+    )
+    return plan, own

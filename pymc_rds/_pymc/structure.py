@@ -1,0 +1,101 @@
+"""Read from a model what depends on what."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from pytensor.graph import Constant, ancestors
+from pytensor.tensor.elemwise import DimShuffle
+
+from .latent import Summary
+from .variables import LatentGraphRV, RecruitmentTimesRV
+
+
+def is_a(variable: Any, kind: Any) -> bool:
+    return variable.owner is not None and isinstance(variable.owner.op, kind)
+
+
+def rate_of(times: Any) -> Any:
+    """The scalar that a RecruitmentTimes was given."""
+    rate = times.owner.inputs[3]
+    return rate.owner.inputs[0] if is_a(rate, DimShuffle) else rate[0]
+
+
+def graph_of(times: Any) -> Any:
+    """The edge list that a RecruitmentTimes was given."""
+    return times.owner.inputs[2].owner.inputs[0]
+
+
+class Structure:
+    """Dependence is read among value variables, since a transform can bring in further ones."""
+
+    def __init__(self, model: Any) -> None:
+        self.model = model
+        self.graphs = [rv for rv in model.free_RVs if is_a(rv, LatentGraphRV)]
+
+    def valued(self, expression: Any) -> Any:
+        """An expression in terms of the model's value variables."""
+        return self.model.replace_rvs_by_values([expression])[0]
+
+    def inputs(self, valued: Iterable[Any]) -> list[Any]:
+        """The value variables that expressions use, in the model's order."""
+        used = set(ancestors(valued))
+        return [value for value in self.model.value_vars if value in used]
+
+    def coefs(self, graph: Any) -> Any:
+        return self.valued(graph.owner.inputs[2])
+
+    def coefficient_vars(self, graph: Any) -> list[Any]:
+        return self.inputs([self.coefs(graph)])
+
+    @cached_property
+    def factors(self) -> dict[Any, Any]:
+        """Each variable and potential, with its term of the log density."""
+        owners = [*self.model.basic_RVs, *self.model.potentials]
+        return dict(zip(owners, self.model.logp(vars=owners, sum=False), strict=True))
+
+    def factors_using(self, values: Iterable[Any]) -> list[Any]:
+        wanted = set(values)
+        return [owner for owner, logp in self.factors.items() if wanted & set(ancestors([logp]))]
+
+    def is_plain_times(self, rv: Any) -> bool:
+        """Whether a variable is a RecruitmentTimes that observes its study's own times."""
+        if not is_a(rv, RecruitmentTimesRV) or not is_a(rv.owner.inputs[2], Summary):
+            return False
+        value = self.model.rvs_to_values[rv]
+        return isinstance(value, Constant) and np.array_equal(value.data, rv.owner.op.latent.waits)
+
+    def main_times(self, graph: Any) -> Any:
+        """The RecruitmentTimes that compiled moves can weigh on their own, or None."""
+        graph_values = {self.model.rvs_to_values[rv] for rv in self.graphs}
+        for rv in self.model.observed_RVs:
+            is_its = self.is_plain_times(rv) and graph_of(rv) is graph
+            if is_its and graph_values.isdisjoint(self.inputs([self.valued(rate_of(rv))])):
+                return rv
+        return None
+
+    def families(self) -> list[tuple[list[Any], list[Any]]]:
+        """Graphs that are linked by shared coefficients, with those coefficients' variables."""
+        families: list[set[Any]] = []
+        for graph in self.graphs:
+            family = {graph, *self.coefficient_vars(graph)}
+            apart = [other for other in families if family.isdisjoint(other)]
+            families = [*apart, family.union(*(other for other in families if other & family))]
+        return [
+            (
+                [g for g in self.graphs if g in family],
+                [v for v in self.model.value_vars if v in family],
+            )
+            for family in families
+        ]
+
+
+def compile_on(structure: Structure, output: Any, **options: Any) -> tuple[Any, list[str]]:
+    """A function of value variables, and the names of those it takes, in order."""
+    inputs = structure.inputs([output])
+    function = structure.model.compile_fn(output, inputs=inputs, point_fn=False, **options)
+    function.trust_input = True
+    return function, [value.name for value in inputs]

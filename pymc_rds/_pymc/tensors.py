@@ -1,0 +1,93 @@
+"""PyTensor expressions of a graph, for potentials and outcome models."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pytensor.tensor as pt
+
+from .._likelihood import recruitment_edges
+from .._study import Study
+from .._traits import by_id, person_values
+from .variables import latent_of
+
+
+def _edges(graph: Any) -> tuple[Study, Any, Any]:
+    """The two ends of each edge, earlier entrant first. Padding has equal ends."""
+    study = latent_of(graph).space.study
+    edges = pt.concatenate([recruitment_edges(study), pt.cast(graph, "int64")])
+    return study, pt.minimum(edges[:, 0], edges[:, 1]), pt.maximum(edges[:, 0], edges[:, 1])
+
+
+def _numbers(study: Study, values: Any) -> Any:
+    if hasattr(values, "owner"):
+        if values.ndim != 1 or values.type.shape[0] not in (None, study.n):
+            raise ValueError(f"values must be a vector with an entry for each of {study.n} people.")
+        return pt.specify_shape(values, study.n)
+    series = person_values(study, values)
+    if not pd.api.types.is_numeric_dtype(series):
+        raise ValueError(
+            "The values to sum must be numbers. For a category, pass an indicator such as "
+            "study.traits['sex'] == 'female'."
+        )
+    return pt.as_tensor(series.to_numpy(float))
+
+
+def neighbor_sum(graph: Any, values: Any) -> Any:
+    """Return, for each person, the sum of ``values`` over their neighbours in the sample.
+
+    Parameters
+    ----------
+    graph
+        A `LatentGraph`. Recruitment edges count.
+    values
+        A numeric trait's name, a Series indexed by id, or an array or PyTensor vector in the order
+        of ``study.ids``.
+    """
+    study, i, j = _edges(graph)
+    values, present = _numbers(study, values), pt.neq(i, j)
+    total = pt.inc_subtensor(pt.zeros(study.n)[i], pt.switch(present, values[j], 0))
+    return pt.inc_subtensor(total[j], pt.switch(present, values[i], 0))
+
+
+def sample_degrees(graph: Any) -> Any:
+    """Return each person's number of neighbours in the sample, recruitment edges included."""
+    return neighbor_sum(graph, np.ones(latent_of(graph).space.study.n))
+
+
+def edge_sum(graph: Any, values: Any = None) -> Any:
+    """Return the sum of a value over the edges of a `LatentGraph`, recruitment edges included.
+
+    Parameters
+    ----------
+    graph
+        A `LatentGraph`.
+    values
+        An n x n matrix, of which the upper triangle is read, or a function of two PyTensor vectors
+        that index the earlier and the later end of each edge. By default, edges are counted.
+
+    Examples
+    --------
+    >>> import pymc as pm, pymc_rds as rds, pytensor.tensor as pt
+    >>> study = rds.example_study()
+    >>> age = pt.as_tensor(study.traits["age"].to_numpy())
+    >>> with pm.Model():
+    ...     G = rds.LatentGraph("G", study)
+    ...     gap = pm.Deterministic("gap", rds.edge_sum(G, lambda i, j: abs(age[i] - age[j])))
+    """
+    study, i, j = _edges(graph)
+    if values is None:
+        return pt.neq(i, j).sum()
+    if callable(values):
+        return pt.switch(pt.neq(i, j), values(i, j), 0).sum()
+    if isinstance(values, pd.DataFrame):
+        values = by_id(study, by_id(study, values).T).T.to_numpy(float)
+    if isinstance(values, str | Mapping) or np.ndim(values) != 2:
+        raise ValueError("edge_sum takes a matrix, or a function of the two ends' indices.")
+    matrix = pt.as_tensor(values)
+    if any(length not in (None, study.n) for length in matrix.type.shape):
+        raise ValueError(f"edge_sum needs shape ({study.n}, {study.n}), not {matrix.type.shape}.")
+    return pt.switch(pt.neq(i, j), matrix[i, j], 0).sum()

@@ -1,0 +1,294 @@
+"""The graph and the recruitment times, as PyMC variables."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import replace
+from typing import Any
+
+import numba
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from pymc.distributions.dist_math import check_parameters
+from pymc.distributions.distribution import Distribution, _support_point
+from pymc.distributions.shape_utils import change_dist_size
+from pymc.logprob.abstract import _logprob
+from pytensor.graph import Constant, ancestors
+from pytensor.tensor.random.op import RandomVariable
+
+from .. import priors
+from .._likelihood import require_recruitment, require_study
+from .._moves.space import GraphSpace
+from .._record import Record
+from .._study import Study
+from .compat import HiddenName, draws_with_numba, pymc_caller
+from .latent import Latent, LogWeight, Summary
+
+_PRIOR_DRAWS = 400
+
+
+class LatentGraphRV(RandomVariable):
+    """coefficients -> an edge list."""
+
+    __props__ = (*RandomVariable.__props__, "latent")
+    name = "latent_graph"
+    dtype = "int16"
+    _print_name = ("LatentGraph", "\\operatorname{LatentGraph}")
+
+    def __init__(self, latent: Latent, **props: Any) -> None:
+        super().__init__(**{"signature": f"(k)->({latent.space.shape[0]},2)", **props})
+        self.latent = latent
+
+    def rng_fn(self, rng: np.random.Generator, coefs: Any, size: Any) -> Any:
+        return self.latent.draw(int(rng.random() * 2**53), coefs)
+
+
+@draws_with_numba(LatentGraphRV)
+def _graph_drawer(op: LatentGraphRV) -> Any:
+    def draw_in_python(seed: int, coefs: Any) -> Any:
+        return op.latent.draw(seed, coefs)
+
+    def draw(rng: np.random.Generator, coefs: Any) -> Any:
+        seed = int(rng.random() * 2**53)
+        with numba.objmode(value="int16[:, ::1]"):
+            value = draw_in_python(seed, coefs)
+        return value
+
+    return draw
+
+
+@_support_point.register(LatentGraphRV)
+def _bare_graph(op: LatentGraphRV, *inputs: Any) -> Any:
+    space = op.latent.space
+    return pt.constant(space.value(space.known[:0]))
+
+
+@_logprob.register(LatentGraphRV)
+def _graph_logp(op: LatentGraphRV, values: Any, rng: Any, size: Any, coefs: Any, **_: Any) -> Any:
+    _refuse_callers(op.latent)
+    return LogWeight(op.latent)(*values, coefs)
+
+
+def _refuse_callers(latent: Latent) -> None:
+    if pymc_caller("find_MAP"):
+        raise ValueError("pm.find_MAP cannot search over graphs. Use pymc_rds.find_map.")
+    caller = pymc_caller("compute_log_density")
+    if caller and latent.name not in caller["idata"]["posterior"]:
+        raise ValueError(
+            f"PyMC cannot find the graph {latent.name}, whose draws are not in the posterior "
+            "group. Use pymc_rds.pointwise_log_likelihood(idata), or give PyMC "
+            "pymc_rds.with_graph_draws(idata)."
+        )
+
+
+class RecruitmentTimesRV(RandomVariable):
+    """(susceptible edges, rate, whether a recruit enters, the observed wait) -> the wait.
+
+    A seed enters when the investigators choose, so its wait is drawn as observed.
+    """
+
+    __props__ = (*RandomVariable.__props__, "latent")
+    name = "recruitment_times"
+    signature = "(),(),(),()->()"
+    dtype = "float64"
+    _print_name = ("RecruitmentTimes", "\\operatorname{RecruitmentTimes}")
+
+    def __init__(self, latent: Latent, **props: Any) -> None:
+        super().__init__(**props)
+        self.latent = latent
+
+    def rng_fn(self, rng: Any, s: Any, rate: Any, recruited: Any, wait: Any, size: Any) -> Any:
+        return np.where(recruited, rng.exponential(1 / (rate * np.maximum(s, 1)), size), wait)
+
+
+@draws_with_numba(RecruitmentTimesRV)
+def _wait_drawer(op: RecruitmentTimesRV) -> Any:
+    def draw(rng: Any, s: Any, rate: Any, recruited: Any, wait: Any) -> Any:
+        drawn = rng.exponential(1 / (rate.item() * max(s.item(), 1)))
+        return drawn if recruited.item() else wait.item()
+
+    return draw
+
+
+@_support_point.register(RecruitmentTimesRV)
+def _observed_waits(op: RecruitmentTimesRV, *inputs: Any) -> Any:
+    return inputs[-1]
+
+
+@_logprob.register(RecruitmentTimesRV)
+def _times_logp(op: RecruitmentTimesRV, values: Any, *inputs: Any, **_: Any) -> Any:
+    _refuse_callers(op.latent)
+    s, rate, recruited, _wait = inputs[2:]
+    # In this form the gradient in the rate takes no logarithms.
+    logp = recruited * pt.log(rate) + pt.log(pt.switch(recruited, s, 1)) - rate * s * values[0]
+    return check_parameters(logp, rate > 0, msg="rate > 0")
+
+
+def _register(op: RandomVariable, name: str, *params: Any, **options: Any) -> Any:
+    class Bound(Distribution):
+        @classmethod
+        def dist(cls, *params: Any, **kwargs: Any) -> Any:
+            return super().dist(params, **kwargs)
+
+    Bound.rv_op = op
+    return Bound(name, *params, **options)
+
+
+def is_distribution(value: Any) -> bool:
+    """Whether a value was made by ``pm.<Distribution>.dist``."""
+    op = getattr(getattr(value, "owner", None), "op", None)
+    return hasattr(op, "ndim_supp") and not value.name
+
+
+def register_copy(distribution: Any, name: str) -> Any:
+    """Make a variable of the current model, and leave the user's ``.dist()`` fit to use again."""
+    return pm.modelcontext(None).register_rv(change_dist_size(distribution, ()), name)
+
+
+def latent_of(graph: Any) -> Latent:
+    """The study and prior behind a variable, which must be a `LatentGraph`."""
+    op = getattr(getattr(graph, "owner", None), "op", None)
+    if not isinstance(op, LatentGraphRV):
+        raise TypeError(f"graph must be the variable that LatentGraph returned, not {graph!r}.")
+    return op.latent
+
+
+def LatentGraph(name: str, study: Study, prior: priors.Prior | None = None) -> Any:
+    """Add the hidden network among the respondents (G_S) to the current model.
+
+    Parameters
+    ----------
+    name
+        The variable's name. The model also records ``<name>_n_edges``, which counts recruitment
+        edges too, ``<name>_exposure``, and the prior's own unknowns, such as
+        ``<name>_saturation``.
+    study
+        The study.
+    prior
+        A sum of terms from `pymc_rds.priors`; by default ``priors.default()``.
+
+    Returns
+    -------
+    TensorVariable
+        The hidden ties, as rows of two indices into ``study.ids``, padded with rows of (0, 0).
+        Use it through `sample_degrees`, `neighbor_sum` and `edge_sum`. Nothing may depend on the
+        order of the rows, or of the two ends.
+
+    Notes
+    -----
+    The log density is minus infinity for an incompatible graph, and lacks its normalising
+    constant. `EdgeToggle` does without that, and other samplers are refused.
+
+    The draws are not in the posterior group, where they would swamp ArviZ. They are in
+    ``sample_stats``, and `graph_draws` and `edge_probabilities` read them.
+
+    Examples
+    --------
+    >>> import pymc as pm, pymc_rds as rds
+    >>> with pm.Model() as model:
+    ...     rate = pm.Gamma("rate", alpha=1, beta=1)
+    ...     G = rds.LatentGraph("G", rds.example_study())
+    ...     waits = rds.RecruitmentTimes("waits", G, rate)
+    >>> model.free_RVs
+    [rate, G_saturation, G_locality, G]
+    """
+    model = pm.modelcontext(None)
+    require_study(study)
+    space = GraphSpace(study, priors.default() if prior is None else prior)
+    coefs = _coefficients(name, space)
+    terms = [
+        {"kind": type(term).__name__, "text": repr(term), "arguments": effect.arguments}
+        for term, effect in zip(space.terms, space.effects, strict=True)
+    ]
+    latent = Latent(model.name_for(name), space, Record(study, terms, _prior_draws(coefs)))
+
+    graph = _register(LatentGraphRV(latent), name, coefs)
+    model.rvs_to_values[graph].name = HiddenName(graph.name)
+    _, n_edges, exposure = Summary(latent)(graph)
+    pm.Deterministic(f"{name}_n_edges", n_edges)
+    pm.Deterministic(f"{name}_exposure", exposure)
+    model.register_data_var(pytensor.shared(latent.record.pack(), f"{latent.name}_study"))
+    return graph
+
+
+def _coefficients(name: str, space: GraphSpace) -> Any:
+    """One entry for each term. A coefficient given as None or as a .dist() becomes a variable."""
+    coefs, seen = [], Counter[str]()
+    for term in space.terms:
+        coef = pm.Beta.dist(*term._beta) if term.coef is None else term.coef
+        if is_distribution(coef):
+            label = f"{name}_{term._label}"
+            seen[label] += 1
+            coef = register_copy(coef, label if seen[label] == 1 else f"{label}_{seen[label]}")
+        coefs.append(pt.cast(coef, "float64") if hasattr(coef, "owner") else np.float64(coef))
+    vector = pt.stack(coefs)
+    _require_own_variables(vector, f"A coefficient of {name}")
+    if any(isinstance(v.owner.op, LatentGraphRV) for v in ancestors([vector]) if v.owner):
+        raise ValueError(
+            f"A coefficient of {name} depends on another graph. That graph could not be sampled, "
+            "since the normalising constant would change with it. Let the two share a coefficient."
+        )
+    return vector
+
+
+def _require_own_variables(expression: Any, subject: str) -> None:
+    own = set(pm.modelcontext(None).basic_RVs)
+    for variable in ancestors([expression], blockers=own):
+        if variable.owner and hasattr(variable.owner.op, "ndim_supp") and variable not in own:
+            raise ValueError(
+                f"{subject} uses {variable.name or 'a .dist()'}, which is not a variable of this "
+                "model. Create it, with a name, inside the same `with pm.Model()` block."
+            )
+
+
+def _prior_draws(coefs: Any) -> Any:
+    if all(isinstance(v, Constant) for v in ancestors([coefs]) if v.owner is None):
+        return coefs.eval(mode="FAST_COMPILE")[None]
+    try:
+        return pm.draw(coefs, _PRIOR_DRAWS, random_seed=0, mode="FAST_COMPILE")
+    except NotImplementedError:  # An improper prior, or a custom one without a random function.
+        return None
+
+
+def RecruitmentTimes(name: str, graph: Any, rate: Any) -> Any:
+    """Add the likelihood of the study's recruitment times to the current model.
+
+    Parameters
+    ----------
+    name
+        The observed variable's name.
+    graph
+        A `LatentGraph`, which brings the study.
+    rate
+        The rate of recruitment along one edge (the paper's lambda), per ``study.time_unit``: a
+        positive number or scalar expression.
+
+    Returns
+    -------
+    TensorVariable
+        The wait before each entry. Its dimension ``<graph name>_event`` numbers the entries, and
+        leaves out seeds whose wait says nothing: those who enter at once, or while nobody can
+        recruit.
+    """
+    latent, model = latent_of(graph), pm.modelcontext(None)
+    study = latent.space.study
+    require_recruitment(study)
+    if not hasattr(rate, "owner") and not (np.ndim(rate) == 0 and 0 < rate < np.inf):
+        raise ValueError(f"rate must be a positive number or a PyMC variable, not {rate!r}.")
+    rate = pt.as_tensor(rate if hasattr(rate, "owner") else np.float64(rate))
+    if rate.ndim:
+        raise ValueError("rate must be a scalar. Index it to pick this study's, as in rates[0].")
+    _require_own_variables(graph, name)
+    _require_own_variables(rate, f"The rate of {name}")
+
+    events = f"{latent.name}_event"
+    model.add_coord(events, latent.events)
+    params = (Summary(latent)(graph)[0], rate, ~study.is_seed[latent.events], latent.waits)
+    times = _register(RecruitmentTimesRV(latent), name, *params, observed=latent.waits, dims=events)
+
+    rate_name = rate.name if model.named_vars.get(rate.name) is rate else None
+    latent.record = replace(latent.record, times={**latent.record.times, times.name: rate_name})
+    model.named_vars[f"{latent.name}_study"].set_value(latent.record.pack())
+    return times

@@ -1,0 +1,129 @@
+"""The posterior probability of each edge."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .._likelihood import recruitment_edges
+from .._moves.conditionals import add_conditionals, fill_changes, fill_distances
+from .._moves.space import GraphSpace
+from .._moves.walker import Walker
+from .fitted import Fitted, listed
+
+_MOST_ROWS = 2_000_000
+_BLOCK_PAIRS = 4_000_000
+_WORK = 150_000_000  # Pairs times draws, by default.
+_FEWEST_DRAWS = 50
+
+Block = tuple[int, NDArray[np.float64]]  # The first person of some rows of the upper triangle.
+
+
+def edge_probabilities(
+    idata: Any, *, floor: float | None = None, draws: int | None = None, name: str | None = None
+) -> pd.DataFrame:
+    """Return the posterior probability that each pair of respondents is tied.
+
+    A probability here is sensitive, owes more to the prior than to the times, and is never
+    evidence about the two people.
+
+    Parameters
+    ----------
+    idata
+        The result of `fit` or ``pm.sample``.
+    floor
+        Leave out pairs whose probability is below this. By default it is 0 for up to 2,000
+        people. For more, it is the expected number of hidden ties over 2 million, which keeps the
+        table within 2 million rows.
+    draws
+        How many evenly spaced draws to average. By default as many as take a few seconds, and at
+        least 50.
+    name
+        Which graph, if the model has several.
+
+    Returns
+    -------
+    DataFrame
+        ``source`` (the earlier entrant), ``target``, ``probability`` and ``recruitment``, with the
+        most probable first. An absent pair has probability 0, or below the floor. ``attrs``
+        states the ``floor``, the ``draws`` and the ``method``.
+
+    Notes
+    -----
+    Each draw gives every pair's exact probability conditional on all other ties, and these are
+    averaged, in O(n^2) time a draw. That is far less noisy than counting how often a pair was
+    tied. A result does not hold the code of a Custom term, a potential or an outcome model, so
+    with one of these the method is ``"frequency"``: counting, over all draws by default.
+    """
+    fitted = Fitted(idata, name)
+    study, total = fitted.study, fitted.edges.shape[0] * fitted.edges.shape[1]
+    if floor is not None and not 0 <= floor <= 1:
+        raise ValueError(f"floor must be a probability, from 0 to 1, not {floor!r}.")
+    if draws is not None and not draws >= 1:
+        raise ValueError(f"draws must be at least 1, not {draws!r}.")
+    prior = None if fitted.has_other_terms else fitted.prior
+    pairs = max(study.n * (study.n - 1) // 2, 1)
+    if draws is None:
+        draws = total if prior is None else max(_WORK // pairs, _FEWEST_DRAWS)
+    chosen = np.linspace(0, total - 1, min(int(draws), total)).round().astype(int)
+    chosen = np.column_stack(np.unravel_index(chosen, fitted.edges.shape[:2]))
+    edges = fitted.edges
+    graphs = [listed(edges[chain, draw]) for chain, draw in chosen]
+    if floor is None:
+        floor = 0.0 if pairs <= _MOST_ROWS else float(np.mean(list(map(len, graphs)))) / _MOST_ROWS
+
+    if prior is None:
+        blocks = _frequencies(study.n, graphs)
+    else:
+        rates = fitted.rates()[*chosen.T] if fitted.record.times else np.zeros(len(chosen))
+        blocks = _conditionals(GraphSpace(study, prior), graphs, fitted.coefs[*chosen.T], rates)
+    ends, chances = [recruitment_edges(study)], [np.ones((~study.is_seed).sum())]
+    for first, block in blocks:
+        kept = (block > 0) & (block >= floor)
+        ends.append(np.argwhere(kept) + np.array([first, 0]))
+        chances.append(block[kept])
+    probability = np.concatenate(chances)
+    order = np.argsort(-probability, kind="stable")
+    source, target = study.ids[np.concatenate(ends)[order].T]
+    table = pd.DataFrame({"source": source, "target": target, "probability": probability[order]})
+    table["recruitment"] = order < len(chances[0])
+    method = "frequency" if prior is None else "conditional"
+    table.attrs.update(floor=floor, draws=len(chosen), method=method)
+    return table
+
+
+def _empty_blocks(n: int) -> Iterator[Block]:
+    rows = max(_BLOCK_PAIRS // n, 1)
+    for first in range(0, n, rows):
+        yield first, np.zeros((min(rows, n - first), n))
+
+
+def _frequencies(n: int, graphs: list[Any]) -> Iterator[Block]:
+    ties = np.sort(np.concatenate(graphs))
+    for first, counts in _empty_blocks(n):
+        inside = ties[(ties[:, 0] >= first) & (ties[:, 0] < first + len(counts))]
+        np.add.at(counts, (inside[:, 0] - first, inside[:, 1]), 1)
+        yield first, counts / len(graphs)
+
+
+def _conditionals(space: GraphSpace, graphs: list[Any], coefs: Any, rates: Any) -> Iterator[Block]:
+    """A rate of 0 stands for a model without recruitment times."""
+    n, walker = space.study.n, Walker(space, coefs[0])
+    changes, closed = np.empty((n, 4)), np.empty(n, np.int64)
+    for first, sums in _empty_blocks(n):
+        distances = np.zeros(sums.shape, np.int8)
+        fill_distances(walker.weights, first, distances)
+        for ties, at, rate in zip(graphs, coefs, rates, strict=True):
+            walker.weights = space.weights(at)
+            if not np.isfinite(walker.log_weight(ties)):
+                raise ValueError("This result's graphs do not fit its study. Was it edited?")
+            walker.measure()
+            fill_changes(space.timing, walker.s, float(rate), changes)
+            add_conditionals(walker.graph, walker.weights, changes, first, distances, closed, sums)
+        known = space.known[(space.known[:, 0] >= first) & (space.known[:, 0] < first + len(sums))]
+        sums[known[:, 0] - first, known[:, 1]] = len(graphs)
+        yield first, sums / len(graphs)

@@ -1,0 +1,122 @@
+"""Find one graph's draws, study and prior inside a result."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import priors
+from .._likelihood import Ties
+from .._record import Record
+
+
+def group(idata: Any, name: str) -> Any:
+    """A group as a Dataset, from ArviZ 0.x or 1.x. None if there is no such group."""
+    if name not in idata:
+        return None
+    found = idata[name]
+    return found.to_dataset() if hasattr(found, "children") else found
+
+
+def graph_names(idata: Any) -> list[str]:
+    """The names of the LatentGraph variables behind a result."""
+    if not hasattr(idata, "groups"):
+        raise TypeError(f"Expected the result of fit() or pm.sample(), not {type(idata).__name__}.")
+    constants = group(idata, "constant_data") or {}
+    names = [
+        name.removesuffix("_study")
+        for name, values in constants.items()
+        if name.endswith("_study") and values.dtype == np.uint8
+    ]
+    if not names:
+        raise ValueError(
+            "This result holds no study. Pass the whole result of fit(), or of pm.sample() on a "
+            "model with a LatentGraph, with its constant_data and sample_stats groups."
+        )
+    return names
+
+
+def listed(value: Ties) -> Ties:
+    """The ties in a padded edge list."""
+    return value[value[:, 0] != value[:, 1]]
+
+
+class Fitted:
+    """One graph of a result. Arrays of draws begin with the dimensions (chain, draw)."""
+
+    def __init__(self, idata: Any, name: str | None = None) -> None:
+        names = graph_names(idata)
+        if name not in names and (name is not None or len(names) > 1):
+            raise ValueError(f"This result has the graphs {names}. Choose one with name=.")
+        self.idata, self.name = idata, name or names[0]
+        self.record = Record.unpack(group(idata, "constant_data")[f"{self.name}_study"])
+        self.study = self.record.study
+
+    @cached_property
+    def _stats(self) -> Any:
+        posterior, stats = group(self.idata, "posterior"), group(self.idata, "sample_stats")
+        if posterior is None or stats is None or f"{self.name}_edges" not in stats:
+            raise ValueError(
+                f"This result has no posterior draws of {self.name}. They are in its sample_stats "
+                "group, which must be kept beside the posterior."
+            )
+        if not {"chain", "draw"} <= set(stats.dims) & set(posterior.dims):
+            raise ValueError("The result must keep its chain and draw dimensions. Select by lists.")
+        # The user may have thinned the posterior alone.
+        cut = [d for d in ("chain", "draw") if not posterior[d].equals(stats[d])]
+        return stats.sel({dim: posterior[dim] for dim in cut})
+
+    @property
+    def coords(self) -> dict[str, Any]:
+        """The labels of the chains and draws."""
+        return {dim: self._stats[dim].to_numpy() for dim in ("chain", "draw")}
+
+    def _stat(self, key: str) -> NDArray[Any]:
+        return self._stats[f"{self.name}_{key}"].transpose("chain", "draw", ...).to_numpy()
+
+    @property
+    def edges(self) -> NDArray[np.int16]:
+        """Padded edge lists: see `listed`. Known ties are in them; recruitment edges are not."""
+        return self._stat("edges")
+
+    @property
+    def coefs(self) -> NDArray[np.float64]:
+        """The coefficient of each of ``record.terms``."""
+        return self._stat("coefs").reshape(*self.edges.shape[:2], -1)
+
+    @property
+    def has_other_terms(self) -> bool:
+        """Whether more of the model than its prior and one RecruitmentTimes used the graph."""
+        return bool(self._stat("other_terms").any())
+
+    def rates(self, times: str | None = None) -> NDArray[np.float64]:
+        """The rate of one of ``record.times``; by default the first."""
+        if not self.record.times:
+            raise ValueError(f"The model had no RecruitmentTimes on {self.name}, so no rate.")
+        times = times or next(iter(self.record.times))
+        posterior, rate_name = group(self.idata, "posterior"), self.record.times[times]
+        if f"{self.name}_rate" in self._stats and len(self.record.times) == 1:
+            # Drawn with the graph, but a step that ran later in the same draw may have moved it.
+            if rate_name not in posterior:
+                return self._stat("rate")
+        elif rate_name not in posterior:
+            raise ValueError(
+                f"The rate of {times} is not in this result. Wrap it in pm.Deterministic before "
+                "passing it to RecruitmentTimes."
+            )
+        return posterior[rate_name].transpose("chain", "draw").to_numpy()
+
+    @property
+    def prior(self) -> priors.Prior | None:
+        """The prior with stand-in coefficients, for a GraphSpace. None if it has a Custom term."""
+        terms = []
+        for term in self.record.terms:
+            if term["arguments"] is None:
+                return None
+            kind = getattr(priors, term["kind"])
+            coef = {} if kind._coef_name is None else {kind._coef_name: 0.5}
+            terms.append(kind(**term["arguments"], **coef))
+        return priors.Prior(*terms)

@@ -1,0 +1,100 @@
+"""The state that the moves of one chain share."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from .graph_moves import GraphMoves
+
+Point = dict[str, Any]
+
+
+class Reading(NamedTuple):
+    """The model at one point. ``rates`` and ``coefs`` have an entry for each graph.
+
+    ``rest`` is the log density of everything but the graphs' priors and their recruitment times.
+    """
+
+    rest: float
+    rates: list[float]
+    coefs: list[list[float]]
+
+
+class Coordinates:
+    """Some variables of a point, as one vector."""
+
+    def __init__(self, names: Sequence[str], point: Point) -> None:
+        self._parts, self.size = [], 0
+        for name in names:
+            start, self.size = self.size, self.size + point[name].size
+            self._parts.append(
+                (name, slice(start, self.size), point[name].shape, point[name].dtype)
+            )
+        self.discrete = np.zeros(self.size, bool)
+        for _, part, _, dtype in self._parts:
+            self.discrete[part] = dtype.kind != "f"
+
+    def read(self, point: Point) -> NDArray[np.float64]:
+        vector = np.empty(self.size)
+        for name, part, _, _ in self._parts:
+            vector[part] = point[name].ravel()
+        return vector
+
+    def write(self, point: Point, vector: NDArray[np.float64]) -> Point:
+        """A copy of the point with these values."""
+        point = dict(point)
+        for name, part, shape, dtype in self._parts:
+            point[name] = vector[part].astype(dtype).reshape(shape)
+        return point
+
+
+class Chain:
+    """A point, the model's reading there, and the graphs.
+
+    The graphs live in their walkers. The point's copy is kept fresh only where ``rest`` reads it.
+    """
+
+    point: Point
+    reading: Reading
+
+    def __init__(
+        self, read: Callable[[Point], Reading], graphs: list[GraphMoves], rng: np.random.Generator
+    ) -> None:
+        self.read, self.graphs, self.rng = read, graphs, rng
+
+    def log_density(self, reading: Reading) -> float:
+        """The log density with the walkers' graphs, leaving out their priors."""
+        total = reading.rest
+        for graph, rate in zip(self.graphs, reading.rates, strict=True):
+            total += graph.log_likelihood(rate)
+        return total
+
+    def settle(self, point: Point, reading: Reading, log_ratio: float) -> bool:
+        """Move to a point with the Metropolis-Hastings probability. NaN is a refusal."""
+        accepted = log_ratio >= 0 or self.rng.random() < math.exp(log_ratio)
+        if accepted:
+            self.point, self.reading = point, reading
+        return accepted
+
+    def derivatives(self, coordinates: Coordinates) -> tuple[Any, Any]:
+        """By finite differences: the curvature of ``-rest``, and the slopes of the log rates.
+
+        They only shape proposals, so a rough or missing value costs speed and nothing else.
+        """
+        x = coordinates.read(self.point)
+        curvature, slopes = np.zeros(len(x)), np.zeros((len(self.graphs), len(x)))
+        for k in np.flatnonzero(~coordinates.discrete):
+            shift = np.zeros(len(x))
+            shift[k] = h = 1e-3 * max(abs(x[k]), 0.01)
+            up, down = (self.read(coordinates.write(self.point, x + s)) for s in (shift, -shift))
+            with np.errstate(all="ignore"):
+                curvature[k] = (2 * self.reading.rest - up.rest - down.rest) / h**2
+                slopes[:, k] = np.log(np.divide(up.rates, down.rates)) / (2 * h)
+        curvature, slopes = (np.where(np.isfinite(d), d, 0) for d in (curvature, slopes))
+        return curvature.clip(0), slopes

@@ -1,0 +1,122 @@
+"""Update a prior's coefficients without its normalising constant.
+
+A *jump* proposes coefficients together with fresh graphs from the prior at them, so the prior
+cancels from the ratio. It goes far, as long as the data say little about which graph is right.
+Where they say more, the *exchange* algorithm of Murray, Ghahramani and MacKay (2006) also runs. It
+keeps the graphs, and uses the fresh ones only to cancel the constants.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .chain import Chain, Coordinates, Point, Reading
+from .graph_moves import GraphMoves
+from .prior_draws import PriorDraws
+from .proposals import Proposals, Scale, Vector
+from .rate_moves import RateMoves
+
+
+class CoefficientMoves:
+    """The moves of some coefficient variables, and of all the graphs whose priors use them."""
+
+    def __init__(
+        self,
+        chain: Chain,
+        coordinates: Coordinates,
+        graphs: list[GraphMoves],
+        rates: RateMoves,
+        sweeps: float | None,
+    ) -> None:
+        self._chain, self.coordinates, self.graphs, self._rates = chain, coordinates, graphs, rates
+        self.draws = [PriorDraws(graph.walker, sweeps) for graph in graphs]
+        curvature, _ = chain.derivatives(coordinates)
+        self._proposals = Proposals(coordinates.read(chain.point), curvature, coordinates.discrete)
+        self._jump_scale, self._exchange_scale = Scale(1, least=0.2), Scale(0.1, least=0.001)
+        self._jump_rate = 0.3
+        self._has_rest = any(graph.role.has_rest for graph in graphs)
+
+    def scatter(self) -> None:
+        """Start from other coefficients than the other chains do."""
+        chain = self._chain
+        y, _ = self._proposals.nearby(self.coordinates.read(chain.point), 0.4, chain.rng)
+        if (found := self._read(y)) and math.isfinite(chain.log_density(found[1])):
+            chain.point, chain.reading = found
+
+    def update(self, tune: bool) -> float:
+        """Make one draw's moves, and return the share accepted."""
+        chain, proposals = self._chain, self._proposals
+        far = self._jump(*proposals.anywhere(self._x, chain.rng), tune)
+        near = self._jump(*proposals.nearby(self._x, self._jump_scale.value, chain.rng), tune)
+        outcomes = [far, near]
+        if self._has_rest or self._jump_rate < 0.1:
+            y, _ = proposals.nearby(self._x, self._exchange_scale.value, chain.rng)
+            outcomes.append(self._exchange(y, tune))
+            if tune:
+                self._exchange_scale.tune(outcomes[-1])
+        if tune:
+            self._jump_scale.tune(near)
+            self._jump_rate += 0.02 * (near - self._jump_rate)
+            proposals.observe(self._x)
+        return sum(outcomes) / len(outcomes)
+
+    def tune(self) -> None:
+        self._proposals.learn()
+        for draws in self.draws:
+            draws.tune()
+
+    @property
+    def _x(self) -> Vector:
+        return self.coordinates.read(self._chain.point)
+
+    def _read(self, y: Vector) -> tuple[Point, Reading] | None:
+        """The point with these coefficients and its reading, unless a term forbids them."""
+        point = self.coordinates.write(self._chain.point, y)
+        reading = self._chain.read(point)
+        allowed = all(g.role.space.allows(reading.coefs[g.index]) for g in self.graphs)
+        return (point, reading) if allowed else None
+
+    def _jump(self, y: Vector, log_ratio: float, tune: bool) -> bool:
+        chain = self._chain
+        if not (found := self._read(y)):
+            return False
+        point, reading = found
+        log_ratio -= chain.log_density(chain.reading)
+        gains = np.zeros(len(chain.graphs))
+        for graph, draws in zip(self.graphs, self.draws, strict=True):
+            graph.save()
+            graph.use(reading.coefs[graph.index])
+            draws.draw(tune)
+            before = graph.exposure
+            graph.measure()
+            if graph.role.has_times and before > 0 and graph.exposure > 0:
+                gains[graph.index] = math.log(graph.exposure / before)
+            point = graph.placed_in(point)
+        point = self._rates.carried(point, gains)
+        reading = chain.read(point)
+        accepted = chain.settle(point, reading, log_ratio + chain.log_density(reading))
+        if not accepted:
+            for graph in self.graphs:
+                graph.restore()
+        return accepted
+
+    def _exchange(self, y: Vector, tune: bool) -> bool:
+        chain = self._chain
+        if not (found := self._read(y)):
+            return False
+        point, reading = found
+        log_ratio = chain.log_density(reading) - chain.log_density(chain.reading)
+        for graph, draws in zip(self.graphs, self.draws, strict=True):
+            old = graph.role.space.weights(chain.reading.coefs[graph.index])
+            graph.save()
+            graph.use(reading.coefs[graph.index])
+            walker = graph.walker
+            for sign in (1, -1):  # The chain's graph, then the fresh one.
+                gain = draws.parts(walker.ties, walker.weights) - draws.parts(walker.ties, old)
+                log_ratio += sign * gain.sum()
+                if sign == 1:
+                    draws.draw(tune)
+            graph.restore()
+        return chain.settle(point, reading, log_ratio)

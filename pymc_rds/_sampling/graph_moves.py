@@ -1,0 +1,169 @@
+"""Update one graph given everything else, and tune how."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._moves.kernels import SWAPS, SWAPS_ACCEPTED, TOGGLES, TOGGLES_ACCEPTED
+from .._moves.space import GraphSpace
+from .._moves.timing import BLOCKS, BLOCKS_ACCEPTED
+from .._moves.walker import SPARE_TIES, Walker
+from .chain import Chain, Point
+
+_TURNOVER = 2.5  # How often a draw should replace each tie.
+_MOST_SWEEPS = 50
+_MOST_BLOCKS = 100
+
+
+class Role(NamedTuple):
+    """How a graph stands in its model."""
+
+    name: str
+    space: GraphSpace
+    has_times: bool  # Whether a RecruitmentTimes is weighed by the compiled moves.
+    has_rest: bool  # Whether any other part of the model depends on the graph.
+
+
+class GraphMoves:
+    """Blocks of compiled moves, each accepted or rejected on whatever those leave out.
+
+    All that tunes them is learned from past draws and is fixed once tuning ends: the number of
+    moves, the length of a block, the reference for the likelihood, and a *tilt* that stands in for
+    the rest of the model as a weight on each tie.
+    """
+
+    def __init__(self, index: int, role: Role, moves: int | None, rng: np.random.Generator) -> None:
+        self.index, self.role, self._fixed_moves = index, role, moves
+        self.walker = Walker(role.space)
+        self.walker.seed(rng)
+        self.recruitments = int(role.space.timing.recruited.sum()) if role.has_times else 0
+        self.exposure = self._log_s = 0.0
+        self._coefs: list[float] = []
+        self._tilt = self._weights_tilt = 0.0
+        self._tilt_sums = np.array([0.0, 1.0])
+        self._saved = self.walker.graph.memory.copy()
+        self._saved_measures = (0.0, 0.0)
+
+    def use(self, coefs: Sequence[float], tilt: float = 0.0) -> None:
+        """Let the walker follow the prior at these coefficients."""
+        if (coefs, tilt) != (self._coefs, self._weights_tilt):
+            self._coefs, self._weights_tilt = list(coefs), tilt
+            self.walker.set_coefs(coefs, tilt)
+
+    def measure(self) -> None:
+        self.exposure, self._log_s = self.walker.measure()
+
+    def log_likelihood(self, rate: float) -> float:
+        if not self.role.has_times:
+            return 0.0
+        if not 0 < rate < math.inf:
+            return -math.inf
+        return self.recruitments * math.log(rate) + self._log_s - rate * self.exposure
+
+    def save(self) -> None:
+        self._saved[:] = self.walker.graph.memory
+        self._saved_measures = self.exposure, self._log_s
+
+    def restore(self) -> None:
+        self.walker.graph.memory[:] = self._saved
+        self.exposure, self._log_s = self._saved_measures
+
+    def value(self) -> Any:
+        return self.role.space.value(self.walker.ties)
+
+    def placed_in(self, point: Point) -> Point:
+        """The point, with the walker's graph if the rest of the model reads it."""
+        return {**point, self.role.name: self.value()} if self.role.has_rest else point
+
+    def scatter(self, chain: Chain) -> None:
+        """Start from a graph sparser or denser than the prior's, as far as the model allows."""
+        self.use(chain.reading.coefs[self.index], chain.rng.uniform(-2, 2))
+        self.save()
+        self.walker.draw_from_prior(2)
+        point = self.placed_in(chain.point)
+        reading = chain.read(point)
+        if math.isfinite(reading.rest):
+            chain.point, chain.reading = point, reading
+        else:
+            self.restore()
+
+    def begin(self) -> None:
+        """Set the tuning's first guesses from the current graph."""
+        self.measure()
+        self._tuned = 0
+        self._ties, self._reference = float(self.walker.n_ties), self.walker.s.astype(float)
+        self._yield = 0.5  # Ties replaced by one proposal.
+        self._block = 8.0 if self.role.has_rest else self._ties + SPARE_TIES
+        self._plan()
+
+    def _plan(self) -> None:
+        sweeps = min(_TURNOVER / max(self._yield, 1e-3), _MOST_SWEEPS)
+        wanted = self._fixed_moves or sweeps * (self._ties + SPARE_TIES)
+        self._block = min(max(self._block, 1), wanted)
+        self._blocks = math.ceil(wanted / self._block)
+        self._moves = max(round(wanted / self._blocks), 1)
+        if not self._fixed_moves:
+            self._blocks = min(self._blocks, _MOST_BLOCKS)
+        self._share = self.walker.toggle_share(self._ties)
+        self._slopes = self.role.space.timing.recruited / np.maximum(self._reference, 1)
+
+    def update(self, chain: Chain, tune: bool) -> dict[str, float]:
+        """Make one draw's moves, and return their statistics."""
+        self.use(chain.reading.coefs[self.index], self._tilt)
+        self.walker.counts[:] = 0
+        if self.role.has_rest:
+            kept = sum(self._block_with_rest(chain, tune) for _ in range(self._blocks))
+            kept_share = kept / self._blocks
+        else:
+            self._run(chain, self._blocks)
+            kept_share = 1.0
+        counts = self.walker.counts.tolist()
+        if counts[BLOCKS]:
+            kept_share *= counts[BLOCKS_ACCEPTED] / counts[BLOCKS]
+        moves = counts[TOGGLES] + counts[SWAPS]
+        if tune:
+            self._tune(counts, kept_share)
+        accept = (counts[TOGGLES_ACCEPTED] + counts[SWAPS_ACCEPTED]) / moves
+        return {"accept": accept, "block_accept": kept_share, "moves": moves}
+
+    def _run(self, chain: Chain, blocks: int) -> None:
+        if self.role.has_times:
+            rate = chain.reading.rates[self.index]
+            measures = self.walker.sample(rate, self._slopes, blocks, self._moves, self._share)
+            self.exposure, self._log_s = measures
+        else:
+            self.walker.wander(blocks * self._moves, self._share)
+
+    def _block_with_rest(self, chain: Chain, tune: bool) -> bool:
+        self.save()
+        before = self.walker.n_ties
+        self._run(chain, 1)
+        point = self.placed_in(chain.point)
+        reading = chain.read(point)
+        gain, added = reading.rest - chain.reading.rest, self.walker.n_ties - before
+        if tune and math.isfinite(gain):
+            self._tilt_sums += (gain * added, added**2)
+        accepted = chain.settle(point, reading, gain - self._tilt * added)
+        if not accepted:
+            self.restore()
+        return accepted
+
+    def _tune(self, counts: list[int], kept_share: float) -> None:
+        self._tuned += 1
+        pace = min(8 / (self._tuned + 8), 0.5)  # The averages forget the chain's start.
+        self.measure()
+        self._ties += pace * (self.walker.n_ties - self._ties)
+        self._reference += pace * (self.walker.s - self._reference)
+        tied_share = 2 * self._ties / max(self.role.space.n_stubs, 1)
+        replaced = counts[TOGGLES_ACCEPTED] / 2 + counts[SWAPS_ACCEPTED] * (1 + tied_share)
+        replaced *= kept_share / (counts[TOGGLES] + counts[SWAPS])
+        self._yield += pace * (replaced - self._yield)
+        # Asking the model costs far more than a block's moves do, so then long blocks pay.
+        self._block *= math.exp(4 * pace * (kept_share - (0.4 if self.role.has_rest else 0.8)))
+        self._tilt = float(np.clip(self._tilt_sums[0] / self._tilt_sums[1], -5, 5))
+        self._tilt_sums = (1 - pace) * self._tilt_sums + (0, pace)
+        self._plan()

@@ -1,0 +1,53 @@
+"""Draw graphs from the prior, and see that each draw has forgotten where it began."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._moves.walker import SWEEPS, Walker
+
+_MOST_SWEEPS = 32 * SWEEPS
+_ALARM = 3.5  # Standard errors.
+
+
+class PriorDraws:
+    """Doubles its sweeps while the second half of a run still leads away from the start.
+
+    It watches the number of ties, the exposure and each part of the log weight. If half a run is
+    enough, they end no further from the start than they stood at half way.
+    """
+
+    def __init__(self, walker: Walker, sweeps: float | None) -> None:
+        self._walker, self._is_fixed = walker, sweeps is not None
+        self.sweeps = float(SWEEPS if sweeps is None else sweeps)
+        self.lags = False
+        self._scale = Walker(walker.space)
+        self._drifts: list[Any] = []
+
+    def parts(self, ties: Any, weights: Any) -> Any:
+        """The parts of a graph's log weight."""
+        self._scale.weights = weights
+        return self._scale.load(ties)
+
+    def draw(self, tune: bool) -> None:
+        """Replace the walker's graph."""
+        walker, seen = self._walker, []
+
+        def watch() -> None:
+            parts = self.parts(walker.ties, walker.weights)
+            seen.append(np.array([walker.n_ties, walker.measure()[0], *parts]))
+
+        walker.draw_from_prior(self.sweeps, watch if tune else None)
+        if tune:
+            half, end = abs(seen[1] - seen[0]), abs(seen[2] - seen[0])
+            self._drifts.append(np.sign(end - half) * ~np.isclose(end, half, rtol=1e-9))
+
+    def tune(self) -> None:
+        """A sign test, on all the runs of the present length."""
+        if self._drifts:
+            drifts = np.array(self._drifts)
+            self.lags = bool((drifts.sum(axis=0) > _ALARM * abs(drifts).sum(axis=0) ** 0.5).any())
+        if self.lags and not self._is_fixed and self.sweeps < _MOST_SWEEPS:
+            self.sweeps, self.lags, self._drifts = 2 * self.sweeps, False, []

@@ -1,0 +1,107 @@
+"""One chain's draws: the order of the moves, and when they are tuned."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .chain import Chain, Coordinates, Point, Reading
+from .coefficient_moves import CoefficientMoves
+from .graph_moves import GraphMoves, Role
+from .rate_moves import RateMoves
+
+_WINDOW = 25  # Tuning draws between refits of the proposals.
+
+
+class Plan(NamedTuple):
+    """What there is to sample. A family is some graphs' indices and their coefficients' names."""
+
+    read: Callable[[Point], Reading]
+    roles: list[Role]
+    families: list[tuple[list[int], list[str]]]
+    rate_names: list[str]
+    moves: int | None
+    prior_sweeps: float | None
+
+
+class Sampler:
+    """Made afresh for each chain, so that a chain depends on its own seed alone."""
+
+    def __init__(self, plan: Plan, point: Point, rng: np.random.Generator) -> None:
+        graphs = [GraphMoves(k, role, plan.moves, rng) for k, role in enumerate(plan.roles)]
+        self._chain = chain = Chain(plan.read, graphs, rng)
+        self._returned: Point = {}
+        self._enter(point)
+        self._rates = RateMoves(Coordinates(plan.rate_names, point))
+        self._rates.tune(chain)
+        self.families = [
+            CoefficientMoves(
+                chain,
+                Coordinates(names, point),
+                [graphs[k] for k in members],
+                self._rates,
+                plan.prior_sweeps,
+            )
+            for members, names in plan.families
+        ]
+        for family in self.families:
+            family.scatter()
+        for graph in graphs:
+            if graph.walker.n_ties == 0:  # Any other start is the user's choice.
+                graph.scatter(chain)
+            graph.begin()
+        self._tuned = 0
+        self.start = self._leave()
+
+    def _enter(self, point: Point) -> None:
+        chain = self._chain
+        chain.point, chain.reading = point, chain.read(point)
+        for graph, coefs in zip(chain.graphs, chain.reading.coefs, strict=True):
+            name = graph.role.name
+            if name not in self._returned or not np.array_equal(point[name], self._returned[name]):
+                graph.role.space.require(coefs)
+                graph.use(coefs)
+                if not math.isfinite(graph.walker.log_weight(point[name])):
+                    raise ValueError(f"The starting value of {name} is not a compatible graph.")
+                graph.measure()
+
+    def _leave(self) -> Point:
+        chain = self._chain
+        self._returned = {**chain.point, **{g.role.name: g.value() for g in chain.graphs}}
+        return self._returned
+
+    def coefficients_were_moved(self, point: Point) -> bool:
+        """Whether something else has changed a coefficient since the last draw."""
+        return any(
+            not np.array_equal(*map(family.coordinates.read, (point, self._returned)))
+            for family in self.families
+        )
+
+    def draw(self, point: Point, tune: bool, refresh: int) -> tuple[Point, list[dict[str, Any]]]:
+        """The next point, and statistics for each graph. ``refresh`` counts steps of the rates."""
+        chain = self._chain
+        self._enter(point)
+        stats: list[dict[str, Any]] = [{} for _ in chain.graphs]
+        for family in self.families:
+            accept = family.update(tune)
+            for graph, draws in zip(family.graphs, family.draws, strict=True):
+                stats[graph.index].update(coef_accept=accept, prior_sweeps=draws.sweeps)
+        for graph in chain.graphs:
+            stats[graph.index].update(graph.update(chain, tune))
+        if refresh:
+            self._rates.refresh(chain, refresh)
+        self._tuned += tune
+        if tune and self._tuned % _WINDOW == 0:
+            self._rates.tune(chain)
+            for family in self.families:
+                family.tune()
+        point = self._leave()
+        for graph, entry in zip(chain.graphs, stats, strict=True):
+            entry.update(edges=point[graph.role.name], coefs=chain.reading.coefs[graph.index])
+            entry["other_terms"] = graph.role.has_rest
+            if graph.role.has_times:
+                entry["rate"] = chain.reading.rates[graph.index]
+        return point, stats
