@@ -92,8 +92,8 @@ def find_map(
     MapEstimate
         ``.graph``
             A networkx graph on ``study.ids``, whose edges say whether they are a
-            ``recruitment``. At ``.rate``, adding any one tie gains nothing and removing any one
-            loses, so ties that gain nothing are left out.
+            ``recruitment``. Ties that gain nothing are left out: at ``.rate``, removing any one
+            that remains would lower the posterior.
         ``.rate``
             The mode of the rate itself (not of its logarithm) given that graph.
         ``.log_posterior``
@@ -111,9 +111,10 @@ def find_map(
 
     Notes
     -----
-    Each run ends by going back to its best graph and toggling single ties for as long as that
-    gains. Annealing cannot prove that it has found the highest mode: compare the last rows of
-    a few restarts, and raise ``moves`` if they differ by more than you care about.
+    Each run ends by going back to its best graph and toggling the single ties that gain.
+    Annealing cannot prove that it has found the highest mode. With hundreds of people and a weak
+    prior on the rate, the posterior has an almost level ridge towards more ties and a higher
+    rate, and a longer run ends further along it. Raise ``moves`` to see how much that matters.
 
     Memory is linear in the edge ends. So is time, but for a few closing passes over all pairs.
 

@@ -15,7 +15,7 @@ from .polish import add_ties, drop_ties
 from .rate_mode import RateMode
 
 _LONGEST_CALL = 500_000  # Proposals, or pairs in the polish, between chances for Ctrl-C.
-_PEOPLE_PER_MOVE = 2  # Sets a block's length, so that linearising costs O(1) a move.
+_POLISH_PAIRS = 10_000_000  # Pairs to try adding, in whole passes and two at least.
 
 
 class Point(NamedTuple):
@@ -49,6 +49,7 @@ class Annealer:
             s=np.zeros(n + 1, np.int64),
             slopes=np.zeros(n),
             pressure=np.zeros(n),
+            length=np.ones(1),
             best=graph.memory.copy(),
         )
         self._fixed_edges = int((~space.study.is_seed).sum()) + len(space.known)
@@ -64,12 +65,7 @@ class Annealer:
         """Make about so many proposals at one temperature, then move the rate to its mode."""
         walker, hot = self._walker, tempered(self._weights, temperature)
         calls = math.ceil(moves / _LONGEST_CALL)
-        moves = math.ceil(moves / calls)
-        length = min(max(self._graph.n // _PEOPLE_PER_MOVE, 1), moves)
         for _ in range(calls):
-            # Weighing a graph takes time in its ties, so a round makes a few moves for each.
-            rounds = max(moves // (length + 2 * walker.n_ties), 1)
-            blocks = max(round(moves / (rounds * length)), 1)
             share = min(walker.toggle_share(walker.n_ties), 0.5)
             found = cool(
                 self._graph,
@@ -80,7 +76,7 @@ class Annealer:
                 self._work,
                 walker.stream,
                 walker.counts,
-                (self.point.rate, temperature, rounds, blocks, length, share),
+                (self.point.rate, temperature, math.ceil(moves / calls), share),
             )
             self.point = self._point(walker.n_ties, *found[:2])
             best = self.point if found[:2] == found[3:] else self._point(*found[2:])
@@ -88,18 +84,24 @@ class Annealer:
                 self._best, self._best_memory[:] = best, self._work.best
 
     def polish(self) -> None:
-        """Go back to the best graph, and toggle single ties for as long as that gains."""
+        """Go back to the best graph, and toggle single ties for as long as that gains.
+
+        A large study could creep up a ridge for hundreds of passes over all its pairs, so those
+        are limited. Dropping goes on until every tie left gains something.
+        """
         graph, n = self._graph, self._graph.n
         graph.memory[:], self.point = self._best_memory, self._best
         sums, stride = np.zeros((2, n)), max(_LONGEST_CALL // n, 1)
-        changes = 1
+        passes, changes = max(_POLISH_PAIRS // math.comb(n, 2), 2), 1
         while changes:
             state = (graph, self._weights, self._space.timing, self.point.rate, self._work.s, sums)
             changes = 0
             for stop in range(self._walker.n_ties, 0, -stride):
                 changes += drop_ties(*state, (max(stop - stride, 0), stop))
-            for start in range(0, n, stride):
-                changes += add_ties(*state, (start, min(start + stride, n)))
+            if passes:
+                passes -= 1
+                for start in range(0, n, stride):
+                    changes += add_ties(*state, (start, min(start + stride, n)))
             self.point = self._measure()
 
     def _measure(self) -> Point:

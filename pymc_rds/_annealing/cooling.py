@@ -17,6 +17,8 @@ from .._study import Study
 from ..priors._view import CHANGE_ARGUMENTS, degree
 
 GAIN = 1e-9  # A smaller change in the log posterior is rounding, and no reason to keep a tie.
+_PEOPLE_PER_MOVE = 32  # Sets the shortest block, so that linearising costs O(1) a move.
+_LEAST_TOLERANCE = 0.003  # A block's error that the polish can make good.
 
 
 class Workspace(NamedTuple):
@@ -29,6 +31,7 @@ class Workspace(NamedTuple):
     s: Any
     slopes: Any
     pressure: Any
+    length: Any  # [the moves in a block]
     best: Any  # The memory of the best graph that `cool` has seen.
 
 
@@ -81,6 +84,34 @@ def weigh(graph: Graph, weights: Weights, timing: Timing, work: Workspace) -> tu
 
 
 @compiled
+def _run_block(
+    graph: Graph,
+    hot: Weights,
+    near: Near,
+    timing: Timing,
+    work: Workspace,
+    rng: Any,
+    counts: Any,
+    plan: tuple[float, float, int, float],
+) -> float:
+    """Move under the likelihood linearised at ``work.s``, then update that.
+
+    The likelihood is concave in s, so the line overrates every move and bars none that would
+    gain. Returns by how much it overrated the block, to second order.
+    """
+    rate, temperature, moves, toggle_share = plan
+    for k in range(graph.n):
+        work.slopes[k] = timing.recruited[k] / (max(work.s[k], 1) * temperature)
+    fill_pressure(timing, work.slopes, rate / temperature, work.pressure)
+    run(graph, hot, near, work.pressure, rng, moves, toggle_share, counts)
+    measure(timing, graph.owners[: 2 * graph.count[0]], work.s)
+    error = 0.0
+    for k in range(graph.n):
+        error += timing.recruited[k] * (work.s[k] * work.slopes[k] * temperature - 1) ** 2
+    return error / 2
+
+
+@compiled
 def cool(
     graph: Graph,
     weights: Weights,
@@ -90,26 +121,30 @@ def cool(
     work: Workspace,
     rng: Any,
     counts: Any,
-    plan: tuple[float, float, int, int, int, float],
+    plan: tuple[float, float, int, float],
 ) -> tuple[float, float, int, float, float]:
     """Move at one rate and temperature, and leave the best graph seen in ``work.best``.
 
-    Each block of moves sees the likelihood linearised at the graph it starts from. The likelihood
-    is concave in s, so the line overrates every move and bars none that would gain. Graphs are
-    compared exactly, after each round of blocks.
+    Long blocks overshoot and short ones are slow, so their length follows their error. Graphs are
+    compared exactly, as often as that costs little beside the moves.
 
     Returns `weigh` of the last graph, then the number of ties and `weigh` of the best.
     """
-    rate, temperature, rounds, blocks, moves, toggle_share = plan
-    exposure = height = best_exposure = 0.0
-    record, best_count, best_height = -math.inf, 0, 0.0
-    for _ in range(rounds):
-        for _ in range(blocks):
-            measure(timing, graph.owners[: 2 * graph.count[0]], work.s)
-            for k in range(graph.n):
-                work.slopes[k] = timing.recruited[k] / (max(work.s[k], 1) * temperature)
-            fill_pressure(timing, work.slopes, rate / temperature, work.pressure)
-            run(graph, hot, near, work.pressure, rng, moves, toggle_share, counts)
+    rate, temperature, left, toggle_share = plan
+    exposure, height = weigh(graph, weights, timing, work)
+    record, best_count, best_exposure, best_height = -math.inf, 0, 0.0, 0.0
+    shortest, unseen = max(graph.n / _PEOPLE_PER_MOVE, 1), 0
+    tolerance = 10 * temperature + _LEAST_TOLERANCE
+    while left > 0:
+        moves = min(int(work.length[0]), left)
+        block = (rate, temperature, moves, toggle_share)
+        error = _run_block(graph, hot, near, timing, work, rng, counts, block)
+        length = work.length[0] * (0.9 if error > tolerance else 1.05)
+        work.length[0] = min(max(length, shortest), graph.n)
+        left, unseen = left - moves, unseen + moves
+        if unseen < 2 * graph.count[0] and left > 0:
+            continue
+        unseen = 0
         exposure, height = weigh(graph, weights, timing, work)
         merit = height - rate * exposure - GAIN * graph.count[0]
         if merit > record:

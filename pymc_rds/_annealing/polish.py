@@ -1,4 +1,4 @@
-"""Exact greedy toggles, which end a run at a graph that no single tie improves."""
+"""Exact greedy toggles, with which a run ends."""
 
 from __future__ import annotations
 
@@ -68,11 +68,13 @@ def add_ties(
         while free_stubs(graph, j):
             best, most = -1, 2 * GAIN  # Above the bar for dropping, or rounding could cycle.
             for i in range(j):
-                if free_stubs(graph, i) and not blocked(graph, i, j):
-                    gain = _gain(timing, sums, i, j)
-                    gain += pair_weight(graph, weights, i, j, distance_of(weights, i, j))
-                    if gain > most:
-                        best, most = i, gain
+                # A change function may be asked only about a tie that could be added.
+                if not free_stubs(graph, i) or (len(weights.coefs) and blocked(graph, i, j)):
+                    continue
+                gain = _gain(timing, sums, i, j)
+                gain += pair_weight(graph, weights, i, j, distance_of(weights, i, j))
+                if gain > most and not blocked(graph, i, j):
+                    best, most = i, gain
             if best < 0:
                 break
             link(graph, best, j)
