@@ -15,6 +15,14 @@ if TYPE_CHECKING:
     from ._likelihood import is_compatible as is_compatible
     from ._likelihood import log_likelihood as log_likelihood
     from ._likelihood import susceptible_edges as susceptible_edges
+    from ._plots import plot_adjacency as plot_adjacency
+    from ._plots import plot_annealing as plot_annealing
+    from ._plots import plot_coupons as plot_coupons
+    from ._plots import plot_degrees as plot_degrees
+    from ._plots import plot_interviews as plot_interviews
+    from ._plots import plot_network as plot_network
+    from ._plots import plot_recruitment as plot_recruitment
+    from ._plots import plot_trees as plot_trees
     from ._pymc import ConjugateRate as ConjugateRate
     from ._pymc import EdgeToggle as EdgeToggle
     from ._pymc import LatentGraph as LatentGraph
@@ -25,7 +33,19 @@ if TYPE_CHECKING:
     from ._pymc import neighbor_sum as neighbor_sum
     from ._pymc import sample_degrees as sample_degrees
     from ._reading import read_study as read_study
+    from ._results.check import FitWarning as FitWarning
+    from ._results.check import check_fit as check_fit
     from ._results.edges import edge_probabilities as edge_probabilities
+    from ._results.files import load as load
+    from ._results.files import save as save
+    from ._results.graphs import graph_draws as graph_draws
+    from ._results.graphs import graph_statistic as graph_statistic
+    from ._results.graphs import graph_summary as graph_summary
+    from ._results.predictive import pointwise_log_likelihood as pointwise_log_likelihood
+    from ._results.predictive import posterior_predictive as posterior_predictive
+    from ._results.predictive import with_graph_draws as with_graph_draws
+    from ._results.tables import mixing_table as mixing_table
+    from ._results.tables import person_ties as person_ties
     from ._score import score as score
     from ._simulate import example_study as example_study
     from ._simulate import simulate as simulate
@@ -40,6 +60,14 @@ _HOMES = {
     "is_compatible": "_likelihood",
     "log_likelihood": "_likelihood",
     "susceptible_edges": "_likelihood",
+    "plot_adjacency": "_plots",
+    "plot_annealing": "_plots",
+    "plot_coupons": "_plots",
+    "plot_degrees": "_plots",
+    "plot_interviews": "_plots",
+    "plot_network": "_plots",
+    "plot_recruitment": "_plots",
+    "plot_trees": "_plots",
     "ConjugateRate": "_pymc",
     "EdgeToggle": "_pymc",
     "LatentGraph": "_pymc",
@@ -50,7 +78,19 @@ _HOMES = {
     "neighbor_sum": "_pymc",
     "sample_degrees": "_pymc",
     "read_study": "_reading",
+    "FitWarning": "_results.check",
+    "check_fit": "_results.check",
     "edge_probabilities": "_results.edges",
+    "load": "_results.files",
+    "save": "_results.files",
+    "graph_draws": "_results.graphs",
+    "graph_statistic": "_results.graphs",
+    "graph_summary": "_results.graphs",
+    "pointwise_log_likelihood": "_results.predictive",
+    "posterior_predictive": "_results.predictive",
+    "with_graph_draws": "_results.predictive",
+    "mixing_table": "_results.tables",
+    "person_ties": "_results.tables",
     "score": "_score",
     "example_study": "_simulate",
     "simulate": "_simulate",

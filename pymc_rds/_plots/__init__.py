@@ -1,0 +1,17 @@
+"""Figures. Each draws on ``ax`` if given one, and only otherwise imports pyplot."""
+
+from .diagnostics import plot_annealing
+from .matrices import plot_adjacency, plot_coupons
+from .networks import plot_network, plot_trees
+from .raw_data import plot_degrees, plot_interviews, plot_recruitment
+
+__all__ = [
+    "plot_adjacency",
+    "plot_annealing",
+    "plot_coupons",
+    "plot_degrees",
+    "plot_interviews",
+    "plot_network",
+    "plot_recruitment",
+    "plot_trees",
+]

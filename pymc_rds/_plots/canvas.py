@@ -1,0 +1,63 @@
+"""Axes, colours and keys that the figures share."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.ticker import MaxNLocator, StrMethodFormatter
+from numpy.typing import NDArray
+
+# Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
+CATEGORIES = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442")
+BLUE, RED, GREY, INK = "#0072B2", "#D55E00", "#8C8C8C", "#262626"
+WIDE, SQUARE = (6.0, 3.6), (5.6, 5.2)
+
+
+def panels(ax: Any, count: int, size: tuple[float, float]) -> NDArray[Any]:
+    """The user's axes, or those of a new figure, as a flat array."""
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        _, ax = plt.subplots(1, count, figsize=size, layout="constrained")
+        for new in np.ravel(ax):
+            new.spines[["top", "right"]].set_visible(False)
+    axes = np.array(ax, dtype=object).ravel()
+    if len(axes) != count or not all(isinstance(one, Axes) for one in axes):
+        wanted = "one matplotlib Axes" if count == 1 else f"{count} matplotlib Axes"
+        raise TypeError(f"ax must be {wanted}, as from plt.subplots(1, {count})[1], or None.")
+    return axes
+
+
+def panel(ax: Axes | None, size: tuple[float, float] = WIDE) -> Axes:
+    return panels(ax, 1, size)[0]
+
+
+def inches(ax: Axes) -> tuple[float, float]:
+    """The width and height of the plotting area."""
+    return ax.bbox.width / ax.figure.dpi, ax.bbox.height / ax.figure.dpi
+
+
+def count_ticks(*axes: Axis) -> None:
+    for axis in axes:
+        axis.set_major_locator(
+            MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
+        )
+        axis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+
+
+def key(ax: Axes, handles: list[Any], loc: str, **options: Any) -> None:
+    """A legend in a fixed place, since searching for the best is slow among many marks."""
+    style = {"fontsize": "small", "framealpha": 0.9, "edgecolor": "none", "handlelength": 1.4}
+    ax.legend(handles=handles, loc=loc, **style | options)
+
+
+def plain(text: object) -> str:
+    """A user's text, which matplotlib must not read as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def counted(count: int, one: str, many: str | None = None) -> str:
+    return f"{count:,} {one if count == 1 else many or one + 's'}"
