@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from ._plots import plot_interviews as plot_interviews
     from ._plots import plot_network as plot_network
     from ._plots import plot_recruitment as plot_recruitment
+    from ._plots import plot_residuals as plot_residuals
     from ._plots import plot_trees as plot_trees
     from ._pymc import ConjugateRate as ConjugateRate
     from ._pymc import EdgeToggle as EdgeToggle
@@ -67,6 +68,7 @@ _HOMES = {
     "plot_interviews": "_plots",
     "plot_network": "_plots",
     "plot_recruitment": "_plots",
+    "plot_residuals": "_plots",
     "plot_trees": "_plots",
     "ConjugateRate": "_pymc",
     "EdgeToggle": "_pymc",

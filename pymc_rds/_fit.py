@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Any
 
 import numpy as np
 import pymc as pm
 
 from ._pymc import build_model
+from ._results.check import FitWarning, check_fit
 from ._results.fitted import group
 from ._study import Study
 from .priors import Prior
@@ -30,6 +32,11 @@ def fit(
     InferenceData or DataTree
         For ArviZ, and for `edge_probabilities` and the other results. The rate is per edge and per
         ``study.time_unit``. The study travels inside, traits included.
+
+    Warns
+    -----
+    FitWarning
+        If `check_fit` finds that the model does not fit the study.
     """
     model = build_model(study, prior, rate_prior)
     # The graph is among the sampler's statistics already, and is too large to hold twice.
@@ -42,7 +49,21 @@ def fit(
         if "rate" in idata["posterior"]:
             idata["posterior"]["rate"].attrs["units"] = f"per edge per {study.time_unit}"
         _trim_padding(idata)
+        _warn_of_misfit(idata)
     return idata
+
+
+def _warn_of_misfit(idata: Any) -> None:
+    try:
+        table = check_fit(idata).table
+    except (Exception, KeyboardInterrupt) as error:  # Nothing here may cost a finished result.
+        text = f"The model's fit was not checked ({error!r}). Call pymc_rds.check_fit(idata)."
+        warnings.warn(text, RuntimeWarning, stacklevel=3)
+        return
+    if findings := table.loc[table["result"] == "fail", "finding"].tolist():
+        lines = ["The model does not fit this study, so its estimates may be far off.", *findings]
+        text = "\n- ".join(lines) + "\npymc_rds.check_fit(idata) shows every check."
+        warnings.warn(text, FitWarning, stacklevel=3)
 
 
 def _trim_padding(idata: Any) -> None:

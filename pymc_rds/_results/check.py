@@ -1,0 +1,167 @@
+"""Does the model fit the study, and have the chains converged?"""
+
+from __future__ import annotations
+
+import textwrap
+from dataclasses import dataclass
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from . import checks
+from .containers import diagnostics
+from .draws import spaced
+from .fitted import Fitted, graph_names, group, listed
+from .residuals import History
+
+_GRAPHS = 64  # Their average is within an eighth of a posterior SD of the posterior mean.
+_MOST_R_HAT, _LEAST_ESS = 1.01, 400
+_NAMED = 5
+
+
+class FitWarning(UserWarning):
+    """The model does not fit the study. `check_fit` says how."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FitCheck:
+    """What `check_fit` found. Print it to read it."""
+
+    table: pd.DataFrame
+    residuals: NDArray[np.float64]
+    converged: bool
+    _convergence: str
+
+    @property
+    def ok(self) -> bool:
+        """Whether no check of the model failed."""
+        return not (self.table["result"] == "fail").any()
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    @property
+    def _verdict(self) -> str:
+        if not self.ok:
+            return (
+                "The model does not fit this study. The rate and the hidden ties may be far off, "
+                "whatever their intervals say."
+            )
+        if (self.table["result"] == "skip").sum() > len(self.table) / 2:
+            return "This study is too small for most checks of the model."
+        return "The checks found no misfit. That does not show that any one tie is right."
+
+    def __repr__(self) -> str:
+        lines = [textwrap.fill(self._verdict, 88)]
+        for check, result, finding in self._rows():
+            start = f"  {result:<6}{check:<12}"
+            lines.append(
+                textwrap.fill(finding, 88, initial_indent=start, subsequent_indent=" " * 20)
+            )
+        return "\n".join([*lines, textwrap.fill(self._convergence, 88)])
+
+    def _repr_html_(self) -> str:
+        rows = "".join(
+            "<tr>"
+            + "".join(f'<td style="text-align: left">{escape(cell)}</td>' for cell in row)
+            + "</tr>"
+            for row in self._rows()
+        )
+        return (
+            f'<div class="tex2jax_ignore mathjax_ignore"><p><strong>{escape(self._verdict)}'
+            f"</strong></p><table>{rows}</table><p>{escape(self._convergence)}</p></div>"
+        )
+
+    def _rows(self) -> list[tuple[str, str, str]]:
+        return [
+            (row.Index, "FAIL" if row.result == "fail" else row.result, row.finding)
+            for row in self.table.itertuples()
+        ]
+
+
+def check_fit(idata: Any, *, name: str | None = None) -> FitCheck:
+    """Check, in plain words, whether the model fits the study.
+
+    ========== ================================================================================
+    waits      Are the time-rescaled waits between recruitments exponential?
+    drift      Is the rate steady over the study?
+    delay      Do newcomers recruit at the same rate as earlier entrants?
+    degree     Do people recruit in proportion to their susceptible edges?
+    rate       Does the fitted rate match the overall pace, or does its prior hold it away?
+    saturation Is an unknown saturation clear of its upper limit?
+    ========== ================================================================================
+
+    Parameters
+    ----------
+    idata
+        The result of `fit` or ``pm.sample``.
+    name
+        Which graph, if the model has several.
+
+    Returns
+    -------
+    FitCheck
+        It prints its findings, and has these attributes.
+
+        - ``ok``: whether no check failed.
+        - ``table``: each check's ``result`` (pass, fail or skip), ``p_value`` and ``finding``.
+        - ``residuals``: the time-rescaled wait before each recruitment, in order of time. Under
+          the model they are independent and exponential with mean 1.
+        - ``converged``: whether every variable has R-hat at most 1.01 and bulk ESS at least 400.
+          It has no part in ``ok``.
+
+    Notes
+    -----
+    A test fails at p below 0.01. Coarse times, such as dates, are first drawn again inside
+    ``study.time_windows``, in the same way in every call. The time taken is about linear in the
+    number of people and ties.
+
+    Examples
+    --------
+    >>> import pymc_rds as rds
+    >>> check = rds.check_fit(idata)
+    >>> check.ok, list(check.table.index)
+    (True, ['waits', 'drift', 'delay', 'degree', 'rate', 'saturation'])
+    """
+    fitted = Fitted(idata, name)
+    edges, rates = fitted.edges, fitted.rates()
+    chosen = np.unravel_index(spaced(rates.size, _GRAPHS), rates.shape)
+    draws = (fitted.study, [listed(value) for value in edges[chosen]], rates[chosen])
+    history = History(*draws, np.random.default_rng(0))
+    residuals = history.residuals()
+    findings = [
+        checks.check_waits(residuals),
+        checks.check_drift(residuals),
+        checks.check_delay(history),
+        checks.check_degree(history),
+        checks.check_level(History(*draws, None).residuals()),  # On the times that were fitted.
+        *checks.check_saturation(fitted),
+    ]
+    return FitCheck(pd.DataFrame(findings).set_index("check"), residuals, *_convergence(idata))
+
+
+def _convergence(idata: Any) -> tuple[bool, str]:
+    posterior = group(idata, "posterior").drop_vars(graph_names(idata), errors="ignore")
+    chains, draws = posterior.sizes["chain"], posterior.sizes["draw"]
+    if chains < 2 or draws < 4:
+        return False, "Convergence cannot be judged without at least 2 chains of 4 draws."
+    faults = []
+    for name, variable in posterior.data_vars.items():
+        if variable.dtype.kind not in "biuf" or not {"chain", "draw"} <= set(variable.dims):
+            continue
+        entries = variable.transpose(..., "chain", "draw").to_numpy().reshape(-1, chains, draws)
+        r_hats, sizes = np.array([(1, np.inf), *map(diagnostics, entries)]).T
+        r_hat, size = np.nanmax(r_hats), np.nanmin(sizes)
+        if r_hat > _MOST_R_HAT or size < _LEAST_ESS:
+            faults.append(f"{name} (R-hat {r_hat:.3f}, ESS {int(size):,})")
+    aim = f"R-hat at most {_MOST_R_HAT} and bulk ESS at least {_LEAST_ESS}"
+    if not faults:
+        return True, f"The chains have converged: every variable has {aim}."
+    more = f" and {len(faults) - _NAMED} more" if len(faults) > _NAMED else ""
+    return False, (
+        f"The chains are too short to trust for {', '.join(faults[:_NAMED])}{more}. Take more "
+        f"draws, to reach {aim}. This is about the sampler, not the model's fit."
+    )

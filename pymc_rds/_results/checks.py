@@ -1,0 +1,173 @@
+"""The tests behind `check_fit`, and what each says.
+
+Five are significance tests at 1% each, so together they fail at most about 5% of studies that
+follow the model. Averaging over the posterior makes them cautious, since it has seen the same data.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from .fitted import Fitted
+from .residuals import Floats, History, Tally
+
+LEVEL = 0.01
+FEWEST_RECRUITS = 10
+_LEAST_SPREAD = 2.0  # In units of a tally's largest term. Below it the normal law is too rough.
+_NEWEST = (2, 4, 8)
+_TOP = 0.9  # The part of its range above which the saturation counts as at its limit.
+_STRONG_EVIDENCE = 20  # A Bayes factor this large misleads at most 1 time in 20.
+_FEWEST_DRAWS = 50
+
+
+class Finding(NamedTuple):
+    """One check. Its ``result`` is "pass", "fail" or "skip"."""
+
+    check: str
+    result: str
+    p_value: float
+    finding: str
+
+
+def _judged(check: str, p_value: float, good: str, bad: str) -> Finding:
+    failed = p_value < LEVEL
+    return Finding(check, "fail" if failed else "pass", float(p_value), bad if failed else good)
+
+
+def _skipped(check: str, why: str) -> Finding:
+    return Finding(check, "skip", np.nan, why)
+
+
+def _is_poisson(gaps: Floats) -> float:
+    """If gaps are exponential at any one rate, their scaled running sums are sorted uniforms."""
+    return float(stats.kstest(np.cumsum(gaps)[:-1] / gaps.sum(), "uniform").pvalue)
+
+
+def _too_few(check: str) -> Finding:
+    return _skipped(check, "There are too few recruitments to judge.")
+
+
+def check_waits(residuals: Floats) -> Finding:
+    """Durbin's transformation: the weighted steps between sorted exponentials are exponential."""
+    if len(residuals) < FEWEST_RECRUITS or not residuals.any():
+        return _too_few("waits")
+    steps = np.diff(np.sort(residuals), prepend=0) * np.arange(len(residuals), 0, -1)
+    spread = residuals.std() / residuals.mean()
+    how = (
+        "in bursts and lulls. If the site was closed at times, take those out with read_study's "
+        "skip_weekends, breaks or opening_hours"
+        if spread > 1
+        else "more evenly than chance allows, as when interviews are booked in slots"
+    )
+    return _judged(
+        "waits",
+        _is_poisson(steps),
+        "The rescaled waits between recruitments look exponential.",
+        f"The rescaled waits are not exponential (their spread is {spread:.2f} times the "
+        f"model's). People came {how}.",
+    )
+
+
+def check_drift(residuals: Floats) -> Finding:
+    if len(residuals) < FEWEST_RECRUITS or not residuals.any():
+        return _too_few("drift")
+    thirds = [max(third.mean(), 1e-300) for third in np.array_split(residuals, 3)]
+    early, middle, late = (f"{residuals.mean() / third:.2g}" for third in thirds)
+    return _judged(
+        "drift",
+        _is_poisson(residuals),
+        "The rate looks steady over the study.",
+        f"The rate changes over the study: in the first, middle and last third of recruitments it "
+        f"is {early}, {middle} and {late} times its average. The model has one rate, and reads a "
+        "slowdown as hidden ties.",
+    )
+
+
+def _z_score(tally: Tally, largest: float) -> float | None:
+    if tally.variance < (_LEAST_SPREAD * largest / 2) ** 2:
+        return None
+    return float((tally.observed - tally.expected) / np.sqrt(tally.variance))
+
+
+def check_degree(history: History) -> Finding:
+    """The score test of a rate that varies with the rank of the recruiter's degree."""
+    degrees = history.study.degrees
+    if len(history.recruits) < FEWEST_RECRUITS:
+        return _too_few("degree")
+    z = _z_score(history.tally_marks(stats.rankdata(degrees) / len(degrees)), 1)
+    if z is None:
+        return _skipped("degree", "The recruiters' degrees differ too little to judge.")
+    cut = min(np.quantile(degrees, 0.5, method="lower"), np.unique(degrees)[-2])
+    above = history.tally_marks((degrees > cut).astype(float))
+    return _judged(
+        "degree",
+        2 * stats.norm.sf(abs(z)),
+        "Recruiting follows degree as the model says.",
+        f"Recruiting rises with degree {'less' if z < 0 else 'more'} than the model says: people "
+        f"of degree over {cut:,} made {above.observed:,.0f} recruitments, where it expects "
+        f"{above.expected:,.0f}. The reported degrees may not count the ties that coupons follow.",
+    )
+
+
+def check_delay(history: History) -> Finding:
+    """The score test of a rate that varies with how lately the recruiter entered.
+
+    Pooled over many edges, waits of any law look exponential. Who recruits gives the law away.
+    """
+    z = None
+    if len(history.recruits) >= FEWEST_RECRUITS:
+        z = _z_score(history.tally_newcomers(_NEWEST), len(_NEWEST))
+    if z is None:
+        return _too_few("delay")
+    newest = history.tally_newcomers((4,))
+    return _judged(
+        "delay",
+        2 * stats.norm.sf(abs(z)),
+        "Newcomers and earlier entrants recruit at the same rate.",
+        f"People recruit {'sooner' if z > 0 else 'later'} after their own entry than exponential "
+        f"waits allow: the newest quarter of entrants made {newest.observed:,.0f} recruitments, "
+        f"where the model expects {newest.expected:,.0f}.",
+    )
+
+
+def check_level(residuals: Floats) -> Finding:
+    """At the true rate, the m residuals add up to a Gamma(m) variable."""
+    count, total = len(residuals), residuals.sum()
+    if not count:
+        return _too_few("rate")
+    return _judged(
+        "rate",
+        2 * min(stats.gamma.cdf(total, count), stats.gamma.sf(total, count)),
+        "The fitted rate matches the overall pace.",
+        f"The fitted rate would give {total:,.0f} recruitments, and there were {count:,}. Its "
+        "prior may be too narrow, or meant for another unit of time.",
+    )
+
+
+def check_saturation(fitted: Fitted) -> Iterator[Finding]:
+    """Whether the data moved most of an unknown saturation to the top of its prior's range."""
+    for k, term in enumerate(fitted.record.terms):
+        if term["kind"] != "DegreeAware":
+            continue
+        draws, known = fitted.coefs[..., k].ravel(), fitted.record.prior_coefs
+        if np.ptp(draws if known is None else known[:, k]) == 0:
+            continue
+        if len(draws) < _FEWEST_DRAWS:
+            yield _skipped("saturation", "There are too few draws to judge.")
+            continue
+        prior = np.linspace(0, 1, 401) if known is None else known[:, k]
+        edge = _TOP * min(prior.max(), 1)
+        before, after = (prior > edge).mean(), (draws > edge).mean()
+        if after > 0.5 and after * (1 - before) > _STRONG_EVIDENCE * before * (1 - after):
+            text = (
+                f"The saturation is pressed against its limit: {after:.0%} of the posterior lies "
+                f"above {edge:.2f}, and {before:.0%} of the prior. Unless nearly the whole "
+                "population was sampled, this is misfit and not a dense network."
+            )
+            yield Finding("saturation", "fail", np.nan, text)
+        else:
+            yield Finding("saturation", "pass", np.nan, "The saturation is not at its limit.")

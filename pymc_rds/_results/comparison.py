@@ -1,0 +1,54 @@
+"""The table that sets a quantity's prior beside its posterior."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .._likelihood import Ties
+from .containers import diagnostics
+from .draws import NoPriorDraws, draws_of, require_count
+from .fitted import Fitted
+
+Measure = Callable[[list[Ties]], NDArray[Any]]  # Graphs -> a row of quantities for each.
+
+
+def beside_prior(
+    fitted: Fitted,
+    measure: Measure,
+    bare: NDArray[Any],
+    draws: int | None,
+    prior_draws: int | None,
+    prob: float,
+    diagnose: bool = True,
+) -> pd.DataFrame:
+    """A row for each quantity. ``bare`` has their values in the recruitment graph."""
+    if not 0 < prob < 1:
+        raise ValueError(f"prob must lie strictly between 0 and 1, as in 0.9, not {prob!r}.")
+    if prior_draws not in (None, 0):
+        require_count("prior_draws", prior_draws)
+    found = draws_of(fitted, "posterior", draws)
+    prior, posterior = np.full((1, len(bare)), np.nan), measure(found.ties)
+    if prior_draws != 0:
+        try:
+            prior = measure(draws_of(fitted, "prior", prior_draws).ties)
+        except NoPriorDraws as error:
+            warnings.warn(f"The prior's columns are empty. {error}", stacklevel=3)
+
+    columns = {"recruitment": bare}
+    for label, values in {"prior": prior, "posterior": posterior}.items():
+        # Bounds that are values of draws keep the intervals of counts whole.
+        bounds = np.quantile(values, [(1 - prob) / 2, (1 + prob) / 2], axis=0, method="nearest")
+        columns[label] = values.mean(axis=0)
+        columns[f"{label}_low"], columns[f"{label}_high"] = bounds.astype(float)
+    if diagnose:
+        rows = [diagnostics(values.reshape(found.shape)) for values in posterior.T]
+        columns["r_hat"], columns["ess_bulk"] = np.transpose(rows)
+    table = pd.DataFrame(columns)
+    table.attrs["prob"] = prob
+    return table

@@ -1,0 +1,110 @@
+"""Choose draws of a graph from the posterior, or find or make draws from its prior."""
+
+from __future__ import annotations
+
+import hashlib
+import warnings
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._likelihood import Ties
+from .._moves.space import GraphSpace
+from .._moves.walker import Walker
+from .fitted import Fitted, group, listed
+
+PRIOR_DRAWS = 200
+_PRIOR_SWEEPS = 100
+# The latest prior draws, by their record's digest and number. They cost far more than any table.
+_latest: dict[tuple[bytes, int], list[Ties]] = {}
+
+
+class NoPriorDraws(ValueError):
+    """The result does not hold enough to draw from the graph's prior."""
+
+
+class Draws(NamedTuple):
+    """The ties of some graphs, chain after chain, and the labels of their chains and draws."""
+
+    ties: list[Ties]
+    coords: dict[str, Any]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.coords["chain"]), len(self.coords["draw"])
+
+
+def require_count(name: str, value: Any) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 1:
+        raise ValueError(f"{name} must be a whole number of at least 1, not {value!r}.")
+
+
+def spaced(total: int, wanted: int) -> NDArray[np.int64]:
+    """The middles of up to ``wanted`` equal parts of ``range(total)``."""
+    wanted = min(wanted, total)
+    return (2 * np.arange(wanted) + 1) * total // (2 * wanted)
+
+
+def draws_of(fitted: Fitted, which: str, draws: int | None) -> Draws:
+    """``draws`` graphs in all, rounded up to as many from each chain."""
+    if which not in ("posterior", "prior"):
+        raise ValueError(f"group must be 'posterior' or 'prior', not {which!r}.")
+    if draws is not None:
+        require_count("draws", draws)
+    if which == "posterior":
+        return _thinned(fitted.edges, fitted.coords, draws)
+    prior = group(fitted.idata, "prior")
+    if prior is None or fitted.name not in prior:
+        return _from_prior(fitted, draws or PRIOR_DRAWS)
+    edges = prior[fitted.name].transpose("chain", "draw", ...)
+    return _thinned(edges.to_numpy(), {d: edges[d].to_numpy() for d in ("chain", "draw")}, draws)
+
+
+def _thinned(edges: NDArray[Any], coords: dict[str, Any], draws: int | None) -> Draws:
+    chains, length = edges.shape[:2]
+    kept = spaced(length, length if draws is None else -(-draws // chains))
+    ties = [listed(chain[draw]) for chain in edges for draw in kept]
+    return Draws(ties, {"chain": coords["chain"], "draw": coords["draw"][kept]})
+
+
+def _from_prior(fitted: Fitted, draws: int) -> Draws:
+    prior, coefs = fitted.prior, fitted.record.prior_coefs
+    if coefs is None:
+        raise NoPriorDraws(
+            f"The prior of {fitted.name} cannot be drawn from, because a coefficient's prior is "
+            "improper or has no random function. Give it a proper prior, and fit again."
+        )
+    if prior is None:
+        raise NoPriorDraws(
+            f"The prior of {fitted.name} cannot be drawn from this result, which lacks the code of "
+            "a Custom term or was saved without the traits of a term. Add draws from the model: "
+            'idata["prior"] = pm.sample_prior_predictive(200, model=model)["prior"].'
+        )
+    if "posterior" in fitted.idata and fitted.has_other_terms:
+        warnings.warn(
+            f"The prior draws of {fitted.name} follow its prior terms alone. A potential or an "
+            "outcome model on the graph counts as data here.",
+            stacklevel=4,
+        )
+    record = group(fitted.idata, "constant_data")[f"{fitted.name}_study"].to_numpy()
+    key = hashlib.sha256(record.tobytes()).digest(), draws
+    if (ties := _latest.get(key)) is None:
+        _latest.clear()
+        ties = _latest[key] = _walk(GraphSpace(fitted.study, prior), coefs, draws)
+    return Draws(ties, {"chain": np.arange(1), "draw": np.arange(draws)})
+
+
+def _walk(space: GraphSpace, coefs: NDArray[np.float64], draws: int) -> list[Ties]:
+    allowed = [row for row in coefs.tolist() if space.allows(row)]  # The rest have no weight.
+    if not allowed:
+        space.require(coefs[0].tolist())
+    walker, ties = Walker(space), []
+    walker.seed(np.random.default_rng(0))
+    for draw in range(draws):
+        walker.set_coefs(allowed[draw % len(allowed)])
+        walker.clear()
+        walker.draw_from_prior(_PRIOR_SWEEPS)
+        ties.append(np.concatenate([space.known, walker.ties]).astype(np.int16))
+    return ties

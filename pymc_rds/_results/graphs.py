@@ -1,0 +1,213 @@
+"""Draws as networkx graphs, and any statistic of them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, Literal
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._likelihood import NO_TIES, Ties, graph_of
+from .._study import Study
+from .comparison import beside_prior
+from .draws import draws_of, require_count, spaced
+from .fitted import Fitted
+
+Statistic = Callable[[nx.Graph], Any]
+
+
+def graph_draws(
+    idata: Any,
+    n: int,
+    *,
+    group: Literal["posterior", "prior"] = "posterior",
+    name: str | None = None,
+) -> list[nx.Graph]:
+    """Return draws of the network among the respondents (G_S), evenly spaced over the chains.
+
+    Parameters
+    ----------
+    idata
+        The result of `fit` or ``pm.sample``.
+    n
+        How many graphs.
+    group
+        As for `graph_statistic`.
+    name
+        Which graph, if the model has several.
+
+    Returns
+    -------
+    list of networkx.Graph
+        The nodes are ``study.ids``, with the traits as attributes. Each edge says whether it is a
+        ``recruitment``. The other edges of any one draw are guesses.
+
+    Examples
+    --------
+    >>> import pymc_rds as rds
+    >>> graphs = rds.graph_draws(idata, 3)
+    >>> [rds.is_compatible(study, graph) for graph in graphs]
+    [True, True, True]
+    """
+    require_count("n", n)
+    fitted = Fitted(idata, name)
+    ties = draws_of(fitted, group, n).ties
+    if len(ties) < n:
+        raise ValueError(f"The {group} has {len(ties):,} draws, so n must be at most that.")
+    return list(_graphs(fitted.study, (ties[k] for k in spaced(len(ties), n))))
+
+
+def graph_statistic(
+    idata: Any,
+    function: Statistic,
+    *,
+    draws: int | None = None,
+    group: Literal["posterior", "prior"] = "posterior",
+    name: str | None = None,
+) -> xr.DataArray:
+    """Compute any statistic of the network in each draw, for ArviZ.
+
+    Parameters
+    ----------
+    idata
+        The result of `fit` or ``pm.sample``.
+    function
+        Takes a graph like those of `graph_draws`, and returns a number or an array of fixed shape.
+    draws
+        How many evenly spaced draws to use in all, rounded up to as many from each chain. By
+        default every draw.
+    group
+        ``"prior"`` gives the statistic before the recruitment times are seen. The graphs come from
+        the result's ``prior`` group if it has one. Otherwise they are drawn here, 200 by default
+        and the same ones in every call.
+    name
+        Which graph, if the model has several.
+
+    Returns
+    -------
+    xarray.DataArray
+        Dimensions ``chain`` and ``draw``, for ``az.summary``, ``az.rhat`` and ``az.ess``.
+
+    Examples
+    --------
+    >>> import networkx as nx, pymc_rds as rds
+    >>> clustering = rds.graph_statistic(idata, nx.transitivity, draws=20)
+    >>> clustering.name, dict(clustering.sizes)
+    ('transitivity', {'chain': 2, 'draw': 10})
+    """
+    label = _label(function)
+    fitted = Fitted(idata, name)
+    found = draws_of(fitted, group, draws)
+    values = _numbers(label, [function(graph) for graph in _graphs(fitted.study, found.ties)])
+    dims = ["chain", "draw", *(f"{label}_dim_{k}" for k in range(values.ndim - 1))]
+    values = values.reshape(*found.shape, *values.shape[1:])
+    return xr.DataArray(values, found.coords, dims, name=label)
+
+
+def graph_summary(
+    idata: Any,
+    functions: Statistic | Iterable[Statistic] | Mapping[str, Statistic],
+    *,
+    draws: int | None = None,
+    prior_draws: int | None = None,
+    prob: float = 0.9,
+    name: str | None = None,
+) -> pd.DataFrame:
+    """Show statistics of the network under the prior beside the posterior.
+
+    Where the two agree, the value is an assumption and not a finding.
+
+    Parameters
+    ----------
+    idata
+        The result of `fit` or ``pm.sample``.
+    functions
+        A function from a graph to one number, a list of them, or a dict of them by name.
+    draws, prior_draws
+        How many draws of the posterior and of the prior, as for `graph_statistic`.
+        ``prior_draws=0`` leaves the prior's columns empty.
+    prob
+        The probability inside each equal-tailed interval.
+    name
+        Which graph, if the model has several.
+
+    Returns
+    -------
+    DataFrame
+        A row for each statistic. ``recruitment`` is its value in the recruitment graph alone.
+        ``prior`` and ``posterior`` are means, each followed by its interval's ``_low`` and
+        ``_high``. Then come ``r_hat`` and ``ess_bulk``.
+
+    Examples
+    --------
+    >>> import networkx as nx, pymc_rds as rds
+    >>> table = rds.graph_summary(idata, nx.number_connected_components, prior_draws=20)
+    >>> float(table["recruitment"].iloc[0]) == int(study.is_seed.sum())
+    True
+    """
+    if not isinstance(functions, Iterable) or isinstance(functions, str):
+        functions = [functions]  # type: ignore[list-item]
+    chosen = list(functions.values() if isinstance(functions, Mapping) else functions)
+    labels = [_label(function) for function in chosen]
+    if isinstance(functions, Mapping):
+        labels = list(functions)
+    if not chosen:
+        raise ValueError("Give at least one function of a graph.")
+    fitted = Fitted(idata, name)
+
+    def measure(ties: list[Ties]) -> Any:
+        # A function may change its graph, so the next one is given a copy.
+        rows = [
+            [*(function(graph.copy()) for function in chosen[:-1]), chosen[-1](graph)]
+            for graph in _graphs(fitted.study, ties)
+        ]
+        columns = [_numbers(*pair) for pair in zip(labels, zip(*rows, strict=True), strict=True)]
+        if any(column.ndim > 1 for column in columns):
+            raise ValueError("Each function must return one number. graph_statistic takes arrays.")
+        return np.column_stack(columns)
+
+    try:
+        bare = measure([NO_TIES])[0]
+    except (nx.NetworkXException, ArithmeticError):  # Such as the diameter of a forest.
+        forest = next(_graphs(fitted.study, [NO_TIES]))
+        bare = np.array([_if_defined(function, forest.copy()) for function in chosen])
+    table = beside_prior(fitted, measure, bare, draws, prior_draws, prob)
+    return table.set_axis(pd.Index(labels, name="statistic"))
+
+
+def _graphs(study: Study, draws: Iterable[Ties]) -> Iterator[nx.Graph]:
+    traits = study.traits.to_dict("index")
+    for ties in draws:
+        graph = graph_of(study, ties)
+        nx.set_node_attributes(graph, traits)
+        yield graph
+
+
+def _if_defined(function: Statistic, graph: nx.Graph) -> float:
+    try:
+        return float(function(graph))
+    except (nx.NetworkXException, ArithmeticError):
+        return np.nan
+
+
+def _label(function: Any) -> str:
+    if not callable(function):
+        raise TypeError(f"Expected a function of a graph, like nx.transitivity, not {function!r}.")
+    label = getattr(getattr(function, "func", function), "__name__", "")
+    return label if label.isidentifier() and label not in ("chain", "draw") else "statistic"
+
+
+def _numbers(label: str, values: Any) -> Any:
+    try:
+        array = np.array(values)
+        if array.dtype.kind in "biuf":
+            return array.astype(float)
+    except ValueError:
+        pass
+    raise ValueError(
+        f"{label} must return a number, or an array of the same shape for every graph, but "
+        f"returned a {type(values[0]).__name__}. Wrap it in a function that picks out the numbers."
+    )

@@ -1,0 +1,148 @@
+"""Predicted waits and the pointwise log likelihood, in the groups where ArviZ looks for them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from .._likelihood import event_log_likelihood, informative_events, waits
+from .._moves.timing import measure, timing_of
+from .._study import Study
+from .._tree import open_ends
+from .containers import add_variables
+from .fitted import Fitted, graph_names, group
+
+# (study, s, rate) -> a number for each entry. The arrays have a row for each draw.
+Formula = Callable[[Study, NDArray[Any], NDArray[Any]], NDArray[Any]]
+
+
+def posterior_predictive(
+    idata: Any, random_seed: int | np.random.Generator | None = None, *, name: str | None = None
+) -> Any:
+    """Add predicted waiting times to a result, in place, as its ``posterior_predictive`` group.
+
+    Each draw predicts the wait before every recruitment, given who had entered by then. A seed
+    enters when the investigators choose, so its predicted wait is the observed one.
+
+    Parameters
+    ----------
+    idata
+        The result of `fit` or ``pm.sample``.
+    random_seed
+        A seed or a NumPy generator.
+    name
+        Which graph; by default all that have `RecruitmentTimes`.
+
+    Returns
+    -------
+    InferenceData or DataTree
+        ``idata``, for ArviZ's predictive plots. The variable has the observed variable's name, and
+        its dimension ``<graph name>_event`` holds indices into ``study.ids``.
+
+    Examples
+    --------
+    >>> import pymc_rds as rds
+    >>> predicted = rds.posterior_predictive(idata.copy(), random_seed=1)
+    >>> predicted["posterior_predictive"]["waits"].dims
+    ('chain', 'draw', 'G_event')
+    """
+    rng = np.random.default_rng(random_seed)
+
+    def predict(study: Study, s: NDArray[Any], rate: NDArray[Any]) -> NDArray[Any]:
+        return np.where(study.is_seed, waits(study), rng.exponential(1 / (rate * np.maximum(s, 1))))
+
+    add_variables(idata, "posterior_predictive", _for_each_event(idata, name, predict))
+    return idata
+
+
+def pointwise_log_likelihood(idata: Any, *, name: str | None = None) -> Any:
+    """Add the log likelihood of each wait to a result, in place, as its ``log_likelihood`` group.
+
+    Parameters
+    ----------
+    idata
+        The result of `fit` or ``pm.sample``.
+    name
+        Which graph; by default all that have `RecruitmentTimes`.
+
+    Returns
+    -------
+    InferenceData or DataTree
+        ``idata``, for ``az.loo`` and ``az.compare``. The variable is laid out like that of
+        `posterior_predictive`, and its sum over events is `log_likelihood`.
+
+    Examples
+    --------
+    >>> import pymc_rds as rds
+    >>> rds.pointwise_log_likelihood(idata.copy())["log_likelihood"]["waits"].dims
+    ('chain', 'draw', 'G_event')
+    """
+    add_variables(idata, "log_likelihood", _for_each_event(idata, name, event_log_likelihood))
+    return idata
+
+
+def with_graph_draws(idata: Any, *, name: str | None = None) -> Any:
+    """Return a copy of a result whose posterior holds the graph, for PyMC's own functions.
+
+    ``pm.sample_posterior_predictive`` and ``pm.compute_log_likelihood`` need it there, as for an
+    outcome model on the graph. Keep the original for ArviZ, which the edge list would swamp.
+
+    Parameters
+    ----------
+    idata
+        The result of `fit` or ``pm.sample``.
+    name
+        Which graph; by default all.
+
+    Examples
+    --------
+    >>> import pymc_rds as rds
+    >>> "G" in rds.with_graph_draws(idata)["posterior"], "G" in idata["posterior"]
+    (True, False)
+    """
+    graphs = {}
+    for fitted in _chosen(idata, name):
+        edges, slots = fitted.edges, max(int(open_ends(fitted.study).sum()) // 2, 1)
+        padded = np.zeros((*edges.shape[:2], slots, 2), np.int16)
+        padded[:, :, : edges.shape[2]] = edges
+        dims = ("chain", "draw", f"{fitted.name}_dim_0", f"{fitted.name}_dim_1")
+        graphs[fitted.name] = (dims, padded)
+    copy = idata.copy()
+    copy["posterior"] = group(copy, "posterior").assign(graphs)
+    return copy
+
+
+def _chosen(idata: Any, name: str | None) -> list[Fitted]:
+    return [Fitted(idata, each) for each in (graph_names(idata) if name is None else [name])]
+
+
+def _for_each_event(idata: Any, name: str | None, formula: Formula) -> dict[str, Any]:
+    variables = {}
+    graphs = _chosen(idata, name)
+    for fitted in graphs:
+        study, events = fitted.study, informative_events(fitted.study)
+        coords = {**fitted.coords, f"{fitted.name}_event": events}
+        for times in fitted.record.times:
+            chains = zip(fitted.edges, fitted.rates(times), strict=True)
+            values = [
+                formula(study, _susceptible(study, edges), rates[:, None])[:, events]
+                for edges, rates in chains
+            ]
+            variables[times] = xr.DataArray(np.array(values), coords, list(coords))
+    if not variables:
+        raise ValueError(
+            f"The model had no RecruitmentTimes on {' or '.join(f.name for f in graphs)}, so it "
+            "says nothing about the waits."
+        )
+    return variables
+
+
+def _susceptible(study: Study, edges: NDArray[Any]) -> NDArray[np.int64]:
+    timing, s = timing_of(study), np.empty((len(edges), study.n + 1), np.int64)
+    for value, row in zip(edges, s, strict=True):
+        measure(timing, value.flatten(), row)
+    return s[:, :-1]

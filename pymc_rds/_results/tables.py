@@ -1,0 +1,130 @@
+"""Built-in summaries, computed from the edge lists without building a graph."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._likelihood import NO_TIES, Ties, recruitment_edges
+from .._traits import person_values
+from .comparison import beside_prior
+from .fitted import Fitted
+
+_MOST_GROUPS = 30
+
+
+def person_ties(
+    idata: Any,
+    *,
+    draws: int | None = None,
+    prior_draws: int | None = None,
+    prob: float = 0.9,
+    name: str | None = None,
+) -> pd.DataFrame:
+    """Return each person's number of ties within the sample, and of pendant edges (u).
+
+    Parameters
+    ----------
+    idata, draws, prior_draws, prob, name
+        As for `graph_summary`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each id, and two blocks of columns that add up to the person's degree:
+        ``table["ties"]``, recruitment edges included, and ``table["pendant"]``, the edges to people
+        outside the sample. Each has the columns of `graph_summary`, without the diagnostics.
+
+    Examples
+    --------
+    >>> import pymc_rds as rds
+    >>> table = rds.person_ties(idata)
+    >>> total = table["ties", "posterior"] + table["pendant", "posterior"]
+    >>> bool((total.round(6) == study.degrees).all())
+    True
+    """
+    fitted = Fitted(idata, name)
+    study = fitted.study
+    bare = study.degrees - study.free_ends
+
+    def measure(graphs: list[Ties]) -> Any:
+        counts = np.empty((len(graphs), study.n), np.int16)
+        for row, ties in zip(counts, graphs, strict=True):
+            row[:] = bare + np.bincount(ties.ravel(), minlength=study.n)
+        return counts
+
+    inside = beside_prior(fitted, measure, bare, draws, prior_draws, prob, diagnose=False)
+    pendant = inside.rsub(study.degrees, axis=0)
+    for label in ("prior", "posterior"):
+        ends = [f"{label}_low", f"{label}_high"]
+        pendant[ends] = pendant[ends[::-1]].to_numpy()
+    table = pd.concat({"ties": inside, "pendant": pendant}, axis=1)
+    return table.set_axis(pd.Index(study.ids, name="id"))
+
+
+def mixing_table(
+    idata: Any,
+    trait: Any,
+    *,
+    shares: bool = False,
+    draws: int | None = None,
+    prior_draws: int | None = None,
+    prob: float = 0.9,
+    name: str | None = None,
+) -> pd.DataFrame:
+    """Count the edges within and between the groups of a trait, recruitment edges included.
+
+    Timing says almost nothing about which pairs are tied. Unless the prior has a term on the trait,
+    it mixes the hidden ties nearly at random, and so does the posterior.
+
+    Parameters
+    ----------
+    idata, draws, prior_draws, prob, name
+        As for `graph_summary`.
+    trait
+        A column of ``study.traits``, a Series indexed by id, or an array in the order of
+        ``study.ids``, with at most 30 values. A missing value is an error.
+    shares
+        Give, in place of counts, the share of the first group's edge ends within the sample that
+        lead to the second group. It is NaN for a group that has no edge in some draw.
+
+    Returns
+    -------
+    DataFrame
+        The columns of `graph_summary`, and a row for each pair of groups. Counts list each pair
+        once, and shares list it both ways.
+
+    Examples
+    --------
+    >>> import pymc_rds as rds
+    >>> rds.mixing_table(idata, "sex").index.tolist()
+    [('f', 'f'), ('f', 'm'), ('m', 'm')]
+    """
+    fitted = Fitted(idata, name)
+    values = person_values(fitted.study, trait)
+    codes, groups = pd.factorize(values, sort=True)
+    size, label = len(groups), "group" if values.name is None else values.name
+    if size > _MOST_GROUPS:
+        raise ValueError(
+            f"The trait has {size} values, and a mixing table takes up to {_MOST_GROUPS}. "
+            "Group them, as with pd.cut(study.traits[...], bins), and pass the result."
+        )
+    rows, columns = np.divmod(np.arange(size**2), size) if shares else np.triu_indices(size)
+
+    def ends(ties: Ties) -> Any:
+        one_way = np.bincount(codes[ties] @ [size, 1], minlength=size**2).reshape(size, size)
+        return one_way + one_way.T
+
+    recruited = ends(recruitment_edges(fitted.study))
+
+    def measure(graphs: list[Ties]) -> Any:
+        counts = recruited + np.array([ends(ties) for ties in graphs])
+        with np.errstate(invalid="ignore"):
+            cells = counts / (counts.sum(axis=2, keepdims=True) if shares else 1 + np.eye(size))
+        return cells[:, rows, columns]
+
+    table = beside_prior(fitted, measure, measure([NO_TIES])[0], draws, prior_draws, prob)
+    pairs = [groups[rows], groups[columns]]
+    return table.set_axis(pd.MultiIndex.from_arrays(pairs, names=[label, f"other_{label}"]))
