@@ -1,6 +1,6 @@
 """Figures. Each draws on ``ax`` if given one, and only otherwise imports pyplot."""
 
-from .diagnostics import plot_annealing
+from .diagnostics import plot_annealing, plot_residuals
 from .matrices import plot_adjacency, plot_coupons
 from .networks import plot_network, plot_trees
 from .raw_data import plot_degrees, plot_interviews, plot_recruitment
@@ -13,5 +13,6 @@ __all__ = [
     "plot_interviews",
     "plot_network",
     "plot_recruitment",
+    "plot_residuals",
     "plot_trees",
 ]

@@ -19,11 +19,13 @@ from .._study import Study
 from .canvas import BLUE, GREY, SQUARE, count_ticks, counted, inches, key, panel
 from .sources import drawing_of, indices, is_result, study_of
 
-_PIXELS_A_CELL = 1.5  # At least, so that a lone tie shows.
+_PIXELS_A_CELL = 1.25  # At least, so that a lone tie shows.
 _MOST_CELLS = 1000
 _MOST_FOR_PAIRS = 1000  # With more people, counting each cell's ties is precise, and far quicker.
 _DRAWS = 100
-_SHADES = LinearSegmentedColormap.from_list("ties", ["white", "#BFE0F5", "#3E9BD3", "#03305A"])
+# Warm, since grey is lost among pale blues.
+_SHADES = LinearSegmentedColormap.from_list("ties", ["white", "#FEE3A8", "#F59B32", "#B83A00"])
+_DARK_GREY = "#555555"
 _ENTRY = "Respondent, in order of entry"
 
 
@@ -93,8 +95,9 @@ def plot_coupons(study: Any, *, name: str | None = None, ax: Axes | None = None)
     for row, (start, stop) in enumerate(zip(grid.bounds, grid.bounds[1:], strict=False)):
         clipped = np.clip(grid.bounds[:, None], np.arange(start, stop) + 1, last[start:stop] + 1)
         held[row] = np.diff(clipped.sum(axis=1))
-    shades = LinearSegmentedColormap.from_list("coupons", ["white", BLUE])
-    grid.show(held / np.outer(grid.widths, grid.widths), cmap=shades, vmin=0, vmax=1)
+    shades = LinearSegmentedColormap.from_list("coupons", ["#C5E1F2", BLUE])  # Any shows.
+    shares = np.ma.masked_equal(held, 0) / np.outer(grid.widths, grid.widths)
+    grid.show(shares, cmap=shades, vmin=0, vmax=1)
     ax.set(title="Coupon matrix", xlabel="Just before entry number")
     _key(grid, [Patch(color=BLUE, label="Holds a coupon")])
     return ax
@@ -189,7 +192,7 @@ def _plot_probabilities(fitted: Fitted, table: pd.DataFrame | None, ax: Axes | N
     bar.ax.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
     bar.ax.yaxis.set_major_formatter(FuncFormatter(lambda p, _: f"{p:.7f}".rstrip("0").rstrip(".")))
     bar.ax.yaxis.set_minor_formatter(NullFormatter())
-    _key(grid, [grid.mark(recruitments, GREY, "recruitment")])
+    _key(grid, [grid.mark(recruitments, _DARK_GREY, "recruitment")])
     ax.set_title("Posterior probability of each tie")
     return ax
 

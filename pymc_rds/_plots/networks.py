@@ -144,8 +144,9 @@ def plot_network(
         Line2D([], [], color=BLUE, lw=1, label=counted(count, "hidden tie")),
         *_draw_people(ax, drawing, places, size, values, labels, INK),
     ]
-    ax.set(title=drawing.title, aspect="equal")
-    ax.margins(0.04)
+    middle, reach = (places.min(0) + places.max(0)) / 2, 0.54 * (np.ptp(places, axis=0).max() or 1)
+    across, up = middle[:, None] + [-reach, reach]
+    ax.set(title=drawing.title, aspect="equal", xlim=across, ylim=up)
     ax.set_axis_off()
     _key_below(ax, handles)
     return ax
@@ -222,8 +223,10 @@ def _draw_people(
     else:
         colours, handles = _trait_colours(ax, values)
     ax.scatter(*places[~seeds].T, s=size**2, c=colours[~seeds], linewidths=0, zorder=2)
-    seed_style: dict[str, Any] = {"marker": "D", "edgecolors": "white", "linewidths": 0.5}
-    ax.scatter(*places[seeds].T, s=(0.7 * size + 3) ** 2, c=colours[seeds], zorder=3, **seed_style)
+    seed_style: dict[str, Any] = {"marker": "D", "edgecolors": "white", "linewidths": size / 12}
+    ax.scatter(
+        *places[seeds].T, s=(0.8 * size + 2.5) ** 2, c=colours[seeds], zorder=3, **seed_style
+    )
     if labels:
         offset: dict[str, Any] = {"xytext": (size / 2, size / 2), "textcoords": "offset points"}
         for person, (x, y) in zip(drawing.ids, places, strict=True):
