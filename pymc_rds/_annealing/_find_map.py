@@ -83,7 +83,8 @@ def find_map(
         About how many moves to propose in each step. The default is two for each edge end that
         could be tied inside the sample, and at least 2,000.
     restarts
-        How many more times to anneal from the recruitment graph. The best run is returned.
+        How many more times to anneal from the recruitment graph, each from a higher rate chosen
+        at random. The best run is returned. A ``rate_prior`` with separate peaks needs a few.
     progressbar
         Whether to show progress.
 
@@ -143,6 +144,8 @@ def find_map(
         task = progress.add_task("Annealing", total=(restarts + 1) * (len(temperatures) + 1), at="")
         for restart in range(restarts + 1):
             annealer = Annealer(space, mode, rng)
+            if restart:  # The recruitment graph's rate is the lowest. Peaks may lie above.
+                annealer.raise_rate(10 ** rng.random())
             for step, temperature in enumerate([*temperatures, 0.0]):
                 if temperature:
                     annealer.step(temperature, int(moves))

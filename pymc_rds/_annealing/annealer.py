@@ -61,6 +61,11 @@ class Annealer:
         """The current ties, known ones included, in order of entry."""
         return np.unique(np.sort(np.concatenate([self._space.known, self._walker.ties])), axis=0)
 
+    def raise_rate(self, factor: float) -> None:
+        """Take the next step at the rate that suits this many times less exposure."""
+        exposure, _ = weigh(self._graph, self._weights, self._space.timing, self._work)
+        self.point = self.point._replace(rate=self._rate_mode(exposure / factor)[0])
+
     def step(self, temperature: float, moves: int) -> None:
         """Make about so many proposals at one temperature, then move the rate to its mode."""
         walker, hot = self._walker, tempered(self._weights, temperature)

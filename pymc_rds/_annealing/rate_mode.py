@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from .._study import Study, StudyError
 # exposure -> the best rate, and there m * log(rate) - rate * exposure + the rate's log prior.
 RateMode = Callable[[float], tuple[float, float]]
 
-_UNCOMPILED = Mode(linker="py", optimizer=None)  # Compiling would take longer than the search.
+_UNCOMPILED = Mode(linker="py", optimizer=None)  # For what is evaluated once.
 _ZOOM = np.linspace(0, 1, 33)
 
 
@@ -82,7 +83,7 @@ def _numerical(dist: Any, recruits: int, typical: float) -> RateMode:
     value = pt.dvector("rate")
     logp = pm.logp(dist, value)
     _require_fixed([logp])
-    density = pm.compile([value], logp, mode=_UNCOMPILED)
+    density = pm.compile([value], logp, mode="FAST_COMPILE")  # Needs no C or numba compiler.
 
     def heights_at(rates: NDArray[np.float64]) -> NDArray[np.float64]:
         with np.errstate(all="ignore"):
@@ -92,13 +93,14 @@ def _numerical(dist: Any, recruits: int, typical: float) -> RateMode:
     grid = np.geomspace(1e-9, 1e9, 4001) * typical
     # Draws find a prior too narrow for the grid. Some priors, such as HalfFlat, give none.
     with suppress(NotImplementedError, ValueError, RuntimeError), np.errstate(all="ignore"):
-        draws = pm.draw(dist, 200, random_seed=0, mode=_UNCOMPILED)
+        draws = pm.draw(dist, 200, random_seed=0, mode="FAST_COMPILE")
         draws = draws[(draws > 0) & np.isfinite(draws)]
         grid = np.unique(np.concatenate([grid, draws / 2, draws, draws * 2]))
     grid_heights = heights_at(grid)
     if not np.isfinite(grid_heights).any():
         raise ValueError("rate_prior gives no weight to any positive rate. Check its parameters.")
 
+    @cache
     def mode(exposure: float) -> tuple[float, float]:
         rates, heights = grid, grid_heights - grid * exposure
         best = int(heights.argmax())
