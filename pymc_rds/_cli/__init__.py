@@ -17,10 +17,10 @@ from typing import Any
 
 from .. import __version__
 from .._study import RepairWarning, StudyError
-from . import _check
+from . import _check, _fit
 from ._reading_flags import in_flags
 
-_COMMANDS = [_check]
+_COMMANDS = [_check, _fit]
 
 
 def main(argv: Sequence[str] | None = None) -> int:
