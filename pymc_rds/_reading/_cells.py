@@ -16,7 +16,8 @@ import pandas as pd
 from ._report import Report
 
 _BLANKS = {"", ".", "-", "?", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "none"}
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
+_FAILED_FORMULAS = {"#n/a", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!"}
+_INVISIBLE = str.maketrans("\xa0\u202f", "  ", "\ufeff\u200b\u200e\u200f\u2060")
 _KEPT_AS_TEXT = re.compile(r"""="(.*)"|'(\d+)""")
 _WHOLE = re.compile(r"(-?\d+)[.,]0+")
 _FRACTION = re.compile(r"\d+[.,]\d*[1-9]\d*")
@@ -150,7 +151,7 @@ def report_unsure(people: list[int], cells: Sequence[Any], name: str, report: Re
 
 def trait(cells: Sequence[Any], spelling: Spelling) -> pd.Series:
     """An untyped column as numbers if every answer is one, and otherwise as it was written."""
-    words = [text(cell) for cell in cells]
+    words = ["" if word.casefold() in _FAILED_FORMULAS else word for word in map(text, cells)]
     values, unsure = spelling.numbers(cells, whole=False)
     given = np.array([not spelling.is_missing(word) for word in words])
     coded = any(word.isdigit() and (len(word) > 15 or word[0] == "0" != word) for word in words)
@@ -158,7 +159,7 @@ def trait(cells: Sequence[Any], spelling: Spelling) -> pd.Series:
         exact = given.all() and (values == values.round()).all() and abs(values).max() < _EXACT
         return pd.Series(values.astype(np.int64) if exact else np.where(given, values, np.nan))
     # Among words, "None" and "-" may well be answers.
-    blanks = {"", "na", "nan", "#n/a", *spelling.missing}
+    blanks = {"", "na", "nan", *spelling.missing}
     kept = [word.casefold() not in blanks for word in words]
     answers = [
         word if isinstance(cell, str | int | float) and not isinstance(cell, bool) else cell

@@ -11,7 +11,8 @@ import numpy as np
 from ._cells import Spelling, is_blank, loose
 from ._report import Report
 
-_NOBODY = {"seed", "seeds", "0", "-1"}
+_NOBODY = {"seed", "seed.", "seeds", "0", "-1"}
+_SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average"}
 
 
 class Forest(NamedTuple):
@@ -54,6 +55,11 @@ def check_ids(ids: list[str], report: Report) -> None:
         "The id is missing",
         [person for person, name in enumerate(ids) if not name],
         "Give each respondent an id, and delete rows that are not respondents.",
+    )
+    report.problem(
+        "A row looks like a summary of the others",
+        [person for person, name in enumerate(ids) if name.casefold().strip(":") in _SUMMARIES],
+        "Delete it.",
     )
     uses = Counter(ids)
     repeated = [person for person, name in enumerate(ids) if name and uses[name] > 1]
@@ -195,4 +201,6 @@ def as_forest(parents: list[int], report: Report) -> Forest:
         in_cycles,
         "Correct a recruiter or coupon, so that every chain leads back to a seed.",
     )
+    if len(parents) > 30 and max(parents) < 0:
+        report.doubt("Everyone is a seed. Check the columns that say who recruited whom.")
     return Forest(parents, order)

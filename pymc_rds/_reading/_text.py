@@ -22,14 +22,17 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+_WESTERN = {0xDC00 + b: bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(128, 256)}
 
 
 def read_text(data: bytes | str, encoding: str | None, wanted: list[str]) -> Table:
     content, doubts = (data, []) if isinstance(data, str) else _decode(data, encoding)
     content = re.sub(r"\r*\n|\r", "\n", content.lstrip("\ufeff").rstrip("\x1a\0"))
     if "\0" in content:
+        row = content.count("\n", 0, content.index("\0")) + 1
         raise StudyError(
-            "This is not a text, Excel, Stata, SPSS, R or RDSAT file. Save the table as CSV."
+            f"Row {row} holds a zero byte, so this is damaged or is not a text, Excel, Stata, "
+            "SPSS, R or RDSAT file. Save the table as CSV."
         )
     if re.match(r"\s*RDS[\s,;]*\n\s*\d+[ \t,;]+\d+[ \t,;]", content, re.IGNORECASE):
         table = _rdsat(content)
@@ -61,10 +64,11 @@ def _decode(data: bytes, encoding: str | None) -> tuple[str, list[str]]:
         f"The text is not UTF-8 (see row {line}) and was read as Western European. If letters "
         'look wrong, name the code page, such as encoding="cp1251".'
     )
-    try:
-        return data.decode("cp1252"), [doubt]
-    except UnicodeError:
-        return data.decode("latin-1"), [doubt]
+    # A UTF-8 file may hold a few bytes that were pasted in from elsewhere.
+    content = data.decode(errors="surrogateescape")
+    if 2 * len(re.findall("[\udc80-\udcff]", content)) > len(re.findall("[^\0-~]", content)):
+        content = data.decode("ascii", errors="surrogateescape")
+    return content.translate(_WESTERN), [doubt]
 
 
 def _reader(content: str, delimiter: str) -> Any:
@@ -85,7 +89,8 @@ def _fit(content: str, delimiter: str, wanted: list[str]) -> tuple[int, bool, in
         return 0, False, 0
     at, score = find_header(rows, wanted)
     width = len(rows[at][1])
-    if delimiter == " " and any(len(cells) != width for _, cells in rows[at:]):
+    widths = {len(cells) for _, cells in rows[at + 1 :]}  # R may add a name to each row.
+    if delimiter == " " and widths not in (set(), {width}, {width + 1}):
         return 0, False, 0
     return score, delimiter != " " and width > 1, width
 

@@ -16,6 +16,7 @@ from ._report import Report
 from ._times import Timeline, ceilings, floors
 
 _ENOUGH = 20  # Distinct times that show a grid is no accident.
+_BUSY = 10  # People on one day who show a pace.
 
 
 class Entries(NamedTuple):
@@ -49,7 +50,7 @@ def separate(
     rank, size, start = np.arange(len(order)) - first[group], sizes[group], distinct[group]
     if bare.all():
         width = np.full(len(order), coarse)
-        times = start + width * (rank + 0.5) / size
+        times = start + width * _share_used(sizes)[group] * (rank + 0.5) / size
         tied = size > 1
     else:
         room = np.minimum(_resolution(distinct, line.dated), np.diff(distinct, append=np.inf))
@@ -73,6 +74,19 @@ def separate(
     for i in np.flatnonzero(tied).tolist():
         report.repair("time_tie_separated", order[i], float(start[i]), float(times[i]))
     return Entries(order, times, windows)
+
+
+def _share_used(sizes: np.ndarray) -> np.ndarray:
+    """How much of each day its people fill.
+
+    A busy study stops on reaching its size, partway through the last day. Filling that day would
+    add a wait that nobody sat through, just when the most edges are susceptible, and lower the
+    rate. So the last day keeps the pace of the one before.
+    """
+    shares = np.ones(len(sizes))
+    if len(sizes) > 1 and sizes[-2] >= _BUSY:
+        shares[-1] = min(1, sizes[-1] / sizes[-2])
+    return shares
 
 
 def _digest(*parts: Any) -> int:
@@ -145,7 +159,7 @@ def _fill_time_of_day(line: Timeline, forest: Forest, lots: np.ndarray, report: 
     """Where others have a time of day, draw one for each bare date within the site's hours."""
     bare, values = line.widths > 0, line.values
     hours = values[~bare] % DAY
-    ceiling = ceilings(np.where(bare, values + DAY - 1, values), forest)
+    ceiling = ceilings(values + line.slack, forest)
     floor = floors(values, forest)
     for person in forest.order:
         if bare[person]:

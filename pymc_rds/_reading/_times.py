@@ -24,6 +24,11 @@ class Timeline:
     widths: np.ndarray  # How much later the true time may be: a day for a bare date, or 0.
     offsets: np.ndarray  # What to add for the local time.
 
+    @property
+    def slack(self) -> np.ndarray:
+        """A bare date is compatible with a recruiter at any time up to the end of its day."""
+        return np.where(self.dated & (self.widths > 0), DAY - 1, 0)
+
     def show(self, person: int) -> Any:
         """A time as the user would write it."""
         value = float(self.values[person] + self.offsets[person])
@@ -157,8 +162,7 @@ def ceilings(values: np.ndarray, forest: Forest) -> np.ndarray:
 def _put_in_order(line: Timeline, forest: Forest, rule: str, report: Report) -> None:
     values = line.values
     bare = line.widths > 0
-    # A bare date is compatible with any time on that day.
-    slack = np.where(bare, DAY - 1, 0) if line.dated else 0
+    slack = line.slack
     floor = floors(values, forest)
     early = np.flatnonzero(values + slack < floor)
     too_many = len(early) > max(3, len(values) / 10)
@@ -191,15 +195,15 @@ def _impute(line: Timeline, forest: Forest) -> None:
     waits = waits[~np.isnan(waits)]
     wait = max(np.quantile(waits, 0.5, method="lower"), 0) if waits.size else 0
     first, last = np.nanmin(values), np.nanmax(values)
-    ceiling = np.minimum(ceilings(values + (line.dated and line.widths * (1 - 1e-6)), forest), last)
+    ceiling = ceilings(values + line.slack, forest)
     floor = floors(values, forest)
     for person in forest.order:
         if np.isnan(values[person]):
             if parents[person] < 0:
-                value = max(first, ceiling[person] - wait) if ceiling[person] < last else first
+                value = ceiling[person] - wait if np.isfinite(ceiling[person]) else first
             else:
                 floor[person] = max(floor[parents[person]], values[parents[person]])
-                value = min(floor[person] + wait, ceiling[person])
+                value = min(floor[person] + wait, ceiling[person], last)
             value = max(value, floor[person])
             values[person] = value - value % DAY if line.dated and line.widths[person] else value
         elif parents[person] >= 0:
