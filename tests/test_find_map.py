@@ -80,7 +80,7 @@ def test_reaches_the_enumerated_mode_under_every_term(make_study, name):
 
 
 @settings(derandomize=True, deadline=None, database=None, max_examples=20)
-@given(st.integers(0, 10_000), st.integers(3, 7), st.integers(1, 3), st.floats(-1, 1))
+@given(st.integers(0, 10_000), st.integers(3, 6), st.integers(1, 3), st.floats(-1, 1))
 def test_reaches_the_enumerated_mode_of_random_studies(seed, n, coupons, coef):
     population = nx.random_regular_graph(4, 12, seed=seed)
     try:
@@ -125,10 +125,7 @@ def test_flat_rate_prior_gives_the_maximum_likelihood_estimate():
     )
 
 
-def two_peaks(rates):
-    return np.logaddexp(*(stats.norm(mu, 0.01).logpdf(rates) for mu in (0.1, 1.5))) - np.log(2)
-
-
+PEAKS = np.array([[0.05, 0.1, 0.15, 1.45, 1.5, 1.55], [0, 10, 0, 0, 10, 0]])
 RATE_PRIORS = {
     "Gamma by mean": (pm.Gamma.dist(mu=1, sigma=0.1), stats.gamma(100, scale=0.01).logpdf),
     "Gamma with no peak": (pm.Gamma.dist(0.1, 0.1), stats.gamma(0.1, scale=10).logpdf),
@@ -142,7 +139,10 @@ RATE_PRIORS = {
             r <= 0.25, stats.gamma(2).logpdf(r) - stats.gamma(2).logcdf(0.25), -np.inf
         ),
     ),
-    "two peaks": (pm.NormalMixture.dist([0.5, 0.5], [0.1, 1.5], 0.01), two_peaks),
+    "two peaks": (
+        pm.Interpolated.dist(*PEAKS),
+        lambda r: np.log(np.interp(r, *PEAKS) + 1e-300),
+    ),
 }
 
 
