@@ -84,7 +84,8 @@ def _compile(change: Any, shape: tuple[int, ...]) -> Any:
 
     @numba.njit
     def weighted(graph: Any, i: int, j: int, values: Any, coef: float) -> float:
-        statistic = float(inner(graph, i, j, numba.carray(data_pointer(values), shape)))
+        # numba has no float(bool), and a change statistic is often a comparison.
+        statistic = 1.0 * inner(graph, i, j, numba.carray(data_pointer(values), shape))
         if not math.isfinite(statistic):
             raise ValueError(message)
         return coef * statistic
