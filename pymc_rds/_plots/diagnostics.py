@@ -92,7 +92,9 @@ def plot_residuals(idata: Any, *, name: str | None = None, ax: Any = None) -> ND
 
     Examples
     --------
-    >>> import matplotlib.pyplot as plt, pymc_rds as rds
+    >>> import matplotlib.pyplot as plt, networkx as nx, pymc_rds as rds
+    >>> study = rds.simulate(nx.karate_club_graph(), n=20, seeds=2, random_seed=1).study
+    >>> idata = rds.fit(study, draws=100, tune=50, chains=1, random_seed=1, progressbar=False)
     >>> waits, pace = rds.plot_residuals(idata)
     >>> plt.close(waits.figure)
     """

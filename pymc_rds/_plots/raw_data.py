@@ -48,8 +48,9 @@ def plot_interviews(study: Any, *, name: str | None = None, ax: Axes | None = No
     everyone = np.bincount(bars)
     seeds = np.bincount(bars[study.is_seed], minlength=len(everyone))
     edges = (first + np.arange(len(everyone) + 1)) * width
-    recruits = ax.stairs(everyone, edges, baseline=seeds, fill=True, color=BLUE, label="Recruits")
-    ax.stairs(seeds, edges, fill=True, color=RED)
+    style: dict[str, Any] = {"fill": True, "snap": False}  # Snapping could lose a thin bar.
+    recruits = ax.stairs(everyone, edges, baseline=seeds, color=BLUE, label="Recruits", **style)
+    ax.stairs(seeds, edges, color=RED, **style)
     # A bar may be a pixel wide and one person high, so each also gets a mark.
     days = np.flatnonzero(seeds)
     marks = ax.plot(edges[days] + width / 2, everyone[days], ls="", marker=7, c=RED, label="Seeds")
