@@ -1,0 +1,70 @@
+"""Execute the notebooks in place with this interpreter: python notebooks/execute.py [FILE ...]"""
+
+import base64
+import io
+import os
+import re
+import sys
+import tempfile
+from pathlib import Path
+
+import nbformat
+from jupyter_client import AsyncKernelManager
+from jupyter_client.kernelspec import KernelSpecManager
+from nbclient import NotebookClient
+from PIL import Image
+
+NOTEBOOKS = sorted(Path(__file__).parent.glob("*.ipynb"))
+LOCAL_PATH = re.compile(r"(?<![\w.:/<])/(?:[\w.-]+/)+[\w.-]+|\b[A-Z]:\\\w|site-packages")
+WARNING_SOURCE = re.compile(r"^\S.*?:\d+: (?=\w*Warning: )", re.MULTILINE)
+
+
+def execute(path, quick=False):
+    """Run a notebook in an empty folder, and return it with tidy outputs."""
+    notebook = nbformat.read(path, as_version=4)
+    # With no folders to search, "python3" can only be this interpreter.
+    kernels = KernelSpecManager(kernel_dirs=[])
+    manager = AsyncKernelManager(kernel_name="python3", kernel_spec_manager=kernels)
+    client = NotebookClient(notebook, manager, record_timing=False, coalesce_streams=True)
+    settings = {
+        "PYMC_RDS_QUICK": "1" if quick else "",
+        "MPLBACKEND": "module://matplotlib_inline.backend_inline",
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        client.execute(cwd=folder, env=os.environ | settings, cleanup_kc=True)
+    notebook.metadata = {
+        "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
+        "language_info": {"name": "python"},
+    }
+    for output in outputs(notebook):
+        if "text" in output:
+            output.text = WARNING_SOURCE.sub("", output.text)
+        elif "image/png" in output.data:
+            output.data["image/png"] = with_palette(output.data["image/png"])
+    return notebook
+
+
+def outputs(notebook):
+    return [output for cell in notebook.cells for output in cell.get("outputs", [])]
+
+
+def printed(notebook):
+    """Everything that the cells wrote, but for the images."""
+    shown = [output.get("data") or {"text": output.text} for output in outputs(notebook)]
+    return "\n".join(str(data[kind]) for data in shown for kind in data if kind != "image/png")
+
+
+def with_palette(png):
+    """A figure in 256 colours, which takes a third of the space."""
+    image, small = Image.open(io.BytesIO(base64.b64decode(png))).convert("RGB"), io.BytesIO()
+    image.quantize(method=Image.Quantize.MAXCOVERAGE).save(small, "png", optimize=True)
+    return base64.b64encode(small.getvalue()).decode()
+
+
+if __name__ == "__main__":
+    for path in map(Path, sys.argv[1:] or NOTEBOOKS):
+        notebook = execute(path)
+        if found := LOCAL_PATH.search(printed(notebook)):
+            sys.exit(f"{path.name} is left as it was, since its output names {found[0]}.")
+        nbformat.write(notebook, path)
+        print(f"{path.name}: {path.stat().st_size // 1000} kB")

@@ -1,0 +1,76 @@
+"""The notebooks run at a reduced size, and their committed outputs are fit to publish."""
+
+import re
+import runpy
+from pathlib import Path
+from types import SimpleNamespace
+
+import nbformat
+import pytest
+
+FOLDER = Path(__file__).parents[1] / "notebooks"
+runner = SimpleNamespace(**runpy.run_path(str(FOLDER / "execute.py")))
+each_notebook = pytest.mark.parametrize("path", runner.NOTEBOOKS, ids=lambda path: path.stem)
+
+
+def cells_with_figures(notebook):
+    return [
+        cell.id
+        for cell in notebook.cells
+        if any("image/png" in output.get("data", {}) for output in cell.get("outputs", []))
+    ]
+
+
+def warnings_in(notebook):
+    """Their classes, apart from PyTensor's note about the machine that it runs on."""
+    pattern = r"^(\w*Warning): (?!PyTensor could not link to a BLAS)"
+    return set(re.findall(pattern, runner.printed(notebook), re.MULTILINE))
+
+
+def test_all_four_are_found():
+    assert [path.name[0] for path in runner.NOTEBOOKS] == list("1234")
+
+
+@each_notebook
+def test_runs_and_draws_the_same_figures(path):
+    notebook = runner.execute(path, quick=True)
+    assert cells_with_figures(notebook) == cells_with_figures(nbformat.read(path, 4)) != []
+    assert "2 chains for 25 tune and 25 draw" in runner.printed(notebook)
+    # ArviZ rightly complains of so few draws, with a UserWarning.
+    assert warnings_in(notebook) <= {"RepairWarning", "FitWarning", "UserWarning"}
+
+
+@each_notebook
+def test_is_committed_small_whole_and_clean(path):
+    notebook = nbformat.read(path, 4)
+    nbformat.validate(notebook)
+    counts = [cell.execution_count for cell in notebook.cells if cell.cell_type == "code"]
+    assert counts == list(range(1, len(counts) + 1))
+    assert path.stat().st_size < 350_000
+    assert set(notebook.metadata) == {"kernelspec", "language_info"}
+    text = runner.printed(notebook)
+    assert "Sampling 4 chains" in text
+    assert not runner.LOCAL_PATH.search(text)
+    assert warnings_in(notebook) <= {"RepairWarning", "FitWarning"}
+
+
+@each_notebook
+def test_warns_against_reading_a_tie_as_evidence_and_links_to_files_that_exist(path):
+    cells = nbformat.read(path, 4).cells
+    prose = " ".join(" ".join(cell.source.split()) for cell in cells if cell.cell_type != "code")
+    assert "never evidence about the two people" in prose
+    assert all((FOLDER / link).exists() for link in re.findall(r"\]\(([^):]+)\)", prose))
+
+
+@pytest.mark.parametrize(
+    ("text", "is_path"),
+    [
+        ("saved to /home/ana/survey.csv", True),
+        (r"C:\Users\ana", True),
+        ("</td></tr>", False),
+        ("19/06/2024", False),
+        ("https://arxiv.org/abs/1903.08008", False),
+    ],
+)
+def test_local_paths_are_told_from_other_text(text, is_path):
+    assert bool(runner.LOCAL_PATH.search(text)) == is_path
