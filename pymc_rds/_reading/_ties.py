@@ -32,7 +32,7 @@ def separate(
 ) -> Entries:
     """Order people and spread ties. `counts` has each person's degree and coupons."""
     bare = line.widths > 0
-    lots = _lots(line.values, counts, forest, report.ids)
+    lots = _lots(line.values, np.column_stack([counts, bare]), forest, report.ids)
     mixed = line.dated and bare.any() and not bare.all()
     if mixed:
         _fill_time_of_day(line, forest, lots, report)

@@ -68,9 +68,11 @@ def as_timeline(recorded: Recorded, local: bool) -> Timeline:
             timed[:] = False
     if not timed.any():
         return Timeline(values - clock, recorded.missing, True, widths + DAY, offsets)
-    if not local and (timed | ~known).all():
+    if not (timed | ~known).all():
+        widths = DAY * ~timed
+    elif not local:
         offsets = recorded.offsets
-    return Timeline(values - offsets, recorded.missing, True, DAY * (known & ~timed), offsets)
+    return Timeline(values - offsets, recorded.missing, True, widths, offsets)
 
 
 def repair_times(

@@ -70,6 +70,13 @@ def test_bare_date_among_exact_times():
     assert study.time_windows.tolist() == [[0, 1]] * 3 + [[1.375] * 2, [2.5] * 2]
 
 
+def test_missing_time_among_bare_dates_is_a_bare_date():
+    times = ["2024-03-01", None, "2024-03-01", "2024-03-02 09:00", "2024-03-01 16:00"]
+    study = read(table(time=times))
+    assert set(changes(study, "time_of_day_imputed")) == set("ABC")
+    assert study.times[0] * 24 >= 9
+
+
 def test_every_valid_order_of_a_tie_is_equally_likely():
     """Each day has a seed with one recruit, and a lone seed of high degree: three valid orders."""
     days = 900
