@@ -17,20 +17,36 @@ from pytensor.link.numba.dispatch.random import numba_core_rv_funcify
 
 
 class HiddenName(str):
-    """A variable's name that PyMC takes for a transformed one's, and leaves out of the posterior.
+    """A value variable's name that PyMC takes for a transformed one, and keeps out of the posterior.
 
     An edge list has thousands of meaningless entries. In the posterior it would raise false
     convergence warnings and swamp ArviZ, so its draws are kept among the sampler's statistics.
     """
 
+    def _disguise(self) -> str:
+        return f"{self}_edges__"
+
     def endswith(self, *args: Any) -> bool:
-        return f"{self}_edges__".endswith(*args)
+        return self._disguise().endswith(*args)
 
     def count(self, *args: Any) -> int:
-        return f"{self}_edges__".count(*args)
+        return self._disguise().count(*args)
 
     def split(self, *args: Any, **kwargs: Any) -> list[str]:  # type: ignore[override]
-        return f"{self}_edges__".split(*args, **kwargs)
+        return self._disguise().split(*args, **kwargs)
+
+
+class GraphName(HiddenName):
+    """A graph's name, which refers PyMC's convergence check to the exposure if need be.
+
+    That check crashes when it finds none of the model's free variables in the posterior.
+    """
+
+    def _disguise(self) -> str:
+        call = pymc_caller("run_convergence_checks")
+        if call and not any(rv.name in call["idata"]["posterior"] for rv in call["model"].free_RVs):
+            return f"{self}_exposure_edges__"
+        return str.__str__(self)
 
 
 def pymc_caller(function: str) -> dict[str, Any] | None:

@@ -23,7 +23,7 @@ from .._likelihood import require_recruitment, require_study
 from .._moves.space import GraphSpace
 from .._record import Record
 from .._study import Study
-from .compat import HiddenName, draws_with_numba, pymc_caller
+from .compat import GraphName, HiddenName, draws_with_numba, pymc_caller
 from .latent import Latent, LogWeight, Summary
 
 _PRIOR_DRAWS = 400
@@ -206,6 +206,7 @@ def LatentGraph(name: str, study: Study, prior: priors.Prior | None = None) -> A
 
     graph = _register(LatentGraphRV(latent), name, coefs)
     model.rvs_to_values[graph].name = HiddenName(graph.name)
+    graph.name = GraphName(graph.name)
     _, n_edges, exposure = Summary(latent)(graph)
     pm.Deterministic(f"{name}_n_edges", n_edges)
     pm.Deterministic(f"{name}_exposure", exposure)
