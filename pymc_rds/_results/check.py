@@ -51,7 +51,7 @@ class FitCheck:
                 "whatever their intervals say."
             )
         if (self.table["result"] == "skip").sum() > len(self.table) / 2:
-            return "This study is too small for most checks of the model."
+            return "This study is too small, or its times too coarse, for most checks of the model."
         return "The checks found no misfit. That does not show that any one tie is right."
 
     def __repr__(self) -> str:
@@ -109,7 +109,8 @@ def check_fit(idata: Any, *, name: str | None = None) -> FitCheck:
         - ``ok``: whether no check failed.
         - ``table``: each check's ``result`` (pass, fail or skip), ``p_value`` and ``finding``.
         - ``residuals``: the time-rescaled wait before each recruitment, in order of time. Under
-          the model they are independent and exponential with mean 1.
+          the model they are independent and exponential with mean 1. With coarse times the
+          last day is left out, since the study stopped at an unknown hour of it.
         - ``converged``: whether every variable has R-hat at most 1.01 and bulk ESS at least 400.
           It has no part in ``ok``.
 
@@ -131,16 +132,13 @@ def check_fit(idata: Any, *, name: str | None = None) -> FitCheck:
     chosen = np.unravel_index(spaced(rates.size, _GRAPHS), rates.shape)
     draws = (fitted.study, [listed(value) for value in edges[chosen]], rates[chosen])
     history = History(*draws, np.random.default_rng(0))
-    residuals = history.residuals()
     findings = [
-        checks.check_waits(residuals),
-        checks.check_drift(residuals),
-        checks.check_delay(history),
-        checks.check_degree(history),
+        *checks.check_history(history),
         checks.check_level(History(*draws, None).residuals()),  # On the times that were fitted.
         *checks.check_saturation(fitted),
     ]
-    return FitCheck(pd.DataFrame(findings).set_index("check"), residuals, *_convergence(idata))
+    table = pd.DataFrame(findings).set_index("check")
+    return FitCheck(table, history.residuals(), *_convergence(idata))
 
 
 def _convergence(idata: Any) -> tuple[bool, str]:

@@ -17,6 +17,7 @@ from .residuals import Floats, History, Tally
 
 LEVEL = 0.01
 FEWEST_RECRUITS = 10
+_FEWEST_WINDOWS = 10  # In fewer, the study grows too much within one for times to be even in it.
 _LEAST_SPREAD = 2.0  # In units of a tally's largest term. Below it the normal law is too rough.
 _NEWEST = (2, 4, 8)
 _TOP = 0.9  # The part of its range above which the saturation counts as at its limit.
@@ -49,6 +50,15 @@ def _is_poisson(gaps: Floats) -> float:
 
 def _too_few(check: str) -> Finding:
     return _skipped(check, "There are too few recruitments to judge.")
+
+
+def check_history(history: History) -> list[Finding]:
+    """The checks that need the order of entry."""
+    if history.n_windows < _FEWEST_WINDOWS:
+        why = "There are too few distinct times to judge."
+        return [_skipped(check, why) for check in ("waits", "drift", "delay", "degree")]
+    gaps = history.residuals()
+    return [check_waits(gaps), check_drift(gaps), check_delay(history), check_degree(history)]
 
 
 def check_waits(residuals: Floats) -> Finding:

@@ -32,8 +32,14 @@ class History:
         self, study: Study, graphs: list[Ties], rates: Floats, rng: np.random.Generator | None
     ) -> None:
         ties = np.concatenate(graphs).astype(np.int64)
+        self._until, self.n_windows = np.inf, np.inf
         if rng is not None:
-            study, position = _redrawn(study, rng)
+            start, end = _windows(study)
+            if start[-1] < end[-1]:
+                self._until = start[-1]
+            if (start < end).all():
+                self.n_windows = len(np.unique(start))
+            study, position = _redrawn(study, start, end, rng)
             ties = position[ties]
         self.study, self.rate = study, float(rates.mean())
         self.recruits = np.flatnonzero(~study.is_seed)
@@ -57,9 +63,13 @@ class History:
         return np.cumsum(steps[:-1])
 
     def residuals(self) -> Floats:
-        """The hazard summed from each recruitment to the next, across any seeds' entries."""
+        """The hazard summed from each recruitment to the next, across any seeds' entries.
+
+        A last coarse window is left out: the study stopped at an unknown moment inside it.
+        """
         hazard = np.cumsum(self.rate * np.maximum(self.s, 0) * waits(self.study))
-        return np.diff(hazard[self.recruits], prepend=0)
+        timed = self.recruits[self.study.times[self.recruits] < self._until]
+        return np.diff(hazard[timed], prepend=0)
 
     def tally_marks(self, marks: Floats) -> Tally:
         """Add up a number that each recruiter bears."""
@@ -86,9 +96,10 @@ class History:
         return Tally(float(observed), float(mean.sum()), float((square - mean**2).sum()))
 
 
-def _redrawn(study: Study, rng: np.random.Generator) -> tuple[Study, NDArray[np.int64]]:
+def _redrawn(
+    study: Study, start: Floats, end: Floats, rng: np.random.Generator
+) -> tuple[Study, NDArray[np.int64]]:
     """The study with times uniform in their windows, recruiters first, and everyone's new index."""
-    start, end = _windows(study)
     parents, recruited = study.recruiters.tolist(), ~study.is_seed
     shared = recruited & (start == start[parents]) & (end == end[parents])
     followers = np.flatnonzero(shared).tolist()

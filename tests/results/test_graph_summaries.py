@@ -1,0 +1,170 @@
+import subprocess
+import sys
+
+import arviz as az
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+from enumeration import Enumeration, assert_means, normalised, tiny_study
+from made_results import DEGREE_AWARE, HERE, built, saved, two_sites
+
+import pymc_rds as rds
+from pymc_rds._results.fitted import Fitted, group
+
+
+def test_every_draw_has_the_edges_and_exposure_that_the_sampler_recorded():
+    idata = saved()
+    study = Fitted(idata).study
+
+    def exposure(graph):
+        return rds.susceptible_edges(study, graph)[1:] @ np.diff(study.times)
+
+    edges = rds.graph_statistic(idata, nx.number_of_edges)
+    np.testing.assert_array_equal(edges, idata["posterior"]["G_n_edges"])
+    np.testing.assert_allclose(
+        rds.graph_statistic(idata, exposure), idata["posterior"]["G_exposure"]
+    )
+    assert list(az.summary(edges).index) == ["number_of_edges"]
+    for diagnostic in (az.rhat, az.ess):
+        found = diagnostic(edges)
+        found = found[edges.name] if hasattr(found, "data_vars") else found
+        assert float(found) == pytest.approx(float(diagnostic(edges.to_numpy())))
+
+
+def test_thinned_draws_keep_their_labels_and_span_the_chains():
+    idata = saved()
+    recorded = idata["posterior"]["G_n_edges"]
+    edges = rds.graph_statistic(idata, nx.number_of_edges, draws=7)
+    assert edges["draw"].to_numpy().tolist() == [5, 15, 25, 35]
+    np.testing.assert_array_equal(edges, recorded.sel(draw=edges["draw"]))
+    graphs = rds.graph_draws(idata, 8)
+    assert [g.number_of_edges() for g in graphs] == edges.to_numpy().ravel().tolist()
+    assert len(rds.graph_draws(idata, 7)) == 7
+    assert dict(graphs[0].nodes(data=True)) == Fitted(idata).study.traits.to_dict("index")
+
+
+def test_a_statistic_may_be_an_array_and_a_function_may_change_its_graph():
+    idata = saved()
+    degrees = rds.graph_statistic(idata, lambda g: [d for _, d in g.degree], draws=4)
+    assert (degrees.name, degrees.shape) == ("statistic", (2, 2, 40))
+    functions = {"wipe": lambda g: g.clear() or 0, "n": len, "diameter": nx.diameter}
+    whole = [nx.relabel_nodes(nx.path_graph(2), str)]
+    pair = rds.Study("01", [-1, -1], [1, 1], [0, 1])
+    table = rds.graph_summary(built(pair, whole), functions, prior_draws=0)
+    assert table["posterior"].tolist() == [0, 2, 1]
+    np.testing.assert_array_equal(table["recruitment"], [0, 2, np.nan])
+
+
+def test_prior_graphs_follow_the_exact_prior_over_an_unknown_coefficient():
+    study = tiny_study()
+    exact = Enumeration(study)
+    idata = built(study, [[]], terms=DEGREE_AWARE, prior_coefs=[[0.2], [1.5], [0.7]])
+    # 1.5 is outside the saturation's range, where the model has no weight.
+    weights = (normalised(exact.degree_aware(0.2)) + normalised(exact.degree_aware(0.7))) / 2
+    drawn = rds.graph_statistic(
+        idata, lambda g: [d for _, d in g.degree], group="prior", draws=4000
+    )
+    assert_means(drawn[0], weights @ exact.A.sum(axis=1))
+    table = rds.person_ties(idata, prior_draws=4000)
+    np.testing.assert_allclose(table["ties", "prior"], drawn.mean(("chain", "draw")))
+
+
+def test_prior_graphs_come_from_the_prior_group_if_there_is_one():
+    import pymc as pm
+
+    model, idata = two_sites()
+    idata["prior"] = pm.sample_prior_predictive(30, model=model, random_seed=1)["prior"]
+    edges = rds.graph_statistic(idata, nx.number_of_edges, group="prior", name="A")
+    np.testing.assert_array_equal(edges, idata["prior"]["A_n_edges"])
+
+
+@pytest.mark.parametrize(
+    ("options", "remedy"),
+    [
+        ({"prior_coefs": None}, "proper prior"),
+        ({"terms": [{"kind": "Custom", "text": "", "arguments": None}]}, "sample_prior_predictive"),
+    ],
+)
+def test_a_prior_that_cannot_be_drawn_names_the_remedy(options, remedy):
+    idata = built(tiny_study(), [[]], **options)
+    with pytest.raises(ValueError, match=remedy):
+        rds.graph_draws(idata, 1, group="prior")
+    with pytest.warns(UserWarning, match=remedy):
+        table = rds.person_ties(idata)["ties"]
+    assert table["prior"].isna().all()
+    assert table["posterior"].equals(table["recruitment"].astype(float))
+
+
+def test_prior_graphs_say_that_they_leave_out_a_potential():
+    idata = built(tiny_study(), [[]])
+    stats = group(idata, "sample_stats")
+    idata["sample_stats"] = stats.assign(G_other_terms=~stats["G_other_terms"])
+    with pytest.warns(UserWarning, match="potential"):
+        rds.graph_draws(idata, 1, group="prior")
+
+
+def test_person_ties_equal_the_degrees_of_the_draws():
+    idata = saved()
+    degrees = np.array([[d for _, d in g.degree] for g in rds.graph_draws(idata, 80)])
+    table, study = rds.person_ties(idata, prob=0.5), Fitted(idata).study
+    assert list(table.index) == list(study.ids)
+    for block, values in {"ties": degrees, "pendant": study.degrees - degrees}.items():
+        np.testing.assert_allclose(table[block, "posterior"], values.mean(axis=0))
+        bounds = table[block][["posterior_low", "posterior_high"]].T
+        np.testing.assert_array_equal(bounds, np.sort(values, axis=0)[[20, 59]])
+    np.testing.assert_array_equal(table["pendant", "recruitment"], study.free_ends)
+
+
+@pytest.mark.parametrize("shares", [False, True])
+def test_the_mixing_table_equals_networkx(shares):
+    idata = saved()
+
+    def cell(a, b):
+        def statistic(graph):
+            ends = nx.attribute_mixing_dict(graph, "sex")[a]
+            return ends.get(b, 0) / (sum(ends.values()) if shares else 1 + (a == b))
+
+        return statistic
+
+    table = rds.mixing_table(idata, "sex", shares=shares, prior_draws=20)
+    assert len(table) == 3 + shares
+    plain = rds.graph_summary(idata, [cell(*pair) for pair in table.index], prior_draws=20)
+    np.testing.assert_allclose(table, plain)
+
+
+def test_the_mixing_table_takes_binned_values_in_their_own_order():
+    idata = saved()
+    ages = pd.cut(Fitted(idata).study.traits["age"], [0, 30, 99], labels=["young", "old"])
+    table = rds.mixing_table(idata, ages, prior_draws=0)
+    assert table.index.tolist() == [("young", "young"), ("young", "old"), ("old", "old")]
+    assert table["posterior"].sum() == pytest.approx(float(idata["posterior"]["G_n_edges"].mean()))
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda i: rds.graph_draws(i, 81), "has 80 draws"),
+        (lambda i: rds.graph_draws(i, 0), "n must be a whole number"),
+        (lambda i: rds.graph_statistic(i, len, draws=2.5), "draws must be a whole number"),
+        (lambda i: rds.graph_statistic(i, len, group="priors"), "'posterior' or 'prior'"),
+        (lambda i: rds.graph_statistic(i, nx.clustering, draws=2), "returned a dict"),
+        (lambda i: rds.graph_summary(i, lambda g: [1, 2]), "one number"),
+        (lambda i: rds.person_ties(i, prob=90), "between 0 and 1"),
+        (lambda i: rds.mixing_table(i, np.arange(40)), "pd.cut"),
+        (lambda i: rds.mixing_table(i, "hiv"), "no trait 'hiv'"),
+        (lambda i: rds.person_ties(two_sites()[1]), "Choose one with name="),
+    ],
+)
+def test_bad_requests_are_explained(call, message):
+    with pytest.raises(ValueError, match=message):
+        call(saved())
+
+
+def test_results_need_no_pymc_in_a_new_process():
+    code = (
+        "import sys, pymc_rds as rds; i = rds.load(sys.argv[1]); rds.check_fit(i);"
+        "rds.graph_summary(i, len, draws=8, prior_draws=0); rds.with_graph_draws(i);"
+        "assert 'pymc' not in sys.modules"
+    )
+    subprocess.run([sys.executable, "-c", code, HERE / "format1-pymc6.nc"], check=True)

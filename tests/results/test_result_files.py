@@ -1,0 +1,139 @@
+import shutil
+
+import arviz as az
+import h5py
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from made_results import HERE, saved, two_sites
+
+import pymc_rds as rds
+from pymc_rds._pymc.compat import GraphName
+from pymc_rds._results.containers import groups_of
+from pymc_rds._results.fitted import Fitted, group
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "result.nc"
+
+
+@pytest.mark.parametrize("version", [5, 6])
+def test_the_first_format_loads_from_either_pymc(version):
+    idata = rds.load(HERE / f"format1-pymc{version}.nc")
+    assert idata["posterior"].attrs["inference_library_version"].startswith(f"{version}.")
+    study = Fitted(idata).study
+    assert (study.n, list(study.traits)) == (40, ["sex", "age"])
+    assert study.traits["age"].tolist() == [20 + int(name) % 31 for name in study.ids]
+    edges = rds.graph_statistic(idata, nx.number_of_edges)
+    np.testing.assert_array_equal(edges, idata["posterior"]["G_n_edges"])
+    expected = rds.edge_probabilities(idata)["probability"].sum()
+    assert expected == pytest.approx(float(edges.mean()), rel=0.1)
+
+
+def test_everything_comes_back_and_the_file_is_let_go(path):
+    idata = rds.pointwise_log_likelihood(two_sites()[1])
+    rds.save(idata, path)
+    with h5py.File(path) as file:
+        assert file["sample_stats/A_edges"].compression == "gzip"
+    shutil.copy(path, other := path.with_name("for-arviz.nc"))
+    loaded = rds.load(path)
+    path.write_bytes(b"")
+    assert list(path.parent.glob(".*")) == []
+    assert type(loaded) is type(idata)
+    for result in (loaded, az.from_netcdf(other)):
+        assert set(groups_of(result)) == set(groups_of(idata))
+        for name, dataset in groups_of(idata).items():
+            xr.testing.assert_equal(group(result, name), dataset)
+            assert dict(group(result, name).dtypes) == dict(dataset.dtypes)
+
+
+def test_odd_names_values_and_attributes_are_saved(path):
+    idata = saved()
+    odd = {"none": None, "flag": True, "nested": {"a": [1]}, "mixed": [1, "a"], "empty": []}
+    variables = {
+        GraphName("G"): ("site", np.array([1.5, 2], object), odd),
+        "notes": ("site", np.array([None, {"a": 1}], object)),
+    }
+    site = pd.Categorical(["São Paulo", "Kyiv"])
+    idata["predictions"] = xr.Dataset(variables, {"site": site}, {**odd, "sizes": [1, 2]})
+    rds.save(idata, path)
+    found = group(rds.load(path), "predictions")
+    assert found["G"].sel(site="São Paulo") == 1.5
+    assert found["notes"].to_numpy().tolist() == ["None", "{'a': 1}"]
+    assert (found.attrs["nested"], list(found.attrs["sizes"])) == ('{"a": [1]}', [1, 2])
+    assert idata["predictions"].attrs["none"] is None
+
+
+@pytest.mark.parametrize(("traits", "kept"), [(False, []), (["age"], ["age"]), ("sex", ["sex"])])
+def test_traits_can_be_left_out(path, traits, kept):
+    idata = saved()
+    rds.save(idata, path, traits=traits)
+    before, after = Fitted(idata).study, Fitted(rds.load(path)).study
+    assert list(before.traits) == ["sex", "age"]
+    assert after.traits.to_dict() == before.traits[kept].to_dict()
+    np.testing.assert_array_equal(after.time_windows, before.time_windows)
+
+
+def test_a_trait_does_not_stay_behind_in_the_prior(path):
+    idata = two_sites()[1]
+    with pytest.warns(UserWarning, match="Homophily term are left out"):
+        rds.save(idata, path, traits=["age"])
+    loaded = rds.load(path)
+    assert Fitted(loaded, "A").record.terms[1]["arguments"] is None
+    assert rds.edge_probabilities(loaded, name="A").attrs["method"] == "frequency"
+    rds.save(idata, path, traits=["sex"])
+    assert rds.edge_probabilities(rds.load(path), name="A").attrs["method"] == "conditional"
+
+
+def test_a_failed_save_leaves_the_old_file(path, monkeypatch):
+    idata, write = saved(), xr.Dataset.to_netcdf
+    path.write_bytes(b"old")
+
+    def fill_the_disk(self, *args, **kwargs):
+        if kwargs.get("group") == "sample_stats":
+            raise OSError("No space left on device")
+        write(self, *args, **kwargs)
+
+    monkeypatch.setattr(xr.Dataset, "to_netcdf", fill_the_disk)
+    with pytest.raises(OSError, match="No space"):
+        rds.save(idata, path)
+    assert (list(path.parent.iterdir()), path.read_bytes()) == ([path], b"old")
+
+
+@pytest.mark.parametrize("share", [0, 0.01, 0.5, 0.999])
+def test_a_truncated_file_is_explained(path, share):
+    whole = (HERE / "format1-pymc5.nc").read_bytes()
+    path.write_bytes(whole[: int(share * len(whole))])
+    with pytest.raises(ValueError, match="cut short"):
+        rds.load(path)
+
+
+def test_damaged_draws_are_noticed(path):
+    shutil.copy(HERE / "format1-pymc5.nc", path)
+    with h5py.File(path) as file:
+        chunk = file["posterior/rate"].id.get_chunk_info(0)
+    data = bytearray(path.read_bytes())
+    data[chunk.byte_offset + chunk.size // 2] ^= 1
+    path.write_bytes(data)
+    with pytest.raises(ValueError, match="damaged"):
+        rds.load(path)
+
+
+def test_other_files_and_bad_requests_are_explained(path):
+    shutil.copy(HERE / "format1-pymc5.nc", path)
+    with h5py.File(path, "r+") as file:
+        file.attrs["pymc_rds_format"] = 2
+    with pytest.raises(ValueError, match=r"format 2.*Upgrade"):
+        rds.load(path)
+    xr.Dataset({"x": 1}).to_netcdf(path, engine="h5netcdf")
+    with pytest.raises(ValueError, match="holds no study"):
+        rds.load(path)
+    with pytest.raises(FileNotFoundError):
+        rds.load(path.with_name("absent.nc"))
+    with pytest.raises(FileNotFoundError, match="Create it"):
+        rds.save(saved(), path.parent / "absent" / "result.nc")
+    with pytest.raises(ValueError, match="no trait 'hiv'"):
+        rds.save(saved(), path, traits=["hiv"])
