@@ -48,7 +48,7 @@ def count_ticks(*axes: Axis) -> None:
         axis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
 
 
-def key(ax: Axes, handles: list[Any], loc: str, **options: Any) -> None:
+def key(ax: Axes, handles: list[Any], loc: Any, **options: Any) -> None:
     """A legend in a fixed place, since searching for the best is slow among many marks."""
     style = {"fontsize": "small", "framealpha": 0.9, "edgecolor": "none", "handlelength": 1.4}
     ax.legend(handles=handles, loc=loc, **style | options)
@@ -59,5 +59,5 @@ def plain(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
-def counted(count: int, one: str, many: str | None = None) -> str:
+def counted(count: int | np.integer[Any], one: str, many: str | None = None) -> str:
     return f"{count:,} {one if count == 1 else many or one + 's'}"

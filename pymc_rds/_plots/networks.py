@@ -218,17 +218,17 @@ def _draw_people(
 ) -> list[Line2D]:
     """Seeds are diamonds. Returns the entries for the key."""
     seeds = drawing.recruiters < 0
+    handles: list[Line2D] = []
     if values is None:
-        colours, handles = to_rgba_array([colour, RED])[seeds.astype(int)], []
+        colours = to_rgba_array([colour, RED])[seeds.astype(int)]
     else:
         colours, handles = _trait_colours(ax, values)
-    ax.scatter(*places[~seeds].T, s=size**2, c=colours[~seeds], linewidths=0, zorder=2)
-    seed_style: dict[str, Any] = {"marker": "D", "edgecolors": "white", "linewidths": size / 12}
-    ax.scatter(
-        *places[seeds].T, s=(0.8 * size + 2.5) ** 2, c=colours[seeds], zorder=3, **seed_style
-    )
+    x, y = places.T
+    ax.scatter(x[~seeds], y[~seeds], size**2, colours[~seeds], linewidths=0, zorder=2)
+    diamond: dict[str, Any] = {"marker": "D", "edgecolors": "white", "linewidths": size / 12}
+    ax.scatter(x[seeds], y[seeds], (0.8 * size + 2.5) ** 2, colours[seeds], zorder=3, **diamond)
     if labels:
         offset: dict[str, Any] = {"xytext": (size / 2, size / 2), "textcoords": "offset points"}
-        for person, (x, y) in zip(drawing.ids, places, strict=True):
-            ax.annotate(plain(person), (x, y), fontsize="x-small", **offset)
+        for person, place in zip(drawing.ids, places, strict=True):
+            ax.annotate(plain(person), place, fontsize="x-small", **offset)
     return [_dot(RED if values is None else INK, counted(seeds.sum(), "seed"), "D"), *handles]
