@@ -38,7 +38,7 @@ def rate_mode(study: Study, rate_prior: Any) -> RateMode:
         return _closed_form(recruits, 0.0, 0.0)
     dist = checked_rate_prior(study, rate_prior)
     if not isinstance(dist.owner.op, pm.Gamma):
-        return _numerical(dist, recruits, recruits / (susceptible(study) @ waits(study)))
+        return _numerical(dist, recruits, recruits / float(susceptible(study) @ waits(study)))
     parameters = dist.owner.op.dist_params(dist.owner)
     _require_fixed(parameters)
     with np.errstate(all="ignore"):
