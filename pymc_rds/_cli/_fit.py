@@ -94,7 +94,7 @@ def _run(parser: argparse.ArgumentParser, args: argparse.Namespace) -> int:
     try:
         idata, is_whole = _sample(study, args)
     except MemoryError as error:
-        print(f"pymc-rds: error: {error or 'out of memory'}", file=sys.stderr)
+        print(f"pymc-rds: error: {str(error) or 'out of memory'}", file=sys.stderr)
         return 1
     save(idata, folder / _outputs.POSTERIOR, traits=args.keep_traits)
     notes = [] if is_whole else ["Sampling was interrupted. These results use the draws so far."]

@@ -29,7 +29,7 @@ FILES = (
     *(POSTERIOR, "summary.csv", "edges.csv", "repairs.csv", "network.graphml", "report.txt"),
     *(f"{figure}.png" for figure in _FIGURES),
 )
-# A spreadsheet runs these as formulas. A leading apostrophe is among them so that one can be undone.
+# A spreadsheet runs these as formulas. An apostrophe is marked too, so marks can be undone.
 _FORMULA = re.compile(r"(?!-\d+(\.\d+)?\Z)(\s*[=+\-@]|['\t\r\n])")
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 

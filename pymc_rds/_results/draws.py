@@ -100,7 +100,8 @@ def _walk(space: GraphSpace, coefs: NDArray[np.float64], draws: int) -> list[Tie
     allowed = [row for row in coefs.tolist() if space.allows(row)]  # The rest have no weight.
     if not allowed:
         space.require(coefs[0].tolist())
-    walker, ties = Walker(space), []
+    ties: list[Ties] = []
+    walker = Walker(space)
     walker.seed(np.random.default_rng(0))
     for draw in range(draws):
         walker.set_coefs(allowed[draw % len(allowed)])

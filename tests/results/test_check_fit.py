@@ -112,7 +112,7 @@ def test_a_given_saturation_is_not_checked():
 def test_convergence_is_reported_apart_from_misfit():
     rates = np.random.default_rng(0).normal(0.5, 0.01, (2, 1000))
     mixed, apart = (
-        rds.check_fit(built(tiny_study(), [[]] * 2000, rates + [[0], [gap]], chains=2))
+        rds.check_fit(built(tiny_study(), [[]] * 2000, np.add(rates, [[0], [gap]]), chains=2))
         for gap in (0, 0.02)
     )
     assert (mixed.ok, mixed.converged, apart.ok, apart.converged) == (True, True, True, False)

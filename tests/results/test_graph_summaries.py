@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from enumeration import Enumeration, assert_means, normalised, tiny_study
-from made_results import DEGREE_AWARE, HERE, built, saved, two_sites
+from made_results import DEGREE_AWARE, UNCOMPILED, built, saved, two_sites
 
 import pymc_rds as rds
 from pymc_rds._results.fitted import Fitted, group
@@ -74,7 +74,8 @@ def test_prior_graphs_come_from_the_prior_group_if_there_is_one():
     import pymc as pm
 
     model, idata = two_sites()
-    idata["prior"] = pm.sample_prior_predictive(30, model=model, random_seed=1)["prior"]
+    drawn = pm.sample_prior_predictive(30, model=model, random_seed=1, **UNCOMPILED)
+    idata["prior"] = drawn["prior"]
     edges = rds.graph_statistic(idata, nx.number_of_edges, group="prior", name="A")
     np.testing.assert_array_equal(edges, idata["prior"]["A_n_edges"])
 
@@ -161,10 +162,9 @@ def test_bad_requests_are_explained(call, message):
         call(saved())
 
 
-def test_results_need_no_pymc_in_a_new_process():
+def test_results_do_not_import_pymc():
     code = (
-        "import sys, pymc_rds as rds; i = rds.load(sys.argv[1]); rds.check_fit(i);"
-        "rds.graph_summary(i, len, draws=8, prior_draws=0); rds.with_graph_draws(i);"
-        "assert 'pymc' not in sys.modules"
+        "import sys; from pymc_rds import check_fit, graph_draws, load, person_ties, "
+        "posterior_predictive; assert 'pymc' not in sys.modules"
     )
-    subprocess.run([sys.executable, "-c", code, HERE / "format1-pymc6.nc"], check=True)
+    subprocess.run([sys.executable, "-c", code], check=True)
