@@ -14,9 +14,13 @@ from pymc_rds._record import Record
 from pymc_rds._results.containers import new_result
 
 HERE = Path(__file__).parent
-UNCOMPILED = {"compile_kwargs": {"mode": "FAST_COMPILE"}}  # Compiling takes longer than running.
 UNIFORM = ({"kind": "Uniform", "text": "Uniform()", "arguments": {}},)
 DEGREE_AWARE = ({"kind": "DegreeAware", "text": "DegreeAware()", "arguments": {}},)
+
+
+def uncompiled():
+    """Keywords for PyMC, which changes them. Compiling would take longer than running."""
+    return {"compile_kwargs": {"mode": "FAST_COMPILE"}}
 
 
 @cache

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from enumeration import Enumeration, assert_means, normalised, tiny_study
-from made_results import DEGREE_AWARE, UNCOMPILED, built, saved, two_sites
+from made_results import DEGREE_AWARE, built, saved, two_sites, uncompiled
 
 import pymc_rds as rds
 from pymc_rds._results.fitted import Fitted, group
@@ -74,7 +74,7 @@ def test_prior_graphs_come_from_the_prior_group_if_there_is_one():
     import pymc as pm
 
     model, idata = two_sites()
-    drawn = pm.sample_prior_predictive(30, model=model, random_seed=1, **UNCOMPILED)
+    drawn = pm.sample_prior_predictive(30, model=model, random_seed=1, **uncompiled())
     idata["prior"] = drawn["prior"]
     edges = rds.graph_statistic(idata, nx.number_of_edges, group="prior", name="A")
     np.testing.assert_array_equal(edges, idata["prior"]["A_n_edges"])

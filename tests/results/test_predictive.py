@@ -4,7 +4,7 @@ import numpy as np
 import pymc as pm
 import pytest
 from enumeration import matrix_log_likelihood, other_study
-from made_results import UNCOMPILED, saved, two_sites
+from made_results import saved, two_sites, uncompiled
 from scipy import stats
 
 import pymc_rds as rds
@@ -26,8 +26,8 @@ def test_pymc_agrees_once_it_is_given_the_graphs():
     model, idata = two_sites()
     full = rds.with_graph_draws(idata)
     assert "A" not in idata["posterior"]
-    options = {"model": model, "progressbar": False, **UNCOMPILED}
-    theirs = pm.compute_log_likelihood(full, **options)["log_likelihood"]
+    options = {"model": model, "progressbar": False}
+    theirs = pm.compute_log_likelihood(full, **options, **uncompiled())["log_likelihood"]
     ours = rds.pointwise_log_likelihood(idata)["log_likelihood"]
     for name in ("waits_a", "waits_b"):
         assert ours[name].coords.equals(theirs[name].coords)
@@ -39,7 +39,7 @@ def test_pymc_agrees_once_it_is_given_the_graphs():
     hazard = idata["posterior"]["rate"].to_numpy()[..., None] * s[..., events]
     seeds = study.is_seed[events]
     for predicted in (
-        pm.sample_posterior_predictive(full, random_seed=1, **options),
+        pm.sample_posterior_predictive(full, random_seed=1, **options, **uncompiled()),
         rds.posterior_predictive(idata, random_seed=1),
     ):
         waits = predicted["posterior_predictive"]["waits_b"]
@@ -60,7 +60,7 @@ def test_pymc_agrees_once_it_is_given_the_graphs():
 def test_without_the_graphs_pymc_fails_and_names_ours(theirs, ours):
     model, idata = two_sites()
     with pytest.raises(ValueError, match=f"pymc_rds.{ours}.*with_graph_draws"):
-        theirs(idata, model=model, progressbar=False, **UNCOMPILED)
+        theirs(idata, model=model, progressbar=False, **uncompiled())
 
 
 def test_trimmed_edge_lists_are_padded_back_to_the_variable():
