@@ -17,7 +17,9 @@ REFERENCE = json.loads((REFERENCE_DIR / "tiny-study.json").read_text())
 
 def tiny_study():
     table = pd.read_csv(REFERENCE_DIR / "tiny-study.csv")
-    return rds.read_study(table.assign(sex=list("fmfmmffm"), age=[21.5, 30, 24, 41, 35, 22, 50, 29]))
+    return rds.read_study(
+        table.assign(sex=list("fmfmmffm"), age=[21.5, 30, 24, 41, 35, 22, 50, 29])
+    )
 
 
 def other_study():
@@ -100,8 +102,11 @@ class Enumeration:
         d = self.distance
         kernel = np.where((d >= 2) & (d <= 6), 1 / np.maximum(d, 1) ** 2, 0)
         ends = np.minimum(self.free, self.study.n - 1 - self.bare.sum(axis=1))
-        mean = np.average(kernel, weights=np.triu(np.outer(ends, ends), 1))
-        return self.over_ties(np.log(1 - share + share * kernel / mean))
+        pairs = np.triu(np.outer(ends, ends), 1)
+        order = np.arange(self.study.n)
+        early = -np.log(np.maximum.outer(order, order) / self.study.n + 0.05)
+        tree = np.log(1 - share + share * kernel / np.average(kernel, weights=pairs))
+        return self.over_ties(tree + share * (early - np.average(early, weights=pairs)))
 
     def log_likelihood(self, rate):
         return self.m * np.log(rate) + self.log_s - rate * self.exposure

@@ -69,12 +69,13 @@ def test_default_prior_with_a_lognormal_rate(other):
     by_rate = np.array([other.log_likelihood(rate) for rate in RATES])
     by_rate = np.exp(by_rate) * stats.lognorm(0.5, scale=np.exp(-1)).pdf(RATES)[:, None]
     shares = (np.arange(40) + 0.5) / 40
-    f, near = (grid.ravel() for grid in np.meshgrid(shares, shares))
-    dense, local = (np.array([term(x) for x in shares]) for term in (other.degree_aware, other.locality))
+    saturations = stats.beta(0.75, 1).ppf(shares)
+    f, near = (grid.ravel() for grid in np.meshgrid(saturations, shares))
+    dense = np.array([other.degree_aware(x) for x in saturations])
+    local = np.array([other.locality(x) for x in shares])
     chances = joint(
         (local[:, None] + dense).reshape(len(f), -1),
-        stats.beta(*priors.DegreeAware._beta).logpdf(f)
-        + stats.beta(*priors.Locality._beta).logpdf(near),
+        np.zeros(len(f)),
         np.log(by_rate.sum(axis=0)),
     )
     assert_graphs(idata, other, chances.sum(axis=0))
@@ -104,7 +105,9 @@ def test_discrete_coefficient(other):
         idata = sample()
     k = np.arange(3)
     chances = joint(
-        np.outer(2 * k - 3, other.X), stats.binom(2, 0.4).logpmf(k), other.marginal_log_likelihood(2, 1)
+        np.outer(2 * k - 3, other.X),
+        stats.binom(2, 0.4).logpmf(k),
+        other.marginal_log_likelihood(2, 1),
     )
     assert_graphs(idata, other, chances.sum(axis=0))
     assert_means(draws_of(idata, "k"), chances.sum(axis=1) @ k)

@@ -86,7 +86,6 @@ class EdgeToggle(Step):
         self._plan = plan._replace(moves=moves, prior_sweeps=prior_sweeps)
         self._declare_stats()
         self._check_request()
-        self.tune = True
         self._start_chain(rng)
         self._compile_kernels(point)
 
@@ -117,6 +116,7 @@ class EdgeToggle(Step):
 
     def _start_chain(self, rng: Any) -> None:
         super()._start_chain(rng)
+        self.tune = True  # Until `stop_tuning`, which PyMC calls even if there is to be none.
         self._sampler: Sampler | None = None
 
     def step(self, point: dict[str, Any]) -> tuple[dict[str, Any], list[dict[str, Any]]]:

@@ -35,7 +35,7 @@ class CoefficientMoves:
         curvature, _ = chain.derivatives(coordinates)
         self._proposals = Proposals(coordinates.read(chain.point), curvature, coordinates.discrete)
         self._jump_scale, self._exchange_scale = Scale(1, least=0.2), Scale(0.1, least=0.001)
-        self._jump_rate = 0.3
+        self._far_rate = self._near_rate = 0.3  # Running shares accepted.
         self._has_rest = any(graph.role.has_rest for graph in graphs)
 
     def scatter(self) -> None:
@@ -49,16 +49,21 @@ class CoefficientMoves:
         """Make one draw's moves, and return the share accepted."""
         chain, proposals = self._chain, self._proposals
         far = self._jump(*proposals.anywhere(self._x, chain.rng), tune)
-        near = self._jump(*proposals.nearby(self._x, self._jump_scale.value, chain.rng), tune)
-        outcomes = [far, near]
-        if self._has_rest or self._jump_rate < 0.1:
+        outcomes = [far]
+        # Small steps matter where far ones fail, or cannot move a whole number.
+        if self._far_rate < 0.45 or self.coordinates.discrete.any() or chain.rng.random() < 0.25:
+            near = self._jump(*proposals.nearby(self._x, self._jump_scale.value, chain.rng), tune)
+            outcomes.append(near)
+            if tune:
+                self._jump_scale.tune(near)
+                self._near_rate += 0.02 * (near - self._near_rate)
+        if self._has_rest or self._near_rate < 0.1:
             y, _ = proposals.nearby(self._x, self._exchange_scale.value, chain.rng)
             outcomes.append(self._exchange(y, tune))
             if tune:
                 self._exchange_scale.tune(outcomes[-1])
         if tune:
-            self._jump_scale.tune(near)
-            self._jump_rate += 0.02 * (near - self._jump_rate)
+            self._far_rate += 0.02 * (far - self._far_rate)
             proposals.observe(self._x)
         return sum(outcomes) / len(outcomes)
 

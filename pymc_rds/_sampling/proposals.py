@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Vector = NDArray[np.float64]
-_FREEDOM = 4  # Of Student's t, whose tails outlast those of a transformed share.
+_FREEDOM = 5  # Of Student's t, whose tails outlast those of a transformed share.
 
 
 class Scale:
@@ -28,7 +28,7 @@ class Proposals:
     def __init__(self, x: Vector, curvature: Vector, discrete: NDArray[np.bool_]) -> None:
         self._real, self._whole = np.flatnonzero(~discrete), np.flatnonzero(discrete)
         self._history: list[Vector] = []
-        self._mean = x[self._real]
+        self._centre, self._half_scales = x[self._real], np.ones((2, len(self._real)))
         self._set_covariance(np.diag(1 / np.maximum(curvature[self._real], 0.3)))
 
     def _set_covariance(self, covariance: Any) -> None:
@@ -42,10 +42,15 @@ class Proposals:
     def learn(self) -> None:
         """Fit to the later draws, with a little of the last fit so that it never collapses."""
         draws = np.array(self._history[len(self._history) * 2 // 5 :])
-        self._mean = draws.mean(axis=0)
-        spread = (draws - self._mean).T @ (draws - self._mean)
+        offsets = draws - draws.mean(axis=0)
         kept = 4 * self._covariance + np.diag(self._covariance.diagonal())
-        self._set_covariance((spread + kept) / (len(draws) + 5))
+        self._set_covariance((offsets.T @ offsets + kept) / (len(draws) + 5))
+        self._centre = np.median(draws, axis=0)
+        z = (draws - self._centre) @ self._inverse_root.T
+        sides = np.array([z < 0, z > 0])
+        self._half_scales = 0.9 * np.sqrt(
+            ((sides * z**2).sum(axis=1) + 3) / (sides.sum(axis=1) + 3)
+        )
 
     def nearby(self, x: Vector, scale: float, rng: np.random.Generator) -> tuple[Vector, float]:
         y, size = x.copy(), len(self._real)
@@ -56,8 +61,17 @@ class Proposals:
         return y, 0.0
 
     def anywhere(self, x: Vector, rng: np.random.Generator) -> tuple[Vector, float]:
+        """A split t, whose two halves along each axis have scales of their own."""
         y, size = x.copy(), len(self._real)
         z = rng.standard_normal(size) / math.sqrt(rng.chisquare(_FREEDOM) / _FREEDOM)
-        y[self._real] = self._mean + self._root @ z
-        back = self._inverse_root @ (x[self._real] - self._mean)
-        return y, (_FREEDOM + size) / 2 * math.log((_FREEDOM + z @ z) / (_FREEDOM + back @ back))
+        y[self._real] = self._centre + self._root @ (z * self._halves(z))
+        return y, self._log_density(x) - self._log_density(y)
+
+    def _halves(self, z: Vector) -> Vector:
+        return np.where(z < 0, *self._half_scales)
+
+    def _log_density(self, x: Vector) -> float:
+        z = self._inverse_root @ (x[self._real] - self._centre)
+        scales = self._halves(z)
+        tail = math.log1p(((z / scales) ** 2).sum() / _FREEDOM)
+        return -np.log(scales).sum() - (_FREEDOM + len(z)) / 2 * tail

@@ -33,10 +33,15 @@ def default() -> Prior:
     It is not the paper's prior, which is `Uniform`. Under that one the posterior fills the graph
     and raises the rate to match, and its intervals almost never cover the truth.
 
+    The saturation is Beta(0.75, 1) here. It leans low because locality hides ties from the times,
+    which would otherwise raise the rate in sparse studies.
+
     Examples
     --------
     >>> from pymc_rds import priors
     >>> priors.default()
     DegreeAware() + Locality()
     """
-    return DegreeAware() + Locality()
+    density = DegreeAware()
+    density._beta = (0.75, 1)
+    return density + Locality()

@@ -40,8 +40,8 @@ def check_term(
     study
         The study whose graphs are tried.
     statistic
-        The statistic itself, as a function of a networkx graph whose nodes are ``study.ids``.
-        If given, the changes must also sum to its growth.
+        The statistic itself, as a function of a networkx graph whose nodes are ``study.ids``,
+        with the traits as attributes. If given, the changes must also sum to its growth.
     random_seed
         Chooses the graphs.
 
@@ -79,12 +79,18 @@ def check_effect(
                     "that the new tie alters, at both its ends and among their neighbours."
                 )
         if statistic is not None:
-            growth = statistic(graph_of(study, ties)) - statistic(graph_of(study, ties[:0]))
+            growth = statistic(_graph(study, ties)) - statistic(_graph(study, ties[:0]))
             if not np.isclose(first, growth):
                 raise ValueError(
                     f"{term!r} does not match the statistic: {len(ties)} ties raised that by "
                     f"{growth:g}, but the changes sum to {first:g}. Correct one of the two."
                 )
+
+
+def _graph(study: Study, ties: Any) -> nx.Graph:
+    graph = graph_of(study, ties)
+    graph.add_nodes_from(study.traits.to_dict("index").items())
+    return graph
 
 
 def _random_ties(study: Study, group_size: int, rng: np.random.Generator) -> Any:

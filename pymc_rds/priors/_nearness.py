@@ -13,36 +13,50 @@ from .._tree import DISTANCES, open_ends, pair_mass
 from ._term import Effect, ShareTerm, Term
 
 
-class Locality(ShareTerm):
-    """Owe a share of the hidden ties to nearness in the recruitment tree.
+@compiled
+def _early_change(graph: Any, i: int, j: int, earliness: Any, coef: float) -> float:
+    return coef * earliness[j]
 
-    A tie's weight is ``(1 - l) + l * k / mean(k)``. Here k is ``1 / d**2`` for people d = 2 to 6
-    steps apart and 0 for all others, and the mean is over pairs of free edge ends. The weight
-    averages 1, so the saturation of `DegreeAware` keeps its meaning.
+
+class Locality(ShareTerm):
+    """Let recruitment work through a neighbourhood before it spreads, as in clustered networks.
+
+    A tie's weight has two factors, which are 1 on average over pairs of free edge ends:
+
+    - ``(1 - l) + l * k / mean(k)``, where k is ``1 / d**2`` for people d = 2 to 6 steps apart in
+      the recruitment tree, and 0 for all others;
+    - ``(j / n + 0.05) ** -l`` over its geometric mean, where the later of the two is the j-th
+      entrant. Early entrants are drawn from a smaller circle, so more of their pairs are tied.
 
     Parameters
     ----------
     locality
-        l: about the share of hidden ties owed to nearness. By default it is unknown,
-        Beta(1, 2), and is recorded as ``<graph name>_locality``.
+        l: 0 for no locality, and 1 for ties between near people only. By default it is unknown,
+        Uniform(0, 1), and is recorded as ``<graph name>_locality``.
     """
 
     _coef_name = "locality"
-    _beta = (1, 2)
 
     def __init__(self, locality: Any = None) -> None:
         super().__init__(locality)
 
     def _effect(self, study: Study) -> Effect:
         ends = open_ends(study).astype(float)
+        pairs = ends * (np.cumsum(ends) - ends)  # By their later end.
+        if not pairs.any():
+            return Effect()
+        earliness = -np.log(np.arange(study.n) / study.n + 0.05)
+        earliness -= np.average(earliness, weights=pairs)
         kernel = DISTANCES**-2.0
         near = kernel @ pair_mass(study, ends)
         if near == 0:
-            return Effect()
-        lift = kernel * (ends.sum() ** 2 - ends @ ends) / 2 / near
+            return Effect(change=_early_change, values=earliness)
+        lift = kernel * pairs.sum() / near
         return Effect(
             per_tie=lambda share: math.log1p(-share),
             by_distance=lambda share: np.log1p(share / (1 - share) * lift),
+            change=_early_change,
+            values=earliness,
         )
 
 

@@ -64,7 +64,7 @@ class Term(Prior):
     # The name of the constructor's coefficient, or None for a term that has none.
     _coef_name: ClassVar[str | None] = "coef"
     _range: ClassVar[str] = "a finite number"
-    _beta: ClassVar[tuple[float, float]]  # The prior of a coefficient that may be left as None.
+    _beta: tuple[float, float]  # The prior of a coefficient that may be left as None.
 
     def __init__(self, coef: Any) -> None:
         super().__init__(self)
