@@ -10,6 +10,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic
 
 LANES = 32  # An array searched by `contains` needs this many spare entries at its end.
@@ -80,6 +81,14 @@ def contains(array: Any, start: int, stop: int, value: int) -> bool:
             return True
         start += LANES
     return _matches(array, start, value) & ((1 << (stop - start)) - 1) != 0
+
+
+@inlined
+def index_of(array: Any, start: int, value: int) -> int:
+    """The first place of a value that is known to be in ``array[start:]``."""
+    while not _matches(array, start, value):
+        start += LANES
+    return start + trailing_zeros(_matches(array, start, value))
 
 
 @intrinsic

@@ -64,7 +64,7 @@ def test_swaps_alone_keep_the_prior_among_graphs_of_one_size(exact, name):
 
 
 @pytest.mark.parametrize("name", ["uniform", "locality", "sum"])
-def test_toggles_alone_keep_the_prior(exact, name):
+def test_toggles_and_flips_alone_keep_the_prior(exact, name):
     prior, log_weights = cases(exact)[name]
     walker = walker_for(exact.study, prior)
     values = visit(walker, lambda: walker.wander(100, 1.0))

@@ -99,7 +99,7 @@ def test_an_absurd_degree_takes_no_room(study):
     assert np.isfinite(draws_of(idata, "rate")).all()
 
 
-@pytest.mark.parametrize(("sweeps", "lags"), [(1, True), (24, False)])
+@pytest.mark.parametrize(("sweeps", "lags"), [(1, True), (12, False)])
 def test_too_few_prior_sweeps_are_noticed(study, sweeps, lags):
     walker = Walker(GraphSpace(study, priors.default() + priors.Custom(two_stars, 0)))
     rng = np.random.default_rng(1)

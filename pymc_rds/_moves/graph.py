@@ -24,7 +24,7 @@ class Graph(NamedTuple):
     lists: Any
     owners: Any  # position -> person
     slots: Any  # position -> slot
-    positions: Any  # slot -> position
+    positions: Any  # slot -> position, or -1 for a slot that no move changes
 
 
 @compiled

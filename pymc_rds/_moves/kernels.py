@@ -10,13 +10,14 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from .._jit import below, compiled, inlined, uniform
-from ..priors._view import LAST_ACTIVE, LIMIT
+from .._jit import below, compiled, index_of, inlined, uniform
+from ..priors._view import LAST_ACTIVE, LIMIT, START, degree, has_edge
 from .graph import Graph, blocked, exchange, free_stubs, link, unlink
 from .near import Near, draw_near
 from .weights import Weights, distance_of, pair_weight, pendant_factor
 
 BATCH = 16  # Moves of one kind in a row, which spares the branch predictor.
+_DENSE = 0.08  # Flips pay once this share of all pairs could be tied at once.
 TOGGLES, TOGGLES_ACCEPTED, SWAPS, SWAPS_ACCEPTED = range(4)
 
 
@@ -81,16 +82,59 @@ def _remove(graph: Graph, weights: Weights, near: Near, pressure: Any, rng: Any)
     i, j = graph.owners[2 * tie], graph.owners[2 * tie + 1]
     factor = _stub_factor(weights, i, free_stubs(graph, i) + 1)
     factor *= _stub_factor(weights, j, free_stubs(graph, j) + 1)
+    even = (1 - near.share) * 2 / (len(graph.owners) - 2 * count + 2) ** 2
+    return _drop(graph, weights, near, pressure, rng, tie, count / factor, even * count / factor)
+
+
+@inlined
+def _drop(
+    graph: Graph,
+    weights: Weights,
+    near: Near,
+    pressure: Any,
+    rng: Any,
+    tie: int,
+    per_chance: float,
+    ratio: float,
+) -> bool:
+    """Try to remove a tie. The ratio gains ``per_chance`` times its chance as a near proposal."""
+    i, j = graph.owners[2 * tie], graph.owners[2 * tie + 1]
     if weights.reads_graph:
         unlink(graph, tie)
     worth, chance = _worth(graph, weights, near, pressure, i, j)
-    chance += (1 - near.share) * 2 / (len(graph.owners) - 2 * count + 2) ** 2
-    accepted = _accept(rng, chance * count / factor, -worth)
+    accepted = _accept(rng, ratio + per_chance * chance, -worth)
     if weights.reads_graph and not accepted:
         link(graph, i, j)
     elif accepted and not weights.reads_graph:
         unlink(graph, tie)
     return accepted
+
+
+@inlined
+def _flip(graph: Graph, weights: Weights, near: Near, pressure: Any, rng: Any) -> bool:
+    """Toggle a pair of people chosen uniformly, whatever their stubs.
+
+    Where degrees approach n, most free stubs belong to people who are tied to each other already,
+    and pairs chosen through stubs are nearly all blocked.
+    """
+    a, b = below(rng, graph.n), below(rng, graph.n)
+    # Someone with no free stub can only lose a tie, and a short list is quick to search.
+    i, j = (a, b) if degree(graph, a) < degree(graph, b) else (b, a)
+    if not has_edge(graph, i, j):
+        if free_stubs(graph, i) == 0 or free_stubs(graph, j) == 0 or blocked(graph, i, j):
+            return False
+        factor = pendant_factor(weights, i, free_stubs(graph, i))
+        factor *= pendant_factor(weights, j, free_stubs(graph, j))
+        accepted = _accept(rng, factor, _worth(graph, weights, near, pressure, i, j)[0])
+        if accepted:
+            link(graph, i, j)
+        return accepted
+    slot = index_of(graph.lists, graph.people[i, START], j)
+    if graph.positions[slot] < 0:  # A recruitment edge or a known tie.
+        return False
+    factor = pendant_factor(weights, i, free_stubs(graph, i) + 1)
+    factor *= pendant_factor(weights, j, free_stubs(graph, j) + 1)
+    return _drop(graph, weights, near, pressure, rng, graph.positions[slot] >> 1, 0, 1 / factor)
 
 
 @inlined
@@ -181,9 +225,16 @@ def run(
     """Make some proposals. The whole run is reversible, so a caller may accept or reject it."""
     # Batches of equal length read the same backwards; a short last batch would not.
     batch = min(BATCH, 1 + moves // BATCH)
+    room = len(graph.owners) / graph.n**2
+    flip_share = min(3 * room, 0.75) if room > _DENSE and toggle_share > 0 else 0.0
     for _ in range(moves // batch):
         accepted = 0
-        if uniform(rng) < toggle_share:
+        if flip_share > 0 and uniform(rng) < flip_share:
+            for _ in range(batch):
+                accepted += _flip(graph, weights, near, pressure, rng)
+            counts[TOGGLES] += batch
+            counts[TOGGLES_ACCEPTED] += accepted
+        elif uniform(rng) < toggle_share:
             for _ in range(batch):
                 if uniform(rng) < 0.5:
                     accepted += _add(graph, weights, near, pressure, rng)

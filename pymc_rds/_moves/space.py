@@ -128,6 +128,7 @@ class GraphSpace:
         graph.lists[_stretches(people[:n, LIMIT], n_banned)] = banned[:, 1]
         graph.owners[:] = np.repeat(range(n), self.stubs)
         graph.slots[:] = _stretches(people[:n, END], self.stubs)
+        graph.positions[:] = -1
         graph.positions[graph.slots] = np.arange(self.n_stubs)
         return graph
 

@@ -14,7 +14,7 @@ from .space import GraphSpace
 from .timing import measure, run_blocks
 from .weights import Weights, build
 
-SWEEPS = 24  # Proposals for each tie in a draw from the prior, before any tuning.
+SWEEPS = 12  # Proposals for each tie in a draw from the prior, before any tuning.
 SPARE_TIES = 16  # Added to the number of ties wherever it sets a number of proposals.
 _LONGEST_CALL = 1_000_000  # Proposals between chances for Ctrl-C.
 
@@ -85,7 +85,7 @@ class Walker:
         return measure(self.space.timing, self.ties.ravel(), self._s)[1:]
 
     def toggle_share(self, n_ties: float) -> float:
-        """The share of proposals to spend on toggles, which a nearly full graph has little use for."""
+        """The share of proposals to spend on toggles, which a full graph has little use for."""
         free = 1 - 2 * n_ties / max(self.space.n_stubs, 1)
         return min(max(1.5 * free, 0.1), 0.9)
 

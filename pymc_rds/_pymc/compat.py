@@ -17,7 +17,7 @@ from pytensor.link.numba.dispatch.random import numba_core_rv_funcify
 
 
 class HiddenName(str):
-    """A value variable's name that PyMC takes for a transformed one, and keeps out of the posterior.
+    """A name that PyMC takes for a transformed variable's, and so keeps out of the posterior.
 
     An edge list has thousands of meaningless entries. In the posterior it would raise false
     convergence warnings and swamp ArviZ, so its draws are kept among the sampler's statistics.

@@ -103,7 +103,7 @@ class ConjugateRate(Step):
     @staticmethod
     def competence(var: Any, has_grad: bool) -> Competence:
         model = model_being_assigned() if is_a(var, GammaRV | ExponentialRV) else None
-        is_ours = model and any(is_a(rv, RecruitmentTimesRV) for rv in model.observed_RVs)
-        if is_ours and var in model.free_RVs and not _obstacle(Structure(model), var):
-            return Competence.IDEAL
-        return Competence.INCOMPATIBLE
+        if model is None or not any(is_a(rv, RecruitmentTimesRV) for rv in model.observed_RVs):
+            return Competence.INCOMPATIBLE
+        is_exact = var in model.free_RVs and not _obstacle(Structure(model), var)
+        return Competence.IDEAL if is_exact else Competence.INCOMPATIBLE

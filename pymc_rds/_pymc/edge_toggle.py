@@ -40,7 +40,7 @@ class EdgeToggle(Step):
         times.
     prior_sweeps
         Unknown coefficients need graphs drawn from the prior. This is the number of proposals
-        for each tie in such a draw. By default it starts at 24, and is doubled during tuning for as
+        for each tie in such a draw. By default it starts at 12, and is doubled during tuning for as
         long as the draws remember their start.
     model
         By default the current one.
@@ -103,7 +103,7 @@ class EdgeToggle(Step):
                 own.update(coef_accept=float, prior_sweeps=float)
             dtypes.update({f"{role.name}_{key}": dtype for key, dtype in own.items()})
         self.stats_dtypes = [dtypes]
-        self.stats_dtypes_shapes = {name: (dtype, []) for name, dtype in dtypes.items()}
+        self.stats_dtypes_shapes: dict[str, Any] = {k: (dtype, []) for k, dtype in dtypes.items()}
 
     def _check_request(self) -> None:
         check_request({role.name: 4 * role.space.shape[0] for role in self._plan.roles})

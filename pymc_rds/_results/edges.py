@@ -56,8 +56,9 @@ def edge_probabilities(
     -----
     Each draw gives every pair's exact probability conditional on all other ties, and these are
     averaged, in O(n^2) time a draw. That is far less noisy than counting how often a pair was
-    tied. A result does not hold the code of a Custom term, a potential or an outcome model, so
-    with one of these the method is ``"frequency"``: counting, over all draws by default.
+    tied. A result does not hold the code of a Custom term, a potential or an outcome model, nor
+    the traits that `save` was told to drop. With one of these the method is ``"frequency"``:
+    counting, over all draws by default.
     """
     fitted = Fitted(idata, name)
     study, total = fitted.study, fitted.edges.shape[0] * fitted.edges.shape[1]

@@ -16,6 +16,7 @@ from .chain import Chain, Point
 
 _TURNOVER = 2.5  # How often a draw should replace each tie.
 _MOST_SWEEPS = 50
+_SWEEPS_BESIDE_JUMPS = 3  # A jump of the coefficients replaces the whole graph anyway.
 _MOST_BLOCKS = 100
 
 
@@ -91,17 +92,18 @@ class GraphMoves:
         else:
             self.restore()
 
-    def begin(self) -> None:
+    def begin(self, jumps: bool) -> None:
         """Set the tuning's first guesses from the current graph."""
         self.measure()
         self._tuned = 0
+        self._most_sweeps = _SWEEPS_BESIDE_JUMPS if jumps and not self.role.has_rest else _MOST_SWEEPS
         self._ties, self._reference = float(self.walker.n_ties), self.walker.s.astype(float)
         self._yield = 0.5  # Ties replaced by one proposal.
         self._block = 8.0 if self.role.has_rest else self._ties + SPARE_TIES
         self._plan()
 
     def _plan(self) -> None:
-        sweeps = min(_TURNOVER / max(self._yield, 1e-3), _MOST_SWEEPS)
+        sweeps = min(_TURNOVER / max(self._yield, 1e-3), self._most_sweeps)
         wanted = self._fixed_moves or sweeps * (self._ties + SPARE_TIES)
         self._block = min(max(self._block, 1), wanted)
         self._blocks = math.ceil(wanted / self._block)

@@ -8,7 +8,8 @@ import numpy as np
 
 from .._moves.walker import SWEEPS, Walker
 
-_MOST_SWEEPS = 32 * SWEEPS
+_MOST_SWEEPS = 64 * SWEEPS
+_LARGEST_DRIFT = 0.1  # Of the whole distance. About its square is then left at the end.
 _ALARM = 3.5  # Standard errors.
 
 
@@ -24,7 +25,7 @@ class PriorDraws:
         self.sweeps = float(SWEEPS if sweeps is None else sweeps)
         self.lags = False
         self._scale = Walker(walker.space)
-        self._drifts: list[Any] = []
+        self._distances: list[Any] = []
 
     def parts(self, ties: Any, weights: Any) -> Any:
         """The parts of a graph's log weight."""
@@ -41,13 +42,15 @@ class PriorDraws:
 
         walker.draw_from_prior(self.sweeps, watch if tune else None)
         if tune:
-            half, end = abs(seen[1] - seen[0]), abs(seen[2] - seen[0])
-            self._drifts.append(np.sign(end - half) * ~np.isclose(end, half, rtol=1e-9))
+            self._distances.append(abs(np.array(seen[1:]) - seen[0]))
 
     def tune(self) -> None:
         """A sign test, on all the runs of the present length."""
-        if self._drifts:
-            drifts = np.array(self._drifts)
-            self.lags = bool((drifts.sum(axis=0) > _ALARM * abs(drifts).sum(axis=0) ** 0.5).any())
+        if self._distances:
+            half, end = np.moveaxis(self._distances, 1, 0)
+            signs = np.sign(end - half) * ~np.isclose(end, half, rtol=1e-9)
+            is_real = signs.sum(axis=0) > _ALARM * abs(signs).sum(axis=0) ** 0.5
+            is_large = half.sum(axis=0) < (1 - _LARGEST_DRIFT) * end.sum(axis=0)
+            self.lags = bool((is_real & is_large).any())
         if self.lags and not self._is_fixed and self.sweeps < _MOST_SWEEPS:
-            self.sweeps, self.lags, self._drifts = 2 * self.sweeps, False, []
+            self.sweeps, self.lags, self._distances = 2 * self.sweeps, False, []

@@ -68,7 +68,7 @@ class Proposals:
         return y, self._log_density(x) - self._log_density(y)
 
     def _halves(self, z: Vector) -> Vector:
-        return np.where(z < 0, *self._half_scales)
+        return np.where(z < 0, self._half_scales[0], self._half_scales[1])
 
     def _log_density(self, x: Vector) -> float:
         z = self._inverse_root @ (x[self._real] - self._centre)

@@ -52,7 +52,7 @@ class Sampler:
         for graph in graphs:
             if graph.walker.n_ties == 0:  # Any other start is the user's choice.
                 graph.scatter(chain)
-            graph.begin()
+            graph.begin(jumps=any(graph in family.graphs for family in self.families))
         self._tuned = 0
         self.start = self._leave()
 
@@ -76,7 +76,7 @@ class Sampler:
     def coefficients_were_moved(self, point: Point) -> bool:
         """Whether something else has changed a coefficient since the last draw."""
         return any(
-            not np.array_equal(*map(family.coordinates.read, (point, self._returned)))
+            (family.coordinates.read(point) != family.coordinates.read(self._returned)).any()
             for family in self.families
         )
 

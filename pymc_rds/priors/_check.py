@@ -51,7 +51,8 @@ def check_term(
     >>> def triangles(graph, i, j, values):
     ...     return graph.shared_partners(i, j)
     >>> term = rds.priors.Custom(triangles, coef=0.2)
-    >>> rds.priors.check_term(term, rds.example_study(), lambda g: sum(nx.triangles(g).values()) / 3)
+    >>> study = rds.example_study()
+    >>> rds.priors.check_term(term, study, lambda g: sum(nx.triangles(g).values()) / 3)
     """
     if not isinstance(term, Custom):
         raise TypeError(f"check_term takes one Custom term, not {term!r}.")

@@ -104,7 +104,7 @@ class ShareTerm(Term):
     """A term whose coefficient is a share. Left as None, it gets a Beta prior of its own."""
 
     _range = "a number strictly between 0 and 1"
-    _beta = (1, 1)
+    _beta: tuple[float, float] = (1, 1)
 
     def _number(self, coef: Any) -> float | None:
         return None if coef is None else super()._number(coef)

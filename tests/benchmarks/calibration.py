@@ -75,7 +75,7 @@ def one_study(folder, name, file, number, prior, wait_shape):
         rng = np.random.default_rng([zlib.crc32(name.encode()), number])
         population = read_population(file) if file else POPULATIONS[name](rng)
         study, graph = draw_study(population, rng, wait_shape=wait_shape)
-        draws, tune = (600, 150) if prior == "default" else (300, 50)
+        draws, tune = (500, 125) if prior == "default" else (250, 50)
         idata = rds.fit(
             study,
             None if prior == "default" else rds.priors.Uniform(),

@@ -112,7 +112,7 @@ def efficiency():
         (ours, means), (nuts, _) = (our_efficiency(study, nuts, draws) for nuts in (False, True))
         baseline, baseline_means, ess = baseline_efficiency(study, budget)
         print(
-            f"n = {n}: ESS a second {ours:.0f}, baseline {baseline:.2f} (from an ESS of {ess:.0f}), "
+            f"n = {n}: ESS a second {ours:.0f}, baseline {baseline:.2f} (from ESS {ess:.0f}), "
             f"ratio {ours / baseline:.0f}; NUTS {nuts:.0f}, ratio {nuts / ours:.2f}\n"
             f"  means of {NAMES}: {np.round(means, 3)}, baseline {np.round(baseline_means, 3)}"
         )
