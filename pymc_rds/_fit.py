@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import multiprocessing
+import os
 import warnings
 from typing import Any
 
@@ -12,7 +14,7 @@ from ._pymc import build_model
 from ._results.check import FitWarning, check_fit
 from ._results.fitted import group
 from ._study import Study
-from .priors import Prior
+from .priors import Prior, Uniform
 
 
 def fit(
@@ -25,7 +27,8 @@ def fit(
     study, prior, rate_prior
         As for `build_model`.
     **sample_kwargs
-        Passed to ``pm.sample``. The defaults are 4 chains of 1,000 draws after 400 of tuning.
+        Passed to ``pm.sample``. The defaults are 4 chains of 1,000 draws after 400 of tuning,
+        on up to 4 cores.
 
     Returns
     -------
@@ -41,7 +44,8 @@ def fit(
     model = build_model(study, prior, rate_prior)
     # The graph is among the sampler's statistics already, and is too large to hold twice.
     shown = [variable.name for variable in model.unobserved_RVs if variable.name != "G"]
-    options = {"draws": 1000, "tune": 400, "chains": 4, "var_names": shown, **sample_kwargs}
+    options = {"draws": 1000, "tune": 400, "chains": 4, "cores": _cores(), "var_names": shown}
+    options.update(sample_kwargs)
     if not options.get("return_inferencedata", True):
         raise ValueError("fit returns InferenceData. For a raw trace, sample build_model(study).")
     idata = pm.sample(model=model, **options)
@@ -49,11 +53,19 @@ def fit(
         if "rate" in idata["posterior"]:
             idata["posterior"]["rate"].attrs["units"] = f"per edge per {study.time_unit}"
         _trim_padding(idata)
-        _warn_of_misfit(idata)
+        _warn_of_misfit(idata, prior)
     return idata
 
 
-def _warn_of_misfit(idata: Any) -> None:
+def _cores() -> int:
+    """PyMC would use half the cores, and so run the chains in turn on a machine with two."""
+    if multiprocessing.current_process().daemon:  # A pool's worker may not start processes.
+        return 1
+    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(usable or 1, 4)
+
+
+def _warn_of_misfit(idata: Any, prior: Prior | None) -> None:
     try:
         table = check_fit(idata).table
     except (Exception, KeyboardInterrupt) as error:  # Nothing here may cost a finished result.
@@ -62,6 +74,8 @@ def _warn_of_misfit(idata: Any) -> None:
         return
     if findings := table.loc[table["result"] == "fail", "finding"].tolist():
         lines = ["The model does not fit this study, so its estimates may be far off.", *findings]
+        if isinstance(prior, Uniform):
+            lines.append("The uniform prior fills the graph, which alone can cause this.")
         text = "\n- ".join(lines) + "\npymc_rds.check_fit(idata) shows every check."
         warnings.warn(text, FitWarning, stacklevel=3)
 

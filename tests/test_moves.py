@@ -5,6 +5,7 @@ import pytest
 from enumeration import Enumeration, assert_means, normalised, other_study, tiny_study
 from terms import NAMES, cases
 
+from pymc_rds._moves.kernels import CROSSES_ACCEPTED
 from pymc_rds._moves.space import GraphSpace
 from pymc_rds._moves.walker import Walker
 
@@ -51,6 +52,17 @@ def test_posterior_matches_enumeration(exact, name):
     present = exact.indicators(values)
     assert_means(present, chances @ exact.present)
     assert_means(present.sum(axis=1), chances @ exact.X)
+
+
+@pytest.mark.parametrize("name", ["uniform", "degree aware", "dense", "known"])
+def test_blocks_that_are_mostly_shuffles_match_enumeration(exact, name):
+    prior, log_weights = cases(exact)[name]
+    walker = walker_for(exact.study, prior)
+    slopes = np.where(exact.study.is_seed, 0, 1 / 12)
+    values = visit(walker, lambda: walker.sample(1.0, slopes, 40, 2, 0.7, crosses=7))
+    assert walker.counts[CROSSES_ACCEPTED] > len(values)
+    chances = normalised(log_weights + exact.log_likelihood(1.0))
+    assert_means(exact.indicators(values), chances @ exact.present)
 
 
 @pytest.mark.parametrize("name", ["uniform", "locality", "sum"])

@@ -1,6 +1,11 @@
 """What a user sees of a run: its diagnostics, its seeds, odd studies, and interruptions."""
 
 import logging
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
 
 import arviz as az
 import networkx as nx
@@ -9,7 +14,6 @@ import pymc as pm
 import pytest
 from enumeration import Enumeration, assert_means, tiny_study
 from sampling import draws_of, sample
-from terms import two_stars
 
 import pymc_rds as rds
 from pymc_rds import priors
@@ -99,14 +103,32 @@ def test_an_absurd_degree_takes_no_room(study):
     assert np.isfinite(draws_of(idata, "rate")).all()
 
 
-@pytest.mark.parametrize(("sweeps", "lags"), [(1, True), (12, False)])
-def test_too_few_prior_sweeps_are_noticed(study, sweeps, lags):
-    walker = Walker(GraphSpace(study, priors.default() + priors.Custom(two_stars, 0)))
+@pytest.mark.parametrize(("closure", "doubles"), [(0, False), (2, True)])
+def test_prior_draws_lengthen_only_where_they_lag(closure, doubles):
+    # In a sparse study, a tie that closes a triangle is seldom proposed.
+    study = rds.simulate(nx.gnm_random_graph(3000, 9000, seed=1), 300, 8, random_seed=1).study
+    walker = Walker(GraphSpace(study, priors.DegreeAware() + priors.SharedPartners(0)))
     rng = np.random.default_rng(1)
     walker.seed(rng)
-    draws = PriorDraws(walker, sweeps)
-    for _ in range(600):
-        walker.set_coefs([0.4, rng.uniform(0.1, 0.9), 0])
+    draws = PriorDraws(walker, None)
+    for _ in range(200):
+        walker.set_coefs([rng.uniform(0.1, 0.5), closure * rng.uniform(0.2, 1)])
         draws.draw(tune=True)
     draws.tune()
-    assert draws.lags == lags
+    assert draws.sweeps == (24 if doubles else 12)
+
+
+def test_kernels_are_cached_elsewhere_if_the_package_cannot_be_written(tmp_path):
+    package = tmp_path / "pymc_rds"
+    shutil.copytree(
+        Path(rds.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__")
+    )
+    (package / "_moves" / "__pycache__").touch()  # Unlike a permission, this stops root too.
+    code = (
+        "import numpy as np; from pymc_rds._moves.graph import copy\n"
+        "copy(np.ones(2), np.ones(2)); print(len(copy.stats.cache_hits))"
+    )
+    home = {name: str(tmp_path / "home") for name in ("HOME", "XDG_CACHE_HOME")}
+    options = {"cwd": tmp_path, "env": {**os.environ, **home, "NUMBA_CACHE_DIR": ""}, "text": True}
+    hits = [subprocess.check_output([sys.executable, "-c", code], **options) for _ in range(2)]
+    assert list(map(int, hits)) == [0, 1]

@@ -18,7 +18,7 @@ from .weights import Weights, distance_of, pair_weight, pendant_factor
 
 BATCH = 16  # Moves of one kind in a row, which spares the branch predictor.
 _DENSE = 0.08  # Flips pay once this share of all pairs could be tied at once.
-TOGGLES, TOGGLES_ACCEPTED, SWAPS, SWAPS_ACCEPTED = range(4)
+TOGGLES, TOGGLES_ACCEPTED, SWAPS, SWAPS_ACCEPTED, CROSSES, CROSSES_ACCEPTED = range(6)
 
 
 @inlined
@@ -209,6 +209,40 @@ def _swap(graph: Graph, weights: Weights, near: Near, pressure: Any, rng: Any) -
     if q >= tied:
         return _slide(graph, weights, near, pressure, rng, p, q, even)
     return _cross(graph, weights, near, pressure, rng, p, q, even)
+
+
+@compiled
+def shuffle(
+    graph: Graph,
+    weights: Weights,
+    near: Near,
+    pressure: Any,
+    rng: Any,
+    crosses: int,
+    order: Any,
+    counts: Any,
+) -> None:
+    """Cross pairs of ties drawn without replacement, which reaches them all in far fewer moves.
+
+    It is reversible too. The prior must neither read the graph nor favour near pairs.
+    """
+    count = graph.count[0]
+    if count < 2 or crosses == 0:
+        return
+    passes = max(round(crosses / (count // 2)), 1)
+    length = min(crosses // passes, count // 2)
+    for tie in range(count):
+        order[tie] = tie
+    for _ in range(passes):
+        for k in range(0, 2 * length, 2):
+            end = below(rng, 2 * (count - k))
+            first, second = k + (end >> 1), k + 1 + below(rng, count - k - 1)
+            order[k], order[first] = order[first], order[k]
+            order[k + 1], order[second] = order[second], order[k + 1]
+            p, q = 2 * order[k] + (end & 1), 2 * order[k + 1]
+            if not blocked(graph, graph.owners[p], graph.owners[q]):
+                counts[CROSSES_ACCEPTED] += _cross(graph, weights, near, pressure, rng, p, q, 1.0)
+        counts[CROSSES] += length
 
 
 @compiled

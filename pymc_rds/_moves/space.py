@@ -13,7 +13,7 @@ from .._jit import LANES, address_of
 from .._likelihood import Ties, recruitment_edges
 from .._study import Study, StudyError
 from .._tree import DISTANCES, REACH, open_ends
-from ..priors import Custom, Prior, Uniform
+from ..priors import Custom, Known, Prior, Uniform
 from ..priors._check import check_effect
 from ..priors._known import constraints
 from ..priors._view import CHANGE_ARGUMENTS, END, LAST_ACTIVE, LIMIT, START
@@ -59,6 +59,9 @@ class GraphSpace:
         self.shape = (max(len(self.known) + self.n_stubs // 2, 1), 2)
         self.timing = timing_of(study, self.known)
         self._uses_tree = any(effect.by_distance for effect in self.effects)
+        self._reads_graph = any(effect.reads_graph for effect in self.effects)
+        self.can_shuffle = not self._uses_tree and not self._reads_graph
+        self.is_flat = all(isinstance(term, Uniform | Known) for term in self.terms)
         self.near_pairs = NearPairs(study, self.stubs, self._uses_tree)
         self._surplus = (study.free_ends - taken - self.stubs).astype(float)
         self._parents = np.where(study.is_seed, range(study.n), study.recruiters).astype(np.int16)
@@ -97,7 +100,7 @@ class GraphSpace:
             uses_tree=self._uses_tree,
             parents=self._parents,
             by_distance=by_distance,
-            reads_graph=any(effect.reads_graph for effect in self.effects),
+            reads_graph=self._reads_graph,
             calls=calls,
             values=values,
             coefs=np.array([coefs[k] for k in self._called], float),

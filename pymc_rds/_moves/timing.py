@@ -15,11 +15,11 @@ from .._jit import compiled, uniform
 from .._likelihood import NO_TIES, Ties, susceptible, waits
 from .._study import Study
 from .graph import Graph, copy
-from .kernels import run
+from .kernels import run, shuffle
 from .near import Near
 from .weights import Weights
 
-BLOCKS, BLOCKS_ACCEPTED = 4, 5  # These follow the kernels' entries in `counts`.
+BLOCKS, BLOCKS_ACCEPTED = 6, 7  # These follow the kernels' entries in `counts`.
 
 
 class Timing(NamedTuple):
@@ -90,22 +90,25 @@ def run_blocks(
     timing: Timing,
     slopes: Any,
     rate: float,
-    scratch: tuple[Any, Any, Any],
+    scratch: tuple[Any, Any, Any, Any],
     rng: Any,
-    plan: tuple[int, int, float],
+    plan: tuple[int, int, float, int],
     counts: Any,
 ) -> tuple[float, float]:
     """Sample the graph given the rate, and return its exposure and ``sum(log s_k)``.
 
     ``slopes`` is ``1 / r_k`` at recruitments and 0 at seeds. It must not depend on the graph.
     """
-    backup, pressure, s = scratch
-    blocks, moves, toggle_share = plan
+    backup, pressure, s, order = scratch
+    blocks, moves, toggle_share, crosses = plan
     fill_pressure(timing, slopes, rate, pressure)
     current, stale = _remainder(timing, graph, slopes, s), False
     for _ in range(blocks):
         copy(graph.memory, backup)
+        before = crosses * (uniform(rng) < 0.5)  # In either order, so that the block is reversible.
+        shuffle(graph, weights, near, pressure, rng, before, order, counts)
         run(graph, weights, near, pressure, rng, moves, toggle_share, counts)
+        shuffle(graph, weights, near, pressure, rng, crosses - before, order, counts)
         proposed = _remainder(timing, graph, slopes, s)
         stale = not uniform(rng) < math.exp(proposed[0] - current[0])
         counts[BLOCKS] += 1

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from .._likelihood import Ties
 from .kernels import run
 from .space import GraphSpace
-from .timing import measure, run_blocks
+from .timing import BLOCKS_ACCEPTED, measure, run_blocks
 from .weights import Weights, build
 
 SWEEPS = 12  # Proposals for each tie in a draw from the prior, before any tuning.
@@ -27,10 +27,15 @@ class Walker:
         self.space = space
         self.graph = space.new_graph()
         self.stream = np.zeros(1, np.uint64)
-        self.counts = np.zeros(6, np.int64)
+        self.counts = np.zeros(BLOCKS_ACCEPTED + 1, np.int64)
         self._bare = self.graph.memory.copy()
         self._s = np.zeros(n + 1, np.int64)
-        self._scratch = (self._bare.copy(), np.zeros(n), self._s)
+        self._scratch = (
+            self._bare.copy(),
+            np.zeros(n),
+            self._s,
+            np.zeros(space.shape[0], np.int32),
+        )
         self._no_pressure = np.zeros(n)
         if coefs is not None:
             self.set_coefs(coefs)
@@ -90,10 +95,16 @@ class Walker:
         return min(max(1.5 * free, 0.1), 0.9)
 
     def sample(
-        self, rate: float, slopes: NDArray[np.float64], blocks: int, moves: int, toggle_share: float
+        self,
+        rate: float,
+        slopes: NDArray[np.float64],
+        blocks: int,
+        moves: int,
+        toggle_share: float,
+        crosses: int = 0,
     ) -> tuple[float, float]:
         """Run exact blocks of moves given the rate, and return what `measure` would."""
-        plan = (blocks, moves, toggle_share)
+        plan = (blocks, moves, toggle_share, crosses if self.space.can_shuffle else 0)
         return run_blocks(
             self.graph,
             self.weights,

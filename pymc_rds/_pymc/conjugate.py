@@ -13,7 +13,6 @@ from pymc.util import get_value_vars_from_user_vars
 from pytensor.tensor.random.basic import ExponentialRV, GammaRV
 
 from .compat import Step, model_being_assigned
-from .latent import Summary
 from .structure import Structure, compile_on, graph_of, is_a, rate_of
 from .variables import RecruitmentTimesRV
 
@@ -30,6 +29,8 @@ def _obstacle(structure: Structure, rate: Any) -> str | None:
     for child in children:
         if not structure.is_plain_times(child) or rate_of(child) is not rate:
             return f"{child.name} depends on it, other than as the bare rate of RecruitmentTimes"
+        if graph_of(child) not in structure.graphs:
+            return f"the graph of {child.name} is not a free variable"
     return None if children else "it is not the rate of any RecruitmentTimes"
 
 
@@ -81,22 +82,28 @@ class ConjugateRate(Step):
         if reason := _obstacle(structure, rate):
             raise ValueError(f"ConjugateRate cannot draw {rate.name}: {reason}. Leave it to NUTS.")
         *alpha, scale = rate.owner.inputs[2:]
-        recruitments, parts = 0, [alpha[0] if alpha else 1, scale]
-        for times in structure.factors_using([value]):
-            if times is not rate:
-                latent = times.owner.op.latent
-                recruitments += latent.n_recruitments
-                parts.append(Summary(latent)(graph_of(times))[2])
-        output = structure.valued(pt.stack([pt.cast(part, "float64") for part in parts]))
+        parts = [pt.cast(part, "float64") for part in (alpha[0] if alpha else 1, scale)]
         # So small a function is not worth a compiler's time.
-        function, names = compile_on(structure, output, mode="FAST_COMPILE")
-        return function, names, recruitments, structure.model.rvs_to_transforms[rate] is not None
+        prior, names = compile_on(structure, structure.valued(pt.stack(parts)), mode="FAST_COMPILE")
+        studies = [
+            (graph_of(times).name, times.owner.op.latent)
+            for times in structure.factors_using([value])
+            if times is not rate
+        ]
+        return prior, names, studies, structure.model.rvs_to_transforms[rate] is not None
+
+    def _start_chain(self, rng: Any) -> None:
+        super()._start_chain(rng)
+        self._fixed: list[Any] = [None if names else prior() for prior, names, *_ in self._draws]
 
     def step(self, point: dict[str, Any]) -> tuple[dict[str, Any], list[dict[str, Any]]]:
         point = dict(point)
-        for value, (function, names, count, is_log) in zip(self.vars, self._draws, strict=True):
-            alpha, scale, *exposures = function(*[point[name] for name in names]).tolist()
-            rate = self.rng.gamma(alpha + count) / (1 / scale + sum(exposures))
+        for value, fixed, draw in zip(self.vars, self._fixed, self._draws, strict=True):
+            prior, names, studies, is_log = draw
+            alpha, scale = (prior(*[point[name] for name in names]) if names else fixed).tolist()
+            alpha += sum(latent.n_recruitments for _, latent in studies)
+            exposure = sum(latent.summary(point[name])[2] for name, latent in studies)
+            rate = self.rng.gamma(alpha) / (1 / scale + exposure)
             point[value.name] = np.array(np.log(rate) if is_log else rate, value.dtype)
         return point, [{}]
 

@@ -14,7 +14,8 @@ from rich.table import Column
 
 from .._moves.walker import compile_kernels
 from .._sampling.sampler import Sampler
-from .compat import Step, model_being_assigned
+from .compat import Step, model_being_assigned, pymc_caller
+from .conjugate import ConjugateRate
 from .latent import UNNORMALISED
 from .limits import check_request
 from .planning import make_plan
@@ -84,6 +85,10 @@ class EdgeToggle(Step):
             model, get_value_vars_from_user_vars(wanted, model), point, compile_kwargs or {}
         )
         self._plan = plan._replace(moves=moves, prior_sweeps=prior_sweeps)
+        self._latents = [model.named_vars[role.name].owner.op.latent for role in plan.roles]
+        assigned = (pymc_caller("instantiate_steppers") or {}).get("selected_steps", {})
+        exact = {value.name for value in assigned.get(ConjugateRate, ())}
+        self._rate_steps = 0 if exact.issuperset(plan.rate_names) else _RATE_STEPS
         self._declare_stats()
         self._check_request()
         self._start_chain(rng)
@@ -125,7 +130,9 @@ class EdgeToggle(Step):
             point = self._sampler.start
         elif self._sampler.coefficients_were_moved(point):
             raise ValueError(UNNORMALISED.format(name=self._plan.roles[0].name))
-        point, stats = self._sampler.draw(point, self.tune, _RATE_STEPS)
+        point, stats = self._sampler.draw(point, self.tune, self._rate_steps)
+        for latent in self._latents:
+            latent.vouch_for(point[latent.name])
         roles = zip(self._plan.roles, stats, strict=True)
         return point, [{f"{r.name}_{key}": x for r, entry in roles for key, x in entry.items()}]
 

@@ -71,6 +71,11 @@ class Latent:
             self._last_weight = key, weight
         return self._last_weight[1]
 
+    def vouch_for(self, value: Any) -> None:
+        """Spare `log_weight` the rebuilding of a compatible graph, if all weigh the same."""
+        if self.space.is_flat:
+            self._last_weight = value.tobytes() + np.zeros(len(self.space.terms)).tobytes(), 0.0
+
     def draw(self, seed: int, coefs: Any) -> NDArray[np.int16]:
         """A value from the prior."""
         if pymc_caller("sample_posterior_predictive"):

@@ -8,7 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._moves.kernels import SWAPS, SWAPS_ACCEPTED, TOGGLES, TOGGLES_ACCEPTED
+from .._moves.kernels import (
+    CROSSES,
+    CROSSES_ACCEPTED,
+    SWAPS,
+    SWAPS_ACCEPTED,
+    TOGGLES,
+    TOGGLES_ACCEPTED,
+)
 from .._moves.space import GraphSpace
 from .._moves.timing import BLOCKS, BLOCKS_ACCEPTED
 from .._moves.walker import SPARE_TIES, Walker
@@ -96,7 +103,9 @@ class GraphMoves:
         """Set the tuning's first guesses from the current graph."""
         self.measure()
         self._tuned = 0
-        self._most_sweeps = _SWEEPS_BESIDE_JUMPS if jumps and not self.role.has_rest else _MOST_SWEEPS
+        self._most_sweeps = (
+            _SWEEPS_BESIDE_JUMPS if jumps and not self.role.has_rest else _MOST_SWEEPS
+        )
         self._ties, self._reference = float(self.walker.n_ties), self.walker.s.astype(float)
         self._yield = 0.5  # Ties replaced by one proposal.
         self._block = 8.0 if self.role.has_rest else self._ties + SPARE_TIES
@@ -106,11 +115,16 @@ class GraphMoves:
         sweeps = min(_TURNOVER / max(self._yield, 1e-3), self._most_sweeps)
         wanted = self._fixed_moves or sweeps * (self._ties + SPARE_TIES)
         self._block = min(max(self._block, 1), wanted)
-        self._blocks = math.ceil(wanted / self._block)
+        self._blocks = round(wanted / self._block)
         self._moves = max(round(wanted / self._blocks), 1)
         if not self._fixed_moves:
             self._blocks = min(self._blocks, _MOST_BLOCKS)
         self._share = self.walker.toggle_share(self._ties)
+        self._crosses = 0
+        if self.role.has_times and self.role.space.can_shuffle and self._share < 0.4:
+            # A nearly full graph mostly needs its ties paired anew.
+            self._crosses = int((1 - 2.5 * self._share) * self._moves)
+            self._moves, self._share = self._moves - self._crosses, 0.7
         self._slopes = self.role.space.timing.recruited / np.maximum(self._reference, 1)
 
     def update(self, chain: Chain, tune: bool) -> dict[str, float]:
@@ -126,16 +140,20 @@ class GraphMoves:
         counts = self.walker.counts.tolist()
         if counts[BLOCKS]:
             kept_share *= counts[BLOCKS_ACCEPTED] / counts[BLOCKS]
-        moves = counts[TOGGLES] + counts[SWAPS]
+        moves = counts[TOGGLES] + counts[SWAPS] + counts[CROSSES]
         if tune:
-            self._tune(counts, kept_share)
-        accept = (counts[TOGGLES_ACCEPTED] + counts[SWAPS_ACCEPTED]) / moves
+            self._tune(counts, moves, kept_share)
+        accept = (
+            counts[TOGGLES_ACCEPTED] + counts[SWAPS_ACCEPTED] + counts[CROSSES_ACCEPTED]
+        ) / moves
         return {"accept": accept, "block_accept": kept_share, "moves": moves}
 
     def _run(self, chain: Chain, blocks: int) -> None:
         if self.role.has_times:
             rate = chain.reading.rates[self.index]
-            measures = self.walker.sample(rate, self._slopes, blocks, self._moves, self._share)
+            measures = self.walker.sample(
+                rate, self._slopes, blocks, self._moves, self._share, self._crosses
+            )
             self.exposure, self._log_s = measures
         else:
             self.walker.wander(blocks * self._moves, self._share)
@@ -154,15 +172,20 @@ class GraphMoves:
             self.restore()
         return accepted
 
-    def _tune(self, counts: list[int], kept_share: float) -> None:
+    def _tune(self, counts: list[int], moves: int, kept_share: float) -> None:
         self._tuned += 1
         pace = min(8 / (self._tuned + 8), 0.5)  # The averages forget the chain's start.
-        self.measure()
+        if self.role.has_rest or not self.role.has_times:  # Otherwise the moves left s fresh.
+            self.measure()
         self._ties += pace * (self.walker.n_ties - self._ties)
         self._reference += pace * (self.walker.s - self._reference)
         tied_share = 2 * self._ties / max(self.role.space.n_stubs, 1)
         replaced = counts[TOGGLES_ACCEPTED] / 2 + counts[SWAPS_ACCEPTED] * (1 + tied_share)
-        replaced *= kept_share / (counts[TOGGLES] + counts[SWAPS])
+        # A shuffle that reaches a share h of the ties is worth -log(1 - h) random hits on each.
+        ties = (self._ties + 1) * self._blocks
+        reached = 2 * counts[CROSSES_ACCEPTED] / ties
+        replaced += ties * (max(reached - 0.9, 0) - math.log1p(-min(reached, 0.9)))
+        replaced *= kept_share / moves
         self._yield += pace * (replaced - self._yield)
         # Asking the model costs far more than a block's moves do, so then long blocks pay.
         self._block *= math.exp(4 * pace * (kept_share - (0.4 if self.role.has_rest else 0.8)))

@@ -9,7 +9,7 @@ import numpy as np
 from .._moves.walker import SWEEPS, Walker
 
 _MOST_SWEEPS = 64 * SWEEPS
-_LARGEST_DRIFT = 0.1  # Of the whole distance. About its square is then left at the end.
+_LARGEST_DRIFT = 0.1  # Of the whole distance. A few percent at most are then left at the end.
 _ALARM = 3.5  # Standard errors.
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from pymc_rds._likelihood import recruitment_edges, susceptible, waits
 
 
-@numba.njit(inline="always")
+@numba.njit(forceinline=True, _nrt=False)
 def _open_neighbors(i, degree, lists, free):
     count = 0
     for slot in range(degree[i]):
@@ -19,9 +19,10 @@ def _open_neighbors(i, degree, lists, free):
     return count
 
 
-@numba.njit(inline="always")
-def _toggle(i, j, add, tied, degree, lists, free, opened, where, counts):
+@numba.njit(forceinline=True, _nrt=False)
+def _toggle(i, j, add, graph):
     """counts: the people with a free end, and the edges among those."""
+    tied, degree, lists, free, opened, where, counts = graph
     if not add and free[i] > 0 and free[j] > 0:
         counts[1] -= 1
     if add:
@@ -49,14 +50,17 @@ def _toggle(i, j, add, tied, degree, lists, free, opened, where, counts):
             counts[1] += _open_neighbors(a, degree, lists, free)
 
 
-@numba.njit(error_model="numpy", fastmath=True)
+@numba.njit(error_model="numpy", fastmath=True, _nrt=False)
 def _run(state, data, alpha, beta, moves, rng, trace):
     s, ties, tied, degree, lists, free, opened, where, counts = state
     last, times, w, recruited, logs = data
     graph = (tied, degree, lists, free, opened, where, counts)
-    exposure = (s * w).sum()
+    exposure = 0.0
+    for k in range(len(s)):
+        exposure += s[k] * w[k]
+        alpha += recruited[k]
     for draw in range(len(trace)):
-        rate = rng.gamma(alpha + recruited.sum(), 1 / (beta + exposure))
+        rate = rng.gamma(alpha, 1 / (beta + exposure))
         for _ in range(moves):
             x = counts[2]
             options = counts[0] * (counts[0] - 1) // 2 - counts[1] + x
@@ -78,10 +82,10 @@ def _run(state, data, alpha, beta, moves, rng, trace):
                 log_ratio += recruited[k] * (logs[s[k] + 2 * sign] - logs[s[k]])
             for k in range(both + 1, one + 1):
                 log_ratio += recruited[k] * (logs[s[k] + sign] - logs[s[k]])
-            _toggle(i, j, add, *graph)
+            _toggle(i, j, add, graph)
             back = counts[0] * (counts[0] - 1) // 2 - counts[1] + x - sign
             if rng.random() * back >= options * np.exp(log_ratio):
-                _toggle(i, j, not add, *graph)
+                _toggle(i, j, not add, graph)
                 continue
             for k in range(j + 1, one + 1):
                 s[k] += sign * (1 + (k <= both))

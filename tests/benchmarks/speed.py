@@ -1,17 +1,15 @@
 """Speed and memory, as ratios within one run.
 
-    python tests/benchmarks/speed.py [proposals] [efficiency] [fit] [--study FILE ...]
+    python tests/benchmarks/speed.py [proposals] [efficiency] [sweeps] [fit] [--curitiba FILE]
 
-`efficiency` and `proposals` use one core. `fit` uses two, in a fresh process for each study.
+`fit` uses two cores, in a fresh process for each study. The other parts use one.
 """
 
 import argparse
 import logging
 import multiprocessing
-import pickle
 import resource
 import time
-from pathlib import Path
 
 import arviz as az
 import numba
@@ -32,6 +30,11 @@ NAMES = ("rate", "G_n_edges", "G_exposure")
 def study_of(n):
     rng = np.random.default_rng(n)
     return draw_study(erdos_renyi(10 * n, 10, rng), rng, n, seeds=17).study
+
+
+def read_curitiba(path):
+    coupons = {"own_coupon": "refCoupNum", "issued_coupons": ["coup1", "coup2", "coup3"]}
+    return rds.read_study(path, id="MyUniID", degree="NS1", time="interviewDt2", **coupons)
 
 
 def seconds(function, *arguments):
@@ -80,7 +83,7 @@ def our_efficiency(study, nuts, draws):
         clock = []
         idata = pm.sample(
             draws,
-            tune=draws // 4,
+            tune=200,
             chains=1,
             step=step,
             random_seed=1,
@@ -107,7 +110,7 @@ def baseline_efficiency(study, budget):
 
 
 def efficiency():
-    for n, draws, budget in zip(SIZES, (4000, 1000), (15, 100), strict=True):
+    for n, draws, budget in zip(SIZES, (4000, 1500), (15, 80), strict=True):
         study = study_of(n)
         (ours, means), (nuts, _) = (our_efficiency(study, nuts, draws) for nuts in (False, True))
         baseline, baseline_means, ess = baseline_efficiency(study, budget)
@@ -116,6 +119,20 @@ def efficiency():
             f"ratio {ours / baseline:.0f}; NUTS {nuts:.0f}, ratio {nuts / ours:.2f}\n"
             f"  means of {NAMES}: {np.round(means, 3)}, baseline {np.round(baseline_means, 3)}"
         )
+
+
+def sweeps():
+    """Whether draws from the prior are long enough: eight times longer ones must agree."""
+    with rds.build_model(study_of(SIZES[0])):
+        for count in (None, 96):
+            step = rds.EdgeToggle(prior_sweeps=count)
+            idata = pm.sample(2500, tune=300, chains=1, step=step, random_seed=1, progressbar=False)
+            print(f"{int(idata['sample_stats']['G_prior_sweeps'].max())} sweeps")
+            for name, values in idata["posterior"].data_vars.items():
+                x = values.to_numpy()
+                print(
+                    f"  {name}: {x.mean():.4g} +- {x.std() / az.ess(x) ** 0.5:.2g}, sd {x.std():.3g}"
+                )
 
 
 def _fit(study):
@@ -148,13 +165,15 @@ def fit(others):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="+", choices=["proposals", "efficiency", "fit"])
-    parser.add_argument("--study", nargs="*", default=[], help="pickled Study objects to fit too")
+    parser.add_argument("parts", nargs="+", choices=["proposals", "efficiency", "sweeps", "fit"])
+    parser.add_argument("--curitiba", metavar="FILE", help="fit the Curitiba study too")
     arguments = parser.parse_args()
     logging.getLogger("pymc").setLevel(logging.ERROR)
     if "fit" in arguments.parts:  # First, while this process is small.
-        fit([pickle.loads(Path(name).read_bytes()) for name in arguments.study])
+        fit([read_curitiba(arguments.curitiba)] if arguments.curitiba else [])
     if "proposals" in arguments.parts:
         proposals()
     if "efficiency" in arguments.parts:
         efficiency()
+    if "sweeps" in arguments.parts:
+        sweeps()
