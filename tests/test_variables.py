@@ -116,7 +116,7 @@ def test_edge_toggle_notices_a_coefficient_that_was_moved():
         step.step({**point, "c": np.array(point["c"] + 1)})
 
 
-@pytest.mark.filterwarnings("ignore:`find_MAP` will return")
+@pytest.mark.filterwarnings("ignore:`find_MAP` will")
 def test_requests_that_would_fail_late_are_refused_at_once():
     with model_with():
         with pytest.raises(MemoryError, match="fewer draws"):

@@ -126,6 +126,7 @@ class EdgeToggle(Step):
 
     def step(self, point: dict[str, Any]) -> tuple[dict[str, Any], list[dict[str, Any]]]:
         if self._sampler is None:
+            self._check_request()  # A step that the user made has not seen the call yet.
             self._sampler = Sampler(self._plan, point, self.rng)
             point = self._sampler.start
         elif self._sampler.coefficients_were_moved(point):

@@ -40,8 +40,8 @@ def edge_probabilities(
         people. For more, it is the expected number of hidden ties over 2 million, which keeps the
         table within 2 million rows.
     draws
-        How many evenly spaced draws to average. By default as many as take a few seconds, and at
-        least 50.
+        How many draws to average, spread evenly from the sparsest to the densest. By default as
+        many as take a few seconds, and at least 50.
     name
         Which graph, if the model has several.
 
@@ -70,9 +70,8 @@ def edge_probabilities(
     pairs = max(study.n * (study.n - 1) // 2, 1)
     if draws is None:
         draws = total if prior is None else max(_WORK // pairs, _FEWEST_DRAWS)
-    chosen = np.linspace(0, total - 1, min(int(draws), total)).round().astype(int)
-    chosen = np.column_stack(np.unravel_index(chosen, fitted.edges.shape[:2]))
     edges = fitted.edges
+    chosen = _spread_over_sizes(edges, min(int(draws), total))
     graphs = [listed(edges[chain, draw]) for chain, draw in chosen]
     if floor is None:
         floor = 0.0 if pairs <= _MOST_ROWS else float(np.mean(list(map(len, graphs)))) / _MOST_ROWS
@@ -95,6 +94,14 @@ def edge_probabilities(
     method = "frequency" if prior is None else "conditional"
     table.attrs.update(floor=floor, draws=len(chosen), method=method)
     return table
+
+
+def _spread_over_sizes(edges: Any, count: int) -> NDArray[np.int64]:
+    """Rows of (chain, draw) at even quantiles of the number of ties, which varies the most."""
+    sizes = np.array([(chain[..., 0] != chain[..., 1]).sum(axis=1) for chain in edges])
+    ranks = ((np.arange(count) + 0.5) * sizes.size / count).astype(int)
+    chosen = np.argsort(sizes, axis=None, kind="stable")[ranks]
+    return np.column_stack(np.unravel_index(chosen, sizes.shape))
 
 
 def _empty_blocks(n: int) -> Iterator[Block]:

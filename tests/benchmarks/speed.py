@@ -126,13 +126,12 @@ def sweeps():
     with rds.build_model(study_of(SIZES[0])):
         for count in (None, 96):
             step = rds.EdgeToggle(prior_sweeps=count)
-            idata = pm.sample(2500, tune=300, chains=1, step=step, random_seed=1, progressbar=False)
+            idata = pm.sample(1500, tune=200, chains=1, step=step, random_seed=1, progressbar=False)
             print(f"{int(idata['sample_stats']['G_prior_sweeps'].max())} sweeps")
             for name, values in idata["posterior"].data_vars.items():
                 x = values.to_numpy()
-                print(
-                    f"  {name}: {x.mean():.4g} +- {x.std() / az.ess(x) ** 0.5:.2g}, sd {x.std():.3g}"
-                )
+                error = x.std() / az.ess(x) ** 0.5
+                print(f"  {name}: {x.mean():.4g} +- {error:.2g}, sd {x.std():.3g}")
 
 
 def _fit(study):
@@ -157,7 +156,7 @@ def _fit(study):
 
 
 def fit(others):
-    for study in [*map(study_of, SIZES), rds.example_study(), *others]:
+    for study in [*map(study_of, SIZES), *others]:
         process = multiprocessing.get_context("fork").Process(target=_fit, args=(study,))
         process.start()
         process.join()
