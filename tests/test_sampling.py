@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import arviz as az
 import networkx as nx
@@ -27,18 +28,25 @@ def study():
     return rds.simulate(nx.gnm_random_graph(300, 1200, seed=1), 80, 4, random_seed=1).study
 
 
-def test_plain_sampling_is_quiet_and_shows_only_meaningful_variables(study, caplog, capsys):
+def test_plain_sampling_is_quiet_and_shows_only_meaningful_variables(study, caplog):
     with rds.build_model(study, priors.Uniform()), caplog.at_level(logging.INFO, "pymc"):
         idata = pm.sample(chains=4, cores=1, random_seed=1)
     assert "EdgeToggle: [G]" in caplog.text
     assert "rhat" not in caplog.text
     assert "effective sample size" not in caplog.text
-    assert "accept" in "".join(capsys.readouterr())
     assert set(az.summary(idata).index) == {"rate", "G_n_edges", "G_exposure"}
     stats = idata["sample_stats"]
     assert 0 < stats["G_accept"].mean() < 1
     ties = (np.diff(stats["G_edges"]) != 0).sum(axis=(2, 3))
     np.testing.assert_array_equal(ties + 76, idata["posterior"]["G_n_edges"])
+
+
+def test_the_progress_bar_shows_the_share_of_moves_kept(study):
+    step = rds.EdgeToggle(model=rds.build_model(study, priors.Uniform()))
+    [column], _ = step._progressbar_config()
+    [update] = step._make_progressbar_update_functions()
+    task = SimpleNamespace(fields=update({"G_accept": 0.5, "G_block_accept": 0.8}))
+    assert str(column.render(task)) == "0.40"
 
 
 def test_chains_start_apart_unless_given_a_graph(study):
