@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 _SHOWN = 5  # Repairs of each kind.
 
 
-def count(number: float, one: str, many: str = "") -> str:
+def count(number: Any, one: str, many: str = "") -> str:
     """A number with its noun, such as "1 seed" or "2 seeds"."""
     figure = f"{number:,.0f}" if number >= 1000 else f"{number:.4g}"
     return f"{figure} {one if figure == '1' else many or one + 's'}"

@@ -47,7 +47,7 @@ class PriorDraws:
     def tune(self) -> None:
         """A sign test, on all the runs of the present length."""
         if self._distances:
-            half, end = np.moveaxis(self._distances, 1, 0)
+            half, end = np.array(self._distances).swapaxes(0, 1)
             signs = np.sign(end - half) * ~np.isclose(end, half, rtol=1e-9)
             is_real = signs.sum(axis=0) > _ALARM * abs(signs).sum(axis=0) ** 0.5
             is_large = half.sum(axis=0) < (1 - _LARGEST_DRIFT) * end.sum(axis=0)
