@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 _SHOWN = 5  # Repairs of each kind.
 
 
-def count(number: Any, one: str, many: str = "") -> str:
+def counted(number: Any, one: str, many: str = "") -> str:
     """A number with its noun, such as "1 seed" or "2 seeds"."""
     figure = f"{number:,.0f}" if number >= 1000 else f"{number:.4g}"
     return f"{figure} {one if figure == '1' else many or one + 's'}"
@@ -22,11 +22,11 @@ def count(number: Any, one: str, many: str = "") -> str:
 
 def as_line(study: Study) -> str:
     parts = [
-        count(study.n, "person", "people"),
-        count(study.is_seed.sum(), "seed"),
-        count(study.waves.max(), "wave"),
+        counted(study.n, "person", "people"),
+        counted(study.is_seed.sum(), "seed"),
+        counted(study.waves.max(), "wave"),
         _duration(study),
-        count(len(study.repairs), "repair"),
+        counted(len(study.repairs), "repair"),
     ]
     label = f" {study.label!r}" if study.label else ""
     return f"<Study{label}: {', '.join(parts)}>"
@@ -59,7 +59,7 @@ def as_html(study: Study) -> str:
 
 
 def _duration(study: Study) -> str:
-    return count(study.time_windows.max() - study.time_windows.min(), study.time_unit)
+    return counted(study.time_windows.max() - study.time_windows.min(), study.time_unit)
 
 
 def _range(values: np.ndarray) -> str:

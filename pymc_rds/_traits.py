@@ -56,6 +56,11 @@ def by_id(study: Study, table: Any) -> Any:
     return table.set_axis(labels).loc[study.ids]
 
 
+def pairs_by_id(study: Study, table: pd.DataFrame) -> pd.DataFrame:
+    """`by_id`, for the rows and the columns."""
+    return by_id(study, by_id(study, table).T).T
+
+
 def is_numeric(values: pd.Series) -> bool:
     """Whether the values are numbers, as opposed to text, categories or truth values."""
     return pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values)

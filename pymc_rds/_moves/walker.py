@@ -15,6 +15,7 @@ from .timing import BLOCKS_ACCEPTED, measure, run_blocks
 from .weights import Weights, build
 
 SWEEPS = 12  # Proposals for each tie in a draw from the prior, before any tuning.
+UNTUNED_SWEEPS = 100  # For a draw that no tuning will check, so it is generous.
 SPARE_TIES = 16  # Added to the number of ties wherever it sets a number of proposals.
 _LONGEST_CALL = 1_000_000  # Proposals between chances for Ctrl-C.
 

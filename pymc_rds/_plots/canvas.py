@@ -57,7 +57,3 @@ def key(ax: Axes, handles: list[Any], loc: Any, **options: Any) -> None:
 def plain(text: object) -> str:
     """A user's text, which matplotlib must not read as mathematics."""
     return str(text).replace("$", r"\$")
-
-
-def counted(count: int | np.integer[Any], one: str, many: str | None = None) -> str:
-    return f"{count:,} {one if count == 1 else many or one + 's'}"

@@ -16,7 +16,8 @@ from numpy.typing import NDArray
 from .._likelihood import Ties, recruitment_edges
 from .._results.fitted import Fitted, listed
 from .._study import Study
-from .canvas import BLUE, GREY, SQUARE, count_ticks, counted, inches, key, panel
+from .._study_summary import counted
+from .canvas import BLUE, GREY, SQUARE, count_ticks, inches, key, panel
 from .sources import drawing_of, indices, is_result, study_of
 
 _PIXELS_A_CELL = 1.25  # At least, so that a lone tie shows.

@@ -15,6 +15,7 @@ from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
 from .._study import Study
+from .._study_summary import counted
 from .._traits import is_numeric
 from . import layouts
 from .canvas import (
@@ -25,7 +26,6 @@ from .canvas import (
     RED,
     SQUARE,
     count_ticks,
-    counted,
     inches,
     key,
     panel,

@@ -10,7 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from .._study import Study
-from .canvas import BLUE, GREY, RED, count_ticks, counted, key, panel, plain
+from .._study_summary import counted
+from .canvas import BLUE, GREY, RED, count_ticks, key, panel, plain
 from .sources import study_of
 
 _MOST_DAYS = 500  # With a bar each.

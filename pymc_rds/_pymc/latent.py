@@ -14,7 +14,7 @@ from pytensor.graph import Apply, ancestors
 from .._likelihood import informative_events, waits
 from .._moves.space import GraphSpace
 from .._moves.timing import measure, timing_of
-from .._moves.walker import Walker
+from .._moves.walker import UNTUNED_SWEEPS, Walker
 from .._record import Record
 from .compat import PythonOp, pymc_caller
 
@@ -23,7 +23,6 @@ UNNORMALISED = (
     "cannot be computed, so only EdgeToggle can sample the graph and those coefficients. Leave "
     "them out of every other step, and let pm.sample() assign them."
 )
-PRIOR_SWEEPS = 100  # Generous, since nothing tunes a single draw.
 
 
 class Latent:
@@ -89,7 +88,7 @@ class Latent:
         walker.set_coefs(coefs)
         walker.seed(np.random.default_rng(seed))
         walker.clear()
-        walker.draw_from_prior(PRIOR_SWEEPS)
+        walker.draw_from_prior(UNTUNED_SWEEPS)
         return self.space.value(walker.ties)
 
 

@@ -43,9 +43,10 @@ def make_plan(
     A graph brings its coefficients with it, and they bring every other graph that uses them.
     """
     structure, value_of = Structure(model), model.rvs_to_values
+    all_families = structure.families()
     families = [
         (graphs, coefficients)
-        for graphs, coefficients in structure.families()
+        for graphs, coefficients in all_families
         if set(wanted) & {*coefficients, *(value_of[graph] for graph in graphs)}
     ]
     graphs = [graph for members, _ in families for graph in members]
@@ -59,7 +60,7 @@ def make_plan(
 
     times = [structure.main_times(graph) for graph in graphs]
     rates = [pt.ones(()) if rv is None else structure.valued(rate_of(rv)) for rv in times]
-    coefficients = {value for _, values in structure.families() for value in values}
+    coefficients = {value for _, values in all_families for value in values}
     helped = [
         value
         for value in structure.inputs(rates)

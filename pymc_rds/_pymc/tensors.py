@@ -11,7 +11,7 @@ import pytensor.tensor as pt
 
 from .._likelihood import recruitment_edges
 from .._study import Study
-from .._traits import by_id, person_values
+from .._traits import pairs_by_id, person_values
 from .variables import latent_of
 
 
@@ -84,7 +84,7 @@ def edge_sum(graph: Any, values: Any = None) -> Any:
     if callable(values):
         return pt.switch(pt.neq(i, j), values(i, j), 0).sum()
     if isinstance(values, pd.DataFrame):
-        values = by_id(study, by_id(study, values).T).T.to_numpy(float)
+        values = pairs_by_id(study, values).to_numpy(float)
     if isinstance(values, str | Mapping) or np.ndim(values) != 2:
         raise ValueError("edge_sum takes a matrix, or a function of the two ends' indices.")
     matrix = pt.as_tensor(values)

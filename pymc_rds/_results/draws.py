@@ -12,11 +12,10 @@ from numpy.typing import NDArray
 
 from .._likelihood import Ties
 from .._moves.space import GraphSpace
-from .._moves.walker import Walker
+from .._moves.walker import UNTUNED_SWEEPS, Walker
 from .fitted import Fitted, group, listed
 
 PRIOR_DRAWS = 200
-_PRIOR_SWEEPS = 100
 # The latest prior draws, by their record's digest and number. They cost far more than any table.
 _latest: dict[tuple[bytes, int], list[Ties]] = {}
 
@@ -106,6 +105,6 @@ def _walk(space: GraphSpace, coefs: NDArray[np.float64], draws: int) -> list[Tie
     for draw in range(draws):
         walker.set_coefs(allowed[draw % len(allowed)])
         walker.clear()
-        walker.draw_from_prior(_PRIOR_SWEEPS)
+        walker.draw_from_prior(UNTUNED_SWEEPS)
         ties.append(np.concatenate([space.known, walker.ties]).astype(np.int16))
     return ties

@@ -41,7 +41,7 @@ class CoefficientMoves:
     def scatter(self) -> None:
         """Start from other coefficients than the other chains do."""
         chain = self._chain
-        y, _ = self._proposals.nearby(self.coordinates.read(chain.point), 0.4, chain.rng)
+        y, _ = self._proposals.nearby(self._x, 0.4, chain.rng)
         if (found := self._read(y)) and math.isfinite(chain.log_density(found[1])):
             chain.point, chain.reading = found
 
@@ -117,11 +117,8 @@ class CoefficientMoves:
             old = graph.role.space.weights(chain.reading.coefs[graph.index])
             graph.save()
             graph.use(reading.coefs[graph.index])
-            walker = graph.walker
-            for sign in (1, -1):  # The chain's graph, then the fresh one.
-                gain = draws.parts(walker.ties, walker.weights) - draws.parts(walker.ties, old)
-                log_ratio += sign * gain.sum()
-                if sign == 1:
-                    draws.draw(tune)
+            log_ratio += draws.gain_over(old)  # The chain's graph.
+            draws.draw(tune)
+            log_ratio -= draws.gain_over(old)  # The fresh one.
             graph.restore()
         return chain.settle(point, reading, log_ratio)

@@ -27,17 +27,21 @@ class PriorDraws:
         self._scale = Walker(walker.space)
         self._distances: list[Any] = []
 
-    def parts(self, ties: Any, weights: Any) -> Any:
-        """The parts of a graph's log weight."""
+    def _parts(self, weights: Any) -> Any:
+        """The parts of the log weight of the walker's graph."""
         self._scale.weights = weights
-        return self._scale.load(ties)
+        return self._scale.load(self._walker.ties)
+
+    def gain_over(self, weights: Any) -> float:
+        """The log weight of the walker's graph under its own prior, less that under another."""
+        return (self._parts(self._walker.weights) - self._parts(weights)).sum()
 
     def draw(self, tune: bool) -> None:
         """Replace the walker's graph."""
         walker, seen = self._walker, []
 
         def watch() -> None:
-            parts = self.parts(walker.ties, walker.weights)
+            parts = self._parts(walker.weights)
             seen.append(np.array([walker.n_ties, walker.measure()[0], *parts]))
 
         walker.draw_from_prior(self.sweeps, watch if tune else None)

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from .._jit import compiled
 from .._study import Study
-from .._traits import by_id, is_numeric, person_values
+from .._traits import is_numeric, pairs_by_id, person_values
 from ._term import Effect, Term
 
 
@@ -138,7 +138,7 @@ class DyadCovariate(Term):
 
 def _checked_matrix(study: Study, values: Any) -> Any:
     if isinstance(values, pd.DataFrame):
-        values = by_id(study, by_id(study, values).T).T
+        values = pairs_by_id(study, values)
     if np.shape(values) != (study.n, study.n):
         raise ValueError(
             f"A DyadCovariate needs shape ({study.n}, {study.n}), a row and a column for each "
