@@ -12,9 +12,6 @@ if TYPE_CHECKING:
     from . import priors as priors
     from ._annealing import find_map as find_map
     from ._fit import fit as fit
-    from ._likelihood import is_compatible as is_compatible
-    from ._likelihood import log_likelihood as log_likelihood
-    from ._likelihood import susceptible_edges as susceptible_edges
     from ._plots import plot_adjacency as plot_adjacency
     from ._plots import plot_annealing as plot_annealing
     from ._plots import plot_coupons as plot_coupons
@@ -47,20 +44,23 @@ if TYPE_CHECKING:
     from ._results.predictive import with_graph_draws as with_graph_draws
     from ._results.tables import mixing_table as mixing_table
     from ._results.tables import person_ties as person_ties
-    from ._score import score as score
-    from ._simulate import example_study as example_study
-    from ._simulate import simulate as simulate
-    from ._study import RepairWarning as RepairWarning
-    from ._study import Study as Study
-    from ._study import StudyError as StudyError
+    from ._study.likelihood import is_compatible as is_compatible
+    from ._study.likelihood import log_likelihood as log_likelihood
+    from ._study.likelihood import susceptible_edges as susceptible_edges
+    from ._study.score import score as score
+    from ._study.simulate import example_study as example_study
+    from ._study.simulate import simulate as simulate
+    from ._study.study import RepairWarning as RepairWarning
+    from ._study.study import Study as Study
+    from ._study.study import StudyError as StudyError
 
 _HOMES = {
     "priors": "priors",
     "find_map": "_annealing",
     "fit": "_fit",
-    "is_compatible": "_likelihood",
-    "log_likelihood": "_likelihood",
-    "susceptible_edges": "_likelihood",
+    "is_compatible": "_study.likelihood",
+    "log_likelihood": "_study.likelihood",
+    "susceptible_edges": "_study.likelihood",
     "plot_adjacency": "_plots",
     "plot_annealing": "_plots",
     "plot_coupons": "_plots",
@@ -93,12 +93,12 @@ _HOMES = {
     "with_graph_draws": "_results.predictive",
     "mixing_table": "_results.tables",
     "person_ties": "_results.tables",
-    "score": "_score",
-    "example_study": "_simulate",
-    "simulate": "_simulate",
-    "RepairWarning": "_study",
-    "Study": "_study",
-    "StudyError": "_study",
+    "score": "_study.score",
+    "example_study": "_study.simulate",
+    "simulate": "_study.simulate",
+    "RepairWarning": "_study.study",
+    "Study": "_study.study",
+    "StudyError": "_study.study",
 }
 
 __all__ = list(_HOMES)

@@ -13,7 +13,7 @@ import pymc as pm
 from ._pymc import build_model
 from ._results.check import FitWarning, check_fit
 from ._results.fitted import group
-from ._study import Study
+from ._study.study import Study
 from .priors import Prior, Uniform
 
 

@@ -7,9 +7,9 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from .._likelihood import Ties
-from .._moves.space import GraphSpace
-from .._moves.walker import Walker
+from .._sampling.space import GraphSpace
+from .._sampling.walker import Walker
+from .._study.likelihood import Ties
 from .cooling import GAIN, Workspace, cool, in_logs, tempered, weigh
 from .polish import add_ties, drop_ties
 from .rate_mode import RateMode

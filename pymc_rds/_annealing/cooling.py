@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._jit import address_of, compiled
-from .._moves.graph import Graph, copy
-from .._moves.kernels import run
-from .._moves.near import Near
-from .._moves.timing import Timing, fill_pressure, measure
-from .._moves.weights import Weights, build
-from .._study import Study
-from ..priors._view import CHANGE_ARGUMENTS, degree
+from .._kernels.graph import Graph, copy
+from .._kernels.jit import address_of, compiled
+from .._kernels.moves import run
+from .._kernels.near import Near
+from .._kernels.timing import Timing, fill_pressure, measure
+from .._kernels.view import CHANGE_ARGUMENTS, degree
+from .._kernels.weights import Weights, build
+from .._study.study import Study
 
 GAIN = 1e-9  # A smaller change in the log posterior is rounding, and no reason to keep a tie.
 _PEOPLE_PER_MOVE = 32  # Sets the shortest block, so that linearising costs O(1) a move.

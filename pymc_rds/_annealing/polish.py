@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from .._jit import compiled, inlined
-from .._moves.graph import Graph, blocked, free_stubs, link, unlink
-from .._moves.timing import Timing, measure
-from .._moves.weights import Weights, distance_of, pair_weight
+from .._kernels.graph import Graph, blocked, free_stubs, link, unlink
+from .._kernels.jit import compiled, inlined
+from .._kernels.timing import Timing, measure
+from .._kernels.weights import Weights, distance_of, pair_weight
 from .cooling import GAIN
 
 

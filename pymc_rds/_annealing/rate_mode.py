@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 from pymc.pytensorf import rvs_in_graph
 from pytensor.compile.mode import Mode
 
-from .._likelihood import susceptible, waits
 from .._pymc.rate_prior import checked_rate_prior
-from .._study import Study, StudyError
+from .._study.likelihood import susceptible, waits
+from .._study.study import Study, StudyError
 
 # exposure -> the best rate, and there m * log(rate) - rate * exposure + the rate's log prior.
 RateMode = Callable[[float], tuple[float, float]]

@@ -16,11 +16,11 @@ from collections.abc import Sequence
 from typing import Any
 
 from .. import __version__
-from .._study import RepairWarning, StudyError
-from . import _check, _fit
-from ._reading_flags import in_flags
+from .._study.study import RepairWarning, StudyError
+from . import check, fit
+from .reading_flags import in_flags
 
-_COMMANDS = [_check, _fit]
+_COMMANDS = [check, fit]
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -13,10 +13,10 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from numpy.typing import NDArray
 
-from .._likelihood import Ties, recruitment_edges
 from .._results.fitted import Fitted, listed
-from .._study import Study
-from .._study_summary import counted
+from .._study.display import counted
+from .._study.likelihood import Ties, recruitment_edges
+from .._study.study import Study
 from .canvas import BLUE, GREY, SQUARE, count_ticks, inches, key, panel
 from .sources import drawing_of, indices, is_result, study_of
 

@@ -14,9 +14,9 @@ from matplotlib.colors import Normalize, to_rgba_array
 from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
-from .._study import Study
-from .._study_summary import counted
-from .._traits import is_numeric
+from .._study.display import counted
+from .._study.study import Study
+from .._study.traits import is_numeric
 from . import layouts
 from .canvas import (
     BLUE,

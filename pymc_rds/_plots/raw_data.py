@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from .._study import Study
-from .._study_summary import counted
+from .._study.display import counted
+from .._study.study import Study
 from .canvas import BLUE, GREY, RED, count_ticks, key, panel, plain
 from .sources import study_of
 

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._likelihood import NO_TIES, Ties, recruitment_edges
 from .._results.fitted import Fitted, listed
-from .._simulate import Simulation
-from .._study import Study
+from .._study.likelihood import NO_TIES, Ties, recruitment_edges
+from .._study.simulate import Simulation
+from .._study.study import Study
 
 
 class Drawing(NamedTuple):

@@ -12,8 +12,8 @@ from pymc.util import get_value_vars_from_user_vars
 from rich.progress import TextColumn
 from rich.table import Column
 
-from .._moves.walker import compile_kernels
 from .._sampling.sampler import Sampler
+from .._sampling.walker import compile_kernels
 from .compat import Step, model_being_assigned, pymc_caller
 from .conjugate import ConjugateRate
 from .latent import UNNORMALISED

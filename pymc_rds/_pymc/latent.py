@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from pytensor.gradient import DisconnectedType, grad_undefined
 from pytensor.graph import Apply, ancestors
 
-from .._likelihood import informative_events, waits
-from .._moves.space import GraphSpace
-from .._moves.timing import measure, timing_of
-from .._moves.walker import UNTUNED_SWEEPS, Walker
-from .._record import Record
+from .._kernels.timing import measure, timing_of
+from .._sampling.space import GraphSpace
+from .._sampling.walker import UNTUNED_SWEEPS, Walker
+from .._study.likelihood import informative_events, waits
+from .._terms.record import Record
 from .compat import PythonOp, pymc_caller
 
 UNNORMALISED = (

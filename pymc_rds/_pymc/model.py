@@ -6,8 +6,8 @@ from typing import Any
 
 import pymc as pm
 
-from .._likelihood import require_recruitment
-from .._study import Study
+from .._study.likelihood import require_recruitment
+from .._study.study import Study
 from ..priors import Prior
 from .rate_prior import checked_rate_prior
 from .variables import LatentGraph, RecruitmentTimes, register_copy

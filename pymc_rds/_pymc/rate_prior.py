@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
-from .._likelihood import require_recruitment, waits
-from .._study import Study
+from .._study.likelihood import require_recruitment, waits
+from .._study.study import Study
 from .variables import is_distribution
 
 

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 import pytensor.tensor as pt
 
-from .._likelihood import recruitment_edges
-from .._study import Study
-from .._traits import pairs_by_id, person_values
+from .._study.likelihood import recruitment_edges
+from .._study.study import Study
+from .._study.traits import pairs_by_id, person_values
 from .variables import latent_of
 
 

@@ -19,10 +19,10 @@ from pytensor.graph import Constant, ancestors
 from pytensor.tensor.random.op import RandomVariable
 
 from .. import priors
-from .._likelihood import require_recruitment, require_study
-from .._moves.space import GraphSpace
-from .._record import Record
-from .._study import Study
+from .._sampling.space import GraphSpace
+from .._study.likelihood import require_recruitment, require_study
+from .._study.study import Study
+from .._terms.record import Record
 from .compat import GraphName, HiddenName, draws_with_numba, pymc_caller
 from .latent import Latent, LogWeight, Summary
 
@@ -198,10 +198,8 @@ def LatentGraph(name: str, study: Study, prior: priors.Prior | None = None) -> A
     require_study(study)
     space = GraphSpace(study, priors.default() if prior is None else prior)
     coefs = _coefficients(name, space)
-    terms = [
-        {"kind": type(term).__name__, "text": repr(term), "arguments": effect.arguments}
-        for term, effect in zip(space.terms, space.effects, strict=True)
-    ]
+    pairs = zip(space.terms, space.effects, strict=True)
+    terms = [term._stored(effect.arguments) for term, effect in pairs]
     latent = Latent(model.name_for(name), space, Record(study, terms, _prior_draws(coefs)))
 
     graph = _register(LatentGraphRV(latent), name, coefs)
@@ -217,10 +215,9 @@ def LatentGraph(name: str, study: Study, prior: priors.Prior | None = None) -> A
 def _coefficients(name: str, space: GraphSpace) -> Any:
     """One entry for each term. A coefficient given as None or as a .dist() becomes a variable."""
     coefs, seen = [], Counter[str]()
-    for term in space.terms:
-        coef = pm.Beta.dist(*term._beta) if term.coef is None else term.coef
+    for label, coef in (each for term in space.terms for each in term._coefficients):
         if is_distribution(coef):
-            label = f"{name}_{term._label}"
+            label = f"{name}_{label}"
             seen[label] += 1
             coef = register_copy(coef, label if seen[label] == 1 else f"{label}_{seen[label]}")
         coefs.append(pt.cast(coef, "float64") if hasattr(coef, "owner") else np.float64(coef))

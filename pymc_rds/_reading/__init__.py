@@ -5,6 +5,6 @@
 make them valid. Each writes its problems and repairs to one `_report`.
 """
 
-from ._read import read_study
+from .read import read_study
 
 __all__ = ["read_study"]

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
+from ..priors import DegreeAware
 from .fitted import Fitted
 from .residuals import Floats, History, Tally
 
@@ -161,7 +162,7 @@ def check_level(residuals: Floats) -> Finding:
 def check_saturation(fitted: Fitted) -> Iterator[Finding]:
     """Whether the data moved most of an unknown saturation to the top of its prior's range."""
     for k, term in enumerate(fitted.record.terms):
-        if term["kind"] != "DegreeAware":
+        if not isinstance(term.rebuilt(), DegreeAware):
             continue
         draws, known = fitted.coefs[..., k].ravel(), fitted.record.prior_coefs
         if np.ptp(draws if known is None else known[:, k]) == 0:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._likelihood import Ties
+from .._study.likelihood import Ties
 from .containers import diagnostics
 from .draws import NoPriorDraws, draws_of, require_count
 from .fitted import Fitted

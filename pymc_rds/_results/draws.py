@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._likelihood import Ties
-from .._moves.space import GraphSpace
-from .._moves.walker import UNTUNED_SWEEPS, Walker
+from .._sampling.space import GraphSpace
+from .._sampling.walker import UNTUNED_SWEEPS, Walker
+from .._study.likelihood import Ties
 from .fitted import Fitted, group, listed
 
 PRIOR_DRAWS = 200

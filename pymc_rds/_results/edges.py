@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._likelihood import recruitment_edges
-from .._moves.conditionals import add_conditionals, fill_changes, fill_distances
-from .._moves.space import GraphSpace
-from .._moves.walker import Walker
+from .._kernels.conditionals import add_conditionals, fill_changes, fill_distances
+from .._sampling.space import GraphSpace
+from .._sampling.walker import Walker
+from .._study.likelihood import recruitment_edges
 from .fitted import Fitted, listed
 
 _MOST_ROWS = 2_000_000

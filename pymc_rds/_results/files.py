@@ -18,8 +18,8 @@ import pandas as pd
 import xarray as xr
 
 from .. import __version__
-from .._record import Record
-from .._study import Study
+from .._study.study import Study
+from .._terms.record import Record
 from .containers import groups_of, new_result
 from .fitted import Fitted, graph_names
 
@@ -169,16 +169,14 @@ def _kept_traits(traits: Any, records: Iterable[Record]) -> list[Any]:
 def _only_traits(record: Record, kept: list[Any]) -> Record:
     old, terms = record.study, []
     for term in record.terms:
-        is_kept = any(term["text"].startswith(f"Homophily({name!r},") for name in kept)
-        if term["kind"] in ("Homophily", "DyadCovariate") and term["arguments"] and not is_kept:
+        terms.append(term.keeping(kept))
+        if term.arguments is not None and terms[-1].arguments is None:
             warnings.warn(
-                f"The values of the prior's {term['kind']} term are left out of the file, since "
+                f"The values of the prior's {term.kind} term are left out of the file, since "
                 "they reveal traits. After loading, edge_probabilities counts draws and prior "
                 "graphs cannot be drawn. Save the traits to avoid that.",
                 stacklevel=3,
             )
-            term = {**term, "arguments": None}
-        terms.append(term)
     study = Study(
         *(old.ids, old.recruiters, old.degrees, old.times, old.coupons),
         traits=old.traits.loc[:, [name in kept for name in old.traits]],

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import priors
-from .._likelihood import Ties
-from .._record import Record
+from .._study.likelihood import Ties
+from .._terms.record import Record
 
 
 def group(idata: Any, name: str) -> Any:
@@ -112,11 +112,5 @@ class Fitted:
     @property
     def prior(self) -> priors.Prior | None:
         """The prior with stand-in coefficients, for a GraphSpace. None if it has a Custom term."""
-        terms = []
-        for term in self.record.terms:
-            if term["arguments"] is None:
-                return None
-            kind = getattr(priors, term["kind"])
-            coef = {} if kind._coef_name is None else {kind._coef_name: 0.5}
-            terms.append(kind(**term["arguments"], **coef))
-        return priors.Prior(*terms)
+        terms = [term.rebuilt() for term in self.record.terms]
+        return None if None in terms else priors.Prior(*terms)

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._likelihood import NO_TIES, Ties, graph_of
-from .._study import Study
+from .._study.likelihood import NO_TIES, Ties, graph_of
+from .._study.study import Study
 from .comparison import beside_prior
 from .draws import draws_of, require_count, spaced
 from .fitted import Fitted

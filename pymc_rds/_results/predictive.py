@@ -9,10 +9,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from .._likelihood import event_log_likelihood, informative_events, waits
-from .._moves.timing import measure, timing_of
-from .._study import Study
-from .._tree import open_ends
+from .._kernels.timing import measure, timing_of
+from .._study.likelihood import event_log_likelihood, informative_events, waits
+from .._study.study import Study
+from .._study.tree import open_ends
 from .containers import add_variables
 from .fitted import Fitted, graph_names, group
 

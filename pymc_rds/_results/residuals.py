@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._likelihood import Ties, recruitment_edges, waits
-from .._study import Study
+from .._study.likelihood import Ties, recruitment_edges, waits
+from .._study.study import Study
 
 Floats = NDArray[np.float64]
 

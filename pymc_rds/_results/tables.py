@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._likelihood import NO_TIES, Ties, recruitment_edges
-from .._traits import person_values
+from .._study.likelihood import NO_TIES, Ties, recruitment_edges
+from .._study.traits import person_values
 from .comparison import beside_prior
 from .fitted import Fitted
 

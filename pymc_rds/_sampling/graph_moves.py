@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._moves.kernels import (
+from .._kernels.moves import (
     CROSSES,
     CROSSES_ACCEPTED,
     SWAPS,
@@ -16,10 +16,10 @@ from .._moves.kernels import (
     TOGGLES,
     TOGGLES_ACCEPTED,
 )
-from .._moves.space import GraphSpace
-from .._moves.timing import BLOCKS, BLOCKS_ACCEPTED
-from .._moves.walker import SPARE_TIES, Walker
+from .._kernels.timing import BLOCKS, BLOCKS_ACCEPTED
 from .chain import Chain, Point
+from .space import GraphSpace
+from .walker import SPARE_TIES, Walker
 
 _TURNOVER = 2.5  # How often a draw should replace each tie.
 _MOST_SWEEPS = 50

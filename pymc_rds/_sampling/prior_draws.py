@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._moves.walker import SWEEPS, Walker
+from .walker import SWEEPS, Walker
 
 _MOST_SWEEPS = 64 * SWEEPS
 _LARGEST_DRIFT = 0.1  # Of the whole distance. A few percent at most are then left at the end.

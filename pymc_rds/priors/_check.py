@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._jit import LANES
-from .._likelihood import graph_of, recruitment_edges
-from .._study import Study
-from .._tree import open_ends
+from .._kernels.jit import LANES
+from .._kernels.view import END, START, GraphView
+from .._study.likelihood import graph_of, recruitment_edges
+from .._study.study import Study
+from .._study.tree import open_ends
 from ._custom import Custom
 from ._term import Effect
-from ._view import END, START, GraphView
 
 if TYPE_CHECKING:
     import networkx as nx

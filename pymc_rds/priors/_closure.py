@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._jit import compiled
-from .._study import Study
-from ._term import Effect, Term
-from ._view import END, START, has_edge, shared_partners
+from .._kernels.jit import compiled
+from .._kernels.view import END, START, has_edge, shared_partners
+from .._study.study import Study
+from ._term import Effect, PriorTerm
 
 
 @compiled
@@ -25,7 +25,7 @@ def _closure_change(graph: Any, i: int, j: int, gains: Any, coef: float) -> floa
     return coef * total
 
 
-class SharedPartners(Term):
+class SharedPartners(PriorTerm, kind="SharedPartners"):
     """Favour triangles, with diminishing returns that keep the prior from degenerating.
 
     The statistic is the geometrically weighted edgewise shared partners (GWESP): the sum over

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import warnings
 from typing import Any, Literal
 
@@ -10,10 +9,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._jit import compiled
-from .._study import Study
-from .._traits import is_numeric, pairs_by_id, person_values
-from ._term import Effect, Term
+from .._kernels.jit import compiled
+from .._study.study import Study
+from .._study.traits import is_numeric, pairs_by_id, person_values
+from .._terms.base import label_of
+from ._term import Effect, PriorTerm
 
 
 @compiled
@@ -26,7 +26,7 @@ def _distance_change(graph: Any, i: int, j: int, values: Any, coef: float) -> fl
     return -coef * abs(values[i] - values[j])
 
 
-class Homophily(Term):
+class Homophily(PriorTerm, kind="Homophily"):
     """Favour ties between similar people, if the coefficient is positive.
 
     Parameters
@@ -67,8 +67,11 @@ class Homophily(Term):
 
     @property
     def _label(self) -> str:
-        trait = self.trait if isinstance(self.trait, str) else ""
-        return "_".join(["homophily", *re.findall(r"\w+", trait)])
+        return label_of("homophily", self.trait)
+
+    @property
+    def _columns(self) -> tuple[Any, ...]:
+        return (self.trait if isinstance(self.trait, str) else None,)
 
     def __repr__(self) -> str:
         trait = repr(self.trait) if isinstance(self.trait, str) else "..."
@@ -109,7 +112,7 @@ def _sparse_change(graph: Any, i: int, j: int, values: Any, coef: float) -> floa
     return 0.0
 
 
-class DyadCovariate(Term):
+class DyadCovariate(PriorTerm, kind="DyadCovariate"):
     """Add ``coef * values[i, j]`` to the log weight of each tie.
 
     Parameters
@@ -125,6 +128,10 @@ class DyadCovariate(Term):
     def __init__(self, values: Any, coef: Any) -> None:
         super().__init__(coef)
         self.values = values
+
+    @property
+    def _columns(self) -> tuple[Any, ...]:
+        return (None,)
 
     def _effect(self, study: Study) -> Effect:
         matrix = _checked_matrix(study, self.values)

@@ -12,14 +12,14 @@ import numpy as np
 import pandas as pd
 from numba.core.errors import NumbaError
 
-from .._jit import data_pointer
-from .._study import Study
-from .._traits import is_numeric, person_values
-from ._term import Effect, Term
-from ._view import CHANGE_ARGUMENTS
+from .._kernels.jit import data_pointer
+from .._kernels.view import CHANGE_ARGUMENTS
+from .._study.study import Study
+from .._study.traits import is_numeric, person_values
+from ._term import Effect, PriorTerm
 
 
-class Custom(Term):
+class Custom(PriorTerm):
     """A term of your own: weight ``exp(coef * statistic)``, given by its change statistic.
 
     Parameters

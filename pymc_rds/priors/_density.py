@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from .._study import Study
-from ._term import Effect, ShareTerm, Term
+from .._study.study import Study
+from ._term import Effect, PriorTerm, ShareTerm
 
 
-class Uniform(Term):
+class Uniform(PriorTerm, kind="Uniform"):
     """The paper's prior: every compatible graph is equally likely.
 
     Nearly all compatible graphs are almost full, so this prior overstates both the number of
@@ -25,7 +25,7 @@ class Uniform(Term):
         return Effect()
 
 
-class Edges(Term):
+class Edges(PriorTerm, kind="Edges"):
     """Weight ``exp(coef * X)``, where X is the number of hidden ties.
 
     Examples
@@ -39,7 +39,7 @@ class Edges(Term):
         return Effect(per_tie=float)
 
 
-class DegreeAware(ShareTerm):
+class DegreeAware(ShareTerm, kind="DegreeAware"):
     """Weigh a graph by the number of ways to pair up its edge ends.
 
     The weight is ``theta**X / prod(u_i!)`` with ``theta = f / ((1 - f)**2 * S)``. X counts the

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._likelihood import Ties
-from .._study import Study
-from ._term import Effect, Term
+from .._study.likelihood import Ties
+from .._study.study import Study
+from ._term import Effect, PriorTerm
 
 Pairs = Iterable[Sequence[Any]]
 
 
-class Known(Term):
+class Known(PriorTerm, kind="Known"):
     """Pairs that are certainly tied, and pairs that certainly are not.
 
     Parameters

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .._jit import compiled
-from .._study import Study
-from .._tree import DISTANCES, open_ends, pair_mass
-from ._term import Effect, ShareTerm, Term
+from .._kernels.jit import compiled
+from .._study.study import Study
+from .._study.tree import DISTANCES, open_ends, pair_mass
+from ._term import Effect, PriorTerm, ShareTerm
 
 
 @compiled
@@ -18,7 +18,7 @@ def _early_change(graph: Any, i: int, j: int, earliness: Any, coef: float) -> fl
     return coef * earliness[j]
 
 
-class Locality(ShareTerm):
+class Locality(ShareTerm, kind="Locality"):
     """Let recruitment work through a neighbourhood before it spreads, as in clustered networks.
 
     A tie's weight has two factors, which are 1 on average over pairs of free edge ends:
@@ -60,7 +60,7 @@ class Locality(ShareTerm):
         )
 
 
-class TreeNearness(Term):
+class TreeNearness(PriorTerm, kind="TreeNearness"):
     """Add ``coef / (d - 1)`` to the log weight of each tie between people d = 2 to 6 steps apart.
 
     Steps are counted in the recruitment tree: two recruits of one person are 2 steps apart.
@@ -75,7 +75,7 @@ def _entry_change(graph: Any, i: int, j: int, values: Any, coef: float) -> float
     return -coef * (j - i) / graph.n
 
 
-class EntryNearness(Term):
+class EntryNearness(PriorTerm, kind="EntryNearness"):
     """Take ``coef * |i - j| / n`` from the log weight of a tie between the i-th and j-th entrants.
 
     A positive coefficient favours ties between people who entered at about the same time.

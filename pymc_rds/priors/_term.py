@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._likelihood import NO_TIES, Ties
-from .._study import Study
+from .._study.likelihood import NO_TIES, Ties
+from .._study.study import Study
+from .._terms.base import Coefficient, Sum, Term, checked_coefficient, in_words
 
 
 @dataclass(frozen=True)
@@ -35,79 +35,64 @@ class Effect:
     non_ties: Ties = field(default_factory=lambda: NO_TIES)
 
 
-class Prior:
+class Prior(Sum):
     """A prior on G_S: a sum of terms. Build one by adding terms with ``+``."""
 
-    def __init__(self, *terms: Term) -> None:
-        self._terms = terms
 
-    @property
-    def terms(self) -> tuple[Term, ...]:
-        """The terms, in the order added."""
-        return self._terms
-
-    def __add__(self, other: Prior) -> Prior:
-        if not isinstance(other, Prior):
-            return NotImplemented
-        return Prior(*self.terms, *other.terms)
-
-    def __radd__(self, other: int) -> Prior:
-        return self if isinstance(other, int) and other == 0 else NotImplemented  # For sum().
-
-    def __repr__(self) -> str:
-        return " + ".join(map(repr, self.terms))
-
-
-class Term(Prior):
+class PriorTerm(Term, Prior):
     """One term, with one coefficient: a number, a ``.dist()``, or a scalar PyMC expression."""
 
     # The name of the constructor's coefficient, or None for a term that has none.
     _coef_name: ClassVar[str | None] = "coef"
-    _range: ClassVar[str] = "a finite number"
-    _beta: tuple[float, float]  # The prior of a coefficient that may be left as None.
+    _bounds: ClassVar[tuple[float, float]] = (-np.inf, np.inf)
 
     def __init__(self, coef: Any) -> None:
         super().__init__(self)
-        self.coef = coef if hasattr(coef, "owner") else self._number(coef)
-        if getattr(self.coef, "ndim", 0):
-            raise ValueError(
-                f"The {self._coef_name} of {type(self).__name__} must be a scalar. Index the "
-                "variable, and add one term for each entry."
-            )
+        self.coef = self._checked(coef)
 
-    def _number(self, coef: Any) -> float | None:
-        if np.ndim(coef) or np.asarray(coef).dtype.kind not in "iuf" or not self._allows(coef):
-            raise ValueError(
-                f"The {self._coef_name} of {type(self).__name__} must be {self._range} or a "
-                f"PyMC variable, not {coef!r}."
-            )
-        return float(coef)
+    def _checked(self, coef: Any) -> Any:
+        subject = f"The {self._coef_name} of {type(self).__name__}"
+        return checked_coefficient(coef, subject, *self._bounds)
 
     def _allows(self, coef: float) -> bool:
-        return -np.inf < coef < np.inf
+        return self._bounds[0] < coef < self._bounds[1]
+
+    @property
+    def _range(self) -> str:
+        return in_words(*self._bounds)
 
     @property
     def _label(self) -> str:
-        """What a variable made for the coefficient is called, after the graph's name."""
-        words = re.sub("(?<=.)(?=[A-Z])", "_", type(self).__name__).lower()
-        return words if self._coef_name == "coef" else str(self._coef_name)
+        return super()._label if self._coef_name == "coef" else str(self._coef_name)
+
+    @property
+    def _coefficients(self) -> tuple[Coefficient, ...]:
+        return (Coefficient(self._label, self.coef),)
 
     def _effect(self, study: Study) -> Effect:
         raise NotImplementedError
+
+    @classmethod
+    def _rebuilt(cls, arguments: dict[str, Any]) -> Self:
+        return cls(**arguments, **({} if cls._coef_name is None else {cls._coef_name: 0.5}))
 
     def __repr__(self) -> str:
         shown = "" if self._coef_name is None or self.coef is None else self.coef
         return f"{type(self).__name__}({shown})"
 
 
-class ShareTerm(Term):
+class ShareTerm(PriorTerm):
     """A term whose coefficient is a share. Left as None, it gets a Beta prior of its own."""
 
-    _range = "a number strictly between 0 and 1"
+    _bounds = (0, 1)
     _beta: tuple[float, float] = (1, 1)
 
-    def _number(self, coef: Any) -> float | None:
-        return None if coef is None else super()._number(coef)
+    def _checked(self, coef: Any) -> Any:
+        return None if coef is None else super()._checked(coef)
 
-    def _allows(self, coef: float) -> bool:
-        return 0 < coef < 1
+    @property
+    def _coefficients(self) -> tuple[Coefficient, ...]:
+        import pymc as pm
+
+        value = pm.Beta.dist(*self._beta) if self.coef is None else self.coef
+        return (Coefficient(self._label, value),)

@@ -8,7 +8,7 @@ prior on the graph is uniform, and the rate is a Gamma draw.
 import numba
 import numpy as np
 
-from pymc_rds._likelihood import recruitment_edges, susceptible, waits
+from pymc_rds._study.likelihood import recruitment_edges, susceptible, waits
 
 
 @numba.njit(forceinline=True, _nrt=False)

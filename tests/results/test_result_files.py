@@ -82,7 +82,7 @@ def test_a_trait_does_not_stay_behind_in_the_prior(path):
     with pytest.warns(UserWarning, match="Homophily term are left out"):
         rds.save(idata, path, traits=["age"])
     loaded = rds.load(path)
-    assert Fitted(loaded, "A").record.terms[1]["arguments"] is None
+    assert Fitted(loaded, "A").record.terms[1].arguments is None
     assert rds.edge_probabilities(loaded, name="A").attrs["method"] == "frequency"
     rds.save(idata, path, traits=["sex"])
     assert rds.edge_probabilities(rds.load(path), name="A").attrs["method"] == "conditional"

@@ -1,0 +1,155 @@
+"""``pymc-rds fit``: sample a study's posterior, and write the results to a folder."""
+
+from __future__ import annotations
+
+import argparse
+import errno
+import sys
+import tempfile
+import warnings
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from .._study.likelihood import require_recruitment
+from .._study.study import Study
+from .reading_flags import add_reading_flags, read_from_args, reading_keywords
+
+_INTERRUPTED = 130
+
+
+def _at_least(least: int) -> Callable[[str], int]:
+    def whole_number(text: str) -> int:
+        if not text.isdecimal() or int(text) < least:
+            raise argparse.ArgumentTypeError(f"must be a whole number of at least {least}")
+        return int(text)
+
+    return whole_number
+
+
+def _probability(text: str) -> float:
+    try:
+        if 0 <= float(text) <= 1:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError("must be a probability, from 0 to 1")
+
+
+def register(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "fit",
+        help="sample a study's hidden network and write the results",
+        description="Fit a study, print a summary and a check of the model, and write the "
+        "posterior, tables, a GraphML file and figures. Ctrl-C keeps the draws so far.",
+    )
+    source = parser.add_mutually_exclusive_group(required=True)
+    source.add_argument(
+        "file", nargs="?", metavar="FILE", help="CSV, Excel, Stata, SPSS, R or RDSAT file"
+    )
+    source.add_argument("--example", action="store_true", help="fit a simulated study of 813")
+
+    add = parser.add_argument_group("output").add_argument
+    add("--out", metavar="DIR", type=Path, default="results", help="the folder (default: results)")
+    add("--overwrite", action="store_true", help="replace the results that are in the folder")
+    add("--keep-traits", action="store_true", help="write the file's other columns too")
+    add(
+        "--edge-floor",
+        metavar="P",
+        type=_probability,
+        default=0.01,
+        help="leave out pairs whose probability is below this (default: 0.01)",
+    )
+
+    add = parser.add_argument_group("sampling").add_argument
+    add(
+        "--prior",
+        choices=["default", "uniform"],
+        default="default",
+        help="the prior on the network; uniform is the paper's, and overstates ties and the rate",
+    )
+    add("--draws", metavar="N", type=_at_least(1), help="draws kept in each chain")
+    add("--tune", metavar="N", type=_at_least(0), help="tuning steps before those")
+    add("--chains", metavar="N", type=_at_least(1), help="how many chains")
+    add("--cores", metavar="N", type=_at_least(1), help="how many chains run at once")
+    add("--seed", metavar="N", type=_at_least(0), help="makes the draws repeatable")
+    add_reading_flags(parser)
+    parser.set_defaults(run=partial(_run, parser))
+
+
+def _run(parser: argparse.ArgumentParser, args: argparse.Namespace) -> int:
+    from .._results.files import save
+    from .._study.simulate import example_study
+    from . import outputs
+
+    if args.example and (flags := reading_keywords(args)):
+        parser.error(f"--example reads no file, so --{next(iter(flags)).replace('_', '-')} is idle")
+    study = example_study() if args.example else read_from_args(args)
+    require_recruitment(study)
+    folder = args.out.expanduser()
+    _prepare(folder, [folder / name for name in outputs.FILES], args)
+    print(study, flush=True)
+
+    try:
+        idata, is_whole = _sample(study, args)
+    except MemoryError as error:
+        print(f"pymc-rds: error: {str(error) or 'out of memory'}", file=sys.stderr)
+        return 1
+    save(idata, folder / outputs.POSTERIOR, traits=args.keep_traits)
+    notes = [] if is_whole else ["Sampling was interrupted. These results use the draws so far."]
+    all_written = outputs.write_all(idata, folder, args.edge_floor, args.keep_traits, notes)
+    return _INTERRUPTED if not is_whole else int(not all_written)
+
+
+def _prepare(folder: Path, paths: list[Path], args: argparse.Namespace) -> None:
+    """Raise now whatever would stop the results from being written."""
+
+    def refuse(path: Path, why: str) -> None:
+        raise OSError(errno.EEXIST, why, str(path))
+
+    if folder.exists() and not folder.is_dir():
+        refuse(folder, "This is a file. Give --out a folder.")
+    for path in filter(Path.exists, paths):
+        if args.file and path.samefile(Path(args.file).expanduser()):
+            refuse(path, "A result would replace the study itself. Choose another --out.")
+        if path.is_dir():
+            refuse(path, "A folder stands where a result goes. Choose another --out.")
+        if not args.overwrite:
+            refuse(path, "Results are there already. Choose another --out, or add --overwrite.")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        refuse(folder, f"Cannot write there ({error.strerror}). Choose another --out.")
+
+
+def _sample(study: Study, args: argparse.Namespace) -> tuple[Any, bool]:
+    """The result, and whether it has all the draws that were asked for."""
+    from .. import priors
+    from .._fit import fit
+    from .._results.check import FitWarning
+    from .interrupt import watching_for_ctrl_c
+
+    given = {name: getattr(args, name) for name in ("draws", "tune", "chains", "cores")}
+    options = {name: value for name, value in given.items() if value is not None}
+    with warnings.catch_warnings(), watching_for_ctrl_c() as watch:
+        warnings.simplefilter("ignore", FitWarning)  # The whole check is printed afterwards.
+        warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")  # None is used.
+        try:
+            idata = fit(
+                study,
+                priors.Uniform() if args.prior == "uniform" else None,
+                random_seed=args.seed,
+                progressbar=sys.stdout.isatty(),
+                compute_convergence_checks=False,
+                callback=watch.on_draw,
+                **options,
+            )
+        except Exception:
+            if watch.stopped:  # PyMC fails in several ways when it has no draws to return.
+                raise KeyboardInterrupt from None
+            raise
+    if "posterior" not in idata or not idata["posterior"].sizes.get("draw"):
+        raise KeyboardInterrupt
+    return idata, not watch.stopped

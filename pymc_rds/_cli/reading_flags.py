@@ -1,0 +1,102 @@
+"""The keywords of `read_study` as flags, for every command that reads a file."""
+
+from __future__ import annotations
+
+import argparse
+import re
+from typing import Any
+
+from .._reading import read_study
+from .._study.study import Study
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",") if name.strip()]
+
+
+def _number_or_name(text: str) -> int | str:
+    return int(text) if re.fullmatch(r"-?\d+", text) else text
+
+
+def _breaks(text: str) -> list[str | tuple[str, ...]]:
+    return [tuple(item.split("/")) if "/" in item else item for item in _names(text)]
+
+
+def _flag(metavar: str, help: str, type: Any = str) -> dict[str, Any]:
+    return {"metavar": metavar, "help": help, "type": type}
+
+
+_FLAGS: dict[str, dict[str, dict[str, Any]]] = {
+    "columns (the usual names are recognised without these)": {
+        "id": _flag("COLUMN", "each respondent's id"),
+        "recruiter": _flag("COLUMN", "the recruiter's id"),
+        "own_coupon": _flag("COLUMN", "the coupon that the respondent redeemed"),
+        "issued_coupons": _flag("A,B,C", "the coupons that the respondent was given", _names),
+        "degree": _flag("COLUMN", "the reported network size"),
+        "time": _flag("COLUMN", "the time of entry, or DATE,TIME for two columns"),
+        "coupons": _flag("N|COLUMN", "how many coupons each person was given", _number_or_name),
+    },
+    "spelling": {
+        "sheet": _flag("NAME", "the sheet of a workbook, or the data frame of an R file"),
+        "encoding": _flag("NAME", "the encoding of a text file, such as cp1251"),
+        "decimal": _flag("MARK", "the decimal mark, . or ,"),
+        "dayfirst": {
+            "action": argparse.BooleanOptionalAction,
+            "help": "whether 01/02/2024 is in February",
+        },
+        "timezone": _flag("ZONE", "the site's time zone, such as America/Sao_Paulo"),
+        "time_unit": _flag("UNIT", "the unit of numeric times, such as week"),
+    },
+    "clock": {
+        "skip_weekends": {"action": "store_true", "help": "take out Saturdays and Sundays"},
+        "breaks": _flag("DAY,FIRST/LAST", "take out ISO dates, ranges and weekdays", _breaks),
+        "opening_hours": _flag(
+            "09:00-17:00", "count only these hours", lambda text: tuple(re.split("[-,]", text))
+        ),
+    },
+    "repairs": {
+        "missing_codes": _flag("999,998", "values that mean no answer", _names),
+        "missing_degree": _flag("HOW", "median (default), minimum, error or N", _number_or_name),
+        "max_degree": _flag("N", "lower larger degrees to this", int),
+        "duplicate_coupon": _flag("HOW", "auto (default), earliest, latest or error"),
+        "missing_time": _flag("HOW", "impute (default) or error"),
+        "early_recruit": _flag("HOW", "auto (default), move_recruit, move_recruiter or error"),
+        "outlying_time": _flag("HOW", "error (default), impute or keep"),
+        "strict": {"action": "store_true", "help": "make every repair an error"},
+    },
+}
+_KEYWORDS = [keyword for flags in _FLAGS.values() for keyword in flags]
+
+
+def add_reading_flags(parser: argparse.ArgumentParser) -> None:
+    """Add a flag for each keyword of `read_study`. The command adds ``file`` itself."""
+    for title, flags in _FLAGS.items():
+        group = parser.add_argument_group(title)
+        for keyword, settings in flags.items():
+            group.add_argument("--" + keyword.replace("_", "-"), default=None, **settings)
+
+
+def reading_keywords(args: argparse.Namespace) -> dict[str, Any]:
+    """The keywords of `read_study` that were given as flags."""
+    return {name: value for name in _KEYWORDS if (value := getattr(args, name)) is not None}
+
+
+def read_from_args(args: argparse.Namespace) -> Study:
+    """Read ``args.file`` as the flags say."""
+    return read_study(args.file, **reading_keywords(args))
+
+
+def in_flags(message: str) -> str:
+    """Respell a message's advice, such as ``max_degree=100``, for the command line."""
+
+    def respell(match: re.Match[str]) -> str:
+        flag, value = match[1].replace("_", "-"), match[2]
+        if value in ("True", "False"):
+            return f"--{flag}" if value == "True" else f"--no-{flag}"
+        if value.startswith("["):
+            value = re.sub(r"""[]["' ]""", "", value) or '""'
+        return f"--{flag}{'=' if value.startswith('-') else ' '}{value}"
+
+    value = r"""True|False|"[^"]*"|'[^']*'|\[[^]]*\]|\.\.\.|\w+"""
+    message = re.sub(rf"\b({'|'.join(_KEYWORDS)})=({value})", respell, message)
+    return message.replace("study.repairs lists", "pymc-rds check --all lists")

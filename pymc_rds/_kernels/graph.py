@@ -1,0 +1,96 @@
+"""A compatible graph that can gain, lose or swap a tie in constant time.
+
+Each edge end that could be tied inside the sample is a *stub*. All stubs stand in one row: ties
+are the pairs at positions (0, 1), (2, 3), ..., and the free stubs follow. So a random tie and a
+random free stub each cost one random number. Each stub also owns a *slot* in its person's
+adjacency list, where tied stubs come first.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+from .jit import compiled, contains, inlined
+from .view import END, LIMIT, START, has_edge
+
+
+class Graph(NamedTuple):
+    """The arrays after ``memory`` are views of it, so copying it copies the graph."""
+
+    n: int
+    memory: Any
+    count: Any  # [the number of ties]
+    people: Any  # See GraphView.
+    lists: Any
+    owners: Any  # position -> person
+    slots: Any  # position -> slot
+    positions: Any  # slot -> position, or -1 for a slot that no move changes
+
+
+@compiled
+def copy(source: Any, target: Any) -> None:
+    """Copy one graph's ``memory`` to another's."""
+    for k in range(len(source)):
+        target[k] = source[k]
+
+
+@inlined
+def free_stubs(graph: Graph, i: int) -> int:
+    return graph.people[i, LIMIT] - graph.people[i, END]
+
+
+@inlined
+def blocked(graph: Graph, i: int, j: int) -> bool:
+    """Whether i and j are one person, already tied, or known not to be."""
+    if i == j or has_edge(graph, i, j):
+        return True
+    start, stop = graph.people[i, LIMIT], graph.people[i + 1, START]
+    return start < stop and contains(graph.lists, start, stop, j)
+
+
+@inlined
+def exchange(graph: Graph, p: int, q: int) -> None:
+    """Let the stubs at two positions change places."""
+    graph.owners[p], graph.owners[q] = graph.owners[q], graph.owners[p]
+    at_p, at_q = graph.slots[q], graph.slots[p]
+    graph.slots[p], graph.slots[q] = at_p, at_q
+    graph.positions[at_p], graph.positions[at_q] = p, q
+
+
+@inlined
+def _take(graph: Graph, i: int, partner: int, position: int) -> None:
+    slot = graph.people[i, END]
+    graph.people[i, END] = slot + 1
+    graph.lists[slot] = partner
+    exchange(graph, graph.positions[slot], position)
+
+
+@inlined
+def link(graph: Graph, i: int, j: int) -> None:
+    """Tie two people who each have a free stub. The new tie is the last."""
+    count = graph.count[0]
+    _take(graph, i, j, 2 * count)
+    _take(graph, j, i, 2 * count + 1)
+    graph.count[0] = count + 1
+
+
+@inlined
+def _release(graph: Graph, position: int, target: int) -> None:
+    i, slot = graph.owners[position], graph.slots[position]
+    last = graph.people[i, END] - 1
+    graph.people[i, END] = last
+    # The person's last tied stub moves into the freed slot.
+    other = graph.positions[last]
+    graph.lists[slot] = graph.lists[last]
+    graph.slots[other], graph.positions[slot] = slot, other
+    graph.slots[position], graph.positions[last] = last, position
+    exchange(graph, position, target)
+
+
+@inlined
+def unlink(graph: Graph, tie: int) -> None:
+    """Remove a tie. The last tie takes its number."""
+    count = graph.count[0] - 1
+    _release(graph, 2 * tie, 2 * count)
+    _release(graph, 2 * tie + 1, 2 * count + 1)
+    graph.count[0] = count

@@ -1,0 +1,89 @@
+"""What a tie is worth under the prior."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._study.tree import tree_distance
+from .graph import Graph, blocked, free_stubs, link
+from .jit import call_at, compiled, inlined
+from .view import GraphView
+
+
+class Weights(NamedTuple):
+    """A prior at given coefficients. Tables by tree distance have far pairs at index 0."""
+
+    per_tie: float
+    pendant_power: float  # The weight has a factor prod(u_i!) ** -pendant_power.
+    surplus: Any  # Each person's pendant edges beyond their free stubs.
+    uses_tree: bool
+    parents: Any
+    by_distance: Any
+    reads_graph: bool
+    calls: Any  # A row for each change function: its address and its stretch of `values`.
+    values: Any
+    coefs: Any
+
+
+@inlined
+def distance_of(weights: Weights, i: int, j: int) -> int:
+    return tree_distance(weights.parents, i, j) if weights.uses_tree else 0
+
+
+@inlined
+def _call(graph: Graph, weights: Weights, term: int, i: int, j: int) -> float:
+    view = GraphView(graph.n, graph.people, graph.lists)
+    values = weights.values[weights.calls[term, 1] : weights.calls[term, 2]]
+    return call_at(
+        weights.calls[term, 0], (view, np.int64(i), np.int64(j), values, weights.coefs[term])
+    )
+
+
+@inlined
+def pair_weight(graph: Graph, weights: Weights, i: int, j: int, distance: int) -> float:
+    """The log weight of the tie ``i < j``, pendant edges aside.
+
+    If the prior reads the graph, the tie must be absent.
+    """
+    total = weights.per_tie + weights.by_distance[distance]
+    for term in range(len(weights.coefs)):
+        total += _call(graph, weights, term, i, j)
+    return total
+
+
+@inlined
+def pendant_factor(weights: Weights, i: int, free: int) -> float:
+    """The prior's factor for tying one of the ``free`` stubs that person i has."""
+    if weights.pendant_power == 0:
+        return 1.0
+    pendants = free + weights.surplus[i]
+    return pendants if weights.pendant_power == 1 else pendants**weights.pendant_power
+
+
+@compiled
+def build(graph: Graph, weights: Weights, ties: Any, totals: Any) -> bool:
+    """Add ties to a graph, or return False on one that does not fit. Rows (0, 0) are skipped.
+
+    ``totals`` gains the log weight in parts: per tie and pendant, by distance, then by function.
+    """
+    for row in range(len(ties)):
+        i, j = int(min(ties[row, 0], ties[row, 1])), int(max(ties[row, 0], ties[row, 1]))
+        if i == 0 and j == 0:
+            continue
+        if i < 0 or j >= graph.n:
+            return False
+        free_i, free_j = free_stubs(graph, i), free_stubs(graph, j)
+        if free_i == 0 or free_j == 0 or blocked(graph, i, j):
+            return False
+        totals[0] += weights.per_tie
+        if weights.pendant_power != 0:
+            pendants = (free_i + weights.surplus[i]) * (free_j + weights.surplus[j])
+            totals[0] += weights.pendant_power * math.log(pendants)
+        totals[1] += weights.by_distance[distance_of(weights, i, j)]
+        for term in range(len(weights.coefs)):
+            totals[2 + term] += _call(graph, weights, term, i, j)
+        link(graph, i, j)
+    return True

@@ -1,1 +1,0 @@
-"""Compiled moves on the compatible graphs. Nothing here knows of PyMC or pandas."""

@@ -1,0 +1,127 @@
+"""Read degrees and coupon counts, and make them agree with who recruited whom."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._study.study import MAX_COUNT
+from .cells import Spelling, report_unsure, text
+from .links import Forest
+from .report import Report
+
+_LIKELY_CODES = [
+    *(10**digits - k for digits in range(3, 10) for k in (1, 2, 3)),
+    *(int(digit * digits) for digit in "78" for digits in range(3, 7)),
+]
+
+
+def read_counts(
+    cells: list[Any], name: str, noun: str, spelling: Spelling, report: Report
+) -> tuple[np.ndarray, np.ndarray]:
+    """Numbers of 0 or more with NaN for the rest, and which of the rest are missing answers."""
+    words = [text(cell) for cell in cells]
+    missing = np.array([spelling.is_missing(word) for word in words])
+    values, unsure = spelling.numbers(
+        [None if gone else cell for cell, gone in zip(cells, missing, strict=True)], whole=True
+    )
+    report_unsure(unsure, cells, name, report)
+    remedy = "Correct it, or if it means no answer, list it in missing_codes=..."
+    unreadable = np.flatnonzero(np.isnan(values) & ~missing)
+    report.problem(f"A {noun} in {name!r} is not a number", unreadable, remedy, words)
+    report.problem(f"A {noun} in {name!r} is negative", np.flatnonzero(values < 0), remedy, words)
+    values[values < 0] = values[unsure] = np.nan
+    return values, missing
+
+
+def doubt_codes(degrees: np.ndarray, report: Report) -> None:
+    """Point out degrees that questionnaires use for "don't know" and "refused"."""
+    likely = np.isin(degrees, _LIKELY_CODES)
+    short = np.isin(degrees, (98, 99))
+    if not (degrees[~likely & ~short] >= 90).any():  # Among larger answers, 99 is just a number.
+        likely |= short
+    if likely.any():
+        found = np.unique(degrees[likely]).astype(int).tolist()
+        report.doubt(
+            f"A degree of {' or '.join(map(str, found))} may be a code for no answer, but was "
+            f"kept: {report.who(np.flatnonzero(likely), most=5)}. If it is one, pass "
+            f"missing_codes={found}; if not, missing_codes=[]."
+        )
+
+
+def repair_degrees(
+    cells: list[Any],
+    values: np.ndarray,
+    missing: np.ndarray,
+    forest: Forest,
+    fill: str | int,
+    cap: int | None,
+    report: Report,
+) -> np.ndarray:
+    least = forest.n_recruits + (np.array(forest.parents) >= 0)
+    known = ~np.isnan(values)
+    degrees = np.floor(values + 0.5)
+    for person in np.flatnonzero(known & (degrees != values)):
+        report.repair("degree_rounded", person, float(values[person]), int(degrees[person]))
+    if cap is not None:
+        degrees = _bound(degrees, np.minimum(degrees, np.maximum(cap, least)), "capped", report)
+    degrees = _bound(degrees, np.maximum(degrees, least), "raised", report)
+    report.problem(
+        f"A degree is above {MAX_COUNT:,}",
+        np.flatnonzero(degrees > MAX_COUNT),
+        "Correct it, or cap degrees with max_degree=...",
+        cells,
+    )
+    degrees = np.minimum(degrees, MAX_COUNT)
+
+    if fill == "error" or (fill == "median" and not known.any()):
+        report.problem(
+            "The degree is missing",
+            np.flatnonzero(missing),
+            "Fill it in, or say how with missing_degree=...",
+        )
+    else:
+        if fill == "median":
+            fill = int(np.floor(np.median(degrees[known]) + 0.5))
+        usual = 0 if fill == "minimum" else min(int(fill), cap or MAX_COUNT)
+        for person in np.flatnonzero(missing):
+            degrees[person] = max(usual, least[person])
+            report.repair("degree_imputed", person, _code(cells[person]), int(degrees[person]))
+    return degrees
+
+
+def _code(cell: Any) -> float | None:
+    """A missing answer's numeric code, if it had one."""
+    try:
+        return int(float(text(cell).replace(",", ".")))
+    except (ValueError, OverflowError):
+        return None
+
+
+def _bound(before: np.ndarray, after: np.ndarray, how: str, report: Report) -> np.ndarray:
+    for person in np.flatnonzero(np.abs(after - before) > 0):
+        report.repair(f"degree_{how}", person, int(before[person]), int(after[person]))
+    return after
+
+
+def repair_coupons(
+    values: np.ndarray, missing: np.ndarray, forest: Forest, report: Report
+) -> np.ndarray:
+    recruits = forest.n_recruits
+    broken = (values % 1 > 0) | (values > MAX_COUNT)
+    report.problem(
+        "A coupon count is not a plausible whole number",
+        np.flatnonzero(broken),
+        "Correct it. For columns of coupon codes, use issued_coupons=...",
+        values,
+    )
+    known = values[~np.isnan(values) & ~broken]
+    counts, uses = np.unique(known, return_counts=True)
+    usual = counts[::-1][uses[::-1].argmax()] if known.size else max(recruits.max(), 1)
+    coupons = np.maximum(np.where(missing, usual, values), recruits)
+    for person in np.flatnonzero(missing):
+        report.repair("coupons_assumed", person, None, int(coupons[person]))
+    for person in np.flatnonzero(values < recruits):
+        report.repair("coupons_raised", person, int(values[person]), int(coupons[person]))
+    return coupons

@@ -1,0 +1,41 @@
+"""Check the keywords of `read_study` before any file is opened."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from numbers import Integral, Real
+from typing import Any
+
+from .._study.study import MAX_COUNT, StudyError
+
+_CHOICES: dict[str, tuple[Any, ...]] = {
+    "decimal": (None, ".", ","),
+    "dayfirst": (None, True, False),
+    "missing_degree": ("median", "minimum", "error"),
+    "duplicate_coupon": ("auto", "earliest", "latest", "error"),
+    "missing_time": ("impute", "error"),
+    "early_recruit": ("auto", "move_recruit", "move_recruiter", "error"),
+    "outlying_time": ("error", "impute", "keep"),
+}
+
+
+def check_choices(**options: Any) -> None:
+    for name, value in options.items():
+        if name == "missing_degree" and not isinstance(value, str):
+            check_count(name, value, least=0)
+        elif value not in _CHOICES[name]:
+            choices = ", ".join(map(repr, _CHOICES[name]))
+            raise StudyError(f"{name} must be one of {choices}, not {value!r}.")
+
+
+def check_count(name: str, value: Any, least: int) -> None:
+    number = isinstance(value, Integral | Real) and not isinstance(value, bool)
+    if not (number and least <= value <= MAX_COUNT and value == int(value)):
+        raise StudyError(f"{name} must be a whole number of {least} or more, not {value!r}.")
+
+
+def as_list(value: Any) -> list[Any]:
+    """One value or several, as a list."""
+    if value is None:
+        return []
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]

@@ -1,0 +1,178 @@
+"""The compatible graphs of one study under one prior, laid out for the kernels."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._kernels.graph import Graph
+from .._kernels.jit import LANES, address_of
+from .._kernels.near import NearPairs
+from .._kernels.timing import timing_of
+from .._kernels.view import CHANGE_ARGUMENTS, END, LAST_ACTIVE, LIMIT, START
+from .._kernels.weights import Weights
+from .._study.likelihood import Ties, recruitment_edges
+from .._study.study import Study, StudyError
+from .._study.tree import DISTANCES, REACH, open_ends
+from ..priors import Custom, Known, Prior, Uniform
+from ..priors._check import check_effect
+from ..priors._known import constraints
+
+MAX_STUBS = 50_000_000
+
+
+class GraphSpace:
+    """Everything about a study and a prior that no move changes.
+
+    A graph leaves the kernels as a *value*: an int16 array of ``shape`` that lists the known ties,
+    then the others, then rows of (0, 0). ``coefs`` has a number for each term, in order.
+    """
+
+    def __init__(self, study: Study, prior: Prior) -> None:
+        if not isinstance(prior, Prior):
+            raise TypeError(
+                f"prior must be a sum of terms such as priors.DegreeAware(), not {prior!r}."
+            )
+        self.study = study
+        self.terms = prior.terms or Uniform().terms
+        self.effects = [term._effect(study) for term in self.terms]
+        for term, effect in zip(self.terms, self.effects, strict=True):
+            if isinstance(term, Custom):
+                check_effect(term, effect, study)
+        self._pendant_power = sum(effect.counts_pairings for effect in self.effects)
+        if self._pendant_power > 1:
+            raise ValueError("The prior has DegreeAware twice; default() holds it. Remove one.")
+
+        self.known, self._non_ties = constraints(study, self.effects)
+        taken = np.bincount(self.known.ravel(), minlength=study.n)
+        self.stubs = open_ends(study) - taken
+        self.n_stubs = int(self.stubs.sum())
+        if self.n_stubs > MAX_STUBS:
+            raise StudyError(
+                f"The degrees leave room for {self.n_stubs // 2:,} hidden ties, and the limit is "
+                f"{MAX_STUBS // 2:,}. Cap the degrees when reading the study."
+            )
+        self.shape = (max(len(self.known) + self.n_stubs // 2, 1), 2)
+        self.timing = timing_of(study, self.known)
+        self._uses_tree = any(effect.by_distance for effect in self.effects)
+        self._reads_graph = any(effect.reads_graph for effect in self.effects)
+        self.can_shuffle = not self._uses_tree and not self._reads_graph
+        self.is_flat = all(isinstance(term, Uniform | Known) for term in self.terms)
+        self.near_pairs = NearPairs(study, self.stubs, self._uses_tree)
+        self._surplus = (study.free_ends - taken - self.stubs).astype(float)
+        self._parents = np.where(study.is_seed, range(study.n), study.recruiters).astype(np.int16)
+        self._called = [k for k, effect in enumerate(self.effects) if effect.change is not None]
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Addresses hold in one process only.
+        return {key: value for key, value in vars(self).items() if key != "_calls"}
+
+    def allows(self, coefs: Sequence[float]) -> bool:
+        """Whether each coefficient is in its term's range."""
+        return all(term._allows(coef) for term, coef in zip(self.terms, coefs, strict=True))
+
+    def require(self, coefs: Sequence[float]) -> None:
+        """Raise unless each coefficient is in its term's range."""
+        for term, coef in zip(self.terms, coefs, strict=True):
+            if not term._allows(coef):
+                raise ValueError(
+                    f"The {term._coef_name} of {term!r} must be {term._range}, but is {coef:g}. "
+                    "Give it a prior that stays in that range."
+                )
+
+    def weights(self, coefs: Sequence[float]) -> Weights:
+        """The prior at these coefficients."""
+        per_tie, by_distance = 0.0, np.zeros(REACH + 1)
+        for effect, coef in zip(self.effects, coefs, strict=True):
+            if effect.per_tie:
+                per_tie += effect.per_tie(coef)
+            if effect.by_distance:
+                by_distance[DISTANCES] += effect.by_distance(coef)
+        calls, values = self._calls
+        return Weights(
+            per_tie=float(per_tie),
+            pendant_power=float(self._pendant_power),
+            surplus=self._surplus,
+            uses_tree=self._uses_tree,
+            parents=self._parents,
+            by_distance=by_distance,
+            reads_graph=self._reads_graph,
+            calls=calls,
+            values=values,
+            coefs=np.array([coefs[k] for k in self._called], float),
+        )
+
+    @cached_property
+    def _calls(self) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+        effects = [self.effects[k] for k in self._called]
+        bounds = np.cumsum([0] + [len(effect.values) for effect in effects])
+        addresses = np.array([address_of(e.change, CHANGE_ARGUMENTS) for e in effects], np.int64)
+        values = np.concatenate([np.empty(0)] + [effect.values for effect in effects])
+        return np.column_stack([addresses, bounds[:-1], bounds[1:]]), values
+
+    def new_graph(self) -> Graph:
+        """The graph with only recruitment edges and known ties."""
+        n = self.study.n
+        edges = _both_ways(np.concatenate([recruitment_edges(self.study), self.known]))
+        banned = _both_ways(self._non_ties)
+        n_edges, n_banned = (np.bincount(pairs[:, 0], minlength=n) for pairs in (edges, banned))
+        starts = np.concatenate([[0], np.cumsum(n_edges + self.stubs + n_banned)])
+        graph = _allocate(n, self.n_stubs, int(starts[-1]))
+        people = graph.people
+        people[:, START] = starts
+        people[:n, END] = starts[:n] + n_edges
+        people[:n, LIMIT] = people[:n, END] + self.stubs
+        people[:n, LAST_ACTIVE] = self.study.last_active
+        graph.lists[_stretches(people[:n, START], n_edges)] = edges[:, 1]
+        graph.lists[_stretches(people[:n, LIMIT], n_banned)] = banned[:, 1]
+        graph.owners[:] = np.repeat(range(n), self.stubs)
+        graph.slots[:] = _stretches(people[:n, END], self.stubs)
+        graph.positions[:] = -1
+        graph.positions[graph.slots] = np.arange(self.n_stubs)
+        return graph
+
+    def value(self, ties: Ties) -> NDArray[np.int16]:
+        """The value that lists the known ties and these others."""
+        value = np.zeros(self.shape, np.int16)
+        known = len(self.known)
+        value[:known] = self.known
+        value[known : known + len(ties)] = ties
+        return value
+
+    def unknown_rows(self, value: Ties) -> Ties | None:
+        """The rows of a value that are not known ties, or None if it does not hold each once."""
+        if not len(self.known):
+            return value
+        rows, known = (np.sort(ties) @ [2**16, 1] for ties in (value, self.known))
+        is_known = np.isin(rows, known)
+        return value[~is_known] if np.array_equal(np.sort(rows[is_known]), known) else None
+
+
+def _both_ways(pairs: Ties) -> Ties:
+    both = np.concatenate([pairs, pairs[:, ::-1]])
+    return both[np.argsort(both[:, 0], kind="stable")]
+
+
+def _stretches(starts: NDArray[Any], lengths: NDArray[Any]) -> NDArray[np.int64]:
+    """The ranges from each start, of these lengths, end to end."""
+    return np.repeat(starts - (np.cumsum(lengths) - lengths), lengths) + np.arange(lengths.sum())
+
+
+def _allocate(n: int, stubs: int, slots: int) -> Graph:
+    sizes = [4, 4 * (n + 1), (slots + LANES + 1) // 2, (stubs + 1) // 2, stubs, slots]
+    memory = np.zeros(sum(sizes), np.int32)
+    count, people, lists, owners, stub_slots, positions = np.split(memory, np.cumsum(sizes)[:-1])
+    return Graph(
+        n,
+        memory,
+        count,
+        people.reshape(-1, 4),
+        lists.view(np.int16),
+        owners.view(np.int16)[:stubs],
+        stub_slots,
+        positions,
+    )

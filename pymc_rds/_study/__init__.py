@@ -1,0 +1,1 @@
+"""The observed data, what follows from them alone, and simulated studies."""

@@ -1,0 +1,104 @@
+"""What a study shows of itself in a terminal and in a notebook. It shows no trait's values."""
+
+from __future__ import annotations
+
+from html import escape
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+if TYPE_CHECKING:
+    from .study import Study
+
+_SHOWN = 5  # Repairs of each kind.
+
+
+def counted(number: Any, one: str, many: str = "") -> str:
+    """A number with its noun, such as "1 seed" or "2 seeds"."""
+    figure = f"{number:,.0f}" if number >= 1000 else f"{number:.4g}"
+    return f"{figure} {one if figure == '1' else many or one + 's'}"
+
+
+def as_line(study: Study) -> str:
+    parts = [
+        counted(study.n, "person", "people"),
+        counted(study.is_seed.sum(), "seed"),
+        counted(study.waves.max(), "wave"),
+        _duration(study),
+        counted(len(study.repairs), "repair"),
+    ]
+    label = f" {study.label!r}" if study.label else ""
+    return f"<Study{label}: {', '.join(parts)}>"
+
+
+def as_text(study: Study, shown: int | None = _SHOWN) -> str:
+    lines = [f"Study {study.label}".strip()]
+    lines += [f"  {name:<10}{value}" for name, value in _facts(study).items()]
+    for heading, changes in _repairs(study, shown).items():
+        lines += [f"    {heading}", *(f"      {change}" for change in changes)]
+    # A file's text must not reach a terminal as control codes.
+    return "\n".join("".join(c if c.isprintable() else "?" for c in line) for line in lines)
+
+
+def as_html(study: Study) -> str:
+    cell = 'style="text-align: left"'
+    rows = "".join(
+        f"<tr><th {cell}>{name}</th><td {cell}>{escape(value)}</td></tr>"
+        for name, value in _facts(study).items()
+    )
+    details = "".join(
+        f"<details><summary>{escape(heading)}</summary>"
+        f"{'<br>'.join(map(escape, changes))}</details>"
+        for heading, changes in _repairs(study, _SHOWN).items()
+    )
+    return (
+        '<div class="tex2jax_ignore mathjax_ignore">'
+        f"<strong>Study {escape(study.label)}</strong><table>{rows}</table>{details}</div>"
+    )
+
+
+def _duration(study: Study) -> str:
+    return counted(study.time_windows.max() - study.time_windows.min(), study.time_unit)
+
+
+def _range(values: np.ndarray) -> str:
+    low, high = values.min(), values.max()
+    return f"{low:,}" if low == high else f"{low:,} to {high:,}"
+
+
+def _facts(study: Study) -> dict[str, str]:
+    facts = {
+        "Columns": "; ".join(f"{role}: {name}" for role, name in study.columns.items()),
+        "People": f"{study.n:,}",
+        "Seeds": f"{study.is_seed.sum():,}",
+        "Waves": f"{study.waves.max():,}",
+        "Duration": _duration(study),
+        "Degrees": (
+            f"{_range(study.degrees)}, median {np.median(study.degrees):,g}, "
+            f"mean {study.degrees.mean():,.1f}"
+        ),
+        "Coupons": _range(study.coupons),
+        "Traits": ", ".join(map(str, study.traits.columns)),
+        "Repairs": f"{len(study.repairs):,}",
+    }
+    return {name: value for name, value in facts.items() if value}
+
+
+def _repairs(study: Study, shown: int | None) -> dict[str, list[str]]:
+    groups = {}
+    for kind, rows in study.repairs.groupby("kind", sort=False):
+        changes = [
+            f"id {row.id}: {_value(row.before)} -> {_value(row.after)}"
+            for row in rows.iloc[:shown].itertuples()
+        ]
+        if hidden := len(rows) - len(changes):
+            changes.append(f"and {hidden:,} more")
+        groups[f"{kind}: {len(rows):,}"] = changes
+    return groups
+
+
+def _value(value: Any) -> str:
+    if pd.isna(value):
+        return "missing"
+    return f"{value:.12g}" if isinstance(value, float) else str(value)

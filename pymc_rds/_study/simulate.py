@@ -1,0 +1,196 @@
+"""The paper's recruitment process on a known population."""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from itertools import count
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+
+from .study import Study, StudyError
+
+RandomSeed = int | np.random.Generator | None
+
+
+class Simulation(NamedTuple):
+    """A simulated ``study`` and the true ``graph`` among its respondents (G_S)."""
+
+    study: Study
+    graph: nx.Graph
+
+
+def simulate(
+    population: nx.Graph,
+    n: int,
+    seeds: int | Iterable[Hashable] | Mapping[Hashable, float],
+    coupons: int | Sequence[int] = 3,
+    rate: float = 1,
+    wait_shape: float = 1,
+    random_seed: RandomSeed = None,
+) -> Simulation:
+    """Run continuous-time, competitive recruitment on a population.
+
+    Parameters
+    ----------
+    population
+        An undirected graph. Parallel edges count once and self-loops not at all. Node
+        attributes become the study's traits, and ``str(node)`` its ids.
+    n
+        The number of respondents, seeds included.
+    seeds
+        How many to draw at random among people with a tie, or the nodes themselves. They enter
+        at time 0. A mapping gives each seed's time of entry; one who has been recruited by
+        then stays a recruit.
+    coupons
+        Given to each respondent: one count, or ``n`` counts in order of entry.
+    rate
+        Recruitments per susceptible edge and unit of time (lambda).
+    wait_shape
+        The Gamma shape of the wait along an edge, whose mean is ``1 / rate``. The model
+        assumes 1, the exponential law.
+    random_seed
+        A seed or a NumPy generator.
+
+    Returns
+    -------
+    Simulation
+        ``.study`` and the true ``.graph``, whose nodes are ``study.ids``.
+
+    Raises
+    ------
+    StudyError
+        If the chains die out before ``n`` people are in.
+
+    Examples
+    --------
+    >>> import networkx as nx, pymc_rds as rds
+    >>> study, graph = rds.simulate(nx.complete_graph(30), n=10, seeds=2, random_seed=1)
+    >>> study.n, graph.number_of_edges()
+    (10, 45)
+    """
+    _check_design(population, n, rate, wait_shape)
+    rng = np.random.default_rng(random_seed)
+    given = _coupon_counts(coupons, n)
+    held = given.tolist()
+    ticket = count()  # Orders simultaneous events without comparing nodes.
+    events = [(t, next(ticket), -1, node) for node, t in _seed_times(population, seeds, n, rng)]
+    heapq.heapify(events)
+
+    index: dict[Hashable, int] = {}
+    recruiters, times, degrees = [], [], []
+    while events and len(index) < n:
+        time, _, recruiter, node = heapq.heappop(events)
+        if node in index or (recruiter >= 0 and held[recruiter] == 0):
+            continue
+        if recruiter >= 0:
+            held[recruiter] -= 1
+        index[node] = len(index)
+        peers = [peer for peer in population[node] if peer != node]
+        recruiters.append(recruiter)
+        times.append(time)
+        degrees.append(len(peers))
+        susceptible = [peer for peer in peers if peer not in index]
+        waits = rng.gamma(wait_shape, 1 / (wait_shape * rate), len(susceptible))
+        for peer, wait in zip(susceptible, waits.tolist(), strict=True):
+            heapq.heappush(events, (time + wait, next(ticket), index[node], peer))
+    if len(index) < n:
+        raise StudyError(
+            f"The recruitment chains died out after {len(index)} of {n} people. "
+            "Use more seeds or coupons, a better connected population, or a smaller n."
+        )
+
+    traits = pd.DataFrame([population.nodes[node] for node in index], index=range(n))
+    study = Study(index, recruiters, degrees, times, given, traits=traits, label="simulated")
+    graph = nx.Graph()
+    graph.add_nodes_from((str(node), population.nodes[node]) for node in index)
+    graph.add_edges_from(
+        (str(a), str(b)) for a in index for b in population[a] if index.get(b, -1) > index[a]
+    )
+    return Simulation(study, graph)
+
+
+def _check_design(population: nx.Graph, n: int, rate: float, wait_shape: float) -> None:
+    if not isinstance(population, nx.Graph) or population.is_directed():
+        raise ValueError(
+            "population must be an undirected networkx graph. "
+            "Convert a directed one with population.to_undirected()."
+        )
+    if not isinstance(n, Integral) or not 1 <= n <= len(population):
+        raise ValueError(
+            f"n must be a whole number from 1 to the population's {len(population)}, not {n!r}."
+        )
+    for name, value in {"rate": rate, "wait_shape": wait_shape}.items():
+        if not 0 < value < np.inf:
+            raise ValueError(f"{name} must be a positive number, not {value!r}.")
+
+
+def _coupon_counts(coupons: Any, n: int) -> np.ndarray:
+    counts = np.asarray(coupons)
+    if counts.shape not in ((), (n,)) or counts.dtype.kind not in "iu" or (counts < 0).any():
+        raise ValueError(f"coupons must be a whole number of 0 or more, or {n} such numbers.")
+    return np.broadcast_to(counts, n)
+
+
+def _seed_times(
+    population: nx.Graph, seeds: Any, n: int, rng: np.random.Generator
+) -> list[tuple[Hashable, float]]:
+    if isinstance(seeds, Integral):
+        tied = [node for node, degree in population.degree if degree]
+        most = min(n, len(tied))
+        if not 1 <= int(seeds) <= most:
+            raise ValueError(
+                f"seeds must be from 1 to {most} (n, or the people with a tie), not {seeds}."
+            )
+        seeds = [tied[i] for i in rng.choice(len(tied), int(seeds), replace=False)]
+    entries = seeds if isinstance(seeds, Mapping) else dict.fromkeys(seeds, 0.0)
+    if not 1 <= len(entries) <= n:
+        raise ValueError(f"Give from 1 to n = {n} seeds, not {len(entries)}.")
+    if strangers := [node for node in entries if node not in population]:
+        raise ValueError(f"The seeds {strangers} are not nodes of the population.")
+    return [(node, float(time)) for node, time in entries.items()]
+
+
+def example_study() -> Study:
+    """Return a simulated study shaped like the paper's application.
+
+    It has 813 people, 17 seeds, 3 coupons each and a mean degree of about 10, and lasts about
+    223 days. The traits ``sex`` and ``age`` are simulated too; ties are twice as likely within
+    a sex. Every call gives the same study.
+
+    Examples
+    --------
+    >>> import pymc_rds as rds
+    >>> study = rds.example_study()
+    >>> study.n, int(study.is_seed.sum()), study.label
+    (813, 17, 'simulated example')
+    """
+    rng = np.random.default_rng(813)
+    size = 4000
+    sex = rng.choice(["female", "male"], size, p=[0.3, 0.7])
+    age = 21 + rng.poisson(11, size)
+    sociability = rng.gamma(5, size=size)
+    pairs = rng.choice(size, (22_000, 2), p=sociability / sociability.sum())
+    pairs = pairs[(sex[pairs[:, 0]] == sex[pairs[:, 1]]) | (rng.random(len(pairs)) < 0.5)]
+
+    names = [f"P{i:04}" for i in range(size)]
+    population = nx.Graph()
+    population.add_nodes_from(
+        (name, {"sex": str(s), "age": int(a)}) for name, s, a in zip(names, sex, age, strict=True)
+    )
+    population.add_edges_from((names[a], names[b]) for a, b in pairs)
+    raw = simulate(population, n=813, seeds=17, rate=0.0023, random_seed=rng).study
+    return Study(
+        raw.ids,
+        raw.recruiters,
+        raw.degrees,
+        raw.times,
+        raw.coupons,
+        traits=raw.traits,
+        time_unit="day",
+        label="simulated example",
+    )

@@ -1,0 +1,299 @@
+"""The observed data of one study, valid and in order of entry."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from . import display
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+MAX_PEOPLE = 32_000  # People are numbered in 16 bits.
+MAX_COUNT = 10**12  # The sum of everyone's degrees then fits 64 bits.
+REPAIR_COLUMNS = ("id", "kind", "before", "after")
+
+
+class StudyError(ValueError):
+    """Data that cannot be used. The message names the cause, the rows and the remedy."""
+
+
+class RepairWarning(UserWarning):
+    """`read_study` changed or doubts something. ``study.repairs`` lists every change."""
+
+
+def check_size(n: int) -> None:
+    """Refuse a study of nobody, or of more people than can be numbered."""
+    if n == 0:
+        raise StudyError("The study has nobody in it. It needs one row for each respondent.")
+    if n > MAX_PEOPLE:
+        raise StudyError(
+            f"The study has {n:,} people and the limit is {MAX_PEOPLE:,}. Analyse each site or "
+            f"round as a study of its own, or keep the first {MAX_PEOPLE:,} to enter."
+        )
+
+
+def _numbers(name: str, values: Any, shape: tuple[int, ...]) -> NDArray[np.float64]:
+    try:
+        if np.asarray(values).dtype.kind in "mM":
+            raise TypeError
+        array = np.array(values, dtype=np.float64)
+    except (TypeError, ValueError, OverflowError):
+        raise StudyError(f"{name} must be numbers. read_study converts text and dates.") from None
+    if array.shape != shape:
+        raise StudyError(f"{name} must have shape {shape} to match the ids, not {array.shape}.")
+    return array
+
+
+def _refuse(ids: NDArray[np.object_], faults: Mapping[str, NDArray[np.bool_]]) -> None:
+    """Raise one error for all the faults that somebody has."""
+    lines = []
+    for fault, mask in faults.items():
+        if rows := np.flatnonzero(mask).tolist():
+            who = ", ".join(f"id {ids[row]!r} (row {row})" for row in rows[:10])
+            more = f" and {len(rows) - 10} more" if len(rows) > 10 else ""
+            lines.append(f"{fault}: {who}{more}.")
+    if lines:
+        remedy = "Rows count from 0. Correct them, or let read_study order and repair a table."
+        raise StudyError("\n".join([*lines, remedy]))
+
+
+class Study:
+    """One respondent-driven sample: immutable, valid, and in order of entry.
+
+    `read_study` and `simulate` make one. The constructor takes clean arrays and repairs nothing.
+    Each parameter is also an attribute, and the arrays are read-only.
+
+    Parameters
+    ----------
+    ids
+        One distinct name for each person, kept as text.
+    recruiters
+        The index of each person's recruiter, who must come earlier; -1 for a seed.
+    degrees
+        Each person's number of ties in the population (d), recruitment ties included.
+    times
+        Times of entry (t), which must not decrease.
+    coupons
+        How many coupons each person was given, or one count for all.
+    traits
+        Other columns, one row a person, in the same order.
+    repairs
+        The changes made on reading: ``id``, ``kind``, ``before``, ``after``.
+    time_windows
+        Shape (n, 2): the interval in which each true time lies, such as the day of an
+        interview. By default the times are exact, and both ends equal them.
+    time_unit
+        The unit of ``times``, in the singular. Rates are per edge and per this unit.
+    label
+        A short name, such as that of the file.
+    columns
+        The column of the source that was used for each role.
+
+    Raises
+    ------
+    StudyError
+        If the arrays cannot have come from a recruitment process, or hold over 32,000 people.
+
+    Examples
+    --------
+    >>> import pymc_rds as rds
+    >>> study = rds.Study(["A", "B", "C"], [-1, 0, 1], degrees=[3, 2, 2], times=[0, 1, 3])
+    >>> study
+    <Study: 3 people, 1 seed, 2 waves, 3 time units, 0 repairs>
+    >>> study.free_ends.tolist()
+    [2, 0, 1]
+    """
+
+    ids: NDArray[np.object_]
+    recruiters: NDArray[np.int64]
+    degrees: NDArray[np.int64]
+    times: NDArray[np.float64]
+    coupons: NDArray[np.int64]
+    time_windows: NDArray[np.float64]
+    time_unit: str
+    label: str
+    _traits: pd.DataFrame
+    _repairs: pd.DataFrame
+    _columns: dict[str, str]
+
+    def __init__(
+        self,
+        ids: Any,
+        recruiters: ArrayLike,
+        degrees: ArrayLike,
+        times: ArrayLike,
+        coupons: ArrayLike = 3,
+        *,
+        traits: pd.DataFrame | None = None,
+        repairs: pd.DataFrame | None = None,
+        time_windows: ArrayLike | None = None,
+        time_unit: str = "time unit",
+        label: str = "",
+        columns: Mapping[str, str] | None = None,
+    ) -> None:
+        names = np.array([str(name) for name in ids], dtype=object)
+        n = len(names)
+        check_size(n)
+        given = [coupons] * n if np.ndim(coupons) == 0 else coupons
+        counts = {
+            name: _numbers(name, values, (n,))
+            for name, values in {
+                "recruiters": recruiters,
+                "degrees": degrees,
+                "coupons": given,
+            }.items()
+        }
+        entries = _numbers("times", times, (n,))
+        windows = np.column_stack([entries, entries]) if time_windows is None else time_windows
+        if traits is not None and len(traits) != n:
+            raise StudyError(f"traits must have a row for each of {n} people, not {len(traits)}.")
+        _refuse(
+            names,
+            {
+                f"{name} must be whole numbers of at most {MAX_COUNT:,}": (
+                    (values != np.round(values)) | (np.abs(values) > MAX_COUNT)
+                )
+                for name, values in counts.items()
+            }
+            | {"A time is missing or infinite": ~np.isfinite(entries)},
+        )
+        index = pd.Index(names, name="id")
+        state = {name: values.astype(np.int64) for name, values in counts.items()}
+        self.__setstate__(
+            dict(
+                state,
+                ids=names,
+                times=entries,
+                time_windows=_numbers("time_windows", windows, (n, 2)),
+                time_unit=time_unit,
+                label=label,
+                _traits=(
+                    pd.DataFrame(index=index) if traits is None else traits.set_axis(index).copy()
+                ),
+                _repairs=(
+                    pd.DataFrame(columns=REPAIR_COLUMNS) if repairs is None else repairs.copy()
+                ),
+                _columns=dict(columns or {}),
+            )
+        )
+        self._validate()
+
+    def _validate(self) -> None:
+        misplaced = (self.recruiters < -1) | (self.recruiters >= np.arange(self.n))
+        start, end = self.time_windows.T
+        faults = {
+            "An id is used more than once": pd.Index(self.ids).duplicated(keep=False),
+            "A recruiter is neither -1 nor the index of an earlier person": misplaced,
+            "A degree is negative": self.degrees < 0,
+            "A time is earlier than the one before": np.diff(self.times, prepend=-np.inf) < 0,
+            "A time is not inside a finite window": ~(
+                (start <= self.times) & (self.times <= end) & np.isfinite(start) & np.isfinite(end)
+            ),
+        }
+        if not misplaced.any():
+            too_small = (self.free_ends < 0) & (self.degrees >= 0)
+            faults["A degree is below the person's number of recruitment ties"] = too_small
+            faults["A person has fewer coupons than recruits"] = self.coupons < self.n_recruits
+        _refuse(self.ids, faults)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for value in state.values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+        vars(self).update(state)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("A Study is immutable. Change the table and read it again.")
+
+    def __delattr__(self, name: str) -> None:
+        self.__setattr__(name, None)
+
+    def __repr__(self) -> str:
+        return display.as_line(self)
+
+    def _repr_html_(self) -> str:
+        return display.as_html(self)
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(display.as_text(self))
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    @property
+    def n(self) -> int:
+        """The number of respondents."""
+        return len(self.ids)
+
+    @property
+    def traits(self) -> pd.DataFrame:
+        """A copy of the other columns, indexed by id."""
+        return self._traits.copy()
+
+    @property
+    def repairs(self) -> pd.DataFrame:
+        """Every change made on reading: ``id``, ``kind``, ``before``, ``after``."""
+        return self._repairs.copy()
+
+    @property
+    def columns(self) -> dict[str, str]:
+        """The column of the source that was used for each role."""
+        return dict(self._columns)
+
+    @property
+    def is_seed(self) -> NDArray[np.bool_]:
+        """Who was recruited by nobody (the paper's M)."""
+        return self.recruiters < 0
+
+    @property
+    def waves(self) -> NDArray[np.int64]:
+        """Each person's number of steps from their seed."""
+        waves = [0] * self.n
+        for person, recruiter in enumerate(self.recruiters.tolist()):
+            if recruiter >= 0:
+                waves[person] = waves[recruiter] + 1
+        return np.array(waves, dtype=np.int64)
+
+    @property
+    def n_recruits(self) -> NDArray[np.int64]:
+        """How many people each person recruited."""
+        return np.bincount(self.recruiters[~self.is_seed], minlength=self.n)
+
+    @property
+    def free_ends(self) -> NDArray[np.int64]:
+        """Each person's edge ends that recruitment does not account for."""
+        return self.degrees - self.n_recruits - ~self.is_seed
+
+    @property
+    def last_active(self) -> NDArray[np.int64]:
+        """The last event before which each person holds a coupon.
+
+        It is the person's own index if they were given none, and ``n - 1`` if they never
+        used them up.
+        """
+        last = np.arange(self.n)
+        np.maximum.at(last, self.recruiters[~self.is_seed], np.flatnonzero(~self.is_seed))
+        return np.where(self.n_recruits < self.coupons, self.n - 1, last)
+
+    def recruitment_graph(self) -> nx.DiGraph:
+        """Who recruited whom (the paper's G_R), with edges from recruiter to recruit."""
+        import networkx as nx
+
+        graph = nx.DiGraph()
+        graph.add_nodes_from(self.ids)
+        recruits = ~self.is_seed
+        graph.add_edges_from(
+            zip(self.ids[self.recruiters[recruits]], self.ids[recruits], strict=True)
+        )
+        return graph
+
+    def coupon_matrix(self) -> NDArray[np.int8]:
+        """The paper's C: 1 where person i holds a coupon just before event j. Takes n x n bytes."""
+        events = np.arange(self.n)
+        return ((events > events[:, None]) & (events <= self.last_active[:, None])).view(np.int8)

@@ -1,0 +1,1 @@
+"""What priors, hazards and evidence share, and what a result remembers of them."""

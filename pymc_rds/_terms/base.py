@@ -1,0 +1,153 @@
+"""The base of the three families of terms: priors, hazards and evidence."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+
+
+class Coefficient(NamedTuple):
+    """One unknown or fixed number of a term."""
+
+    label: str
+    """What a variable made for it is called, after the graph's name."""
+    value: Any
+    """A number, an unnamed ``.dist()`` or a PyMC expression."""
+
+
+class StoredTerm(NamedTuple):
+    """What a result remembers of a term. It holds data only."""
+
+    kind: str
+    """The name under which the term's class is registered."""
+    text: str
+    """The term as it prints."""
+    arguments: dict[str, Any] | None
+    """What `Term._rebuilt` needs, coefficients aside. None if nothing can rebuild the term."""
+    columns: tuple[Any, ...] = ()
+    """The survey columns that the arguments reveal. None stands for values without a name."""
+
+    def keeping(self, columns: Collection[Any]) -> StoredTerm:
+        """The term, without its arguments if they reveal any other column than these."""
+        if all(name is not None and name in columns for name in self.columns):
+            return self
+        return self._replace(arguments=None)
+
+    def rebuilt(self) -> Term | None:
+        """The term with stand-in coefficients, or None if the result does not hold enough."""
+        if self.arguments is None or self.kind not in _KINDS:
+            return None
+        return _KINDS[self.kind]._rebuilt(self.arguments)
+
+
+class Sum:
+    """Terms of one family, added with ``+``. Each family subclasses this once."""
+
+    _family: ClassVar[type[Any]]
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if Sum in cls.__bases__:
+            cls._family = cls
+
+    def __init__(self, *terms: Any) -> None:
+        self._terms = terms
+
+    @property
+    def terms(self) -> tuple[Any, ...]:
+        """The terms, in the order added."""
+        return self._terms
+
+    def __add__(self, other: Sum) -> Any:
+        if not isinstance(other, self._family):
+            return NotImplemented
+        return self._family(*self.terms, *other.terms)
+
+    def __radd__(self, other: int) -> Self:
+        return self if isinstance(other, int) and other == 0 else NotImplemented  # For sum().
+
+    def __repr__(self) -> str:
+        return " + ".join(map(repr, self.terms))
+
+
+class Term:
+    """One term. A family's terms derive from this class and from the family's `Sum`.
+
+    A class that can be rebuilt from a result says so with ``class Edges(PriorTerm, kind="Edges")``.
+    The kind is written into saved files, so it never changes. A user's subclass inherits it.
+    """
+
+    _kind: ClassVar[str] = ""
+
+    def __init_subclass__(cls, kind: str | None = None, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if kind is not None:
+            cls._kind, _KINDS[kind] = kind, cls
+        elif "_effect" in vars(cls):  # It no longer does what its parent would be rebuilt to do.
+            cls._kind = ""
+
+    @property
+    def _coefficients(self) -> tuple[Coefficient, ...]:
+        """The term's coefficients, in the order in which its effect takes them."""
+        raise NotImplementedError
+
+    @property
+    def _columns(self) -> tuple[Any, ...]:
+        """See `StoredTerm.columns`."""
+        return ()
+
+    @property
+    def _label(self) -> str:
+        """The class's name in snake case."""
+        return re.sub("(?<=.)(?=[A-Z])", "_", type(self).__name__).lower()
+
+    def _stored(self, arguments: dict[str, Any] | None) -> StoredTerm:
+        """Describe the term, given the arguments of its effect on one study."""
+        kind = self._kind or type(self).__name__
+        return StoredTerm(kind, repr(self), arguments if self._kind else None, self._columns)
+
+    @classmethod
+    def _rebuilt(cls, arguments: dict[str, Any]) -> Self:
+        """The term that has the same effect as the stored one."""
+        return cls(**arguments)
+
+
+_KINDS: dict[str, type[Term]] = {}
+
+
+def is_variable(value: Any) -> bool:
+    """Whether a value is a PyMC expression or ``.dist()``, found out without importing PyMC."""
+    return hasattr(value, "owner")
+
+
+def checked_coefficient(
+    value: Any, subject: str, low: float = -np.inf, high: float = np.inf
+) -> Any:
+    """A scalar variable as it is, or a number strictly between the bounds as a float."""
+    if is_variable(value):
+        if value.ndim:
+            raise ValueError(
+                f"{subject} must be a scalar. Index the variable, and add one term for each entry."
+            )
+        return value
+    if np.ndim(value) or np.asarray(value).dtype.kind not in "iuf" or not low < value < high:
+        raise ValueError(
+            f"{subject} must be {in_words(low, high)} or a PyMC variable, not {value!r}."
+        )
+    return float(value)
+
+
+def in_words(low: float, high: float) -> str:
+    """Name the numbers strictly between two bounds."""
+    if high < np.inf:
+        return f"a number strictly between {low:g} and {high:g}"
+    return f"a number above {low:g}" if low > -np.inf else "a finite number"
+
+
+def label_of(*parts: Any) -> str:
+    """Join words and column names into a variable's name. Values without a name add nothing."""
+    words = [word for part in parts if isinstance(part, str) for word in re.findall(r"\w+", part)]
+    return "_".join(words)

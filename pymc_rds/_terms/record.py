@@ -1,0 +1,121 @@
+"""What travels inside a result beside the draws: the study and a description of the prior.
+
+PyMC copies only numeric arrays into a result. So a record is JSON, compressed by zlib and laid out
+as rows of bytes. It holds data only, and reading one runs no code.
+"""
+
+from __future__ import annotations
+
+import base64
+import json
+import zlib
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import sparse
+
+from .._study.study import Study
+from .base import StoredTerm
+
+FORMAT = 2
+_ROW = 1024  # ArviZ numbers every position of a dimension, so one long row would cost 9 times more.
+_STUDY_FIELDS = (
+    *("ids", "recruiters", "degrees", "times", "coupons", "traits", "repairs"),
+    *("time_windows", "time_unit", "label", "columns"),
+)
+
+
+@dataclass(frozen=True)
+class Record:
+    """One `LatentGraph`, described without its model.
+
+    ``terms`` are those of the prior. ``prior_coefs`` has draws of their coefficients from their
+    prior, a column for each, or is None if that prior cannot be drawn from.
+    ``times`` maps each `RecruitmentTimes` on the graph to the name of its rate, if it has one.
+    """
+
+    study: Study
+    terms: list[StoredTerm]
+    prior_coefs: NDArray[np.float64] | None
+    times: dict[str, str | None] = field(default_factory=dict)
+
+    def pack(self) -> NDArray[np.uint8]:
+        study = {name: getattr(self.study, name) for name in _STUDY_FIELDS}
+        content = {**vars(self), "format": FORMAT, "study": {**study, "ids": list(study["ids"])}}
+        data = zlib.compress(json.dumps(content, default=_encode).encode(), 1)
+        return np.frombuffer(data + bytes(-len(data) % _ROW), np.uint8).reshape(-1, _ROW).copy()
+
+    @classmethod
+    def unpack(cls, rows: Any) -> Record:
+        try:
+            text = zlib.decompress(np.asarray(rows, np.uint8).tobytes())
+        except zlib.error as error:
+            raise ValueError("The study inside this result is damaged. Fit it again.") from error
+        if (version := json.loads(text)["format"]) > FORMAT:
+            raise ValueError(
+                f"This result has format {version}, and this pymc_rds reads up to {FORMAT}. "
+                "Upgrade pymc_rds."
+            )
+        content = json.loads(text, object_hook=_decode)
+        study = Study(**content["study"])
+        if version == 1:
+            terms = [_from_format_1(term, study) for term in content["terms"]]
+        else:
+            terms = [StoredTerm(*term[:3], tuple(term[3])) for term in content["terms"]]
+        return cls(study, terms, content["prior_coefs"], content["times"])
+
+
+def _from_format_1(term: dict[str, Any], study: Study) -> StoredTerm:
+    """Format 1 did not list the columns that a term reveals, so they are read from its text."""
+    columns: tuple[Any, ...] = ()
+    if {"trait", "values"} & set(term["arguments"] or ()):
+        named = [name for name in study.traits if term["text"].startswith(f"Homophily({name!r},")]
+        columns = (named[0] if named else None,)
+    return StoredTerm(term["kind"], term["text"], term["arguments"], columns)
+
+
+def _encode(value: Any) -> Any:
+    if isinstance(value, pd.DataFrame):
+        columns = [[name, _encode_column(column)] for name, column in value.items()]
+        return {"__frame__": columns, "rows": len(value)}
+    if sparse.issparse(value):
+        matrix = sparse.csr_array(value)
+        return {"__sparse__": [matrix.data, matrix.indices, matrix.indptr], "shape": matrix.shape}
+    if isinstance(value, np.ndarray) and value.dtype.kind in "biufmM":
+        data = base64.b64encode(value.tobytes()).decode()
+        return {"__array__": data, "dtype": value.dtype.str, "shape": value.shape}
+    if value is pd.NA or value is pd.NaT:
+        return None
+    return value.item() if isinstance(value, np.number | np.bool_) else str(value)
+
+
+def _encode_column(column: Any) -> dict[str, Any]:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        categories, codes = _encode_column(column.dtype.categories), column.cat.codes.to_numpy()
+        return {"__categories__": categories, "codes": codes, "ordered": bool(column.dtype.ordered)}
+    if isinstance(column.dtype, np.dtype) and column.dtype != object:
+        return _encode(column.to_numpy())
+    return {"__column__": column.tolist(), "dtype": str(column.dtype)}
+
+
+def _decode(item: dict[str, Any]) -> Any:
+    if "__array__" in item:
+        data = bytearray(base64.b64decode(item["__array__"]))
+        return np.frombuffer(data, item["dtype"]).reshape(item["shape"])
+    if "__sparse__" in item:
+        return sparse.csr_array(tuple(item["__sparse__"]), shape=item["shape"])
+    if "__categories__" in item:
+        return pd.Categorical.from_codes(item["codes"], item["__categories__"], item["ordered"])
+    if "__column__" in item:
+        try:
+            return pd.Series(item["__column__"], dtype=item["dtype"])
+        except (TypeError, ValueError, ImportError):  # A type that this pandas cannot rebuild.
+            return pd.Series(item["__column__"], dtype=object)
+    if "__frame__" in item:
+        names = [tuple(name) if isinstance(name, list) else name for name, _ in item["__frame__"]]
+        columns = dict(enumerate(column for _, column in item["__frame__"]))
+        return pd.DataFrame(columns, index=range(item["rows"])).set_axis(names, axis=1)
+    return item

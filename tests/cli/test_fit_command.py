@@ -1,0 +1,180 @@
+import signal
+import subprocess
+import sys
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from made_results import saved
+
+import pymc_rds as rds
+from pymc_rds._cli import interrupt, main, outputs
+from pymc_rds._results.fitted import Fitted
+
+SURVEY = """id,recruiter,degree,time,hiv
+=1+1,,4,0,positive
+b,=1+1,3,100,negative
+-5,=1+1,0,250,positive
+d,b,4,300,
+e,b,3,420,negative
+"""
+QUICK = ["--draws", "30", "--tune", "5", "--chains", "2", "--cores", "1", "--seed", "1"]
+
+
+@pytest.fixture
+def survey(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "survey.csv").write_text(SURVEY)
+    return tmp_path
+
+
+@pytest.fixture
+def no_figures(monkeypatch):
+    monkeypatch.setattr(outputs, "_FIGURES", ())
+
+
+@pytest.fixture
+def fitted_studies(monkeypatch):
+    """Put a saved result in the place of sampling, and list the studies that were asked for."""
+    studies = []
+    monkeypatch.setattr("pymc_rds._fit.fit", lambda s, *_, **__: studies.append(s) or saved())
+    return studies
+
+
+def test_a_fit_writes_everything_and_no_traits(survey, capsys):
+    arguments = ["survey.csv", "--out", "a/b", "--prior", "uniform", "--edge-floor", "0.4"]
+    assert main(["fit", *arguments, *QUICK]) == 0
+    out, printed = survey / "a" / "b", capsys.readouterr().out
+    assert {path.name for path in out.iterdir()} == set(outputs.FILES)
+    idata = rds.load(out / "posterior.nc")
+    assert Fitted(idata).study.traits.empty
+    assert not any(b"positive" in path.read_bytes() for path in out.iterdir())
+
+    rate = float(idata["posterior"]["rate"].mean())
+    assert pd.read_csv(out / "summary.csv", index_col=0).loc["rate", "mean"] == pytest.approx(rate)
+    row = next(line.split() for line in printed.splitlines() if line.startswith("rate"))
+    assert rate < 0.01
+    assert float(row[1]) == pytest.approx(rate, rel=0.005)
+    for text in (printed, (out / "report.txt").read_text()):
+        assert all(words in text for words in ("at least 0.4", "apostrophe", "too small"))
+
+    exact = rds.edge_probabilities(idata, floor=0.4)
+    edges = pd.read_csv(out / "edges.csv")
+    np.testing.assert_allclose(edges["probability"], exact["probability"])
+    assert {*edges["source"], *edges["target"]} == {"'=1+1", "b", "-5", "d", "e"}
+    repairs = pd.read_csv(out / "repairs.csv")["id"]
+    assert repairs.tolist() == Fitted(idata).study.repairs["id"].replace("=1+1", "'=1+1").tolist()
+    graph = nx.read_graphml(out / "network.graphml")
+    assert graph.edges["=1+1", "b"] == {"probability": 1.0, "recruitment": True}
+    assert graph.nodes["b"] == {"degree": 3, "time": 100.0, "wave": 1, "seed": False}
+    assert graph.number_of_edges() == len(exact)
+
+
+def test_the_example_has_a_default_folder_and_traits_are_kept_on_request(
+    survey, fitted_studies, no_figures
+):
+    assert main(["fit", "--example", "--keep-traits"]) == 0
+    assert [study.n for study in fitted_studies] == [813]
+    assert list(Fitted(rds.load("results/posterior.nc")).study.traits) == ["sex", "age"]
+    assert {sex for _, sex in nx.read_graphml("results/network.graphml").nodes("sex")} == {"f", "m"}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["survey.csv", "--out", "old"], "--overwrite"),
+        (["survey.csv", "--out", "survey.csv"], "is a file"),
+        (["survey.csv", "--out", "survey.csv/below"], "Cannot write"),
+        (["old/edges.csv", "--out", "old", "--overwrite"], "the study itself"),
+        (["absent.csv"], "absent.csv"),
+    ],
+)
+def test_the_folder_is_checked_before_sampling(survey, fitted_studies, capsys, arguments, message):
+    (survey / "old").mkdir()
+    (survey / "old" / "edges.csv").write_text(SURVEY)
+    assert main(["fit", *arguments]) == 1
+    assert message in capsys.readouterr().err
+    assert not fitted_studies
+    assert (survey / "old" / "edges.csv").read_text() == SURVEY
+
+
+def test_one_failed_output_costs_no_other_and_leaves_no_stale_file(
+    survey, fitted_studies, no_figures, monkeypatch, capsys
+):
+    (survey / "network.graphml").write_text("stale")
+    monkeypatch.setattr(outputs, "network", lambda *_: 1 / 0)
+    assert main(["fit", "survey.csv", "--out", ".", "--overwrite"]) == 1
+    assert "could not write network.graphml" in capsys.readouterr().err
+    names = {path.name for path in survey.iterdir()}
+    assert {"posterior.nc", "report.txt", "survey.csv"} <= names
+    assert "network.graphml" not in names
+
+
+@pytest.mark.parametrize(("step", "draws"), [(25, 20), (3, 0)])
+def test_one_ctrl_c_stops_all_chains_and_keeps_the_draws(
+    survey, no_figures, monkeypatch, step, draws
+):
+    steps, on_draw = [], interrupt.Watch.on_draw
+
+    def press(self, **kwargs):
+        steps.append(None)
+        if len(steps) == step:
+            signal.raise_signal(signal.SIGINT)
+        on_draw(self, **kwargs)
+
+    monkeypatch.setattr(interrupt.Watch, "on_draw", press)
+    assert main(["fit", "survey.csv", "--prior", "uniform", *QUICK]) == 130
+    assert len(steps) == step + 1
+    if draws:
+        assert dict(rds.load("results/posterior.nc")["posterior"].sizes) == {"chain": 1, "draw": 20}
+        assert "interrupted" in (survey / "results" / "report.txt").read_text()
+    else:
+        assert not list((survey / "results").iterdir())
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        [],
+        ["survey.csv", "--example"],
+        ["--example", "--id", "x"],
+        ["--example", "--draws", "0"],
+        ["--example", "--edge-floor", "nan"],
+    ],
+)
+def test_bad_flags_are_refused(survey, arguments):
+    with pytest.raises(SystemExit, match="2"):
+        main(["fit", *arguments])
+
+
+def test_help_does_not_import_pymc():
+    command = [sys.executable, "-X", "importtime", "-m", "pymc_rds", "fit", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "--keep-traits" in done.stdout
+    imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    assert "pandas" in imported
+    assert not imported & {"pymc", "arviz", "numba"}
+
+
+@given(text=st.text("=+-@' \t\"a1,;é", min_size=1))
+def test_any_text_is_safe_in_a_spreadsheet_and_can_be_recovered(tmp_path_factory, text):
+    path = tmp_path_factory.getbasetemp() / "cells.csv"
+    outputs.write_csv(pd.DataFrame({"cell": [text, -1.5]}), path)
+    cell, number = pd.read_csv(path, dtype=str, keep_default_na=False)["cell"]
+    assert (cell.removeprefix("'"), number) == (text, "-1.5")
+    assert not cell.lstrip().startswith(tuple("=+-@")) or cell[1:].isdigit()
+
+
+def test_graphml_takes_odd_ids_and_traits(tmp_path):
+    traits = pd.DataFrame(
+        {"degree": ["x", None], "day": pd.to_datetime(["2024-01-02", None]), 7: pd.array([1, None])}
+    )
+    study = rds.Study(["a\x01<", "b"], [-1, 0], [1, 1], [0, 1], traits=traits)
+    edges = pd.DataFrame([["a\x01<", "b", 1.0, True]])
+    nx.write_graphml(outputs.network(study, edges, True), tmp_path / "g.graphml")
+    first, second = (facts for _, facts in nx.read_graphml(tmp_path / "g.graphml").nodes.data())
+    assert (first["degree"], first["trait_degree"], first["7"]) == (1, "x", 1)
+    assert "day" in first.keys() - second.keys()

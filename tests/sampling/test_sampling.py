@@ -1,0 +1,142 @@
+"""What a user sees of a run: its diagnostics, its seeds, odd studies, and interruptions."""
+
+import logging
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import arviz as az
+import networkx as nx
+import numpy as np
+import pymc as pm
+import pytest
+from enumeration import Enumeration, assert_means, tiny_study
+from sampled import draws_of, sample
+
+import pymc_rds as rds
+from pymc_rds import priors
+from pymc_rds._sampling.prior_draws import PriorDraws
+from pymc_rds._sampling.space import GraphSpace
+from pymc_rds._sampling.walker import Walker
+
+
+@pytest.fixture(scope="module")
+def study():
+    return rds.simulate(nx.gnm_random_graph(300, 1200, seed=1), 80, 4, random_seed=1).study
+
+
+def test_plain_sampling_is_quiet_and_shows_only_meaningful_variables(study, caplog):
+    with rds.build_model(study, priors.Uniform()), caplog.at_level(logging.INFO, "pymc"):
+        idata = pm.sample(chains=4, cores=1, random_seed=1)
+    assert "EdgeToggle: [G]" in caplog.text
+    assert "rhat" not in caplog.text
+    assert "effective sample size" not in caplog.text
+    assert set(az.summary(idata).index) == {"rate", "G_n_edges", "G_exposure"}
+    stats = idata["sample_stats"]
+    assert 0 < stats["G_accept"].mean() < 1
+    ties = (np.diff(stats["G_edges"]) != 0).sum(axis=(2, 3))
+    np.testing.assert_array_equal(ties + 76, idata["posterior"]["G_n_edges"])
+
+
+def test_the_progress_bar_shows_the_share_of_moves_kept(study):
+    step = rds.EdgeToggle(model=rds.build_model(study, priors.Uniform()))
+    [column], _ = step._progressbar_config()
+    [update] = step._make_progressbar_update_functions()
+    task = SimpleNamespace(fields=update({"G_accept": 0.5, "G_block_accept": 0.8}))
+    assert str(column.render(task)) == "0.40"
+
+
+def test_chains_start_apart_unless_given_a_graph(study):
+    with rds.build_model(study, priors.DegreeAware(0.3)):
+        options = {"draws": 4, "tune": 0, "chains": 4, "step": rds.EdgeToggle(moves=1)}
+        apart = sample(**options)
+        start = apart["sample_stats"]["G_edges"].to_numpy()[0, 0]
+        together = sample(**options, initvals={"G": start})
+    assert np.ptp(draws_of(apart, "G_n_edges")) > 20
+    assert np.ptp(draws_of(together, "G_n_edges")) <= 8  # One move a draw.
+
+
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+def test_one_seed_gives_the_same_draws_however_chains_are_run():
+    def local_term(graph, i, j, values):  # As from a notebook cell: no module holds it.
+        return graph.shared_partners(i, j)
+
+    with rds.build_model(tiny_study(), priors.default() + priors.Custom(local_term, 0.3)):
+        first, *others = (
+            sample(40, tune=60, chains=2, **how)
+            for how in ({"cores": 1}, {"cores": 2}, {"cores": 2, "mp_ctx": "spawn"})
+        )
+    assert len(set(draws_of(first, "rate"))) == 80
+    for other in others:
+        np.testing.assert_array_equal(draws_of(first, "rate"), draws_of(other, "rate"))
+        np.testing.assert_array_equal(*(x["sample_stats"]["G_edges"] for x in (first, other)))
+
+
+def test_ctrl_c_keeps_the_draws_so_far(study):
+    def interrupt(trace, draw):
+        if draw.draw_idx == 59:
+            raise KeyboardInterrupt
+
+    with rds.build_model(study, priors.Uniform()):
+        idata = sample(tune=10, callback=interrupt)
+    assert idata["sample_stats"]["G_edges"].shape[:2] == (1, 50)
+    assert len(rds.edge_probabilities(idata)) > study.n
+
+
+@pytest.mark.parametrize("n", [1, 3])
+def test_a_study_of_seeds_alone_is_refused(n):
+    with pytest.raises(rds.StudyError, match="seeds"):
+        rds.fit(rds.Study(range(n), [-1] * n, [2] * n, range(n)))
+
+
+def test_no_free_ends_leaves_one_graph():
+    study = rds.Study("abcd", [-1, 0, 0, 1], [2, 2, 1, 1], [0, 1, 2, 4])
+    with rds.build_model(study, rate_prior=pm.Gamma.dist(2, 1)):
+        idata = sample(1500, tune=100)
+    exact = Enumeration(study)
+    assert set(draws_of(idata, "G_n_edges")) == {3}
+    assert_means(draws_of(idata, "rate"), exact.mean_rate(2, 1)[0])
+    assert rds.edge_probabilities(idata)["recruitment"].tolist() == [True] * 3
+
+
+def test_an_absurd_degree_takes_no_room(study):
+    degrees = np.concatenate([[10**9], study.degrees[1:]])
+    absurd = rds.Study(study.ids, study.recruiters, degrees, study.times)
+    with rds.build_model(absurd) as model:
+        idata = sample(30, tune=30)
+    assert model["G"].type.shape[0] < study.degrees.sum()
+    assert np.isfinite(draws_of(idata, "rate")).all()
+
+
+@pytest.mark.parametrize(("closure", "doubles"), [(0, False), (2, True)])
+def test_prior_draws_lengthen_only_where_they_lag(closure, doubles):
+    # In a sparse study, a tie that closes a triangle is seldom proposed.
+    study = rds.simulate(nx.gnm_random_graph(3000, 9000, seed=1), 300, 8, random_seed=1).study
+    walker = Walker(GraphSpace(study, priors.DegreeAware() + priors.SharedPartners(0)))
+    rng = np.random.default_rng(1)
+    walker.seed(rng)
+    draws = PriorDraws(walker, None)
+    for _ in range(200):
+        walker.set_coefs([rng.uniform(0.1, 0.5), closure * rng.uniform(0.2, 1)])
+        draws.draw(tune=True)
+    draws.tune()
+    assert draws.sweeps == (24 if doubles else 12)
+
+
+def test_kernels_are_cached_elsewhere_if_the_package_cannot_be_written(tmp_path):
+    package = tmp_path / "pymc_rds"
+    shutil.copytree(
+        Path(rds.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__")
+    )
+    (package / "_moves" / "__pycache__").touch()  # Unlike a permission, this stops root too.
+    code = (
+        "import numpy as np; from pymc_rds._kernels.graph import copy\n"
+        "copy(np.ones(2), np.ones(2)); print(len(copy.stats.cache_hits))"
+    )
+    home = {name: str(tmp_path / "home") for name in ("HOME", "XDG_CACHE_HOME")}
+    options = {"cwd": tmp_path, "env": {**os.environ, **home, "NUMBA_CACHE_DIR": ""}, "text": True}
+    hits = [subprocess.check_output([sys.executable, "-c", code], **options) for _ in range(2)]
+    assert list(map(int, hits)) == [0, 1]

@@ -1,0 +1,119 @@
+"""The linear-memory likelihood and change statistics, against the paper's matrices."""
+
+import networkx as nx
+import numpy as np
+import pytest
+from enumeration import (
+    REFERENCE,
+    adjacency,
+    as_graph,
+    coupon_matrix,
+    matrix_log_likelihood,
+    matrix_s,
+    tiny_study,
+)
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.special import expit
+
+import pymc_rds as rds
+from pymc_rds._kernels.timing import fill_pressure
+from pymc_rds._results.edges import _conditionals
+from pymc_rds._sampling.space import GraphSpace
+from pymc_rds._sampling.walker import Walker
+
+
+@st.composite
+def studies_with_ties(draw):
+    """Late seeds, any coupon counts from 0 up, tied times, and people with no free ends."""
+    n = draw(st.integers(2, 10))
+    recruiters = np.array([draw(st.integers(-1, k - 1)) for k in range(n)])
+    pairs = [(i, j) for j in range(n) for i in range(j) if recruiters[j] != i]
+    ties = [pair for pair in pairs if draw(st.integers(0, 3)) == 0]
+    extra, spare, waits = (
+        np.array(draw(st.lists(st.integers(0, 2), min_size=n, max_size=n))) for _ in range(3)
+    )
+    recruits = np.bincount(recruiters[recruiters >= 0], minlength=n)
+    degrees = recruits + (recruiters >= 0) + np.bincount(np.ravel(ties).astype(int), minlength=n)
+    study = rds.Study(range(n), recruiters, degrees + extra, np.cumsum(waits) / 3, recruits + spare)
+    return study, ties
+
+
+@pytest.mark.parametrize("case", REFERENCE["likelihood"])
+def test_reference_values(case):
+    study = tiny_study()
+    graph = nx.Graph(study.recruitment_graph())
+    graph.add_edges_from(case["non_recruitment_edges"])
+    assert rds.susceptible_edges(study, graph).tolist() == case["s"]
+    expected = case["log_likelihood_at_rate_0.8"]
+    assert rds.log_likelihood(study, graph, 0.8) == pytest.approx(expected, abs=1e-6)
+
+
+@given(studies_with_ties())
+def test_likelihood_is_the_matrix_formula(case):
+    study, ties = case
+    A = adjacency(study, ties)
+    np.testing.assert_array_equal(study.coupon_matrix(), coupon_matrix(study))
+    s = rds.susceptible_edges(study, as_graph(study, A))
+    np.testing.assert_array_equal(s, matrix_s(study, A))
+    expected = matrix_log_likelihood(study, A, 0.7)
+    assert rds.log_likelihood(study, as_graph(study, A), 0.7) == pytest.approx(expected)
+
+    walker = Walker(GraphSpace(study, rds.priors.Uniform()), [0])
+    walker.load(np.reshape(ties, (-1, 2)))
+    exposure, log_s = walker.measure()
+    compiled = (~study.is_seed).sum() * np.log(0.7) + log_s - 0.7 * exposure
+    assert compiled == pytest.approx(expected)
+
+
+@given(studies_with_ties())
+def test_every_change_statistic_is_the_matrix_formula(case):
+    study, ties = case
+    space, last = GraphSpace(study, rds.priors.Uniform()), study.last_active
+    [(_, conditional)] = _conditionals(space, [np.reshape(ties, (-1, 2))], [[0]], [0.7])
+    slopes, pressure = np.linspace(0.1, 0.3, study.n), np.empty(study.n)
+    fill_pressure(space.timing, slopes, 0.7, pressure)
+    for j in range(study.n):
+        for i in range(j):
+            without = adjacency(study, set(ties) - {(i, j)})
+            with_tie = adjacency(study, [*ties, (i, j)])
+            if study.recruiters[j] == i or (with_tie.sum(axis=1) > study.degrees).any():
+                assert conditional[i, j] == 0
+                continue
+            before, after = (matrix_log_likelihood(study, A, 0.7) for A in (without, with_tie))
+            assert conditional[i, j] == pytest.approx(expit(after - before))
+            change = matrix_s(study, with_tie) - matrix_s(study, without)
+            linear = pressure[max(last[i], j)] + pressure[last[j]] - 2 * pressure[j]
+            assert linear == pytest.approx(change @ (slopes - 0.7 * space.timing.waits))
+
+
+@given(studies_with_ties(), st.integers(0, 100))
+def test_moves_keep_the_graph_compatible(case, seed):
+    study, _ = case
+    prior = rds.priors.Locality(0.7) + rds.priors.SharedPartners(0.3)
+    walker = Walker(GraphSpace(study, prior), [0.7, 0.3])
+    walker.seed(np.random.default_rng(seed))
+    walker.wander(300, 0.5)
+    A = adjacency(study, walker.ties)
+    assert A.sum() == 2 * (walker.n_ties + (~study.is_seed).sum())
+    assert rds.is_compatible(study, as_graph(study, A))
+
+
+@pytest.mark.parametrize(
+    ("add", "remove", "reason"),
+    [(["AA"], [], "loop"), ([], ["AB"], "lacks"), (["BG", "DG"], [], "more edges than")],
+)
+def test_incompatible_graphs(add, remove, reason):
+    study = tiny_study()
+    graph = nx.Graph(study.recruitment_graph())
+    graph.add_edges_from(add)
+    graph.remove_edges_from(remove)
+    assert not rds.is_compatible(study, graph)
+    assert rds.log_likelihood(study, graph, 1) == -np.inf
+    with pytest.raises(ValueError, match=reason):
+        rds.susceptible_edges(study, graph)
+
+
+def test_graph_on_other_nodes_is_an_error():
+    with pytest.raises(ValueError, match=r"study\.ids"):
+        rds.log_likelihood(tiny_study(), nx.path_graph(8), 1)
