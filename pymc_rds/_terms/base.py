@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
+
+from .printing import call, shown
 
 
 class Coefficient(NamedTuple):
@@ -24,7 +26,7 @@ class StoredTerm(NamedTuple):
     kind: str
     """The name under which the term's class is registered."""
     text: str
-    """The term as it prints."""
+    """The term as it prints. It goes into reports, so it shows no id and no answer."""
     arguments: dict[str, Any] | None
     """What `Term._rebuilt` needs, coefficients aside. None if nothing can rebuild the term."""
     columns: tuple[Any, ...] = ()
@@ -104,10 +106,26 @@ class Term:
         """The class's name in snake case."""
         return re.sub("(?<=.)(?=[A-Z])", "_", type(self).__name__).lower()
 
-    def _stored(self, arguments: dict[str, Any] | None) -> StoredTerm:
-        """Describe the term, given the arguments of its effect on one study."""
+    def _printed(self, coefs: Sequence[str]) -> str:
+        """The call that makes the term, given the text of each of `_coefficients`.
+
+        A term with further arguments overrides this, and never shows an id or an answer.
+        """
+        return call(type(self).__name__, *coefs)
+
+    def __repr__(self) -> str:
+        return self._printed([shown(coefficient.value) for coefficient in self._coefficients])
+
+    def _stored(
+        self, arguments: dict[str, Any] | None, coefs: Sequence[str] | None = None
+    ) -> StoredTerm:
+        """Describe the term, given the arguments of its effect on one study.
+
+        ``coefs`` has the text of the coefficients in the model, where they may have been replaced.
+        """
         kind = self._kind or type(self).__name__
-        return StoredTerm(kind, repr(self), arguments if self._kind else None, self._columns)
+        text = repr(self) if coefs is None else self._printed(coefs)
+        return StoredTerm(kind, text, arguments if self._kind else None, self._columns)
 
     @classmethod
     def _rebuilt(cls, arguments: dict[str, Any]) -> Self:

@@ -40,8 +40,8 @@ def default() -> Prior:
     --------
     >>> from pymc_rds import priors
     >>> priors.default()
-    DegreeAware() + Locality()
+    DegreeAware(pm.Beta.dist(alpha=0.75, beta=1)) + Locality()
     """
-    density = DegreeAware()
-    density._beta = (0.75, 1)
-    return density + Locality()
+    import pymc as pm
+
+    return DegreeAware(pm.Beta.dist(0.75, 1)) + Locality()

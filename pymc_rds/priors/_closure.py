@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from .._kernels.jit import compiled
 from .._kernels.view import END, START, has_edge, shared_partners
 from .._study.study import Study
+from .._terms.printing import call
 from ._term import Effect, PriorTerm
 
 
@@ -45,6 +47,9 @@ class SharedPartners(PriorTerm, kind="SharedPartners"):
         if hasattr(decay, "owner") or not 0 <= decay < np.inf:
             raise ValueError(f"decay must be a fixed number, 0 or more, not {decay!r}.")
         self.decay = float(decay)
+
+    def _printed(self, coefs: Sequence[str]) -> str:
+        return call(type(self).__name__, *coefs, decay=repr(self.decay))
 
     def _effect(self, study: Study) -> Effect:
         gains = (1 - np.exp(-self.decay)) ** np.arange(study.n)

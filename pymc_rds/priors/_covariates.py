@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -13,6 +14,7 @@ from .._kernels.jit import compiled
 from .._study.study import Study
 from .._study.traits import is_numeric, pairs_by_id, person_values
 from .._terms.base import label_of
+from .._terms.printing import WITHHELD, call, shown_column
 from ._term import Effect, PriorTerm
 
 
@@ -73,9 +75,9 @@ class Homophily(PriorTerm, kind="Homophily"):
     def _columns(self) -> tuple[Any, ...]:
         return (self.trait if isinstance(self.trait, str) else None,)
 
-    def __repr__(self) -> str:
-        trait = repr(self.trait) if isinstance(self.trait, str) else "..."
-        return f"Homophily({trait}, {self.coef})"
+    def _printed(self, coefs: Sequence[str]) -> str:
+        kind = self.kind and repr(self.kind)
+        return call(type(self).__name__, shown_column(self.trait), *coefs, kind=kind)
 
 
 def _usual_kind(trait: pd.Series) -> str:
@@ -132,6 +134,9 @@ class DyadCovariate(PriorTerm, kind="DyadCovariate"):
     @property
     def _columns(self) -> tuple[Any, ...]:
         return (None,)
+
+    def _printed(self, coefs: Sequence[str]) -> str:
+        return call(type(self).__name__, WITHHELD, *coefs)
 
     def _effect(self, study: Study) -> Effect:
         matrix = _checked_matrix(study, self.values)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dis
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numba
@@ -16,6 +16,7 @@ from .._kernels.jit import data_pointer
 from .._kernels.view import CHANGE_ARGUMENTS
 from .._study.study import Study
 from .._study.traits import is_numeric, person_values
+from .._terms.printing import call, shown_column
 from ._term import Effect, PriorTerm
 
 
@@ -74,8 +75,9 @@ class Custom(PriorTerm):
     def _label(self) -> str:
         return self.change.__name__.strip("<_>")
 
-    def __repr__(self) -> str:
-        return f"Custom({self.change.__name__}, {self.coef})"
+    def _printed(self, coefs: Sequence[str]) -> str:
+        values = shown_column(self.values) if np.size(self.values) else None
+        return call(type(self).__name__, self.change.__name__, *coefs, values=values)
 
 
 def _compile(change: Any, shape: tuple[int, ...]) -> Any:

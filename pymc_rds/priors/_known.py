@@ -10,6 +10,8 @@ import pandas as pd
 
 from .._study.likelihood import Ties
 from .._study.study import Study
+from .._terms.base import StoredTerm
+from .._terms.printing import call
 from ._term import Effect, PriorTerm
 
 Pairs = Iterable[Sequence[Any]]
@@ -35,6 +37,28 @@ class Known(PriorTerm, kind="Known"):
     def __init__(self, ties: Pairs = (), non_ties: Pairs = ()) -> None:
         super().__init__(0)
         self.ties, self.non_ties = _text_pairs(ties), _text_pairs(non_ties)
+
+    @property
+    def _pairs(self) -> dict[str, list[list[str]]]:
+        given = {"ties": self.ties, "non_ties": self.non_ties}
+        return {key: pairs for key, pairs in given.items() if pairs}
+
+    def _printed(self, coefs: Sequence[str]) -> str:
+        """Who knows whom is confidential, so a result's description only counts the pairs."""
+        counts = {
+            key: f"<{len(pairs):,} pair{'s' * (len(pairs) > 1)}>"
+            for key, pairs in self._pairs.items()
+        }
+        return call(type(self).__name__, **counts)
+
+    def __repr__(self) -> str:
+        listed = {key: repr(list(map(tuple, pairs))) for key, pairs in self._pairs.items()}
+        return call(type(self).__name__, **listed)
+
+    def _stored(
+        self, arguments: dict[str, Any] | None, coefs: Sequence[str] | None = None
+    ) -> StoredTerm:
+        return super()._stored(arguments, ())
 
     def _effect(self, study: Study) -> Effect:
         return Effect(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self
 
@@ -76,16 +76,14 @@ class PriorTerm(Term, Prior):
     def _rebuilt(cls, arguments: dict[str, Any]) -> Self:
         return cls(**arguments, **({} if cls._coef_name is None else {cls._coef_name: 0.5}))
 
-    def __repr__(self) -> str:
-        shown = "" if self._coef_name is None or self.coef is None else self.coef
-        return f"{type(self).__name__}({shown})"
+    def _printed(self, coefs: Sequence[str]) -> str:
+        return super()._printed(coefs if self._coef_name else ())
 
 
 class ShareTerm(PriorTerm):
-    """A term whose coefficient is a share. Left as None, it gets a Beta prior of its own."""
+    """A term whose coefficient is a share. Left as None, it is unknown and uniform."""
 
     _bounds = (0, 1)
-    _beta: tuple[float, float] = (1, 1)
 
     def _checked(self, coef: Any) -> Any:
         return None if coef is None else super()._checked(coef)
@@ -94,5 +92,8 @@ class ShareTerm(PriorTerm):
     def _coefficients(self) -> tuple[Coefficient, ...]:
         import pymc as pm
 
-        value = pm.Beta.dist(*self._beta) if self.coef is None else self.coef
+        value = pm.Beta.dist(1, 1) if self.coef is None else self.coef
         return (Coefficient(self._label, value),)
+
+    def __repr__(self) -> str:
+        return self._printed(()) if self.coef is None else super().__repr__()
