@@ -11,8 +11,8 @@ import numpy as np
 import pymc as pm
 
 from ._pymc import build_model
-from ._results.check import FitWarning, check_fit
 from ._results.fitted import group
+from ._results.verdict import FitWarning, check_fit
 from ._study.study import Study
 from .priors import Prior, Uniform
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from rich.console import Console
 from rich.progress import Progress, TextColumn
 
 from .._sampling.space import GraphSpace
+from .._study.arguments import require_count
 from .._study.likelihood import graph_of, require_recruitment
 from .._study.study import Study
 from ..priors import Prior, Uniform
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 _UNIFORM = Uniform()
 _SCHEDULE = np.geomspace(1, 1e-5, 200)
-_MOVES_PER_STUB = 2
+_MOVES_PER_FREE_END = 2
 _FEWEST_MOVES = 2000
 
 
@@ -80,8 +80,8 @@ def find_map(
         ``np.geomspace(1, 1e-5, 200)``. A step moves the graph under the posterior to the power
         ``1 / temperature``, then sets the rate to its mode.
     moves
-        About how many moves to propose in each step. The default is two for each edge end that
-        could be tied inside the sample, and at least 2,000.
+        About how many moves to propose in each step. The default is two for each free end,
+        and at least 2,000.
     restarts
         How many more times to anneal from the recruitment graph, each from a higher rate chosen
         at random. The best run is returned. A ``rate_prior`` with separate peaks needs a few.
@@ -131,12 +131,12 @@ def find_map(
     """
     require_recruitment(study)
     temperatures = _checked_schedule(schedule)
-    _require_count("restarts", restarts, 0)
+    require_count("restarts", restarts, 0)
     space = GraphSpace(study, _UNIFORM if prior is None else prior)
     _require_fixed_coefficients(space)
     if moves is None:
-        moves = max(_MOVES_PER_STUB * space.n_stubs, _FEWEST_MOVES)
-    _require_count("moves", moves, 1)
+        moves = max(_MOVES_PER_FREE_END * space.n_stubs, _FEWEST_MOVES)
+    require_count("moves", moves, 1)
     mode, rng = rate_mode(study, rate_prior), np.random.default_rng(random_seed)
 
     rows, results = [], []
@@ -174,11 +174,6 @@ def _checked_schedule(schedule: ArrayLike | None) -> list[float]:
             "np.geomspace(1, 1e-5, 200) does."
         )
     return values.astype(float).tolist()
-
-
-def _require_count(name: str, value: Any, least: int) -> None:
-    if not isinstance(value, Integral) or int(value) < least:
-        raise ValueError(f"{name} must be a whole number, {least} or more, not {value!r}.")
 
 
 def _require_fixed_coefficients(space: GraphSpace) -> None:

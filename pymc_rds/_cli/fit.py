@@ -128,7 +128,7 @@ def _sample(study: Study, args: argparse.Namespace) -> tuple[Any, bool]:
     """The result, and whether it has all the draws that were asked for."""
     from .. import priors
     from .._fit import fit
-    from .._results.check import FitWarning
+    from .._results.verdict import FitWarning
     from .interrupt import watching_for_ctrl_c
 
     given = {name: getattr(args, name) for name in ("draws", "tune", "chains", "cores")}

@@ -16,10 +16,10 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from .._results.check import check_fit
 from .._results.edges import edge_probabilities
 from .._results.files import replacing
 from .._results.fitted import Fitted
+from .._results.verdict import check_fit
 from .._study.study import Study
 
 POSTERIOR = "posterior.nc"

@@ -6,8 +6,9 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .._study.tree import tree_distance
+from .._study.tree import REACH
 from .graph import Graph, blocked, free_stubs, link
 from .jit import call_at, compiled, inlined
 from .view import GraphView
@@ -26,6 +27,17 @@ class Weights(NamedTuple):
     calls: Any  # A row for each change function: its address and its stretch of `values`.
     values: Any
     coefs: Any
+
+
+@inlined
+def tree_distance(parents: NDArray[np.int16], i: int, j: int) -> int:
+    """The steps between ``i < j``, or 0 if they are far. A seed is its own parent."""
+    for steps in range(1, REACH + 1):
+        up = parents[j]  # The later entrant is never the other's ancestor.
+        if up == i:
+            return steps
+        i, j = min(i, up), max(i, up)
+    return 0
 
 
 @inlined

@@ -98,7 +98,7 @@ def plot_residuals(idata: Any, *, name: str | None = None, ax: Any = None) -> ND
     >>> waits, pace = rds.plot_residuals(idata)
     >>> plt.close(waits.figure)
     """
-    from .._results.check import FitCheck, check_fit
+    from .._results.verdict import FitCheck, check_fit
 
     check = idata if isinstance(idata, FitCheck) else check_fit(idata, name=name)
     axes = panels(ax, 2, (8.4, 3.6))

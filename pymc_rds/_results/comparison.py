@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .._study.arguments import require_count
 from .._study.likelihood import Ties
 from .containers import diagnostics
-from .draws import NoPriorDraws, draws_of, require_count
+from .draws import NoPriorDraws, draws_of
 from .fitted import Fitted
 
 Measure = Callable[[list[Ties]], NDArray[Any]]  # Graphs -> a row of quantities for each.

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import hashlib
 import warnings
-from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from numpy.typing import NDArray
 
 from .._sampling.space import GraphSpace
 from .._sampling.walker import UNTUNED_SWEEPS, Walker
+from .._study.arguments import require_count
 from .._study.likelihood import Ties
 from .fitted import Fitted, group, listed
 
@@ -33,11 +33,6 @@ class Draws(NamedTuple):
     @property
     def shape(self) -> tuple[int, int]:
         return len(self.coords["chain"]), len(self.coords["draw"])
-
-
-def require_count(name: str, value: Any) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 1:
-        raise ValueError(f"{name} must be a whole number of at least 1, not {value!r}.")
 
 
 def spaced(total: int, wanted: int) -> NDArray[np.int64]:

@@ -19,11 +19,10 @@ import xarray as xr
 
 from .. import __version__
 from .._study.study import Study
-from .._terms.record import Record
+from .._terms.record import FORMAT, Record
 from .containers import groups_of, new_result
 from .fitted import Fitted, graph_names
 
-FORMAT = 1
 _FORMAT_KEY = "pymc_rds_format"
 _COMPRESSED = {"zlib": True, "complevel": 1, "shuffle": True, "fletcher32": True}
 

@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from .._study.arguments import require_count
 from .._study.likelihood import NO_TIES, Ties, graph_of
 from .._study.study import Study
 from .comparison import beside_prior
-from .draws import draws_of, require_count, spaced
+from .draws import draws_of, spaced
 from .fitted import Fitted
 
 Statistic = Callable[[nx.Graph], Any]

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from .._kernels.timing import measure, timing_of
 from .._study.likelihood import event_log_likelihood, informative_events, waits
 from .._study.study import Study
-from .._study.tree import open_ends
+from .._study.tree import capped_free_ends
 from .containers import add_variables
 from .fitted import Fitted, graph_names, group
 
@@ -106,7 +106,7 @@ def with_graph_draws(idata: Any, *, name: str | None = None) -> Any:
     """
     graphs = {}
     for fitted in _chosen(idata, name):
-        edges, slots = fitted.edges, max(int(open_ends(fitted.study).sum()) // 2, 1)
+        edges, slots = fitted.edges, max(int(capped_free_ends(fitted.study).sum()) // 2, 1)
         padded = np.zeros((*edges.shape[:2], slots, 2), np.int16)
         padded[:, :, : edges.shape[2]] = edges
         dims = ("chain", "draw", f"{fitted.name}_dim_0", f"{fitted.name}_dim_1")

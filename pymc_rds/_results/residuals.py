@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._study.likelihood import Ties, recruitment_edges, waits
+from .._study.simultaneous import turns
 from .._study.study import Study
 
 Floats = NDArray[np.float64]
@@ -102,15 +103,8 @@ def _redrawn(
     """The study with times uniform in their windows, recruiters first, and everyone's new index."""
     parents, recruited = study.recruiters.tolist(), ~study.is_seed
     shared = recruited & (start == start[parents]) & (end == end[parents])
-    followers = np.flatnonzero(shared).tolist()
-    sizes = [1] * study.n
-    for person in reversed(followers):
-        sizes[parents[person]] += sizes[person]
-    # The first of k exponential times has rate k, and the others start afresh from it.
-    keys = (rng.exponential(size=study.n) / sizes).tolist()
-    for person in followers:
-        keys[person] += keys[parents[person]]
-    times = (start - (end - start) * np.expm1(-np.array(keys))).tolist()
+    keys = turns(parents, np.flatnonzero(shared).tolist(), rng.exponential(size=study.n))
+    times = (start - (end - start) * np.expm1(-keys)).tolist()
     for person in np.flatnonzero(recruited).tolist():  # Windows that overlap in part.
         times[person] = max(times[person], times[parents[person]])
 
@@ -122,7 +116,7 @@ def _redrawn(
 
 
 def _windows(study: Study) -> tuple[Floats, Floats]:
-    """Times that are given as exact, yet tie among recruits, were rounded to their finest step."""
+    """Times given as exact that repeat among recruits, were rounded to their finest step."""
     start, end = study.time_windows.T
     steps = np.diff(np.unique(study.times))
     if (start == end).all() and steps.size and (np.diff(study.times[~study.is_seed]) == 0).any():

@@ -17,9 +17,9 @@ from .._kernels.view import CHANGE_ARGUMENTS, END, LAST_ACTIVE, LIMIT, START
 from .._kernels.weights import Weights
 from .._study.likelihood import Ties, recruitment_edges
 from .._study.study import Study, StudyError
-from .._study.tree import DISTANCES, REACH, open_ends
+from .._study.tree import DISTANCES, REACH, capped_free_ends
 from ..priors import Custom, Known, Prior, Uniform
-from ..priors._check import check_effect
+from ..priors._consistency import check_effect
 from ..priors._known import constraints
 
 MAX_STUBS = 50_000_000
@@ -49,7 +49,7 @@ class GraphSpace:
 
         self.known, self._non_ties = constraints(study, self.effects)
         taken = np.bincount(self.known.ravel(), minlength=study.n)
-        self.stubs = open_ends(study) - taken
+        self.stubs = capped_free_ends(study) - taken
         self.n_stubs = int(self.stubs.sum())
         if self.n_stubs > MAX_STUBS:
             raise StudyError(

@@ -3,15 +3,36 @@
 from __future__ import annotations
 
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
-
-if TYPE_CHECKING:
-    from .study import Study
+from numpy.typing import NDArray
 
 _SHOWN = 5  # Repairs of each kind.
+
+
+class Shown(Protocol):
+    """The parts of a `Study` that are displayed."""
+
+    degrees: NDArray[np.int64]
+    coupons: NDArray[np.int64]
+    time_windows: NDArray[np.float64]
+    time_unit: str
+    label: str
+
+    @property
+    def n(self) -> int: ...
+    @property
+    def is_seed(self) -> NDArray[np.bool_]: ...
+    @property
+    def waves(self) -> NDArray[np.int64]: ...
+    @property
+    def traits(self) -> pd.DataFrame: ...
+    @property
+    def repairs(self) -> pd.DataFrame: ...
+    @property
+    def columns(self) -> dict[str, str]: ...
 
 
 def counted(number: Any, one: str, many: str = "") -> str:
@@ -20,7 +41,7 @@ def counted(number: Any, one: str, many: str = "") -> str:
     return f"{figure} {one if figure == '1' else many or one + 's'}"
 
 
-def as_line(study: Study) -> str:
+def as_line(study: Shown) -> str:
     parts = [
         counted(study.n, "person", "people"),
         counted(study.is_seed.sum(), "seed"),
@@ -32,7 +53,7 @@ def as_line(study: Study) -> str:
     return f"<Study{label}: {', '.join(parts)}>"
 
 
-def as_text(study: Study, shown: int | None = _SHOWN) -> str:
+def as_text(study: Shown, shown: int | None = _SHOWN) -> str:
     lines = [f"Study {study.label}".strip()]
     lines += [f"  {name:<10}{value}" for name, value in _facts(study).items()]
     for heading, changes in _repairs(study, shown).items():
@@ -41,7 +62,7 @@ def as_text(study: Study, shown: int | None = _SHOWN) -> str:
     return "\n".join("".join(c if c.isprintable() else "?" for c in line) for line in lines)
 
 
-def as_html(study: Study) -> str:
+def as_html(study: Shown) -> str:
     cell = 'style="text-align: left"'
     rows = "".join(
         f"<tr><th {cell}>{name}</th><td {cell}>{escape(value)}</td></tr>"
@@ -58,16 +79,16 @@ def as_html(study: Study) -> str:
     )
 
 
-def _duration(study: Study) -> str:
+def _duration(study: Shown) -> str:
     return counted(study.time_windows.max() - study.time_windows.min(), study.time_unit)
 
 
-def _range(values: np.ndarray) -> str:
+def _range(values: NDArray[np.int64]) -> str:
     low, high = values.min(), values.max()
     return f"{low:,}" if low == high else f"{low:,} to {high:,}"
 
 
-def _facts(study: Study) -> dict[str, str]:
+def _facts(study: Shown) -> dict[str, str]:
     facts = {
         "Columns": "; ".join(f"{role}: {name}" for role, name in study.columns.items()),
         "People": f"{study.n:,}",
@@ -85,7 +106,7 @@ def _facts(study: Study) -> dict[str, str]:
     return {name: value for name, value in facts.items() if value}
 
 
-def _repairs(study: Study, shown: int | None) -> dict[str, list[str]]:
+def _repairs(study: Shown, shown: int | None) -> dict[str, list[str]]:
     groups = {}
     for kind, rows in study.repairs.groupby("kind", sort=False):
         changes = [

@@ -76,7 +76,7 @@ class Study:
     recruiters
         The index of each person's recruiter, who must come earlier; -1 for a seed.
     degrees
-        Each person's number of ties in the population (d), recruitment ties included.
+        Each person's number of edges in the population (d), recruitment edges included.
     times
         Times of entry (t), which must not decrease.
     coupons

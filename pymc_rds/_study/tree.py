@@ -9,23 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from .._kernels.jit import inlined
 from .likelihood import recruitment_edges
 from .study import Study
 
 REACH = 6  # People further apart than this, or in different trees, are all equally far.
 DISTANCES = np.arange(2, REACH + 1)  # Those of pairs that can hold a tie and count as near.
-
-
-@inlined
-def tree_distance(parents: Any, i: int, j: int) -> int:
-    """The steps between ``i < j``, or 0 if they are far. A seed is its own parent."""
-    for steps in range(1, REACH + 1):
-        up = parents[j]  # The later entrant is never the other's ancestor.
-        if up == i:
-            return steps
-        i, j = min(i, up), max(i, up)
-    return 0
 
 
 def spread(study: Study, values: Any) -> Iterator[Any]:
@@ -50,6 +38,6 @@ def pair_mass(study: Study, weights: NDArray[Any]) -> NDArray[np.float64]:
     return np.array([weights @ reached / 2 for reached in spread(study, weights)])
 
 
-def open_ends(study: Study) -> NDArray[np.int64]:
-    """The free edge ends that each person could tie inside the sample."""
+def capped_free_ends(study: Study) -> NDArray[np.int64]:
+    """Each person's free ends, up to the number of respondents they could still be tied to."""
     return np.minimum(study.free_ends, study.n - 1 - (study.degrees - study.free_ends))

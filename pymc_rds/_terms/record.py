@@ -64,8 +64,12 @@ class Record:
         if version == 1:
             terms = [_from_format_1(term, study) for term in content["terms"]]
         else:
-            terms = [StoredTerm(*term[:3], tuple(term[3])) for term in content["terms"]]
+            terms = [_stored_term(*term) for term in content["terms"]]
         return cls(study, terms, content["prior_coefs"], content["times"])
+
+
+def _stored_term(kind: str, text: str, arguments: Any, columns: list[Any]) -> StoredTerm:
+    return StoredTerm(kind, text, arguments, tuple(columns))
 
 
 def _from_format_1(term: dict[str, Any], study: Study) -> StoredTerm:
@@ -74,7 +78,9 @@ def _from_format_1(term: dict[str, Any], study: Study) -> StoredTerm:
     if {"trait", "values"} & set(term["arguments"] or ()):
         named = [name for name in study.traits if term["text"].startswith(f"Homophily({name!r},")]
         columns = (named[0] if named else None,)
-    return StoredTerm(term["kind"], term["text"], term["arguments"], columns)
+    # It printed the default prior's saturation like a uniform one.
+    text = term["text"].replace("DegreeAware()", "DegreeAware(<unknown>)")
+    return StoredTerm(term["kind"], text, term["arguments"], columns)
 
 
 def _encode(value: Any) -> Any:

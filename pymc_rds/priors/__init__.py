@@ -1,7 +1,7 @@
 """Priors on G_S. Terms add with ``+``, and any coefficient may be a PyMC variable."""
 
-from ._check import check_term
 from ._closure import SharedPartners
+from ._consistency import check_term
 from ._covariates import DyadCovariate, Homophily
 from ._custom import Custom
 from ._density import DegreeAware, Edges, Uniform

@@ -43,13 +43,13 @@ class DegreeAware(ShareTerm, kind="DegreeAware"):
     """Weigh a graph by the number of ways to pair up its edge ends.
 
     The weight is ``theta**X / prod(u_i!)`` with ``theta = f / ((1 - f)**2 * S)``. X counts the
-    hidden ties, u_i is person i's pendant edges, and S the free edge ends of the bare
+    hidden ties, u_i is person i's pendant edges, and S the free ends of the bare
     recruitment graph.
 
     Parameters
     ----------
     saturation
-        f: about the share of free edge ends that are tied inside the sample, and less where
+        f: about the share of free ends that are tied inside the sample, and less where
         degrees approach n. By default it is unknown, Uniform(0, 1), and is recorded as
         ``<graph name>_saturation``.
     """

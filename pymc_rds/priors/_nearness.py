@@ -9,7 +9,7 @@ import numpy as np
 
 from .._kernels.jit import compiled
 from .._study.study import Study
-from .._study.tree import DISTANCES, open_ends, pair_mass
+from .._study.tree import DISTANCES, capped_free_ends, pair_mass
 from ._term import Effect, PriorTerm, ShareTerm
 
 
@@ -21,7 +21,7 @@ def _early_change(graph: Any, i: int, j: int, earliness: Any, coef: float) -> fl
 class Locality(ShareTerm, kind="Locality"):
     """Let recruitment work through a neighbourhood before it spreads, as in clustered networks.
 
-    A tie's weight has two factors, which are 1 on average over pairs of free edge ends:
+    A tie's weight has two factors, which are 1 on average over pairs of free ends:
 
     - ``(1 - l) + l * k / mean(k)``, where k is ``1 / d**2`` for people d = 2 to 6 steps apart in
       the recruitment tree, and 0 for all others;
@@ -41,7 +41,7 @@ class Locality(ShareTerm, kind="Locality"):
         super().__init__(locality)
 
     def _effect(self, study: Study) -> Effect:
-        ends = open_ends(study).astype(float)
+        ends = capped_free_ends(study).astype(float)
         pairs = ends * (np.cumsum(ends) - ends)  # By their later end.
         if not pairs.any():
             return Effect()

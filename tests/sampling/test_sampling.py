@@ -131,7 +131,7 @@ def test_kernels_are_cached_elsewhere_if_the_package_cannot_be_written(tmp_path)
     shutil.copytree(
         Path(rds.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__")
     )
-    (package / "_moves" / "__pycache__").touch()  # Unlike a permission, this stops root too.
+    (package / "_kernels" / "__pycache__").touch()  # Unlike a permission, this stops root too.
     code = (
         "import numpy as np; from pymc_rds._kernels.graph import copy\n"
         "copy(np.ones(2), np.ones(2)); print(len(copy.stats.cache_hits))"

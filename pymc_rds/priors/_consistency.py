@@ -11,7 +11,7 @@ from .._kernels.jit import LANES
 from .._kernels.view import END, START, GraphView
 from .._study.likelihood import graph_of, recruitment_edges
 from .._study.study import Study
-from .._study.tree import open_ends
+from .._study.tree import capped_free_ends
 from ._custom import Custom
 from ._term import Effect
 
@@ -96,7 +96,7 @@ def _graph(study: Study, ties: Any) -> nx.Graph:
 
 def _random_ties(study: Study, group_size: int, rng: np.random.Generator) -> Any:
     """Ties within a random group. Small groups give the triangles that sparse graphs lack."""
-    free = open_ends(study)
+    free = capped_free_ends(study)
     group = rng.permutation(np.flatnonzero(free))[:group_size]
     group = np.union1d(group, np.maximum(study.recruiters[group], 0))
     ties: set[tuple[int, int]] = set()

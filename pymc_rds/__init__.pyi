@@ -1,0 +1,52 @@
+# The public names. Type checkers read this list, and so does __init__.py.
+
+from . import priors as priors
+from ._annealing import MapEstimate as MapEstimate
+from ._annealing import find_map as find_map
+from ._fit import fit as fit
+from ._plots import plot_adjacency as plot_adjacency
+from ._plots import plot_annealing as plot_annealing
+from ._plots import plot_coupons as plot_coupons
+from ._plots import plot_degrees as plot_degrees
+from ._plots import plot_interviews as plot_interviews
+from ._plots import plot_network as plot_network
+from ._plots import plot_recruitment as plot_recruitment
+from ._plots import plot_residuals as plot_residuals
+from ._plots import plot_trees as plot_trees
+from ._pymc import ConjugateRate as ConjugateRate
+from ._pymc import EdgeToggle as EdgeToggle
+from ._pymc import LatentGraph as LatentGraph
+from ._pymc import RecruitmentTimes as RecruitmentTimes
+from ._pymc import build_model as build_model
+from ._pymc import edge_sum as edge_sum
+from ._pymc import empirical_rate_prior as empirical_rate_prior
+from ._pymc import neighbor_sum as neighbor_sum
+from ._pymc import sample_degrees as sample_degrees
+from ._reading import read_study as read_study
+from ._results.edges import edge_probabilities as edge_probabilities
+from ._results.files import load as load
+from ._results.files import save as save
+from ._results.graphs import graph_draws as graph_draws
+from ._results.graphs import graph_statistic as graph_statistic
+from ._results.graphs import graph_summary as graph_summary
+from ._results.predictive import pointwise_log_likelihood as pointwise_log_likelihood
+from ._results.predictive import posterior_predictive as posterior_predictive
+from ._results.predictive import with_graph_draws as with_graph_draws
+from ._results.tables import mixing_table as mixing_table
+from ._results.tables import person_ties as person_ties
+from ._results.verdict import FitCheck as FitCheck
+from ._results.verdict import FitWarning as FitWarning
+from ._results.verdict import check_fit as check_fit
+from ._study.likelihood import is_compatible as is_compatible
+from ._study.likelihood import log_likelihood as log_likelihood
+from ._study.likelihood import susceptible_edges as susceptible_edges
+from ._study.score import Score as Score
+from ._study.score import score as score
+from ._study.simulate import Simulation as Simulation
+from ._study.simulate import example_study as example_study
+from ._study.simulate import simulate as simulate
+from ._study.study import RepairWarning as RepairWarning
+from ._study.study import Study as Study
+from ._study.study import StudyError as StudyError
+
+__version__: str
