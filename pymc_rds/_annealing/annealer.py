@@ -7,6 +7,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from .._kernels.linear import new_linear
 from .._sampling.space import GraphSpace
 from .._sampling.walker import Walker
 from .._study.likelihood import Ties
@@ -48,7 +49,7 @@ class Annealer:
             totals=np.zeros(2 + len(self._weights.coefs)),
             s=np.zeros(n + 1, np.int64),
             slopes=np.zeros(n),
-            pressure=np.zeros(n),
+            linear=new_linear(n),
             length=np.ones(1),
             best=graph.memory.copy(),
         )

@@ -9,9 +9,10 @@ import numpy as np
 
 from .._kernels.graph import Graph, copy
 from .._kernels.jit import address_of, compiled
+from .._kernels.linear import Linear, fill_linear
 from .._kernels.moves import run
 from .._kernels.near import Near
-from .._kernels.timing import Timing, fill_pressure, measure
+from .._kernels.timing import Timing, measure
 from .._kernels.view import CHANGE_ARGUMENTS, degree
 from .._kernels.weights import Weights, build
 from .._study.study import Study
@@ -30,7 +31,7 @@ class Workspace(NamedTuple):
     totals: Any
     s: Any
     slopes: Any
-    pressure: Any
+    linear: Linear
     length: Any  # [the moves in a block]
     best: Any  # The memory of the best graph that `cool` has seen.
 
@@ -102,8 +103,8 @@ def _run_block(
     rate, temperature, moves, toggle_share = plan
     for k in range(graph.n):
         work.slopes[k] = timing.recruited[k] / (max(work.s[k], 1) * temperature)
-    fill_pressure(timing, work.slopes, rate / temperature, work.pressure)
-    run(graph, hot, near, work.pressure, rng, moves, toggle_share, counts)
+    fill_linear(timing, work.slopes, rate / temperature, work.linear)
+    run(graph, hot, near, work.linear, rng, moves, toggle_share, counts)
     measure(timing, graph.owners[: 2 * graph.count[0]], work.s)
     error = 0.0
     for k in range(graph.n):

@@ -1,19 +1,43 @@
-"""The probability of each tie, given all the others and the rate."""
+"""The probability of each tie, given all the others and the rates."""
 
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from .graph import Graph, free_stubs, link, unlink
-from .jit import compiled, inlined
+from .jit import Floats, compiled, inlined
+from .linear import Linear, linear_gain
 from .timing import Timing
-from .view import END, LAST_ACTIVE, LIMIT, START
+from .toggles import ADD, REMOVE, fill_end_changes, log_hazard_change, toggle_change
+from .varying import Varying
+from .view import END, LIMIT, START
 from .weights import Weights, distance_of, pair_weight, pendant_factor
+
+_NEGLIGIBLE = 1e-3  # The most by which varying rates may leave a pair's log odds inexact.
+
+
+class Changes(NamedTuple):
+    """What toggling each tie does to the log likelihood of one graph."""
+
+    timing: Timing
+    adding: Floats
+    removing: Floats
+    """With one rate, these two are from `fill_changes`."""
+    varying: Varying
+    exposure: Linear
+    """With varying rates, the line of slope 0: the hazard's integral alone."""
+    own: Floats
+    """With varying rates, each person's row of `fill_end_changes` at their own entry."""
+    row: Floats
+    """Scratch for `fill_end_changes`."""
 
 
 @compiled
-def fill_distances(weights: Weights, first: int, distances: Any) -> None:
+def fill_distances(weights: Weights, first: int, distances: NDArray[np.int8]) -> None:
     """Tree distances from the people numbered ``first`` onward, a row each, to later people."""
     for row in range(len(distances)):
         for j in range(first + row + 1, distances.shape[1]):
@@ -21,26 +45,29 @@ def fill_distances(weights: Weights, first: int, distances: Any) -> None:
 
 
 @compiled
-def fill_changes(timing: Timing, s: Any, rate: float, changes: Any) -> None:
-    """Prefix sums of the exact change in log likelihood as s changes by -1, -2, +1 and +2.
-
-    Where s would fall below 1 the sum is wrong but finite. No compatible change passes there.
-    """
-    for column, shift in enumerate((-1, -2, 1, 2)):
-        total = 0.0
-        for k in range(len(s)):
-            total -= rate * shift * timing.waits[k]
-            if timing.recruited[k] and rate > 0:
-                total += math.log(max(s[k] + shift, 1) / s[k])
-            changes[k, column] = total
+def fill_own_changes(varying: Varying, row: Floats, own: Floats) -> None:
+    """Fill `Changes.own`."""
+    for j in range(len(own)):
+        fill_end_changes(varying, j, row)
+        own[j, 0], own[j, 1] = row[j, 0], row[j, 1]
 
 
 @inlined
-def _likelihood_change(graph: Graph, changes: Any, column: int, i: int, j: int) -> float:
-    ends = max(graph.people[i, LAST_ACTIVE], j), graph.people[j, LAST_ACTIVE]
-    both, one = min(ends), max(ends)
-    doubled = changes[both, column + 1] - changes[j, column + 1]
-    return doubled + changes[one, column] - changes[both, column]
+def _adding(changes: Changes, graph: Graph, i: int, j: int) -> float:
+    if not len(changes.varying.rates):
+        return toggle_change(changes.timing, changes.adding, i, j)
+    gain = linear_gain(changes.exposure, graph, i, j)
+    if changes.row[j, 1] * changes.own[j, 1] < _NEGLIGIBLE**2:
+        return gain + changes.row[j, 0] + changes.own[j, 0]
+    return gain + log_hazard_change(changes.varying, i, j, ADD)
+
+
+@inlined
+def _removing(changes: Changes, graph: Graph, i: int, j: int) -> float:
+    if not len(changes.varying.rates):
+        return toggle_change(changes.timing, changes.removing, i, j)
+    gain = log_hazard_change(changes.varying, i, j, REMOVE)
+    return gain - linear_gain(changes.exposure, graph, i, j)
 
 
 @inlined
@@ -52,7 +79,13 @@ def _chance(graph: Graph, weights: Weights, i: int, j: int, distance: int, gain:
 
 @compiled
 def add_conditionals(
-    graph: Graph, weights: Weights, changes: Any, first: int, distances: Any, closed: Any, sums: Any
+    graph: Graph,
+    weights: Weights,
+    changes: Changes,
+    first: int,
+    distances: NDArray[np.int8],
+    closed: NDArray[np.int64],
+    sums: Floats,
 ) -> None:
     """Add to ``sums[i - first, j]`` the conditional probability of each unknown tie ``i < j``.
 
@@ -63,12 +96,14 @@ def add_conditionals(
         i = first + row
         if free_stubs(graph, i) == 0:
             continue
+        if len(changes.varying.rates):
+            fill_end_changes(changes.varying, i, changes.row)
         for slot in range(graph.people[i, START], graph.people[i + 1, START]):
             if not graph.people[i, END] <= slot < graph.people[i, LIMIT]:
                 closed[graph.lists[slot]] = i
         for j in range(i + 1, graph.n):
             if closed[j] != i and free_stubs(graph, j) > 0:
-                gain = _likelihood_change(graph, changes, 0, i, j)
+                gain = _adding(changes, graph, i, j)
                 sums[row, j] += _chance(graph, weights, i, j, distances[row, j], gain)
     # From the last tie down, since relinking one moves only ties that are already done.
     for tie in range(graph.count[0] - 1, -1, -1):
@@ -76,6 +111,6 @@ def add_conditionals(
         i, j = min(ends), max(ends)
         if first <= i < first + len(sums):
             unlink(graph, tie)
-            gain = -_likelihood_change(graph, changes, 2, i, j)
+            gain = -_removing(changes, graph, i, j)
             sums[i - first, j] += _chance(graph, weights, i, j, distances[i - first, j], gain)
             link(graph, i, j)

@@ -1,14 +1,18 @@
 """A compatible graph that can gain, lose or swap a tie in constant time.
 
-Each edge end that could be tied inside the sample is a *stub*. All stubs stand in one row: ties
-are the pairs at positions (0, 1), (2, 3), ..., and the free stubs follow. So a random tie and a
+A *stub* is the place in memory of one free end, up to as many as a person could tie inside the
+sample. All stubs stand in one row: ties are the pairs at positions (0, 1), (2, 3), ..., and the
+untied stubs follow. So a random tie and a
 random free stub each cost one random number. Each stub also owns a *slot* in its person's
 adjacency list, where tied stubs come first.
 """
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from .jit import compiled, contains, inlined
 from .view import END, LIMIT, START, has_edge
@@ -18,17 +22,23 @@ class Graph(NamedTuple):
     """The arrays after ``memory`` are views of it, so copying it copies the graph."""
 
     n: int
-    memory: Any
-    count: Any  # [the number of ties]
-    people: Any  # See GraphView.
-    lists: Any
-    owners: Any  # position -> person
-    slots: Any  # position -> slot
-    positions: Any  # slot -> position, or -1 for a slot that no move changes
+    """The number of people."""
+    memory: NDArray[np.int32]
+    count: NDArray[np.int32]
+    """The number of ties, in the first entry."""
+    people: NDArray[np.int32]
+    lists: NDArray[np.int16]
+    """These two are as in `GraphView`."""
+    owners: NDArray[np.int16]
+    """The person whose stub is at each position."""
+    slots: NDArray[np.int32]
+    """The slot of the stub at each position."""
+    positions: NDArray[np.int32]
+    """The position of the stub in each slot, or -1 for a slot that no move changes."""
 
 
 @compiled
-def copy(source: Any, target: Any) -> None:
+def copy(source: NDArray[np.integer], target: NDArray[np.integer]) -> None:
     """Copy one graph's ``memory`` to another's."""
     for k in range(len(source)):
         target[k] = source[k]

@@ -12,6 +12,10 @@ from numba import types
 from numba.core import cgutils
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Stream = NDArray[np.uint64]  # One entry: the state of a stream of random numbers.
 
 LANES = 32  # An array searched by `contains` needs this many spare entries at its end.
 
@@ -40,7 +44,7 @@ def inlined(function: Callable[..., Any]) -> Any:
 
 
 @inlined
-def uniform(rng: Any) -> float:
+def uniform(rng: Stream) -> float:
     """The next number in [0, 1) of the SplitMix64 stream whose state is ``rng[0]``."""
     z = rng[0] + np.uint64(0x9E3779B97F4A7C15)
     rng[0] = z
@@ -50,7 +54,7 @@ def uniform(rng: Any) -> float:
 
 
 @inlined
-def below(rng: Any, count: int) -> int:
+def below(rng: Stream, count: int) -> int:
     """A whole number from 0 to ``count - 1``."""
     return int(uniform(rng) * count)
 
@@ -74,7 +78,7 @@ def _matches(typing: Any, array: Any, start: Any, value: Any) -> Any:
 
 
 @inlined
-def contains(array: Any, start: int, stop: int, value: int) -> bool:
+def contains(array: NDArray[np.int16], start: int, stop: int, value: int) -> bool:
     """Whether ``value in array[start:stop]``, by vector comparisons."""
     while stop - start > LANES:
         if _matches(array, start, value):
@@ -84,7 +88,7 @@ def contains(array: Any, start: int, stop: int, value: int) -> bool:
 
 
 @inlined
-def index_of(array: Any, start: int, value: int) -> int:
+def index_of(array: NDArray[np.int16], start: int, value: int) -> int:
     """The first place of a value that is known to be in ``array[start:]``."""
     while not _matches(array, start, value):
         start += LANES

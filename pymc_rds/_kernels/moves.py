@@ -1,19 +1,27 @@
 """Metropolis-Hastings moves that each cost O(1).
 
 They run on pairings of stubs. A graph has ``prod(1 / free_i!)`` times a constant pairings, so a
-pairing's weight is the graph's times ``prod(free_i!)``. The likelihood enters only through
-``pressure``, the prefix sums of what one susceptible edge less is worth at each event.
+pairing's weight is the graph's times ``prod(free_i!)``. The likelihood enters only as the
+straight line ``linear``. In the drawings, ``a--b`` is a tie and ``a-`` is a free stub.
+
+References
+----------
+Crawford, F. W. (2016). The graphical structure of respondent-driven sampling. *Sociological
+Methodology* 46, for toggles and their change statistic.
 """
 
 from __future__ import annotations
 
 import math
-from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from .graph import Graph, blocked, exchange, free_stubs, link, unlink
-from .jit import below, compiled, index_of, inlined, uniform
+from .jit import Stream, below, compiled, index_of, inlined, uniform
+from .linear import Linear, linear_gain
 from .near import Near, draw_near
-from .view import LAST_ACTIVE, LIMIT, START, degree, has_edge
+from .view import LIMIT, START, degree, has_edge
 from .weights import Weights, distance_of, pair_weight, pendant_factor
 
 BATCH = 16  # Moves of one kind in a row, which spares the branch predictor.
@@ -22,18 +30,14 @@ TOGGLES, TOGGLES_ACCEPTED, SWAPS, SWAPS_ACCEPTED, CROSSES, CROSSES_ACCEPTED = ra
 
 
 @inlined
-def _worth(
-    graph: Graph, weights: Weights, near: Near, pressure: Any, a: int, b: int
+def _log_gain(
+    graph: Graph, weights: Weights, near: Near, linear: Linear, a: int, b: int
 ) -> tuple[float, float]:
     """A tie's log weight, and the chance that a near proposal is a given pair of its stubs."""
     i, j = min(a, b), max(a, b)
     distance = distance_of(weights, i, j)
-    relief = (
-        pressure[max(graph.people[i, LAST_ACTIVE], j)]
-        + pressure[graph.people[j, LAST_ACTIVE]]
-        - 2 * pressure[j]
-    )
-    return pair_weight(graph, weights, i, j, distance) + relief, near.density[distance]
+    gain = pair_weight(graph, weights, i, j, distance) + linear_gain(linear, graph, i, j)
+    return gain, near.density[distance]
 
 
 @inlined
@@ -42,14 +46,20 @@ def _stub_factor(weights: Weights, i: int, free: int) -> float:
 
 
 @inlined
-def _accept(rng: Any, ratio: float, log_ratio: float) -> bool:
+def _accept(rng: Stream, ratio: float, log_ratio: float) -> bool:
     """True with probability ``ratio * exp(log_ratio)``, mostly without the exponential."""
     u = uniform(rng)
     return u < ratio * (1 + log_ratio) or u < ratio * math.exp(log_ratio)
 
 
 @inlined
-def _add(graph: Graph, weights: Weights, near: Near, pressure: Any, rng: Any) -> bool:
+def _add(graph: Graph, weights: Weights, near: Near, linear: Linear, rng: Stream) -> bool:
+    """Tie two free stubs.
+
+    ::
+
+        a-  -b    =>    a--b
+    """
     count = graph.count[0]
     free = len(graph.owners) - 2 * count
     if free < 2:
@@ -63,18 +73,24 @@ def _add(graph: Graph, weights: Weights, near: Near, pressure: Any, rng: Any) ->
         j = graph.owners[2 * count + below(rng, free)]
     if blocked(graph, i, j):
         return False
-    worth, chance = _worth(graph, weights, near, pressure, i, j)
+    gain, chance = _log_gain(graph, weights, near, linear, i, j)
     chance += (1 - near.share) * 2 / free**2
     factor = _stub_factor(weights, i, free_stubs(graph, i))
     factor *= _stub_factor(weights, j, free_stubs(graph, j))
-    if not _accept(rng, factor / (chance * (count + 1)), worth):
+    if not _accept(rng, factor / (chance * (count + 1)), gain):
         return False
     link(graph, i, j)
     return True
 
 
 @inlined
-def _remove(graph: Graph, weights: Weights, near: Near, pressure: Any, rng: Any) -> bool:
+def _remove(graph: Graph, weights: Weights, near: Near, linear: Linear, rng: Stream) -> bool:
+    """Cut a tie.
+
+    ::
+
+        a--b    =>    a-  -b
+    """
     count = graph.count[0]
     if count == 0:
         return False
@@ -83,7 +99,7 @@ def _remove(graph: Graph, weights: Weights, near: Near, pressure: Any, rng: Any)
     factor = _stub_factor(weights, i, free_stubs(graph, i) + 1)
     factor *= _stub_factor(weights, j, free_stubs(graph, j) + 1)
     even = (1 - near.share) * 2 / (len(graph.owners) - 2 * count + 2) ** 2
-    return _drop(graph, weights, near, pressure, rng, tie, count / factor, even * count / factor)
+    return _drop(graph, weights, near, linear, rng, tie, count / factor, even * count / factor)
 
 
 @inlined
@@ -91,8 +107,8 @@ def _drop(
     graph: Graph,
     weights: Weights,
     near: Near,
-    pressure: Any,
-    rng: Any,
+    linear: Linear,
+    rng: Stream,
     tie: int,
     per_chance: float,
     ratio: float,
@@ -101,8 +117,8 @@ def _drop(
     i, j = graph.owners[2 * tie], graph.owners[2 * tie + 1]
     if weights.reads_graph:
         unlink(graph, tie)
-    worth, chance = _worth(graph, weights, near, pressure, i, j)
-    accepted = _accept(rng, ratio + per_chance * chance, -worth)
+    gain, chance = _log_gain(graph, weights, near, linear, i, j)
+    accepted = _accept(rng, ratio + per_chance * chance, -gain)
     if weights.reads_graph and not accepted:
         link(graph, i, j)
     elif accepted and not weights.reads_graph:
@@ -111,8 +127,12 @@ def _drop(
 
 
 @inlined
-def _flip(graph: Graph, weights: Weights, near: Near, pressure: Any, rng: Any) -> bool:
+def _flip(graph: Graph, weights: Weights, near: Near, linear: Linear, rng: Stream) -> bool:
     """Toggle a pair of people chosen uniformly, whatever their stubs.
+
+    ::
+
+        a    b    <=>    a--b
 
     Where degrees approach n, most free stubs belong to people who are tied to each other already,
     and pairs chosen through stubs are nearly all blocked.
@@ -125,7 +145,7 @@ def _flip(graph: Graph, weights: Weights, near: Near, pressure: Any, rng: Any) -
             return False
         factor = pendant_factor(weights, i, free_stubs(graph, i))
         factor *= pendant_factor(weights, j, free_stubs(graph, j))
-        accepted = _accept(rng, factor, _worth(graph, weights, near, pressure, i, j)[0])
+        accepted = _accept(rng, factor, _log_gain(graph, weights, near, linear, i, j)[0])
         if accepted:
             link(graph, i, j)
         return accepted
@@ -134,21 +154,35 @@ def _flip(graph: Graph, weights: Weights, near: Near, pressure: Any, rng: Any) -
         return False
     factor = pendant_factor(weights, i, free_stubs(graph, i) + 1)
     factor *= pendant_factor(weights, j, free_stubs(graph, j) + 1)
-    return _drop(graph, weights, near, pressure, rng, graph.positions[slot] >> 1, 0, 1 / factor)
+    return _drop(graph, weights, near, linear, rng, graph.positions[slot] >> 1, 0, 1 / factor)
 
 
 @inlined
 def _slide(
-    graph: Graph, weights: Weights, near: Near, pressure: Any, rng: Any, p: int, q: int, even: float
+    graph: Graph,
+    weights: Weights,
+    near: Near,
+    linear: Linear,
+    rng: Stream,
+    p: int,
+    q: int,
+    even: float,
 ) -> bool:
-    """Tie the stub at p to the free stub at q, in place of its partner."""
+    """Tie the stub at p to the free stub at q, in place of its partner.
+
+    ::
+
+        a--old          a  -old
+                  =>     \\
+          -new            new
+    """
     a, old, new = graph.owners[p], graph.owners[p ^ 1], graph.owners[q]
     factor = _stub_factor(weights, new, free_stubs(graph, new))
     factor /= _stub_factor(weights, old, free_stubs(graph, old) + 1)
     if weights.reads_graph:
         unlink(graph, p >> 1)
-    lost, back = _worth(graph, weights, near, pressure, a, old)
-    gained, forth = _worth(graph, weights, near, pressure, a, new)
+    lost, back = _log_gain(graph, weights, near, linear, a, old)
+    gained, forth = _log_gain(graph, weights, near, linear, a, new)
     accepted = _accept(rng, factor * (even + back) / (even + forth), gained - lost)
     if accepted and not weights.reads_graph:
         unlink(graph, p >> 1)
@@ -159,9 +193,23 @@ def _slide(
 
 @inlined
 def _cross(
-    graph: Graph, weights: Weights, near: Near, pressure: Any, rng: Any, p: int, q: int, even: float
+    graph: Graph,
+    weights: Weights,
+    near: Near,
+    linear: Linear,
+    rng: Stream,
+    p: int,
+    q: int,
+    even: float,
 ) -> bool:
-    """Replace the ties a-c and b-d by a-b and c-d, where a and b own the stubs at p and q."""
+    """Replace the ties a-c and b-d by a-b and c-d, where a and b own the stubs at p and q.
+
+    ::
+
+        a--c          a  c
+                =>    |  |
+        b--d          b  d
+    """
     a, c, b, d = graph.owners[p], graph.owners[p ^ 1], graph.owners[q], graph.owners[q ^ 1]
     if blocked(graph, c, d):
         return False
@@ -170,14 +218,14 @@ def _cross(
         if p < q:
             p, q, a, b, c, d = q, p, b, a, d, c  # Unlinking renumbers only the last tie.
         unlink(graph, p >> 1)
-    lost_ac, back_ac = _worth(graph, weights, near, pressure, a, c)
+    lost_ac, back_ac = _log_gain(graph, weights, near, linear, a, c)
     if stepwise:
         unlink(graph, q >> 1)
-    lost_bd, back_bd = _worth(graph, weights, near, pressure, b, d)
-    gained_ab, forth_ab = _worth(graph, weights, near, pressure, a, b)
+    lost_bd, back_bd = _log_gain(graph, weights, near, linear, b, d)
+    gained_ab, forth_ab = _log_gain(graph, weights, near, linear, a, b)
     if stepwise:
         link(graph, a, b)
-    gained_cd, forth_cd = _worth(graph, weights, near, pressure, c, d)
+    gained_cd, forth_cd = _log_gain(graph, weights, near, linear, c, d)
     ratio = (4 * even + back_ac + back_bd) / (4 * even + forth_ab + forth_cd)
     accepted = _accept(rng, ratio, gained_ab + gained_cd - lost_ac - lost_bd)
     if stepwise:
@@ -193,7 +241,7 @@ def _cross(
 
 
 @inlined
-def _swap(graph: Graph, weights: Weights, near: Near, pressure: Any, rng: Any) -> bool:
+def _swap(graph: Graph, weights: Weights, near: Near, linear: Linear, rng: Stream) -> bool:
     """Tie two stubs, at least one of which has a partner. The number of ties stays."""
     tied, stubs = 2 * graph.count[0], len(graph.owners)
     if near.share > 0 and uniform(rng) < near.share:
@@ -207,8 +255,8 @@ def _swap(graph: Graph, weights: Weights, near: Near, pressure: Any, rng: Any) -
         return False
     even = (1 - near.share) / (tied * stubs)  # The chance of one uniform proposal.
     if q >= tied:
-        return _slide(graph, weights, near, pressure, rng, p, q, even)
-    return _cross(graph, weights, near, pressure, rng, p, q, even)
+        return _slide(graph, weights, near, linear, rng, p, q, even)
+    return _cross(graph, weights, near, linear, rng, p, q, even)
 
 
 @compiled
@@ -216,11 +264,11 @@ def shuffle(
     graph: Graph,
     weights: Weights,
     near: Near,
-    pressure: Any,
-    rng: Any,
+    linear: Linear,
+    rng: Stream,
     crosses: int,
-    order: Any,
-    counts: Any,
+    order: NDArray[np.int32],
+    counts: NDArray[np.int64],
 ) -> None:
     """Cross pairs of ties drawn without replacement, which reaches them all in far fewer moves.
 
@@ -241,7 +289,7 @@ def shuffle(
             order[k + 1], order[second] = order[second], order[k + 1]
             p, q = 2 * order[k] + (end & 1), 2 * order[k + 1]
             if not blocked(graph, graph.owners[p], graph.owners[q]):
-                counts[CROSSES_ACCEPTED] += _cross(graph, weights, near, pressure, rng, p, q, 1.0)
+                counts[CROSSES_ACCEPTED] += _cross(graph, weights, near, linear, rng, p, q, 1.0)
         counts[CROSSES] += length
 
 
@@ -250,11 +298,11 @@ def run(
     graph: Graph,
     weights: Weights,
     near: Near,
-    pressure: Any,
-    rng: Any,
+    linear: Linear,
+    rng: Stream,
     moves: int,
     toggle_share: float,
-    counts: Any,
+    counts: NDArray[np.int64],
 ) -> None:
     """Make some proposals. The whole run is reversible, so a caller may accept or reject it."""
     # Batches of equal length read the same backwards; a short last batch would not.
@@ -265,19 +313,19 @@ def run(
         accepted = 0
         if flip_share > 0 and uniform(rng) < flip_share:
             for _ in range(batch):
-                accepted += _flip(graph, weights, near, pressure, rng)
+                accepted += _flip(graph, weights, near, linear, rng)
             counts[TOGGLES] += batch
             counts[TOGGLES_ACCEPTED] += accepted
         elif uniform(rng) < toggle_share:
             for _ in range(batch):
                 if uniform(rng) < 0.5:
-                    accepted += _add(graph, weights, near, pressure, rng)
+                    accepted += _add(graph, weights, near, linear, rng)
                 else:
-                    accepted += _remove(graph, weights, near, pressure, rng)
+                    accepted += _remove(graph, weights, near, linear, rng)
             counts[TOGGLES] += batch
             counts[TOGGLES_ACCEPTED] += accepted
         else:
             for _ in range(batch):
-                accepted += _swap(graph, weights, near, pressure, rng)
+                accepted += _swap(graph, weights, near, linear, rng)
             counts[SWAPS] += batch
             counts[SWAPS_ACCEPTED] += accepted

@@ -6,7 +6,7 @@ Without this, a tie of weight w would be proposed and removed w times too rarely
 from __future__ import annotations
 
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,7 @@ from scipy import sparse
 
 from .._study.study import Study
 from .._study.tree import DISTANCES, REACH, pair_mass, spread
-from .jit import below, compiled, inlined, uniform
+from .jit import Floats, Stream, below, compiled, inlined, uniform
 
 _PAIRS_PER_PERSON = 64  # Distances with more pairs than this are left to uniform proposals.
 _LARGEST_SHARE = 0.8
@@ -23,13 +23,20 @@ _LARGEST_SHARE = 0.8
 class Near(NamedTuple):
     """A distribution on pairs of stubs, with tables by tree distance."""
 
-    share: float  # The chance that a proposal is drawn from here.
-    density: Any  # The chance that a proposal is one given pair of stubs drawn from here.
-    cumulative: Any
-    offsets: Any
-    pairs: Any  # Alias table: a pair, and the pair that stands in for it.
-    keep: Any
-    stubs: Any
+    share: float
+    """The chance that a proposal is drawn from here."""
+    density: Floats
+    """By distance, the chance that a proposal is one given pair of stubs drawn from here."""
+    cumulative: Floats
+    """The cumulative distribution of the distance."""
+    offsets: NDArray[np.int64]
+    """Where each distance's rows of ``pairs`` begin."""
+    pairs: NDArray[np.int16]
+    """An alias table: each row has a pair of people, and the pair that stands in for it."""
+    keep: Floats
+    """The chance that a row gives its first pair."""
+    stubs: NDArray[np.int32]
+    """Each person's number of stubs."""
 
 
 class NearPairs:
@@ -71,7 +78,7 @@ class NearPairs:
 
 
 @compiled
-def _fill_alias_table(keep: Any, alias: Any, ascending: Any) -> None:
+def _fill_alias_table(keep: Floats, alias: NDArray[np.int64], ascending: NDArray[np.int64]) -> None:
     # Walker's method: each entry below the mean of 1 is topped up from the largest left.
     low, high = 0, len(keep) - 1
     while low < high:
@@ -87,7 +94,7 @@ def _fill_alias_table(keep: Any, alias: Any, ascending: Any) -> None:
 
 
 @inlined
-def draw_near(near: Near, rng: Any) -> tuple[int, int, int, int]:
+def draw_near(near: Near, rng: Stream) -> tuple[int, int, int, int]:
     """Two people, and for each one of their stubs, counted back from their last slot."""
     pick, distance = uniform(rng), 0
     for k in range(REACH):

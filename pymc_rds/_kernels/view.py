@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import typeof, types
 from numba.extending import overload_method
+from numpy.typing import NDArray
 
 from .jit import contains, inlined
 
@@ -20,8 +21,11 @@ class GraphView(NamedTuple):
     """G_S, recruitment edges included, on people numbered in order of entry."""
 
     n: int
-    people: Any
-    lists: Any
+    """The number of people."""
+    people: NDArray[np.int32]
+    """A row for each person, with the columns above."""
+    lists: NDArray[np.int16]
+    """Everyone's adjacency list, end to end."""
 
 
 @inlined

@@ -1,16 +1,16 @@
-"""What a tie is worth under the prior."""
+"""A tie's weight under the prior."""
 
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._study.tree import REACH
 from .graph import Graph, blocked, free_stubs, link
-from .jit import call_at, compiled, inlined
+from .jit import Floats, call_at, compiled, inlined
 from .view import GraphView
 
 
@@ -18,15 +18,25 @@ class Weights(NamedTuple):
     """A prior at given coefficients. Tables by tree distance have far pairs at index 0."""
 
     per_tie: float
-    pendant_power: float  # The weight has a factor prod(u_i!) ** -pendant_power.
-    surplus: Any  # Each person's pendant edges beyond their free stubs.
+    """The log weight that every tie has."""
+    pendant_power: float
+    """The graph's weight has a factor ``prod(u_i!) ** -pendant_power``."""
+    surplus: Floats
+    """Each person's pendant edges beyond their free stubs."""
     uses_tree: bool
-    parents: Any
-    by_distance: Any
+    """Whether any term needs tree distances."""
+    parents: NDArray[np.int16]
+    """Each person's recruiter. A seed is its own."""
+    by_distance: Floats
+    """The log weight of a tie at each tree distance."""
     reads_graph: bool
-    calls: Any  # A row for each change function: its address and its stretch of `values`.
-    values: Any
-    coefs: Any
+    """Whether any change function looks at the other ties."""
+    calls: NDArray[np.int64]
+    """A row for each change function: its address, and its stretch of ``values``."""
+    values: Floats
+    """The data of all the change functions, end to end."""
+    coefs: Floats
+    """The coefficient of each change function."""
 
 
 @inlined
@@ -76,7 +86,7 @@ def pendant_factor(weights: Weights, i: int, free: int) -> float:
 
 
 @compiled
-def build(graph: Graph, weights: Weights, ties: Any, totals: Any) -> bool:
+def build(graph: Graph, weights: Weights, ties: NDArray[np.int16], totals: Floats) -> bool:
     """Add ties to a graph, or return False on one that does not fit. Rows (0, 0) are skipped.
 
     ``totals`` gains the log weight in parts: per tie and pendant, by distance, then by function.

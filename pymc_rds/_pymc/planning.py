@@ -11,6 +11,7 @@ import pytensor.tensor as pt
 from .._sampling.chain import Point, Reading
 from .._sampling.graph_moves import Role
 from .._sampling.sampler import Plan
+from .._sampling.times import NoTimes, OneRate
 from .structure import Structure, compile_on, rate_of
 
 _LARGEST_RATE_VARIABLE = 32  # A larger one, such as a field or a forest, is left to its own step.
@@ -74,7 +75,10 @@ def make_plan(
     read_by_rest = structure.inputs([rest])
     roles = [
         Role(
-            graph.name, graph.owner.op.latent.space, rv is not None, value_of[graph] in read_by_rest
+            graph.name,
+            graph.owner.op.latent.space,
+            NoTimes if rv is None else OneRate,
+            value_of[graph] in read_by_rest,
         )
         for graph, rv in zip(graphs, times, strict=True)
     ]

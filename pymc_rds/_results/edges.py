@@ -9,10 +9,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._kernels.conditionals import add_conditionals, fill_changes, fill_distances
+from .._kernels.conditionals import Changes, add_conditionals, fill_distances, fill_own_changes
+from .._kernels.linear import fill_varying_linear, new_linear
+from .._kernels.toggles import ADD, REMOVE, fill_changes
+from .._kernels.varying import ONE_RATE
 from .._sampling.space import GraphSpace
+from .._sampling.times import VaryingLikelihood
 from .._sampling.walker import Walker
-from .._study.likelihood import recruitment_edges
+from .._study.grid import Grid
+from .._study.likelihood import Ties, recruitment_edges
 from .fitted import Fitted, listed
 
 _MOST_ROWS = 2_000_000
@@ -118,19 +123,39 @@ def _frequencies(n: int, graphs: list[Any]) -> Iterator[Block]:
         yield first, counts / len(graphs)
 
 
-def _conditionals(space: GraphSpace, graphs: list[Any], coefs: Any, rates: Any) -> Iterator[Block]:
-    """A rate of 0 stands for a model without recruitment times."""
+def _conditionals(
+    space: GraphSpace, graphs: list[Ties], coefs: Any, rates: Any, grid: Grid | None = None
+) -> Iterator[Block]:
+    """``rates`` has one rate for each graph, or with a grid, one for each episode of each.
+
+    A rate of 0 stands for a model without recruitment times.
+    """
     n, walker = space.study.n, Walker(space, coefs[0])
-    changes, closed = np.empty((n, 4)), np.empty(n, np.int64)
+    likelihood = grid and VaryingLikelihood(space.study, grid, space.shape[0], space.known)
+    varying = likelihood.graph if likelihood else ONE_RATE
+    tables, row = np.zeros((2, 2, n)), np.zeros((n, 2))
+    changes = Changes(space.timing, *tables, varying, new_linear(n, varying), row, row)
+    closed, own = np.empty(n, np.int64), {}
     for first, sums in _empty_blocks(n):
         distances = np.zeros(sums.shape, np.int8)
         fill_distances(walker.weights, first, distances)
-        for ties, at, rate in zip(graphs, coefs, rates, strict=True):
+        for draw, (ties, at) in enumerate(zip(graphs, coefs, strict=True)):
             walker.weights = space.weights(at)
             if not np.isfinite(walker.log_weight(ties)):
                 raise ValueError("This result's graphs do not fit its study. Was it edited?")
-            walker.measure()
-            fill_changes(space.timing, walker.s, float(rate), changes)
+            if likelihood:
+                varying.rates[:] = rates[draw]
+                likelihood.load(walker.ties)
+                likelihood.hazard(varying.rates)
+                fill_varying_linear(varying, np.zeros(n), changes.exposure)
+                if draw not in own:
+                    own[draw] = np.empty((n, 2))
+                    fill_own_changes(varying, row, own[draw])
+                changes = changes._replace(own=own[draw])
+            else:
+                walker.measure()
+                for sign, table in zip((ADD, REMOVE), tables, strict=True):
+                    fill_changes(space.timing, walker.s, float(rates[draw]), sign, table)
             add_conditionals(walker.graph, walker.weights, changes, first, distances, closed, sums)
         known = space.known[(space.known[:, 0] >= first) & (space.known[:, 0] < first + len(sums))]
         sums[known[:, 0] - first, known[:, 1]] = len(graphs)

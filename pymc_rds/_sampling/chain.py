@@ -16,14 +16,14 @@ Point = dict[str, Any]
 
 
 class Reading(NamedTuple):
-    """The model at one point. ``rates`` and ``coefs`` have an entry for each graph.
-
-    ``rest`` is the log density of everything but the graphs' priors and their recruitment times.
-    """
+    """The model at one point."""
 
     rest: float
-    rates: list[float]
+    """The log density of everything but the graphs' priors and their recruitment times."""
+    rates: list[Any]
+    """For each graph, its one rate, or the vector from which its varying rates follow."""
     coefs: list[list[float]]
+    """For each graph, the coefficients of its prior."""
 
 
 class Coordinates:
@@ -72,7 +72,7 @@ class Chain:
         """The log density with the walkers' graphs, leaving out their priors."""
         total = reading.rest
         for graph, rate in zip(self.graphs, reading.rates, strict=True):
-            total += graph.log_likelihood(rate)
+            total += graph.times.log_likelihood(rate)
         return total
 
     def settle(self, point: Point, reading: Reading, log_ratio: float) -> bool:
@@ -82,19 +82,33 @@ class Chain:
             self.point, self.reading = point, reading
         return accepted
 
-    def derivatives(self, coordinates: Coordinates) -> tuple[Any, Any]:
+    def log_rates(self, reading: Reading) -> NDArray[np.float64]:
+        """The log rates at the recruitments of all graphs, end to end."""
+        pairs = zip(self.graphs, reading.rates, strict=True)
+        return np.concatenate([graph.times.log_rates(rate) for graph, rate in pairs])
+
+    def log_levels(self) -> NDArray[np.float64]:
+        """What the walkers' graphs add to the log hazards there."""
+        return np.concatenate([graph.times.log_levels() for graph in self.graphs])
+
+    def derivatives(
+        self, coordinates: Coordinates
+    ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """By finite differences: the curvature of ``-rest``, and the slopes of the log rates.
 
         They only shape proposals, so a rough or missing value costs speed and nothing else.
         """
         x = coordinates.read(self.point)
-        curvature, slopes = np.zeros(len(x)), np.zeros((len(self.graphs), len(x)))
+        curvature, slopes = (
+            np.zeros(len(x)),
+            np.zeros((sum(len(g.times.weights) for g in self.graphs), len(x))),
+        )
         for k in np.flatnonzero(~coordinates.discrete):
             shift = np.zeros(len(x))
             shift[k] = h = 1e-3 * max(abs(x[k]), 0.01)
             up, down = (self.read(coordinates.write(self.point, x + s)) for s in (shift, -shift))
             with np.errstate(all="ignore"):
                 curvature[k] = (2 * self.reading.rest - up.rest - down.rest) / h**2
-                slopes[:, k] = np.log(np.divide(up.rates, down.rates)) / (2 * h)
+                slopes[:, k] = (self.log_rates(up) - self.log_rates(down)) / (2 * h)
         curvature, slopes = (np.where(np.isfinite(d), d, 0) for d in (curvature, slopes))
         return curvature.clip(0), slopes

@@ -4,13 +4,16 @@ A *jump* proposes coefficients together with fresh graphs from the prior at them
 cancels from the ratio. It goes far, as long as the data say little about which graph is right.
 Where they say more, the *exchange* algorithm of Murray, Ghahramani and MacKay (2006) also runs. It
 keeps the graphs, and uses the fresh ones only to cancel the constants.
+
+References
+----------
+Murray, I., Ghahramani, Z. and MacKay, D. J. C. (2006). MCMC for doubly-intractable distributions.
+*Proceedings of the 22nd Conference on Uncertainty in Artificial Intelligence*.
 """
 
 from __future__ import annotations
 
 import math
-
-import numpy as np
 
 from .chain import Chain, Coordinates, Point, Reading
 from .graph_moves import GraphMoves
@@ -89,17 +92,14 @@ class CoefficientMoves:
             return False
         point, reading = found
         log_ratio -= chain.log_density(chain.reading)
-        gains = np.zeros(len(chain.graphs))
+        before = chain.log_levels()
         for graph, draws in zip(self.graphs, self.draws, strict=True):
             graph.save()
             graph.use(reading.coefs[graph.index])
             draws.draw(tune)
-            before = graph.exposure
-            graph.measure()
-            if graph.role.has_times and before > 0 and graph.exposure > 0:
-                gains[graph.index] = math.log(graph.exposure / before)
+            graph.times.measure()
             point = graph.placed_in(point)
-        point = self._rates.carried(point, gains)
+        point = self._rates.carried(point, chain.log_levels() - before)
         reading = chain.read(point)
         accepted = chain.settle(point, reading, log_ratio + chain.log_density(reading))
         if not accepted:

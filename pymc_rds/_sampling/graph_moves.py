@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._kernels.blocks import BLOCKS, BLOCKS_ACCEPTED, Schedule
 from .._kernels.moves import (
     CROSSES,
     CROSSES_ACCEPTED,
@@ -16,9 +17,9 @@ from .._kernels.moves import (
     TOGGLES,
     TOGGLES_ACCEPTED,
 )
-from .._kernels.timing import BLOCKS, BLOCKS_ACCEPTED
 from .chain import Chain, Point
 from .space import GraphSpace
+from .times import NoTimes
 from .walker import SPARE_TIES, Walker
 
 _TURNOVER = 2.5  # How often a draw should replace each tie.
@@ -32,8 +33,14 @@ class Role(NamedTuple):
 
     name: str
     space: GraphSpace
-    has_times: bool  # Whether a RecruitmentTimes is weighed by the compiled moves.
-    has_rest: bool  # Whether any other part of the model depends on the graph.
+    times: Callable[[Walker], NoTimes]
+    """Makes the likelihood of the RecruitmentTimes that the compiled moves weigh."""
+    has_rest: bool
+    """Whether any other part of the model depends on the graph."""
+
+    @property
+    def has_times(self) -> bool:
+        return self.times is not NoTimes
 
 
 class GraphMoves:
@@ -48,13 +55,12 @@ class GraphMoves:
         self.index, self.role, self._fixed_moves = index, role, moves
         self.walker = Walker(role.space)
         self.walker.seed(rng)
-        self.recruitments = int(role.space.timing.recruited.sum()) if role.has_times else 0
-        self.exposure = self._log_s = 0.0
+        self.times = role.times(self.walker)
         self._coefs: list[float] = []
         self._tilt = self._weights_tilt = 0.0
         self._tilt_sums = np.array([0.0, 1.0])
         self._saved = self.walker.graph.memory.copy()
-        self._saved_measures = (0.0, 0.0)
+        self._saved_times: Any = None
 
     def use(self, coefs: Sequence[float], tilt: float = 0.0) -> None:
         """Let the walker follow the prior at these coefficients."""
@@ -62,23 +68,13 @@ class GraphMoves:
             self._coefs, self._weights_tilt = list(coefs), tilt
             self.walker.set_coefs(coefs, tilt)
 
-    def measure(self) -> None:
-        self.exposure, self._log_s = self.walker.measure()
-
-    def log_likelihood(self, rate: float) -> float:
-        if not self.role.has_times:
-            return 0.0
-        if not 0 < rate < math.inf:
-            return -math.inf
-        return self.recruitments * math.log(rate) + self._log_s - rate * self.exposure
-
     def save(self) -> None:
         self._saved[:] = self.walker.graph.memory
-        self._saved_measures = self.exposure, self._log_s
+        self._saved_times = self.times.saved()
 
     def restore(self) -> None:
         self.walker.graph.memory[:] = self._saved
-        self.exposure, self._log_s = self._saved_measures
+        self.times.restore(self._saved_times)
 
     def value(self) -> Any:
         return self.role.space.value(self.walker.ties)
@@ -99,14 +95,15 @@ class GraphMoves:
         else:
             self.restore()
 
-    def begin(self, jumps: bool) -> None:
+    def begin(self, chain: Chain, jumps: bool) -> None:
         """Set the tuning's first guesses from the current graph."""
-        self.measure()
+        self.times.measure()
+        self.times.tune(chain.reading.rates[self.index], 1)
         self._tuned = 0
         self._most_sweeps = (
             _SWEEPS_BESIDE_JUMPS if jumps and not self.role.has_rest else _MOST_SWEEPS
         )
-        self._ties, self._reference = float(self.walker.n_ties), self.walker.s.astype(float)
+        self._ties = float(self.walker.n_ties)
         self._yield = 0.5  # Ties replaced by one proposal.
         self._block = 8.0 if self.role.has_rest else self._ties + SPARE_TIES
         self._plan()
@@ -125,7 +122,6 @@ class GraphMoves:
             # A nearly full graph mostly needs its ties paired anew.
             self._crosses = int((1 - 2.5 * self._share) * self._moves)
             self._moves, self._share = self._moves - self._crosses, 0.7
-        self._slopes = self.role.space.timing.recruited / np.maximum(self._reference, 1)
 
     def update(self, chain: Chain, tune: bool) -> dict[str, float]:
         """Make one draw's moves, and return their statistics."""
@@ -142,21 +138,15 @@ class GraphMoves:
             kept_share *= counts[BLOCKS_ACCEPTED] / counts[BLOCKS]
         moves = counts[TOGGLES] + counts[SWAPS] + counts[CROSSES]
         if tune:
-            self._tune(counts, moves, kept_share)
+            self._tune(chain, counts, moves, kept_share)
         accept = (
             counts[TOGGLES_ACCEPTED] + counts[SWAPS_ACCEPTED] + counts[CROSSES_ACCEPTED]
         ) / moves
         return {"accept": accept, "block_accept": kept_share, "moves": moves}
 
     def _run(self, chain: Chain, blocks: int) -> None:
-        if self.role.has_times:
-            rate = chain.reading.rates[self.index]
-            measures = self.walker.sample(
-                rate, self._slopes, blocks, self._moves, self._share, self._crosses
-            )
-            self.exposure, self._log_s = measures
-        else:
-            self.walker.wander(blocks * self._moves, self._share)
+        schedule = Schedule(blocks, self._moves, self._share, self._crosses)
+        self.times.sample(chain.reading.rates[self.index], schedule)
 
     def _block_with_rest(self, chain: Chain, tune: bool) -> bool:
         self.save()
@@ -172,13 +162,13 @@ class GraphMoves:
             self.restore()
         return accepted
 
-    def _tune(self, counts: list[int], moves: int, kept_share: float) -> None:
+    def _tune(self, chain: Chain, counts: list[int], moves: int, kept_share: float) -> None:
         self._tuned += 1
         pace = min(8 / (self._tuned + 8), 0.5)  # The averages forget the chain's start.
-        if self.role.has_rest or not self.role.has_times:  # Otherwise the moves left s fresh.
-            self.measure()
+        if self.role.has_rest:  # Otherwise the moves left s fresh.
+            self.times.measure()
         self._ties += pace * (self.walker.n_ties - self._ties)
-        self._reference += pace * (self.walker.s - self._reference)
+        self.times.tune(chain.reading.rates[self.index], pace)
         tied_share = 2 * self._ties / max(self.role.space.n_stubs, 1)
         replaced = counts[TOGGLES_ACCEPTED] / 2 + counts[SWAPS_ACCEPTED] * (1 + tied_share)
         # A shuffle that reaches a share h of the ties is worth -log(1 - h) random hits on each.

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import NDArray
 
 from .chain import Chain, Coordinates, Point
 
@@ -14,26 +13,33 @@ class RateMoves:
 
     def __init__(self, coordinates: Coordinates) -> None:
         self.coordinates = coordinates
+        self._curvatures: list[NDArray[np.float64]] = []
 
     def tune(self, chain: Chain) -> None:
         curvature, slopes = chain.derivatives(self.coordinates)
-        recruitments = np.array([graph.recruitments for graph in chain.graphs])
-        precision = np.diag(curvature + 0.01) + slopes.T * recruitments @ slopes
+        # A heavy-tailed prior's curvature swings from draw to draw.
+        self._curvatures = [*self._curvatures[-7:], curvature]
+        parts = [graph.times.weights for graph in chain.graphs]
+        weights = np.concatenate(parts)
+        precision = np.diag(np.mean(self._curvatures, axis=0) + 0.01) + slopes.T * weights @ slopes
         directions = np.linalg.pinv(precision, hermitian=True) @ slopes.T
+        self._carry = directions * weights
         variances = np.einsum("gk,kg->g", slopes, directions)
-        self._carry = directions * recruitments
-        self._strides = 2.4 * directions.T[variances > 0] / np.sqrt(variances[variances > 0, None])
+        walked = (variances > 0) & np.concatenate(
+            [[len(part) == 1] * len(part) for part in parts]
+        ).astype(bool)
+        self._strides = 2.4 * directions.T[walked] / np.sqrt(variances[walked, None])
 
-    def carried(self, point: Point, log_exposure_gains: Any) -> Point:
-        """The point with the rates lowered as the exposures rose.
+    def carried(self, point: Point, gains: NDArray[np.float64]) -> Point:
+        """The point with the rates lowered to undo gains in `Chain.log_levels`, by least squares.
 
         The opposite gains undo the shift, and it keeps volume, so it adds nothing to a ratio.
         """
         x = self.coordinates.read(point)
-        return self.coordinates.write(point, x - self._carry @ log_exposure_gains)
+        return self.coordinates.write(point, x - self._carry @ gains)
 
     def refresh(self, chain: Chain, steps: int) -> None:
-        """Random-walk steps. In one dimension they do more for their cost than NUTS does."""
+        """Random-walk steps for each single rate. They do more for their cost than NUTS does."""
         x, current = self.coordinates.read(chain.point), chain.log_density(chain.reading)
         for stride in self._strides:
             for size in chain.rng.standard_normal(steps):

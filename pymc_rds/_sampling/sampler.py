@@ -17,14 +17,19 @@ _WINDOW = 25  # Tuning draws between refits of the proposals.
 
 
 class Plan(NamedTuple):
-    """What there is to sample. A family is some graphs' indices and their coefficients' names."""
+    """What there is to sample."""
 
     read: Callable[[Point], Reading]
+    """The model, as a function of a point."""
     roles: list[Role]
+    """One for each graph."""
     families: list[tuple[list[int], list[str]]]
+    """The indices of graphs that share unknown coefficients, with those variables' names."""
     rate_names: list[str]
+    """The variables behind the rates that a jump carries along."""
     moves: int | None
     prior_sweeps: float | None
+    """These two are `EdgeToggle`'s arguments."""
 
 
 class Sampler:
@@ -52,7 +57,7 @@ class Sampler:
         for graph in graphs:
             if graph.walker.n_ties == 0:  # Any other start is the user's choice.
                 graph.scatter(chain)
-            graph.begin(jumps=any(graph in family.graphs for family in self.families))
+            graph.begin(chain, jumps=any(graph in family.graphs for family in self.families))
         self._tuned = 0
         self.start = self._leave()
 
@@ -66,7 +71,7 @@ class Sampler:
                 graph.use(coefs)
                 if not math.isfinite(graph.walker.log_weight(point[name])):
                     raise ValueError(f"The starting value of {name} is not a compatible graph.")
-                graph.measure()
+                graph.times.measure()
 
     def _leave(self) -> Point:
         chain = self._chain

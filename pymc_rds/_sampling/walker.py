@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._kernels.blocks import BLOCKS_ACCEPTED, Schedule, Scratch, run_blocks
+from .._kernels.jit import Floats
+from .._kernels.linear import new_linear
 from .._kernels.moves import run
-from .._kernels.timing import BLOCKS_ACCEPTED, measure, run_blocks
+from .._kernels.timing import measure
+from .._kernels.varying import ONE_RATE, Varying
 from .._kernels.weights import Weights, build
 from .._study.likelihood import Ties
 from .space import GraphSpace
@@ -31,15 +34,16 @@ class Walker:
         self.counts = np.zeros(BLOCKS_ACCEPTED + 1, np.int64)
         self._bare = self.graph.memory.copy()
         self._s = np.zeros(n + 1, np.int64)
-        self._scratch = (
-            self._bare.copy(),
-            np.zeros(n),
-            self._s,
-            np.zeros(space.shape[0], np.int32),
-        )
-        self._no_pressure = np.zeros(n)
+        order = np.zeros(space.shape[0], np.int32)
+        self._scratch = Scratch(self._bare.copy(), new_linear(n), self._s, order)
+        self._level, self._varying = new_linear(n), ONE_RATE
         if coefs is not None:
             self.set_coefs(coefs)
+
+    def vary(self, varying: Varying) -> None:
+        """Let `sample` take a rate for each episode."""
+        self._varying = varying
+        self._scratch = self._scratch._replace(linear=new_linear(self.graph.n, varying))
 
     def seed(self, rng: np.random.Generator) -> None:
         """Restart the kernels' random numbers from a generator."""
@@ -97,37 +101,39 @@ class Walker:
 
     def sample(
         self,
-        rate: float,
+        rate: float | Floats,
         slopes: NDArray[np.float64],
         blocks: int,
         moves: int,
         toggle_share: float,
         crosses: int = 0,
     ) -> tuple[float, float]:
-        """Run exact blocks of moves given the rate, and return what `measure` would."""
-        plan = (blocks, moves, toggle_share, crosses if self.space.can_shuffle else 0)
+        """Run exact blocks of moves given the rates. With one, return what `measure` would."""
+        schedule = Schedule(blocks, moves, toggle_share, crosses if self.space.can_shuffle else 0)
+        if self._varying is not ONE_RATE:
+            self._varying.rates[:], rate = rate, 0.0
         return run_blocks(
             self.graph,
             self.weights,
             self.near,
             self.space.timing,
+            self._varying,
             slopes,
             rate,
             self._scratch,
             self.stream,
-            plan,
+            schedule,
             self.counts,
         )
 
-    def wander(self, moves: int, toggle_share: float, pressure: Any = None) -> None:
-        """Make proposals under the prior alone, or with a ``pressure`` and no correction."""
-        pressure = self._no_pressure if pressure is None else pressure
+    def wander(self, moves: int, toggle_share: float) -> None:
+        """Make proposals under the prior alone."""
         for done in range(0, moves, _LONGEST_CALL):
             run(
                 self.graph,
                 self.weights,
                 self.near,
-                pressure,
+                self._level,
                 self.stream,
                 min(moves - done, _LONGEST_CALL),
                 toggle_share,

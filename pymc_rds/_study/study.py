@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from . import display
+from .episodes import Entries, cut_episodes
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -280,6 +281,52 @@ class Study:
         last = np.arange(self.n)
         np.maximum.at(last, self.recruiters[~self.is_seed], np.flatnonzero(~self.is_seed))
         return np.where(self.n_recruits < self.coupons, self.n - 1, last)
+
+    def episodes(
+        self,
+        delays: ArrayLike = (),
+        times: ArrayLike = (),
+        gaps: ArrayLike = (),
+        windows: bool = False,
+    ) -> pd.DataFrame:
+        """Cut each person's time with coupons into rows, as in start-stop survival data.
+
+        A row ends at each of the person's recruitments, and at the cut points given here. Pass
+        the table to `RecruitmentTimes`, with a rate for each row.
+
+        Parameters
+        ----------
+        delays
+            Cut at these lengths of time after the person's own entry.
+        times
+            Cut at these times of the study.
+        gaps
+            Cut at these lengths of time after the person's latest recruitment.
+        windows
+            Cut where the time window of the latest recruit ends, such as their day, and add the
+            column ``same_window``, which is true until then.
+
+        Returns
+        -------
+        DataFrame
+            ``person`` is an index into ``ids``, and ``id`` the id. A row runs from just after
+            ``start`` up to ``stop``, and ``event`` says whether the person recruited someone then.
+            As of its start, ``delay`` is the time since the person's entry, ``recruits`` their
+            number of recruits, and ``gap`` the time since the latest, or infinity.
+
+        Examples
+        --------
+        >>> import pymc_rds as rds
+        >>> study = rds.Study("ABC", [-1, 0, 1], degrees=[3, 2, 2], times=[0, 1, 3], coupons=1)
+        >>> study.episodes(delays=[1.5])[["id", "start", "stop", "event", "delay"]]
+          id  start  stop  event  delay
+        0  A    0.0   1.0   True    0.0
+        1  B    1.0   2.5  False    0.0
+        2  B    2.5   3.0   True    1.5
+        """
+        ends = self.time_windows[:, 1]
+        entries = Entries(self.ids, self.recruiters, self.times, ends, self.last_active)
+        return cut_episodes(entries, delays, times, gaps, windows)
 
     def recruitment_graph(self) -> nx.DiGraph:
         """Who recruited whom (the paper's G_R), with edges from recruiter to recruit."""

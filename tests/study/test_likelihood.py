@@ -15,28 +15,13 @@ from enumeration import (
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import expit
+from varying import gain_of, studies_with_ties
 
 import pymc_rds as rds
-from pymc_rds._kernels.timing import fill_pressure
+from pymc_rds._kernels.linear import fill_linear, new_linear
 from pymc_rds._results.edges import _conditionals
 from pymc_rds._sampling.space import GraphSpace
 from pymc_rds._sampling.walker import Walker
-
-
-@st.composite
-def studies_with_ties(draw):
-    """Late seeds, any coupon counts from 0 up, tied times, and people with no free ends."""
-    n = draw(st.integers(2, 10))
-    recruiters = np.array([draw(st.integers(-1, k - 1)) for k in range(n)])
-    pairs = [(i, j) for j in range(n) for i in range(j) if recruiters[j] != i]
-    ties = [pair for pair in pairs if draw(st.integers(0, 3)) == 0]
-    extra, spare, waits = (
-        np.array(draw(st.lists(st.integers(0, 2), min_size=n, max_size=n))) for _ in range(3)
-    )
-    recruits = np.bincount(recruiters[recruiters >= 0], minlength=n)
-    degrees = recruits + (recruiters >= 0) + np.bincount(np.ravel(ties).astype(int), minlength=n)
-    study = rds.Study(range(n), recruiters, degrees + extra, np.cumsum(waits) / 3, recruits + spare)
-    return study, ties
 
 
 @pytest.mark.parametrize("case", REFERENCE["likelihood"])
@@ -69,10 +54,10 @@ def test_likelihood_is_the_matrix_formula(case):
 @given(studies_with_ties())
 def test_every_change_statistic_is_the_matrix_formula(case):
     study, ties = case
-    space, last = GraphSpace(study, rds.priors.Uniform()), study.last_active
+    space = GraphSpace(study, rds.priors.Uniform())
     [(_, conditional)] = _conditionals(space, [np.reshape(ties, (-1, 2))], [[0]], [0.7])
-    slopes, pressure = np.linspace(0.1, 0.3, study.n), np.empty(study.n)
-    fill_pressure(space.timing, slopes, 0.7, pressure)
+    slopes, line = np.linspace(0.1, 0.3, study.n), new_linear(study.n)
+    fill_linear(space.timing, slopes, 0.7, line)
     for j in range(study.n):
         for i in range(j):
             without = adjacency(study, set(ties) - {(i, j)})
@@ -83,7 +68,7 @@ def test_every_change_statistic_is_the_matrix_formula(case):
             before, after = (matrix_log_likelihood(study, A, 0.7) for A in (without, with_tie))
             assert conditional[i, j] == pytest.approx(expit(after - before))
             change = matrix_s(study, with_tie) - matrix_s(study, without)
-            linear = pressure[max(last[i], j)] + pressure[last[j]] - 2 * pressure[j]
+            linear = gain_of(line, space.new_graph(), i, j)
             assert linear == pytest.approx(change @ (slopes - 0.7 * space.timing.waits))
 
 

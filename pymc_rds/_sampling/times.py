@@ -1,0 +1,189 @@
+"""The likelihood of a graph's recruitment times, as one chain sees it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._kernels.blocks import Schedule
+from .._kernels.jit import Floats
+from .._kernels.varying import (
+    add_gradient,
+    count_susceptible,
+    fill_hazard,
+    fill_pointwise,
+    new_varying,
+)
+from .._study.grid import Grid
+from .._study.likelihood import NO_TIES, Ties, recruitment_edges, susceptible
+from .._study.study import Study
+from .walker import Walker
+
+
+class VaryingLikelihood:
+    """The log likelihood of each entry, and its gradient, for one graph at a time."""
+
+    def __init__(self, study: Study, grid: Grid, most_ties: int, known: Ties = NO_TIES) -> None:
+        edges = recruitment_edges(study)
+        self.grid = grid
+        self.graph = new_varying(grid, study.degrees, np.concatenate([edges, known]), most_ties)
+        self.bare = new_varying(grid, study.degrees, edges, 0)
+        self._bare_s = susceptible(study).astype(float)
+        count_susceptible(self.bare, np.zeros(0, np.int16))
+        self.load(NO_TIES)
+
+    def load(self, ties: Ties) -> None:
+        """Take on a graph. Loops, such as padding, are skipped."""
+        if len(ties) + len(self.graph.fixed) // 2 > len(self.graph.edges.losses):
+            raise ValueError("This graph has more ties than the study's degrees allow.")
+        count_susceptible(self.graph, np.array(ties, np.int16).ravel())
+
+    def pointwise(self, rates: Floats) -> Floats:
+        """The log likelihood of each entry, given the rate in each episode."""
+        found = np.empty(len(self._bare_s))
+        fill_pointwise(self.graph, self.bare, rates, self._bare_s, found)
+        return found
+
+    def gradient(self, rates: Floats, weights: Floats) -> Floats:
+        """The gradient in the rates of ``weights @ pointwise``."""
+        found = np.zeros(len(rates))
+        self.pointwise(rates)
+        add_gradient(self.graph, self.bare, rates, weights, found)
+        return found
+
+    def hazard(self, rates: Floats, bare: bool = False) -> Floats:
+        """A view of H at each moment, or of H0."""
+        side = self.bare if bare else self.graph
+        fill_hazard(self.grid, side.edges, rates, side.hazard)
+        return side.hazard[:-1]
+
+
+class NoTimes:
+    """A graph without recruitment times, and the interface of those with them.
+
+    ``rate`` is whatever the model gives: one number, or the vector behind varying rates.
+    """
+
+    weights: Floats = np.zeros(0)
+    """How many recruitments stand behind each entry of `log_rates` and `log_levels`."""
+
+    def __init__(self, walker: Walker) -> None:
+        self.walker = walker
+
+    def measure(self) -> None:
+        """Take note of the walker's graph."""
+
+    def saved(self) -> Any:
+        """What `restore` needs once the walker is back at the present graph."""
+
+    def restore(self, saved: Any) -> None:
+        self.measure()
+
+    def log_likelihood(self, rate: Any) -> float:
+        return 0.0
+
+    def sample(self, rate: Any, schedule: Schedule) -> None:
+        """Move the walker's graph, and take note of it."""
+        self.walker.wander(schedule.blocks * schedule.moves, schedule.toggle_share)
+
+    def tune(self, rate: Any, pace: float) -> None:
+        """Move the reference for the likelihood a share of the way to the present graph."""
+
+    def log_rates(self, rate: Any) -> Floats:
+        """The log rate at the recruitments."""
+        return self.weights
+
+    def log_levels(self) -> Floats:
+        """How much the present graph raises the log hazard there, whatever the present rates."""
+        return self.weights
+
+
+class OneRate(NoTimes):
+    """The paper's likelihood, which a graph enters through two numbers."""
+
+    def __init__(self, walker: Walker) -> None:
+        super().__init__(walker)
+        self._recruited = walker.space.timing.recruited
+        self._recruitments = int(self._recruited.sum())
+        self.weights = np.array([self._recruitments], float)
+        self._exposure = self._log_s = 0.0
+        self._reference = np.zeros(len(self._recruited))
+
+    def measure(self) -> None:
+        self._exposure, self._log_s = self.walker.measure()
+
+    def saved(self) -> tuple[float, float]:
+        return self._exposure, self._log_s
+
+    def restore(self, saved: tuple[float, float]) -> None:
+        self._exposure, self._log_s = saved
+
+    def log_likelihood(self, rate: float) -> float:
+        if not 0 < rate < math.inf:
+            return -math.inf
+        return self._recruitments * math.log(rate) + self._log_s - rate * self._exposure
+
+    def sample(self, rate: float, schedule: Schedule) -> None:
+        self._exposure, self._log_s = self.walker.sample(rate, self._slopes, *schedule)
+
+    def tune(self, rate: float, pace: float) -> None:
+        self._reference += pace * (self.walker.s - self._reference)
+        self._slopes = self._recruited / np.maximum(self._reference, 1)
+
+    def log_rates(self, rate: float) -> Floats:
+        return np.log([rate])
+
+    def log_levels(self) -> Floats:
+        return np.log([max(self._exposure, 1e-300)])
+
+
+class VaryingRates(NoTimes):
+    """Rates by episode. The reference is H0, which follows the rates, times a tuned share."""
+
+    def __init__(self, walker: Walker, grid: Grid, rates_of: Callable[[Floats], Floats]) -> None:
+        super().__init__(walker)
+        space, self._rates_of = walker.space, rates_of
+        self._likelihood = VaryingLikelihood(space.study, grid, space.shape[0], space.known)
+        walker.vary(self._likelihood.graph)
+        self._recruits = np.flatnonzero(grid.sources >= 0)
+        self._moments, self._sources = grid.moments[self._recruits], grid.sources[self._recruits]
+        self.weights = np.ones(len(self._recruits))
+        self._shares, self._usual_rates = self.weights.copy(), np.ones(len(grid.first))
+        self._last: tuple[Any, Floats] = (None, self._usual_rates)
+
+    def _rates(self, rate: Floats) -> Floats:
+        if rate is not self._last[0]:
+            self._last = rate, self._rates_of(rate)
+        return self._last[1]
+
+    def _hazards(self, rates: Floats, bare: bool = False) -> Floats:
+        return self._likelihood.hazard(rates, bare)[self._moments]
+
+    def measure(self) -> None:
+        self._likelihood.load(self.walker.ties)
+
+    def log_likelihood(self, rate: Floats) -> float:
+        rates = self._rates(rate)
+        if not 0 <= rates.min() <= rates.max() < math.inf:
+            return -math.inf
+        return float(self._likelihood.pointwise(rates).sum())
+
+    def sample(self, rate: Floats, schedule: Schedule) -> None:
+        rates, slopes = self._rates(rate), np.zeros(self.walker.graph.n)
+        slopes[self._recruits] = 1 / (self._shares * self._hazards(rates, bare=True))
+        self.walker.sample(rates, slopes, *schedule)
+
+    def tune(self, rate: Floats, pace: float) -> None:
+        rates = self._rates(rate)
+        shares = self._hazards(rates) / self._hazards(rates, bare=True)
+        self._shares += pace * (shares - self._shares)
+        self._usual_rates += pace * (rates - self._usual_rates)
+
+    def log_rates(self, rate: Floats) -> Floats:
+        return np.log(self._rates(rate)[self._sources])
+
+    def log_levels(self) -> Floats:
+        return np.log(self._hazards(self._usual_rates))
