@@ -12,9 +12,10 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import NDArray
-from pymc.pytensorf import rvs_in_graph
 from pytensor.compile.mode import Mode
+from pytensor.graph import ancestors
 
+from .._pymc.compat import is_random
 from .._pymc.rate_prior import checked_rate_prior
 from .._study.likelihood import susceptible, waits
 from .._study.study import Study, StudyError
@@ -54,7 +55,7 @@ def rate_mode(study: Study, rate_prior: Any) -> RateMode:
 
 
 def _require_fixed(expressions: Any) -> None:
-    if rvs_in_graph(expressions):
+    if any(map(is_random, ancestors(expressions))):
         raise ValueError(
             "The parameters of rate_prior must be numbers, not random variables. Fix them, or "
             "sample the posterior of a model that holds them."

@@ -1,7 +1,6 @@
 """The PyMC variables and steps: the only layer that touches PyMC's internals."""
 
-from pymc.step_methods import STEP_METHODS
-
+from .compat import register_steps
 from .conjugate import ConjugateRate
 from .edge_toggle import EdgeToggle
 from .model import build_model
@@ -21,5 +20,4 @@ __all__ = [
     "sample_degrees",
 ]
 
-# In place, because PyMC holds this very list. In front, because the first of equals is chosen.
-STEP_METHODS[:0] = [EdgeToggle, ConjugateRate]
+register_steps(EdgeToggle, ConjugateRate)

@@ -1,19 +1,137 @@
-"""Where we lean on PyMC's internals, and what differs between its versions."""
+"""Every use of PyMC's internals, with its reason, and what differs between its versions.
+
+No other module imports from PyMC's subpackages, which ruff checks, or looks at its callers.
+tests/pymc/test_internals.py lists, for each use, the test that reaches it through PyMC.
+"""
 
 from __future__ import annotations
 
 import sys
 import warnings
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
 import pymc as pm
-from pymc.step_methods.compound import BlockedStep
-from pytensor.graph import Op
+from numpy.typing import NDArray
+from pymc.backends.arviz import find_constants
+from pymc.distributions.dist_math import check_parameters
+from pymc.distributions.distribution import Distribution, _support_point
+from pymc.distributions.shape_utils import change_dist_size
+from pymc.logprob.abstract import _logprob
+from pymc.logprob.transforms import LogTransform
+from pymc.step_methods import STEP_METHODS
+from pymc.step_methods.compound import BlockedStep, Competence
+from pymc.util import get_value_vars_from_user_vars
+from pytensor.graph import Apply, Op, ancestors
 from pytensor.link.numba.dispatch import basic as numba_backend
 from pytensor.link.numba.dispatch.random import numba_core_rv_funcify
+from pytensor.tensor import TensorType, TensorVariable
+from pytensor.tensor.random.op import RandomVariable
+from pytensor.tensor.sharedvar import TensorSharedVariable
+from rich.progress import TextColumn
+from rich.table import Column
+
+# What PyMC's guides to writing a distribution or a step use, though `pymc` does not export it.
+__all__ = ["Competence", "LogTransform", "check_parameters", "get_value_vars_from_user_vars"]
+
+# Variables
+
+# A distribution's class would register these, but ours have a new Op for each study.
+register_logp = _logprob.register
+register_start = _support_point.register
+
+
+def register_op(op: RandomVariable, name: str, *params: Any, **options: Any) -> TensorVariable:
+    """Add a variable to the current model. PyMC takes its Op from a class, so one is made."""
+
+    class Bound(Distribution):
+        @classmethod
+        def dist(cls, *params: Any, **kwargs: Any) -> TensorVariable:
+            return super().dist(params, **kwargs)
+
+    Bound.rv_op = op
+    return Bound(name, *params, **options)
+
+
+def is_random(variable: Any) -> bool:
+    """Whether a variable is drawn from a distribution. Their Ops share no public base."""
+    return hasattr(getattr(getattr(variable, "owner", None), "op", None), "ndim_supp")
+
+
+def is_distribution(value: Any) -> bool:
+    """Whether a value was made by ``pm.<Distribution>.dist``."""
+    return is_random(value) and not value.name
+
+
+def register_copy(distribution: TensorVariable, name: str) -> TensorVariable:
+    """Make a variable of the current model, and leave the user's ``.dist()`` fit to use again."""
+    return pm.modelcontext(None).register_rv(change_dist_size(distribution, ()), name)
+
+
+# Callers. PyMC tells a variable or a step nothing about why it is called, or for which model.
+
+
+def _caller(*functions: str) -> dict[str, Any] | None:
+    """The local variables of the nearest of these PyMC functions that we are being called from."""
+    frame: Any = sys._getframe(1)
+    while frame is not None:
+        module = frame.f_globals.get("__name__", "")
+        if frame.f_code.co_name in functions and module.startswith("pymc."):
+            return dict(frame.f_locals)
+        frame = frame.f_back
+    return None
+
+
+def model_being_assigned() -> pm.Model | None:
+    """The model whose steps are being chosen. ``competence`` is given only a variable."""
+    caller = _caller("assign_step_methods")
+    return caller["model"] if caller else pm.Model.get_context(error_if_none=False)
+
+
+def is_finding_map() -> bool:
+    """Whether ``pm.find_MAP`` is running, which would treat an edge list as real numbers."""
+    return _caller("find_MAP") is not None
+
+
+def is_predicting() -> bool:
+    """Whether ``pm.sample_posterior_predictive`` is running, which redraws what it cannot find."""
+    return _caller("sample_posterior_predictive") is not None
+
+
+def model_asked_for_log_prior() -> pm.Model | None:
+    """The model of a running ``pm.compute_log_prior``, which takes densities for normalised."""
+    caller = _caller("compute_log_density")
+    return caller["model"] if caller and caller["kind"] == "prior" else None
+
+
+def is_moved_by_general_sampler(node: Apply) -> bool:
+    """Whether NUTS, Metropolis, SMC or the like varies an input. They join theirs in one vector."""
+    return any(variable.name == "joined_inputs" for variable in ancestors(node.inputs))
+
+
+class SampleRequest(NamedTuple):
+    """The arguments of a running ``pm.sample``, some of which would make it fail at its end."""
+
+    draws: int
+    tune: int
+    chains: int
+    var_names: list[str] | None
+    trace: Any
+    idata_kwargs: dict[str, Any]
+
+
+def sample_request() -> SampleRequest | None:
+    call = _caller("sample")
+    if not call or "chains" not in call:
+        return None
+    tune = 1000 if call["tune"] is None else call["tune"]
+    rest = (call["chains"], call["var_names"], call["trace"], call["idata_kwargs"] or {})
+    return SampleRequest(call["draws"], tune, *rest)
+
+
+# Results
 
 
 class HiddenName(str):
@@ -21,53 +139,95 @@ class HiddenName(str):
 
     An edge list has thousands of meaningless entries. In the posterior it would raise false
     convergence warnings and swamp ArviZ, so its draws are kept among the sampler's statistics.
+    Only PyMC's questions about underscores are answered in disguise.
     """
 
     def _disguise(self) -> str:
         return f"{self}_edges__"
 
-    def endswith(self, *args: Any) -> bool:
-        return self._disguise().endswith(*args)
+    def _asked(self, about: Any) -> str:
+        return self._disguise() if about in ("_", "__") else str.__str__(self)
 
-    def count(self, *args: Any) -> int:
-        return self._disguise().count(*args)
+    def endswith(self, suffix: Any, *args: Any) -> bool:
+        return self._asked(suffix).endswith(suffix, *args)
 
-    def split(self, *args: Any, **kwargs: Any) -> list[str]:  # type: ignore[override]
-        return self._disguise().split(*args, **kwargs)
+    def count(self, sub: str, *args: Any) -> int:
+        return self._asked(sub).count(sub, *args)
+
+    def split(self, sep: Any = None, maxsplit: Any = -1) -> list[str]:
+        return self._asked(sep).split(sep, maxsplit)
 
 
 class GraphName(HiddenName):
-    """A graph's name, which refers PyMC's convergence check to the exposure if need be.
+    """A graph's name, which meets the two ways in which PyMC misses it in the posterior.
 
-    That check crashes when it finds none of the model's free variables in the posterior.
+    The convergence check crashes when it finds none of the model's free variables, so it is
+    referred to the exposure. Functions of the draws end in a bare KeyError, just before which
+    xarray tries to split the name at a dot, so that is where the cause is given.
     """
 
     def _disguise(self) -> str:
-        call = pymc_caller("run_convergence_checks")
+        call = _caller("run_convergence_checks")
         if call and not any(rv.name in call["idata"]["posterior"] for rv in call["model"].free_RVs):
             return f"{self}_exposure_edges__"
         return str.__str__(self)
 
+    def split(self, sep: Any = None, maxsplit: Any = -1) -> list[str]:
+        if sep == "." and _caller("compute_deterministics", "compute_log_density"):
+            raise ValueError(
+                f"PyMC cannot find the graph {self}, whose draws are not in the posterior group. "
+                "Use pymc_rds.pointwise_log_likelihood(idata) for the log likelihood, or give "
+                "PyMC pymc_rds.with_graph_draws(idata) or its posterior."
+            )
+        return super().split(sep, maxsplit)
 
-def pymc_caller(function: str) -> dict[str, Any] | None:
-    """The local variables of this PyMC function, if we are being called from it.
 
-    PyMC tells a variable or a step nothing about why it is called. Every use has a safe outcome
-    or a test that fails if a function is renamed.
+class LateData(TensorSharedVariable):
+    """Rows of bytes that are worked out from the model when PyMC copies its data into a result.
+
+    Data variables are the only thing that every kind of result takes from its model, and PyMC has
+    no hook for the making of one. A copy of the model copies the variable with its ``tag.source``.
     """
-    frame: Any = sys._getframe(1)
-    while frame is not None:
-        module = frame.f_globals.get("__name__", "")
-        if frame.f_code.co_name == function and module.startswith("pymc."):
-            return dict(frame.f_locals)
-        frame = frame.f_back
-    return None
+
+    def value_in(self, model: pm.Model) -> NDArray[np.uint8]:
+        raise NotImplementedError
+
+    def get_value(self, *args: Any, **kwargs: Any) -> NDArray[np.uint8]:
+        caller = _caller("find_constants", "freeze_dims_and_data")
+        return self.value_in(caller["model"]) if caller else super().get_value(*args, **kwargs)
+
+    @classmethod
+    def add_to(cls, model: pm.Model, name: str, source: Any) -> None:
+        """Add the variable, or put it back where the model was pruned or its data were frozen."""
+        old = model.named_vars.get(name)
+        if isinstance(old, cls):
+            return
+        kind, blank = TensorType("uint8", (None, None)), np.zeros((0, 0), np.uint8)
+        variable = cls(type=kind, value=blank, strict=False, name=name)
+        variable.tag.source = source
+        if old is not None and old in model.data_vars and old.type.dtype == "uint8":
+            model.data_vars.remove(old)
+            del model.named_vars[name]
+        if name in model.named_vars:
+            raise ValueError(f"The name {name} is needed for the study. Rename that variable.")
+        model.data_vars.append(variable)
+        model.named_vars[name] = variable
 
 
-def model_being_assigned() -> Any:
-    """The model whose steps are being chosen, or None."""
-    caller = pymc_caller("assign_step_methods")
-    return caller["model"] if caller else pm.Model.get_context(error_if_none=False)
+def rehearse_result(model: pm.Model) -> None:
+    """Read the model's data as PyMC will after sampling, so that a failure costs no draws."""
+    values = find_constants(model)
+    if not all(values[data.name].size for data in model.data_vars if isinstance(data, LateData)):
+        raise RuntimeError(f"Results cannot hold their study in PyMC {pm.__version__}.")
+
+
+# Steps
+
+
+def register_steps(*steps: type[BlockedStep]) -> None:
+    """Let ``pm.sample`` assign these steps."""
+    # In place, because PyMC holds this very list. In front, because the first of equals is chosen.
+    STEP_METHODS[:0] = steps
 
 
 class Step(BlockedStep):
@@ -83,6 +243,27 @@ class Step(BlockedStep):
 
     def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
         self._start_chain(rng)
+
+
+class StepWithProgress(Step):
+    """A step with a column in the progress bar, for which PyMC has only private hooks."""
+
+    _progress_title: str
+
+    def _progress(self, stats: dict[str, Any]) -> float:
+        """The number to show, given the statistics of one draw."""
+        raise NotImplementedError
+
+    def _progressbar_config(self, n_chains: int = 1) -> tuple[list[Any], dict[str, Any]]:
+        heading = Column(self._progress_title, ratio=1)
+        column = TextColumn(f"{{task.fields[{self.name}]:0.2f}}", table_column=heading)
+        return [column], {self.name: [0.0] * n_chains}
+
+    def _make_progressbar_update_functions(self) -> tuple[Any]:
+        return (lambda stats: {self.name: self._progress(stats)},)
+
+
+# PyTensor. Version 3 renamed the gradient's method, and compiles with numba by default.
 
 
 class PythonOp(Op):

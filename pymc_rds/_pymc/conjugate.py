@@ -7,17 +7,21 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.logprob.transforms import LogTransform
-from pymc.step_methods.compound import Competence
-from pymc.util import get_value_vars_from_user_vars
+from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.basic import ExponentialRV, GammaRV
 
-from .compat import Step, model_being_assigned
+from .compat import (
+    Competence,
+    LogTransform,
+    Step,
+    get_value_vars_from_user_vars,
+    model_being_assigned,
+)
 from .structure import Structure, compile_on, graph_of, is_a, rate_of
 from .variables import RecruitmentTimesRV
 
 
-def _obstacle(structure: Structure, rate: Any) -> str | None:
+def _obstacle(structure: Structure, rate: TensorVariable) -> str | None:
     """Why a variable's conditional distribution is not Gamma, or None if it is."""
     model = structure.model
     if not is_a(rate, GammaRV | ExponentialRV) or rate.ndim:
@@ -32,6 +36,11 @@ def _obstacle(structure: Structure, rate: Any) -> str | None:
         if graph_of(child) not in structure.graphs:
             return f"the graph of {child.name} is not a free variable"
     return None if children else "it is not the rate of any RecruitmentTimes"
+
+
+def conjugate_rates(structure: Structure) -> list[TensorVariable]:
+    """The free variables that `ConjugateRate` can draw."""
+    return [rv for rv in structure.model.free_RVs if not _obstacle(structure, rv)]
 
 
 class ConjugateRate(Step):
@@ -69,7 +78,7 @@ class ConjugateRate(Step):
         model = pm.modelcontext(model)
         structure = Structure(model)
         if vars is None:
-            vars = [rv for rv in model.free_RVs if not _obstacle(structure, rv)]
+            vars = conjugate_rates(structure)
             if not vars:
                 raise ValueError("No variable of this model is a rate with a conjugate prior.")
         self.vars = get_value_vars_from_user_vars(vars, model)

@@ -7,15 +7,18 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-from pymc.step_methods.compound import Competence
-from pymc.util import get_value_vars_from_user_vars
-from rich.progress import TextColumn
-from rich.table import Column
 
 from .._sampling.sampler import Sampler
 from .._sampling.walker import compile_kernels
-from .compat import Step, model_being_assigned, pymc_caller
-from .conjugate import ConjugateRate
+from .compat import (
+    Competence,
+    StepWithProgress,
+    get_value_vars_from_user_vars,
+    model_being_assigned,
+    rehearse_result,
+)
+from .conjugate import conjugate_rates
+from .description import carry_record
 from .latent import UNNORMALISED
 from .limits import check_request
 from .planning import make_plan
@@ -25,7 +28,7 @@ from .variables import LatentGraphRV
 _RATE_STEPS = 3
 
 
-class EdgeToggle(Step):
+class EdgeToggle(StepWithProgress):
     """Sample graphs by adding, removing and swapping ties, and their priors' coefficients too.
 
     ``pm.sample()`` assigns this step by itself. Whatever else in the model depends on a graph is
@@ -59,6 +62,7 @@ class EdgeToggle(Step):
 
     name = "edge_toggle"
     default_blocked = True
+    _progress_title = "Edge accept"
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Any:
         return super().__new__(cls, *args, **{**kwargs, "blocked": True})
@@ -79,15 +83,18 @@ class EdgeToggle(Step):
             if number is not None and not 1 <= number < np.inf:
                 raise ValueError(f"{name} must be at least 1, or None to tune it, not {number!r}.")
         model = pm.modelcontext(model)
-        wanted = Structure(model).graphs if vars is None else vars
+        structure = Structure(model)
+        wanted = structure.graphs if vars is None else vars
         point = model.initial_point() if initial_point is None else initial_point
         plan, self.vars = make_plan(
-            model, get_value_vars_from_user_vars(wanted, model), point, compile_kwargs or {}
+            structure, get_value_vars_from_user_vars(wanted, model), point, compile_kwargs or {}
         )
         self._plan = plan._replace(moves=moves, prior_sweeps=prior_sweeps)
         self._latents = [model.named_vars[role.name].owner.op.latent for role in plan.roles]
-        assigned = (pymc_caller("instantiate_steppers") or {}).get("selected_steps", {})
-        exact = {value.name for value in assigned.get(ConjugateRate, ())}
+        for latent in self._latents:
+            carry_record(model, latent)
+        rehearse_result(model)
+        exact = {model.rvs_to_values[rate].name for rate in conjugate_rates(structure)}
         self._rate_steps = 0 if exact.issuperset(plan.rate_names) else _RATE_STEPS
         self._declare_stats()
         self._check_request()
@@ -150,20 +157,9 @@ class EdgeToggle(Step):
                         stacklevel=2,
                     )
 
-    def _progressbar_config(self, n_chains: int = 1) -> tuple[list[Any], dict[str, Any]]:
-        column = TextColumn(
-            "{task.fields[edges]:0.2f}", table_column=Column("Edge accept", ratio=1)
-        )
-        return [column], {"edges": [0.0] * n_chains}
-
-    def _make_progressbar_update_functions(self) -> tuple[Any]:
-        names = [role.name for role in self._plan.roles]
-
-        def update(stats: dict[str, Any]) -> dict[str, float]:
-            rates = [stats[f"{name}_accept"] * stats[f"{name}_block_accept"] for name in names]
-            return {"edges": sum(rates) / len(rates)}
-
-        return (update,)
+    def _progress(self, stats: dict[str, Any]) -> float:
+        names = [latent.name for latent in self._latents]
+        return sum(stats[f"{g}_accept"] * stats[f"{g}_block_accept"] for g in names) / len(names)
 
     @staticmethod
     def competence(var: Any, has_grad: bool) -> Competence:

@@ -9,14 +9,13 @@ import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 from pytensor.gradient import DisconnectedType, grad_undefined
-from pytensor.graph import Apply, ancestors
+from pytensor.graph import Apply
 
 from .._kernels.timing import measure, timing_of
 from .._sampling.space import GraphSpace
 from .._sampling.walker import UNTUNED_SWEEPS, Walker
 from .._study.likelihood import informative_events, waits
-from .._terms.record import Record
-from .compat import PythonOp, pymc_caller
+from .compat import PythonOp, is_moved_by_general_sampler, is_predicting
 
 UNNORMALISED = (
     "The prior on the graph {name} has a normalising constant that depends on its coefficients and "
@@ -31,8 +30,8 @@ class Latent:
     Each remembers its last answer, because a gradient sampler asks again at every leapfrog step.
     """
 
-    def __init__(self, name: str, space: GraphSpace, record: Record) -> None:
-        self.name, self.space, self.record = name, space, record
+    def __init__(self, name: str, space: GraphSpace) -> None:
+        self.name, self.space = name, space
         study = space.study
         self.events = informative_events(study)
         self.waits = waits(study)[self.events]
@@ -77,7 +76,7 @@ class Latent:
 
     def draw(self, seed: int, coefs: Any) -> NDArray[np.int16]:
         """A value from the prior."""
-        if pymc_caller("sample_posterior_predictive"):
+        if is_predicting():
             raise ValueError(
                 f"PyMC would draw the graph {self.name} from its prior here, because its draws are "
                 "not in the posterior group. Use pymc_rds.posterior_predictive(idata) for the "
@@ -128,8 +127,7 @@ class LogWeight(_GraphOp):
 
     def perform(self, node: Apply, inputs: list[Any], outputs: list[list[Any]]) -> None:
         if not hasattr(node.tag, "is_safe"):
-            # PyMC's general samplers, SMC included, join what they move into one vector.
-            if any(variable.name == "joined_inputs" for variable in ancestors(node.inputs)):
+            if is_moved_by_general_sampler(node):
                 raise ValueError(UNNORMALISED.format(name=self.latent.name))
             node.tag.is_safe = True
         outputs[0][0] = np.array(self.latent.log_weight(*inputs))

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import os
 from pathlib import Path
-from typing import Any
 
-from .compat import pymc_caller
+from .compat import sample_request
 
 
 def memory_limit() -> float:
@@ -22,23 +21,23 @@ def memory_limit() -> float:
 
 def check_request(graphs: dict[str, int]) -> None:
     """Check the running call of ``pm.sample``, given the bytes in one draw of each graph."""
-    call: dict[str, Any] = pymc_caller("sample") or {}
-    if "chains" not in call:
+    if (call := sample_request()) is None:
         return
-    if any((call.get("idata_kwargs") or {}).get(key) for key in ("log_likelihood", "log_prior")):
+    if any(call.idata_kwargs.get(key) for key in ("log_likelihood", "log_prior")):
         raise ValueError(
             "PyMC cannot compute log densities while sampling this model, because the graph's "
             "draws are not in the posterior group. Leave that out of idata_kwargs, and call "
             "pymc_rds.pointwise_log_likelihood(idata) afterwards."
         )
-    if call.get("trace") is not None:
+    if type(call.trace).__name__ == "ZarrTrace":  # Importing the class would need zarr.
+        raise ValueError(
+            "A ZarrTrace cannot hold the graph's draws. Sample without trace=, and then write the "
+            "result with pymc_rds.save(idata, path) or idata.to_zarr(path)."
+        )
+    if call.trace is not None:
         return
-    draws, tune, chains = (
-        call["draws"],
-        1000 if call["tune"] is None else call["tune"],
-        call["chains"],
-    )
-    traced = [size for name, size in graphs.items() if name in (call["var_names"] or graphs)]
+    draws, tune, chains = call.draws, call.tune, call.chains
+    traced = [size for name, size in graphs.items() if name in (call.var_names or graphs)]
     # The statistics are copied twice on their way into the result.
     needed = chains * (sum(graphs.values()) * (3 * draws + tune) + sum(traced) * (draws + tune))
     if needed > (limit := memory_limit()):

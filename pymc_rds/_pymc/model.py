@@ -9,8 +9,9 @@ import pymc as pm
 from .._study.likelihood import require_recruitment
 from .._study.study import Study
 from ..priors import Prior
+from .compat import register_copy
 from .rate_prior import checked_rate_prior
-from .variables import LatentGraph, RecruitmentTimes, register_copy
+from .variables import LatentGraph, RecruitmentTimes
 
 
 def build_model(study: Study, prior: Prior | None = None, rate_prior: Any = None) -> Any:

@@ -37,13 +37,13 @@ class _Reader:
 
 
 def make_plan(
-    model: Any, wanted: list[Any], point: Point, options: dict[str, Any]
+    structure: Structure, wanted: list[Any], point: Point, options: dict[str, Any]
 ) -> tuple[Plan, list[Any]]:
     """The plan for some value variables, and all the variables that it samples.
 
     A graph brings its coefficients with it, and they bring every other graph that uses them.
     """
-    structure, value_of = Structure(model), model.rvs_to_values
+    model, value_of = structure.model, structure.model.rvs_to_values
     all_families = structure.families()
     families = [
         (graphs, coefficients)

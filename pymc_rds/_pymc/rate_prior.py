@@ -9,7 +9,7 @@ import pymc as pm
 
 from .._study.likelihood import require_recruitment, waits
 from .._study.study import Study
-from .variables import is_distribution
+from .compat import is_distribution
 
 
 def empirical_rate_prior(study: Study, shape: float = 1) -> Any:

@@ -3,30 +3,35 @@
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import replace
 from typing import Any
 
 import numba
 import numpy as np
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
-from pymc.distributions.dist_math import check_parameters
-from pymc.distributions.distribution import Distribution, _support_point
-from pymc.distributions.shape_utils import change_dist_size
-from pymc.logprob.abstract import _logprob
-from pytensor.graph import Constant, ancestors
+from pytensor.graph import ancestors
 from pytensor.tensor.random.op import RandomVariable
 
 from .. import priors
 from .._sampling.space import GraphSpace
 from .._study.likelihood import require_recruitment, require_study
 from .._study.study import Study
-from .._terms.record import Record
-from .compat import GraphName, HiddenName, draws_with_numba, pymc_caller
+from .compat import (
+    GraphName,
+    HiddenName,
+    check_parameters,
+    draws_with_numba,
+    is_distribution,
+    is_finding_map,
+    is_random,
+    model_asked_for_log_prior,
+    register_copy,
+    register_logp,
+    register_op,
+    register_start,
+)
+from .description import carry_record
 from .latent import Latent, LogWeight, Summary
-
-_PRIOR_DRAWS = 400
 
 
 class LatentGraphRV(RandomVariable):
@@ -59,28 +64,24 @@ def _graph_drawer(op: LatentGraphRV) -> Any:
     return draw
 
 
-@_support_point.register(LatentGraphRV)
+@register_start(LatentGraphRV)
 def _bare_graph(op: LatentGraphRV, *inputs: Any) -> Any:
     space = op.latent.space
     return pt.constant(space.value(space.known[:0]))
 
 
-@_logprob.register(LatentGraphRV)
+@register_logp(LatentGraphRV)
 def _graph_logp(op: LatentGraphRV, values: Any, rng: Any, size: Any, coefs: Any, **_: Any) -> Any:
-    _refuse_callers(op.latent)
-    return LogWeight(op.latent)(*values, coefs)
-
-
-def _refuse_callers(latent: Latent) -> None:
-    if pymc_caller("find_MAP"):
+    if is_finding_map():
         raise ValueError("pm.find_MAP cannot search over graphs. Use pymc_rds.find_map.")
-    caller = pymc_caller("compute_log_density")
-    if caller and latent.name not in caller["idata"]["posterior"]:
+    if (model := model_asked_for_log_prior()) is not None:
+        others = [rv.name for rv in model.free_RVs if not isinstance(rv.owner.op, LatentGraphRV)]
         raise ValueError(
-            f"PyMC cannot find the graph {latent.name}, whose draws are not in the posterior "
-            "group. Use pymc_rds.pointwise_log_likelihood(idata), or give PyMC "
-            "pymc_rds.with_graph_draws(idata)."
+            f"The log prior of the graph {op.latent.name} lacks its normalising constant, so a "
+            "sensitivity analysis of it would mislead. Leave the graph out: "
+            f"pm.compute_log_prior(pymc_rds.with_graph_draws(idata), var_names={others})."
         )
+    return LogWeight(op.latent)(*values, coefs)
 
 
 class RecruitmentTimesRV(RandomVariable):
@@ -112,39 +113,17 @@ def _wait_drawer(op: RecruitmentTimesRV) -> Any:
     return draw
 
 
-@_support_point.register(RecruitmentTimesRV)
+@register_start(RecruitmentTimesRV)
 def _observed_waits(op: RecruitmentTimesRV, *inputs: Any) -> Any:
     return inputs[-1]
 
 
-@_logprob.register(RecruitmentTimesRV)
+@register_logp(RecruitmentTimesRV)
 def _times_logp(op: RecruitmentTimesRV, values: Any, *inputs: Any, **_: Any) -> Any:
-    _refuse_callers(op.latent)
     s, rate, recruited, _wait = inputs[2:]
     # In this form the gradient in the rate takes no logarithms.
     logp = recruited * pt.log(rate) + pt.log(pt.switch(recruited, s, 1)) - rate * s * values[0]
     return check_parameters(logp, rate > 0, msg="rate > 0")
-
-
-def _register(op: RandomVariable, name: str, *params: Any, **options: Any) -> Any:
-    class Bound(Distribution):
-        @classmethod
-        def dist(cls, *params: Any, **kwargs: Any) -> Any:
-            return super().dist(params, **kwargs)
-
-    Bound.rv_op = op
-    return Bound(name, *params, **options)
-
-
-def is_distribution(value: Any) -> bool:
-    """Whether a value was made by ``pm.<Distribution>.dist``."""
-    op = getattr(getattr(value, "owner", None), "op", None)
-    return hasattr(op, "ndim_supp") and not value.name
-
-
-def register_copy(distribution: Any, name: str) -> Any:
-    """Make a variable of the current model, and leave the user's ``.dist()`` fit to use again."""
-    return pm.modelcontext(None).register_rv(change_dist_size(distribution, ()), name)
 
 
 def latent_of(graph: Any) -> Latent:
@@ -198,17 +177,15 @@ def LatentGraph(name: str, study: Study, prior: priors.Prior | None = None) -> A
     require_study(study)
     space = GraphSpace(study, priors.default() if prior is None else prior)
     coefs = _coefficients(name, space)
-    pairs = zip(space.terms, space.effects, strict=True)
-    terms = [term._stored(effect.arguments) for term, effect in pairs]
-    latent = Latent(model.name_for(name), space, Record(study, terms, _prior_draws(coefs)))
+    latent = Latent(model.name_for(name), space)
 
-    graph = _register(LatentGraphRV(latent), name, coefs)
+    graph = register_op(LatentGraphRV(latent), name, coefs)
     model.rvs_to_values[graph].name = HiddenName(graph.name)
     graph.name = GraphName(graph.name)
     _, n_edges, exposure = Summary(latent)(graph)
     pm.Deterministic(f"{name}_n_edges", n_edges)
     pm.Deterministic(f"{name}_exposure", exposure)
-    model.register_data_var(pytensor.shared(latent.record.pack(), f"{latent.name}_study"))
+    carry_record(model, latent)
     return graph
 
 
@@ -234,20 +211,11 @@ def _coefficients(name: str, space: GraphSpace) -> Any:
 def _require_own_variables(expression: Any, subject: str) -> None:
     own = set(pm.modelcontext(None).basic_RVs)
     for variable in ancestors([expression], blockers=own):
-        if variable.owner and hasattr(variable.owner.op, "ndim_supp") and variable not in own:
+        if is_random(variable) and variable not in own:
             raise ValueError(
                 f"{subject} uses {variable.name or 'a .dist()'}, which is not a variable of this "
                 "model. Create it, with a name, inside the same `with pm.Model()` block."
             )
-
-
-def _prior_draws(coefs: Any) -> Any:
-    if all(isinstance(v, Constant) for v in ancestors([coefs]) if v.owner is None):
-        return coefs.eval(mode="FAST_COMPILE")[None]
-    try:
-        return pm.draw(coefs, _PRIOR_DRAWS, random_seed=0, mode="FAST_COMPILE")
-    except NotImplementedError:  # An improper prior, or a custom one without a random function.
-        return None
 
 
 def RecruitmentTimes(name: str, graph: Any, rate: Any) -> Any:
@@ -284,9 +252,6 @@ def RecruitmentTimes(name: str, graph: Any, rate: Any) -> Any:
     events = f"{latent.name}_event"
     model.add_coord(events, latent.events)
     params = (Summary(latent)(graph)[0], rate, ~study.is_seed[latent.events], latent.waits)
-    times = _register(RecruitmentTimesRV(latent), name, *params, observed=latent.waits, dims=events)
-
-    rate_name = rate.name if model.named_vars.get(rate.name) is rate else None
-    latent.record = replace(latent.record, times={**latent.record.times, times.name: rate_name})
-    model.named_vars[f"{latent.name}_study"].set_value(latent.record.pack())
-    return times
+    return register_op(
+        RecruitmentTimesRV(latent), name, *params, observed=latent.waits, dims=events
+    )

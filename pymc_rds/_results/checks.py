@@ -161,7 +161,7 @@ def check_level(residuals: Floats) -> Finding:
 
 def check_saturation(fitted: Fitted) -> Iterator[Finding]:
     """Whether the data moved most of an unknown saturation to the top of its prior's range."""
-    for k, term in enumerate(fitted.record.terms):
+    for k, term in zip(fitted.record.first_coefs, fitted.record.terms, strict=True):
         if not isinstance(term.rebuilt(), DegreeAware):
             continue
         draws, known = fitted.coefs[..., k].ravel(), fitted.record.prior_coefs

@@ -13,7 +13,7 @@ from .._sampling.space import GraphSpace
 from .._sampling.walker import UNTUNED_SWEEPS, Walker
 from .._study.arguments import require_count
 from .._study.likelihood import Ties
-from .fitted import Fitted, group, listed
+from .fitted import Fitted, as_edge_lists, group, listed
 
 PRIOR_DRAWS = 200
 # The latest prior draws, by their record's digest and number. They cost far more than any table.
@@ -50,9 +50,11 @@ def draws_of(fitted: Fitted, which: str, draws: int | None) -> Draws:
     if which == "posterior":
         return _thinned(fitted.edges, fitted.coords, draws)
     prior = group(fitted.idata, "prior")
-    if prior is None or fitted.name not in prior:
+    # Dropping a burn-in from every group can leave this one empty.
+    is_usable = prior is not None and fitted.name in prior and prior[fitted.name].size
+    if not is_usable or fitted.record.observed_coefs:  # PyMC draws observed variables afresh.
         return _from_prior(fitted, draws or PRIOR_DRAWS)
-    edges = prior[fitted.name].transpose("chain", "draw", ...)
+    edges = as_edge_lists(prior[fitted.name])
     return _thinned(edges.to_numpy(), {d: edges[d].to_numpy() for d in ("chain", "draw")}, draws)
 
 
@@ -69,6 +71,11 @@ def _from_prior(fitted: Fitted, draws: int) -> Draws:
         raise NoPriorDraws(
             f"The prior of {fitted.name} cannot be drawn from, because a coefficient's prior is "
             "improper or has no random function. Give it a proper prior, and fit again."
+        )
+    if prior is None and (observed := fitted.record.observed_coefs):
+        raise NoPriorDraws(
+            f"The prior of {fitted.name} cannot be drawn from this result, and PyMC's draws from "
+            f"it ignore the observed value of {observed[0]}. Fix that with pm.do, not pm.observe."
         )
     if prior is None:
         raise NoPriorDraws(

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from numpy.typing import NDArray
 
 from .. import priors
@@ -44,6 +45,12 @@ def listed(value: Ties) -> Ties:
     return value[value[:, 0] != value[:, 1]]
 
 
+def as_edge_lists(draws: xr.DataArray) -> xr.DataArray:
+    """Edge lists by chain and draw. Joining results of unequal width pads them with NaN."""
+    draws = draws.transpose("chain", "draw", ...)
+    return draws if draws.dtype == np.int16 else draws.fillna(0).astype(np.int16)
+
+
 class Fitted:
     """One graph of a result. Arrays of draws begin with the dimensions (chain, draw)."""
 
@@ -65,9 +72,37 @@ class Fitted:
             )
         if not {"chain", "draw"} <= set(stats.dims) & set(posterior.dims):
             raise ValueError("The result must keep its chain and draw dimensions. Select by lists.")
+        if not posterior.sizes["chain"] * posterior.sizes["draw"]:
+            raise ValueError("This result's posterior has no draws left. Drop fewer of them.")
         # The user may have thinned the posterior alone.
         cut = [d for d in ("chain", "draw") if not posterior[d].equals(stats[d])]
-        return stats.sel({dim: posterior[dim] for dim in cut})
+        stats = stats.sel({dim: posterior[dim] for dim in cut})
+        edges = stats[f"{self.name}_edges"]
+        stats = stats.assign({edges.name: as_edge_lists(edges)})
+        self._require_agreement(posterior, stats)
+        return stats
+
+    def _require_agreement(self, posterior: xr.Dataset, stats: xr.Dataset) -> None:
+        """Refuse groups that cannot have come from one run."""
+        if (counts := posterior.get(f"{self.name}_n_edges")) is not None:
+            edges = stats[f"{self.name}_edges"].to_numpy()
+            ties = np.array([(chain[..., 0] != chain[..., 1]).sum(axis=1) for chain in edges])
+            counts = counts.transpose("chain", "draw").to_numpy()
+            if (wrong := ties + (~self.study.is_seed).sum() != counts).any():
+                raise ValueError(
+                    f"In {wrong.sum():,} of {wrong.size:,} draws, the graph in sample_stats "
+                    f"disagrees with {self.name}_n_edges. Keep the groups of one run together, "
+                    "and join only chains of equal length. PyMC before 5.28.2 does not record "
+                    "graphs: upgrade it and sample again."
+                )
+        known = self.record.prior_coefs
+        if known is not None and len(known) == 1:  # Every coefficient is fixed.
+            coefs = stats[f"{self.name}_coefs"].transpose("chain", "draw", ...).to_numpy()
+            if not np.allclose(coefs.reshape(-1, known.size), known):
+                raise ValueError(
+                    f"The draws of {self.name} were made under other coefficients than "
+                    "constant_data describes. Keep the groups of one run together."
+                )
 
     @property
     def coords(self) -> dict[str, Any]:
@@ -84,7 +119,7 @@ class Fitted:
 
     @property
     def coefs(self) -> NDArray[np.float64]:
-        """The coefficient of each of ``record.terms``."""
+        """The coefficients of ``record.terms``, term after term."""
         return self._stat("coefs").reshape(*self.edges.shape[:2], -1)
 
     @property
@@ -92,8 +127,18 @@ class Fitted:
         """Whether more of the model than its prior and one RecruitmentTimes used the graph."""
         return bool(self._stat("other_terms").any())
 
+    def require_own_waits(self) -> None:
+        """Refuse a model that was fitted to other waits than the study's."""
+        if self.record.other_times:
+            raise ValueError(
+                f"The model observed other values of {self.record.other_times[0]} than its "
+                "study's, and this function uses the study's times. Make a Study with the other "
+                "times, and fit that."
+            )
+
     def rates(self, times: str | None = None) -> NDArray[np.float64]:
         """The rate of one of ``record.times``; by default the first."""
+        self.require_own_waits()
         if not self.record.times:
             raise ValueError(f"The model had no RecruitmentTimes on {self.name}, so no rate.")
         times = times or next(iter(self.record.times))

@@ -124,6 +124,7 @@ def _for_each_event(idata: Any, name: str | None, formula: Formula) -> dict[str,
     variables = {}
     graphs = _chosen(idata, name)
     for fitted in graphs:
+        fitted.require_own_waits()
         study, events = fitted.study, informative_events(fitted.study)
         coords = {**fitted.coords, f"{fitted.name}_event": events}
         for times in fitted.record.times:

@@ -31,6 +31,8 @@ class StoredTerm(NamedTuple):
     """What `Term._rebuilt` needs, coefficients aside. None if nothing can rebuild the term."""
     columns: tuple[Any, ...] = ()
     """The survey columns that the arguments reveal. None stands for values without a name."""
+    n_coefs: int = 1
+    """How many coefficients the term has."""
 
     def keeping(self, columns: Collection[Any]) -> StoredTerm:
         """The term, without its arguments if they reveal any other column than these."""
@@ -125,7 +127,8 @@ class Term:
         """
         kind = self._kind or type(self).__name__
         text = repr(self) if coefs is None else self._printed(coefs)
-        return StoredTerm(kind, text, arguments if self._kind else None, self._columns)
+        arguments = arguments if self._kind else None
+        return StoredTerm(kind, text, arguments, self._columns, len(self._coefficients))
 
     @classmethod
     def _rebuilt(cls, arguments: dict[str, Any]) -> Self:

@@ -71,7 +71,7 @@ def shown(coefficient: Any) -> str:
     sources = _sources(coefficient)
     if not sources:
         return _number(coefficient.eval(mode="FAST_COMPILE"))
-    if len(sources) == 1 and _unwrapped(coefficient) is sources[0]:
+    if len(sources) == 1 and unwrapped(coefficient) is sources[0]:
         return shown(sources[0])
     names = sorted({str(source.name) for source in sources if source.name})
     return f"<expression of {', '.join(names)}>" if names else "<expression>"
@@ -87,7 +87,7 @@ def shown_distribution(variable: Any) -> str:
         return f"<{getattr(op, '_print_name', ['custom'])[0]} distribution>"
     parameters = dict(zip(KEYWORDS[name], op.dist_params(variable.owner), strict=True))
     if name == "Gamma":  # PyMC keeps the reciprocal of beta.
-        scale = _unwrapped(parameters["beta"])
+        scale = unwrapped(parameters["beta"])
         is_inverted = scale.owner and str(scale.owner.op) == "Reciprocal"
         parameters["beta"] = scale.owner.inputs[0] if is_inverted else 1 / scale
     texts = {key: shown(value) for key, value in parameters.items() if key is not None}
@@ -116,7 +116,7 @@ def _sources(expression: Any) -> list[Any]:
     return [variable for variable in ancestors([expression], blockers) if is_source(variable)]
 
 
-def _unwrapped(variable: Any) -> Any:
+def unwrapped(variable: Any) -> Any:
     """A variable without the casts and added dimensions that PyMC puts around a parameter."""
     wrappers = ("Cast{float64}", "ExpandDims")
     while not variable.name and variable.owner and str(variable.owner.op).startswith(wrappers):

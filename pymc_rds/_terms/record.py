@@ -10,6 +10,7 @@ import base64
 import json
 import zlib
 from dataclasses import dataclass, field
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -30,17 +31,24 @@ _STUDY_FIELDS = (
 
 @dataclass(frozen=True)
 class Record:
-    """One `LatentGraph`, described without its model.
-
-    ``terms`` are those of the prior. ``prior_coefs`` has draws of their coefficients from their
-    prior, a column for each, or is None if that prior cannot be drawn from.
-    ``times`` maps each `RecruitmentTimes` on the graph to the name of its rate, if it has one.
-    """
+    """One `LatentGraph`, as it stood in the model that was sampled."""
 
     study: Study
     terms: list[StoredTerm]
+    """The terms of the prior."""
     prior_coefs: NDArray[np.float64] | None
+    """Draws of their coefficients from their prior, a column for each; None if there are none."""
     times: dict[str, str | None] = field(default_factory=dict)
+    """Each `RecruitmentTimes` that observes the study's waits, with its rate's name if any."""
+    other_times: list[str] = field(default_factory=list)
+    """Each `RecruitmentTimes` that was given other waits."""
+    observed_coefs: list[str] = field(default_factory=list)
+    """The observed variables that the coefficients depend on."""
+
+    @property
+    def first_coefs(self) -> list[int]:
+        """For each of ``terms``, the column of its first coefficient."""
+        return [0, *accumulate(term.n_coefs for term in self.terms)][:-1]
 
     def pack(self) -> NDArray[np.uint8]:
         study = {name: getattr(self.study, name) for name in _STUDY_FIELDS}
@@ -65,11 +73,14 @@ class Record:
             terms = [_from_format_1(term, study) for term in content["terms"]]
         else:
             terms = [_stored_term(*term) for term in content["terms"]]
-        return cls(study, terms, content["prior_coefs"], content["times"])
+        del content["format"]
+        return cls(**{**content, "study": study, "terms": terms})
 
 
-def _stored_term(kind: str, text: str, arguments: Any, columns: list[Any]) -> StoredTerm:
-    return StoredTerm(kind, text, arguments, tuple(columns))
+def _stored_term(
+    kind: str, text: str, arguments: Any, columns: list[Any], n_coefs: int
+) -> StoredTerm:
+    return StoredTerm(kind, text, arguments, tuple(columns), n_coefs)
 
 
 def _from_format_1(term: dict[str, Any], study: Study) -> StoredTerm:

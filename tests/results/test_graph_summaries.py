@@ -11,6 +11,7 @@ from made_results import DEGREE_AWARE, built, saved, two_sites, uncompiled
 
 import pymc_rds as rds
 from pymc_rds._results.fitted import Fitted, group
+from pymc_rds._terms.base import StoredTerm
 
 
 def test_every_draw_has_the_edges_and_exposure_that_the_sampler_recorded():
@@ -84,7 +85,7 @@ def test_prior_graphs_come_from_the_prior_group_if_there_is_one():
     ("options", "remedy"),
     [
         ({"prior_coefs": None}, "proper prior"),
-        ({"terms": [{"kind": "Custom", "text": "", "arguments": None}]}, "sample_prior_predictive"),
+        ({"terms": [StoredTerm("Custom", "", None)]}, "sample_prior_predictive"),
     ],
 )
 def test_a_prior_that_cannot_be_drawn_names_the_remedy(options, remedy):

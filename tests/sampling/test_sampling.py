@@ -6,7 +6,6 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
-from types import SimpleNamespace
 
 import arviz as az
 import networkx as nx
@@ -41,12 +40,13 @@ def test_plain_sampling_is_quiet_and_shows_only_meaningful_variables(study, capl
     np.testing.assert_array_equal(ties + 76, idata["posterior"]["G_n_edges"])
 
 
-def test_the_progress_bar_shows_the_share_of_moves_kept(study):
-    step = rds.EdgeToggle(model=rds.build_model(study, priors.Uniform()))
-    [column], _ = step._progressbar_config()
-    [update] = step._make_progressbar_update_functions()
-    task = SimpleNamespace(fields=update({"G_accept": 0.5, "G_block_accept": 0.8}))
-    assert str(column.render(task)) == "0.40"
+def test_the_progress_bar_shows_the_share_of_moves_kept(study, capfd, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "200")
+    with rds.build_model(study, priors.Uniform()):
+        last = sample(20, tune=20, progressbar=True)["sample_stats"].isel(chain=0, draw=-1)
+    shown = "".join(capfd.readouterr())
+    assert "Edge accept" in shown
+    assert f" {float(last['G_accept'] * last['G_block_accept']):.2f} " in shown
 
 
 def test_chains_start_apart_unless_given_a_graph(study):

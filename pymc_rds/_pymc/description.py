@@ -1,0 +1,127 @@
+"""Describe a graph as the model has it at the moment a result is made.
+
+Nothing is described earlier, because a model can change after `LatentGraph` is called: through
+``pm.set_data``, or in a copy that ``pm.do`` or ``pm.observe`` makes.
+"""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from numpy.typing import NDArray
+from pytensor.graph import ancestors, graph_replace
+from pytensor.tensor import TensorVariable
+from pytensor.tensor.basic import MakeVector
+
+from .._terms.base import StoredTerm, Term
+from .._terms.printing import shown, shown_distribution, unwrapped
+from .._terms.record import Record
+from .compat import LateData, is_distribution, is_random
+from .latent import Latent
+
+_PRIOR_DRAWS = 400
+
+
+class RecordData(LateData):
+    """The data variable ``<graph>_study``, which carries a packed `Record` into a result."""
+
+    def value_in(self, model: pm.Model) -> NDArray[np.uint8]:
+        return describe(model, self.tag.source).pack()
+
+
+def carry_record(model: pm.Model, latent: Latent) -> None:
+    """Make sure that the model's results will hold the graph's record."""
+    RecordData.add_to(model, f"{latent.name}_study", latent)
+
+
+def describe(model: pm.Model, latent: Latent) -> Record:
+    """The record of one graph."""
+    space = latent.space
+    arguments = [effect.arguments for effect in space.effects]
+    own = [rv for rv in model.basic_RVs if getattr(rv.owner.op, "latent", None) is latent]
+    graph = next((rv for rv in own if rv.name == latent.name), None)
+    if graph is None:  # pm.do has fixed it, so its prior has no part in the model.
+        return Record(space.study, [], None)
+
+    vector = graph.owner.inputs[2]
+    is_listed = vector.owner is not None and isinstance(vector.owner.op, MakeVector)
+    coefs = vector.owner.inputs if is_listed else list(vector)
+    times = [rv for rv in own if rv.owner.op.name == "recruitment_times"]
+    plain = [rv for rv in times if _observes(model, rv, latent.waits)]
+    return Record(
+        study=space.study,
+        terms=stored_terms(model, space.terms, arguments, coefs),
+        prior_coefs=prior_draws(model, vector),
+        times={rv.name: _name_of(model, unwrapped(rv.owner.inputs[3])) for rv in plain},
+        other_times=[rv.name for rv in times if rv not in plain],
+        observed_coefs=[rv.name for rv in _observed_behind(model, vector)],
+    )
+
+
+def stored_terms(
+    model: pm.Model,
+    terms: Sequence[Term],
+    arguments: Sequence[dict[str, Any] | None],
+    coefs: Sequence[TensorVariable],
+) -> list[StoredTerm]:
+    """Terms of any family, with the model's variable for each coefficient, term after term."""
+    remaining = iter(coefs)
+    return [
+        term._stored(own, [_text(model, c.value, next(remaining)) for c in term._coefficients])
+        for term, own in zip(terms, arguments, strict=True)
+    ]
+
+
+def prior_draws(model: pm.Model, expression: TensorVariable) -> NDArray[np.float64] | None:
+    """A row for each draw from an expression's prior, and one row if it is fixed.
+
+    None stands for a prior that is improper or cannot be drawn from.
+    """
+    expression = _given_observations(model, expression)
+    if _is_fixed(expression):
+        return expression.eval(mode="FAST_COMPILE")[None]
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return pm.draw(expression, _PRIOR_DRAWS, random_seed=0, mode="FAST_COMPILE")
+    except (NotImplementedError, ValueError, RuntimeError):
+        return None
+
+
+def _text(model: pm.Model, written: Any, variable: TensorVariable) -> str:
+    variable = unwrapped(_given_observations(model, variable))
+    if _is_fixed(variable):
+        return shown(variable.eval(mode="FAST_COMPILE"))
+    is_ours = is_distribution(written) and is_random(variable)  # Its name would say nothing.
+    return shown_distribution(variable) if is_ours else shown(variable)
+
+
+def _is_fixed(expression: TensorVariable) -> bool:
+    return not any(map(is_random, ancestors([expression])))
+
+
+def _observed_behind(model: pm.Model, expression: TensorVariable) -> list[TensorVariable]:
+    used = set(ancestors([expression], blockers=model.observed_RVs))
+    return [rv for rv in model.observed_RVs if rv in used]
+
+
+def _given_observations(model: pm.Model, expression: TensorVariable) -> TensorVariable:
+    """The expression with each observed variable at its value. PyMC would draw it afresh."""
+    values = {rv: model.rvs_to_values[rv] for rv in _observed_behind(model, expression)}
+    if expression in values:
+        return values[expression]
+    return graph_replace(expression, values, strict=False) if values else expression
+
+
+def _observes(model: pm.Model, rv: TensorVariable, values: NDArray[np.float64]) -> bool:
+    if rv not in model.observed_RVs:
+        return False
+    return np.array_equal(model.rvs_to_values[rv].eval(mode="FAST_COMPILE"), values)
+
+
+def _name_of(model: pm.Model, variable: TensorVariable) -> str | None:
+    """The name under which the posterior has a variable, if it does."""
+    return variable.name if variable in model.unobserved_RVs else None
