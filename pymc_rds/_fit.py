@@ -11,7 +11,9 @@ import numpy as np
 import pymc as pm
 
 from ._pymc import build_model
-from ._results.fitted import group
+from ._pymc.conjugate import conjugate_rates
+from ._pymc.structure import Structure
+from ._results.fitted import Result, group
 from ._results.verdict import FitWarning, check_fit
 from ._study.study import Study
 from .priors import Prior, Uniform
@@ -19,7 +21,7 @@ from .priors import Prior, Uniform
 
 def fit(
     study: Study, prior: Prior | None = None, rate_prior: Any = None, **sample_kwargs: Any
-) -> Any:
+) -> Result:
     """Sample the posterior of the hidden network and the recruitment rate.
 
     Parameters
@@ -28,7 +30,7 @@ def fit(
         As for `build_model`.
     **sample_kwargs
         Passed to ``pm.sample``. The defaults are 4 chains of 1,000 draws after 400 of tuning,
-        on up to 4 cores.
+        on up to 4 cores. A step's options go by its name, as in ``edge_toggle={"moves": 50_000}``.
 
     Returns
     -------
@@ -39,15 +41,15 @@ def fit(
     Warns
     -----
     FitWarning
-        If `check_fit` finds that the model does not fit the study.
+        If `check_fit` finds that the model does not fit the study. Where warnings are errors, the
+        finished result is the exception's ``idata``.
     """
     model = build_model(study, prior, rate_prior)
     # The graph is among the sampler's statistics already, and is too large to hold twice.
     shown = [variable.name for variable in model.unobserved_RVs if variable.name != "G"]
     options = {"draws": 1000, "tune": 400, "chains": 4, "cores": _cores(), "var_names": shown}
     options.update(sample_kwargs)
-    if not options.get("return_inferencedata", True):
-        raise ValueError("fit returns InferenceData. For a raw trace, sample build_model(study).")
+    _require_usable(options, model)
     idata = pm.sample(model=model, **options)
     if "posterior" in idata:
         if "rate" in idata["posterior"]:
@@ -55,6 +57,26 @@ def fit(
         _trim_padding(idata)
         _warn_of_misfit(idata, prior)
     return idata
+
+
+def _require_usable(options: dict[str, Any], model: pm.Model) -> None:
+    """Refuse the keywords of ``pm.sample`` that cannot apply, for which its advice misleads."""
+    if not options.get("return_inferencedata", True):
+        raise ValueError("fit returns InferenceData. For a raw trace, sample build_model(study).")
+    if options.get("step") is not None:
+        raise ValueError(
+            "fit builds its own model, so it cannot use a step made for another. Pass the step's "
+            'options, as in edge_toggle={"moves": 50_000}, or sample build_model(study) yourself.'
+        )
+    if asked := [key for key in ("target_accept", "nuts") if key in options]:
+        structure = Structure(model)
+        ours = {model.rvs_to_values[rv] for rv in (*structure.graphs, *conjugate_rates(structure))}
+        ours.update(*map(structure.coefficient_vars, structure.graphs))
+        if ours.issuperset(model.continuous_value_vars):
+            raise ValueError(
+                f"{asked[0]} tunes NUTS, which samples nothing in this model. Leave it out. If the "
+                "chains have not converged, take more draws."
+            )
 
 
 def _cores() -> int:
@@ -65,22 +87,29 @@ def _cores() -> int:
     return min(usable or 1, 4)
 
 
-def _warn_of_misfit(idata: Any, prior: Prior | None) -> None:
+def _warn_of_misfit(idata: Result, prior: Prior | None) -> None:
     try:
         table = check_fit(idata).table
     except (Exception, KeyboardInterrupt) as error:  # Nothing here may cost a finished result.
         text = f"The model's fit was not checked ({error!r}). Call pymc_rds.check_fit(idata)."
-        warnings.warn(text, RuntimeWarning, stacklevel=3)
+        _warn(RuntimeWarning(text), idata)
         return
     if findings := table.loc[table["result"] == "fail", "finding"].tolist():
         lines = ["The model does not fit this study, so its estimates may be far off.", *findings]
         if isinstance(prior, Uniform):
             lines.append("The uniform prior fills the graph, which alone can cause this.")
         text = "\n- ".join(lines) + "\npymc_rds.check_fit(idata) shows every check."
-        warnings.warn(text, FitWarning, stacklevel=3)
+        _warn(FitWarning(text), idata)
 
 
-def _trim_padding(idata: Any) -> None:
+def _warn(warning: Warning, idata: Result) -> None:
+    """Where warnings are errors, the exception carries the finished result."""
+    vars(warning)["idata"] = idata
+    warning.add_note("The finished result is this exception's .idata.")
+    warnings.warn(warning, stacklevel=4)
+
+
+def _trim_padding(idata: Result) -> None:
     stats = group(idata, "sample_stats")
     edges = stats["G_edges"]
     used = 1 + np.flatnonzero(edges.to_numpy().any(axis=(0, 1)).any(axis=1)).max(initial=0)

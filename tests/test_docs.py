@@ -4,9 +4,11 @@ import re
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
 
 import pymc_rds as rds
+from pymc_rds._results.fitted import Fitted, graph_names
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -14,6 +16,10 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 def code_of(page):
     return re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
+
+
+def is_result(value):
+    return type(value).__name__ in ("InferenceData", "DataTree") and "posterior" in value
 
 
 # The examples are short, so they may warn as any short run does.
@@ -25,7 +31,13 @@ def test_code_runs(page, tmp_path, monkeypatch):
     for block in code_of(page):
         exec(compile(block, page.name, "exec"), namespace)
     plt.close("all")
-    assert namespace["rds"] is rds
+    results = [value for value in namespace.values() if is_result(value)]
+    assert results or any(isinstance(value, rds.Study) for value in namespace.values())
+    for idata in results:
+        assert all(np.isfinite(draws).all() for draws in idata["posterior"].data_vars.values())
+        for name in graph_names(idata):
+            [graph] = rds.graph_draws(idata, 1, name=name)
+            assert rds.is_compatible(Fitted(idata, name).study, graph)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

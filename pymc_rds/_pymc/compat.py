@@ -1,7 +1,7 @@
 """Every use of PyMC's internals, with its reason, and what differs between its versions.
 
 No other module imports from PyMC's subpackages, which ruff checks, or looks at its callers.
-tests/pymc/test_internals.py lists, for each use, the test that reaches it through PyMC.
+docs/architecture.md names, for each use, the test that reaches it through PyMC itself.
 """
 
 from __future__ import annotations
@@ -100,10 +100,10 @@ def is_predicting() -> bool:
     return _caller("sample_posterior_predictive") is not None
 
 
-def model_asked_for_log_prior() -> pm.Model | None:
-    """The model of a running ``pm.compute_log_prior``, which takes densities for normalised."""
+def variables_asked_for_log_prior() -> list[TensorVariable]:
+    """Those of a running ``pm.compute_log_prior``, which takes their densities for normalised."""
     caller = _caller("compute_log_density")
-    return caller["model"] if caller and caller["kind"] == "prior" else None
+    return caller["vars"] if caller and caller["kind"] == "prior" else []
 
 
 def is_moved_by_general_sampler(node: Apply) -> bool:
@@ -177,7 +177,7 @@ class GraphName(HiddenName):
             raise ValueError(
                 f"PyMC cannot find the graph {self}, whose draws are not in the posterior group. "
                 "Use pymc_rds.pointwise_log_likelihood(idata) for the log likelihood, or give "
-                "PyMC pymc_rds.with_graph_draws(idata) or its posterior."
+                "PyMC pymc_rds.with_graph_draws(idata) or one of its groups."
             )
         return super().split(sep, maxsplit)
 
@@ -214,6 +214,17 @@ class LateData(TensorSharedVariable):
         model.named_vars[name] = variable
 
 
+def set_aside_prior_draws(name: str) -> None:
+    """In a result that is being made, turn a variable of the prior group into a coordinate.
+
+    It is still found by its name, but ArviZ does not plot it or seek it in the posterior. PyMC
+    refuses a hidden name in prior draws, so this changes the groups that it has gathered so far.
+    """
+    groups = (_caller("to_inference_data") or {}).get("id_dict", {})
+    if groups.get("prior") is not None and name in groups["prior"]:
+        groups["prior"] = groups["prior"].set_coords(name)
+
+
 def rehearse_result(model: pm.Model) -> None:
     """Read the model's data as PyMC will after sampling, so that a failure costs no draws."""
     values = find_constants(model)
@@ -234,6 +245,14 @@ class Step(BlockedStep):
     """A step with one hook for the start of each chain, in PyMC 5 and 6 alike."""
 
     rng: np.random.Generator
+
+    def __new__(cls, *args: Any, **kwargs: Any) -> Any:
+        if kwargs.get("model") is None and pm.Model.get_context(error_if_none=False) is None:
+            raise TypeError(
+                f"{cls.__name__} needs its model: make it inside `with model:`, or pass model=. "
+                'pymc_rds.fit makes its own steps, and takes edge_toggle={"moves": ...}.'
+            )
+        return super().__new__(cls, *args, **kwargs)
 
     def _start_chain(self, rng: Any) -> None:
         self.rng = np.random.default_rng(rng)

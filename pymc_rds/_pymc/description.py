@@ -20,7 +20,7 @@ from pytensor.tensor.basic import MakeVector
 from .._terms.base import StoredTerm, Term
 from .._terms.printing import shown, shown_distribution, unwrapped
 from .._terms.record import Record
-from .compat import LateData, is_distribution, is_random
+from .compat import LateData, is_distribution, is_random, set_aside_prior_draws
 from .latent import Latent
 
 _PRIOR_DRAWS = 400
@@ -30,6 +30,7 @@ class RecordData(LateData):
     """The data variable ``<graph>_study``, which carries a packed `Record` into a result."""
 
     def value_in(self, model: pm.Model) -> NDArray[np.uint8]:
+        set_aside_prior_draws(self.tag.source.name)
         return describe(model, self.tag.source).pack()
 
 

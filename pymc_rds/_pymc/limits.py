@@ -29,10 +29,10 @@ def check_request(graphs: dict[str, int]) -> None:
             "draws are not in the posterior group. Leave that out of idata_kwargs, and call "
             "pymc_rds.pointwise_log_likelihood(idata) afterwards."
         )
-    if type(call.trace).__name__ == "ZarrTrace":  # Importing the class would need zarr.
+    if hasattr(call.trace, "init_trace"):  # Only a ZarrTrace does. Its class needs zarr.
         raise ValueError(
             "A ZarrTrace cannot hold the graph's draws. Sample without trace=, and then write the "
-            "result with pymc_rds.save(idata, path) or idata.to_zarr(path)."
+            "result with pymc_rds.save(idata, path)."
         )
     if call.trace is not None:
         return

@@ -24,11 +24,11 @@ from .compat import (
     is_distribution,
     is_finding_map,
     is_random,
-    model_asked_for_log_prior,
     register_copy,
     register_logp,
     register_op,
     register_start,
+    variables_asked_for_log_prior,
 )
 from .description import carry_record
 from .latent import Latent, LogWeight, Summary
@@ -74,12 +74,13 @@ def _bare_graph(op: LatentGraphRV, *inputs: Any) -> Any:
 def _graph_logp(op: LatentGraphRV, values: Any, rng: Any, size: Any, coefs: Any, **_: Any) -> Any:
     if is_finding_map():
         raise ValueError("pm.find_MAP cannot search over graphs. Use pymc_rds.find_map.")
-    if (model := model_asked_for_log_prior()) is not None:
-        others = [rv.name for rv in model.free_RVs if not isinstance(rv.owner.op, LatentGraphRV)]
+    asked = variables_asked_for_log_prior()
+    if op.latent.name in [rv.name for rv in asked]:
+        others = [rv.name for rv in asked if not isinstance(rv.owner.op, LatentGraphRV)]
         raise ValueError(
             f"The log prior of the graph {op.latent.name} lacks its normalising constant, so a "
             "sensitivity analysis of it would mislead. Leave the graph out: "
-            f"pm.compute_log_prior(pymc_rds.with_graph_draws(idata), var_names={others})."
+            f"pm.compute_log_prior(pymc_rds.with_graph_draws(idata), var_names={sorted(others)})."
         )
     return LogWeight(op.latent)(*values, coefs)
 

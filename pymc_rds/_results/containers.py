@@ -9,17 +9,17 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from .fitted import group
+from .fitted import Result, group
 
 
-def groups_of(idata: Any) -> dict[str, Any]:
+def groups_of(idata: Result) -> dict[str, xr.Dataset]:
     """Every group as a Dataset."""
     if isinstance(idata, xr.DataTree):
         return {node.path[1:]: node.to_dataset() for node in idata.descendants}
     return {name: idata[name] for name in idata.groups()}
 
 
-def new_result(groups: dict[str, Any], attrs: dict[str, Any]) -> Any:
+def new_result(groups: dict[str, xr.Dataset], attrs: dict[str, Any]) -> Result:
     """The installed ArviZ's container."""
     import arviz as az
 
@@ -30,7 +30,7 @@ def new_result(groups: dict[str, Any], attrs: dict[str, Any]) -> Any:
         return az.InferenceData(attrs=attrs, **groups)
 
 
-def add_variables(idata: Any, name: str, variables: dict[str, Any]) -> None:
+def add_variables(idata: Result, name: str, variables: dict[str, Any]) -> None:
     """Put variables into a group, in place. Its other variables stay."""
     merged, old = xr.Dataset(variables), group(idata, name)
     if old is not None and (others := [key for key in old.data_vars if key not in variables]):

@@ -58,7 +58,7 @@ def draws_of(fitted: Fitted, which: str, draws: int | None) -> Draws:
     return _thinned(edges.to_numpy(), {d: edges[d].to_numpy() for d in ("chain", "draw")}, draws)
 
 
-def _thinned(edges: NDArray[Any], coords: dict[str, Any], draws: int | None) -> Draws:
+def _thinned(edges: NDArray[np.int16], coords: dict[str, Any], draws: int | None) -> Draws:
     chains, length = edges.shape[:2]
     kept = spaced(length, length if draws is None else -(-draws // chains))
     ties = [listed(chain[draw]) for chain in edges for draw in kept]

@@ -21,13 +21,13 @@ from .. import __version__
 from .._study.study import Study
 from .._terms.record import FORMAT, Record
 from .containers import groups_of, new_result
-from .fitted import Fitted, graph_names
+from .fitted import Fitted, Result, graph_names
 
 _FORMAT_KEY = "pymc_rds_format"
 _COMPRESSED = {"zlib": True, "complevel": 1, "shuffle": True, "fletcher32": True}
 
 
-def save(idata: Any, path: str | os.PathLike[str], traits: bool | Iterable[str] = True) -> None:
+def save(idata: Result, path: str | os.PathLike[str], traits: bool | Iterable[str] = True) -> None:
     """Write a result to one compressed netCDF file, which `load` and ``az.from_netcdf`` read.
 
     The file holds the study: ids, recruiters, degrees, times, repairs and, unless they are left
@@ -74,7 +74,7 @@ def save(idata: Any, path: str | os.PathLike[str], traits: bool | Iterable[str] 
             plain.to_netcdf(draft, mode="a", group=name, engine="h5netcdf", encoding=encoding)
 
 
-def load(path: str | os.PathLike[str]) -> Any:
+def load(path: str | os.PathLike[str]) -> Result:
     """Read a result that `save` wrote, under either version of PyMC.
 
     Everything is read into memory and the file is closed. Reading runs no code from the file.
@@ -147,11 +147,11 @@ def _reading(path: Path) -> Iterator[None]:
         ) from error
 
 
-def _in_memory(dataset: Any) -> Any:
+def _in_memory(dataset: xr.Dataset) -> xr.Dataset:
     return dataset.compute().drop_encoding()
 
 
-def _kept_traits(traits: Any, records: Iterable[Record]) -> list[Any]:
+def _kept_traits(traits: object, records: Iterable[Record]) -> list[Any]:
     if isinstance(traits, str):
         traits = [traits]
     elif traits is False:
@@ -188,13 +188,13 @@ def _only_traits(record: Record, kept: list[Any]) -> Record:
     return replace(record, study=study, terms=terms)
 
 
-def _with_record(constants: Any, key: str, record: Record) -> Any:
-    dims, rows = constants[key].dims, record.pack()
+def _with_record(constants: xr.Dataset, key: str, record: Record) -> xr.Dataset:
+    dims, rows = constants[key].dims[-2:], record.pack()
     coords = {dim: np.arange(size) for dim, size in zip(dims, rows.shape, strict=True)}
     return constants.drop_dims(dims).assign({key: xr.DataArray(rows, coords, dims)})
 
 
-def _plain_dataset(dataset: Any) -> Any:
+def _plain_dataset(dataset: xr.Dataset) -> xr.Dataset:
     """A copy with only the types that netCDF holds."""
     stacked = [d for d in dataset.dims if isinstance(dataset.indexes.get(d), pd.MultiIndex)]
     dataset = dataset.reset_index(stacked)
@@ -205,7 +205,7 @@ def _plain_dataset(dataset: Any) -> Any:
     )
 
 
-def _plain_variable(variable: Any) -> Any:
+def _plain_variable(variable: xr.DataArray) -> xr.Variable:
     values = np.asarray(variable.variable.values)
     if values.dtype == object:
         inferred = pd.Series(values.ravel()).infer_objects().to_numpy()

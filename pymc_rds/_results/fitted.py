@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -13,8 +13,11 @@ from .. import priors
 from .._study.likelihood import Ties
 from .._terms.record import Record
 
+Result: TypeAlias = Any
+"""An InferenceData under ArviZ 0.x and a DataTree under 1.x. No install has both types."""
 
-def group(idata: Any, name: str) -> Any:
+
+def group(idata: Result, name: str) -> Any:
     """A group as a Dataset, from ArviZ 0.x or 1.x. None if there is no such group."""
     if name not in idata:
         return None
@@ -22,7 +25,7 @@ def group(idata: Any, name: str) -> Any:
     return found.to_dataset() if hasattr(found, "children") else found
 
 
-def graph_names(idata: Any) -> list[str]:
+def graph_names(idata: Result) -> list[str]:
     """The names of the LatentGraph variables behind a result."""
     if not hasattr(idata, "groups"):
         raise TypeError(f"Expected the result of fit() or pm.sample(), not {type(idata).__name__}.")
@@ -54,16 +57,20 @@ def as_edge_lists(draws: xr.DataArray) -> xr.DataArray:
 class Fitted:
     """One graph of a result. Arrays of draws begin with the dimensions (chain, draw)."""
 
-    def __init__(self, idata: Any, name: str | None = None) -> None:
+    def __init__(self, idata: Result, name: str | None = None) -> None:
         names = graph_names(idata)
         if name not in names and (name is not None or len(names) > 1):
             raise ValueError(f"This result has the graphs {names}. Choose one with name=.")
         self.idata, self.name = idata, name or names[0]
-        self.record = Record.unpack(group(idata, "constant_data")[f"{self.name}_study"])
+        rows = group(idata, "constant_data")[f"{self.name}_study"].to_numpy()
+        first, *others = rows.reshape(-1, *rows.shape[-2:])  # Joining results may repeat it.
+        if any((other != first).any() for other in others):
+            raise ValueError("This result joins runs of different studies or models. Keep one.")
+        self.record = Record.unpack(first)
         self.study = self.record.study
 
     @cached_property
-    def _stats(self) -> Any:
+    def _stats(self) -> xr.Dataset:
         posterior, stats = group(self.idata, "posterior"), group(self.idata, "sample_stats")
         if posterior is None or stats is None or f"{self.name}_edges" not in stats:
             raise ValueError(
@@ -105,7 +112,7 @@ class Fitted:
                 )
 
     @property
-    def coords(self) -> dict[str, Any]:
+    def coords(self) -> dict[str, NDArray[Any]]:
         """The labels of the chains and draws."""
         return {dim: self._stats[dim].to_numpy() for dim in ("chain", "draw")}
 

@@ -2,26 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, Literal
 
 import networkx as nx
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from .._study.arguments import require_count
 from .._study.likelihood import NO_TIES, Ties, graph_of
 from .._study.study import Study
 from .comparison import beside_prior
 from .draws import draws_of, spaced
-from .fitted import Fitted
+from .fitted import Fitted, Result
 
 Statistic = Callable[[nx.Graph], Any]
 
 
 def graph_draws(
-    idata: Any,
+    idata: Result,
     n: int,
     *,
     group: Literal["posterior", "prior"] = "posterior",
@@ -62,7 +63,7 @@ def graph_draws(
 
 
 def graph_statistic(
-    idata: Any,
+    idata: Result,
     function: Statistic,
     *,
     draws: int | None = None,
@@ -109,7 +110,7 @@ def graph_statistic(
 
 
 def graph_summary(
-    idata: Any,
+    idata: Result,
     functions: Statistic | Iterable[Statistic] | Mapping[str, Statistic],
     *,
     draws: int | None = None,
@@ -159,7 +160,7 @@ def graph_summary(
         raise ValueError("Give at least one function of a graph.")
     fitted = Fitted(idata, name)
 
-    def measure(ties: list[Ties]) -> Any:
+    def measure(ties: list[Ties]) -> NDArray[np.float64]:
         # A function may change its graph, so the next one is given a copy.
         rows = [
             [*(function(graph.copy()) for function in chosen[:-1]), chosen[-1](graph)]
@@ -201,7 +202,7 @@ def _label(function: Any) -> str:
     return label if label.isidentifier() and label not in ("chain", "draw") else "statistic"
 
 
-def _numbers(label: str, values: Any) -> Any:
+def _numbers(label: str, values: Sequence[Any]) -> NDArray[np.float64]:
     try:
         array = np.array(values)
         if array.dtype.kind in "biuf":

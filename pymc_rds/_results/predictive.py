@@ -88,8 +88,9 @@ def pointwise_log_likelihood(idata: Any, *, name: str | None = None) -> Any:
 def with_graph_draws(idata: Any, *, name: str | None = None) -> Any:
     """Return a copy of a result whose posterior holds the graph, for PyMC's own functions.
 
-    ``pm.sample_posterior_predictive`` and ``pm.compute_log_likelihood`` need it there, as for an
-    outcome model on the graph. Keep the original for ArviZ, which the edge list would swamp.
+    ``pm.sample_posterior_predictive``, ``pm.compute_log_likelihood`` and
+    ``pm.compute_deterministics`` need it there, as for an outcome model on the graph. In a prior
+    group the graph becomes a variable too. Keep the original for ArviZ, which it would swamp.
 
     Parameters
     ----------
@@ -104,15 +105,18 @@ def with_graph_draws(idata: Any, *, name: str | None = None) -> Any:
     >>> "G" in rds.with_graph_draws(idata)["posterior"], "G" in idata["posterior"]
     (True, False)
     """
-    graphs = {}
+    copy = idata.copy()
     for fitted in _chosen(idata, name):
+        prior = group(copy, "prior")
+        if prior is not None and fitted.name in prior.coords:
+            copy["prior"] = prior.reset_coords(fitted.name)
+        if prior is not None and "posterior" not in idata:
+            continue
         edges, slots = fitted.edges, max(int(capped_free_ends(fitted.study).sum()) // 2, 1)
         padded = np.zeros((*edges.shape[:2], slots, 2), np.int16)
         padded[:, :, : edges.shape[2]] = edges
         dims = ("chain", "draw", f"{fitted.name}_dim_0", f"{fitted.name}_dim_1")
-        graphs[fitted.name] = (dims, padded)
-    copy = idata.copy()
-    copy["posterior"] = group(copy, "posterior").assign(graphs)
+        copy["posterior"] = group(copy, "posterior").assign({fitted.name: (dims, padded)})
     return copy
 
 

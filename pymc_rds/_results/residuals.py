@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._study.likelihood import Ties, recruitment_edges, waits
+from .._study.likelihood import Ties, susceptible, waits
 from .._study.simultaneous import turns
 from .._study.study import Study
 
@@ -46,22 +47,8 @@ class History:
         self.recruits = np.flatnonzero(~study.is_seed)
         # Each draw counts by its rate, so that rate * s is the posterior mean of the hazard.
         shares = np.repeat(rates / rates.sum(), [len(graph) for graph in graphs])
-        edges = np.concatenate([recruitment_edges(study), ties])
-        # An edge end is susceptible from its owner's entry until the edge's later end enters.
-        self._owners = np.concatenate([np.arange(study.n), *edges.T])
-        self._starts = np.concatenate([np.arange(study.n), *[edges.max(axis=1)] * 2])
-        lost = -np.concatenate([np.ones(len(self.recruits)), shares])
-        self._ends = np.concatenate([study.degrees, lost, lost])
+        self.susceptible = partial(susceptible, study, ties, shares)
         self.s = self.susceptible()
-
-    def susceptible(self, marks: Floats | None = None, until: Any = None) -> Floats:
-        """s at each entry, with each person's edges times their mark and counted up to an entry."""
-        n, last = self.study.n, self.study.last_active
-        stops = (last if until is None else np.minimum(last, until))[self._owners]
-        ends = self._ends if marks is None else self._ends * marks[self._owners]
-        steps = np.bincount(self._starts + 1, ends, n + 1)
-        steps -= np.bincount(np.maximum(stops, self._starts) + 1, ends, n + 1)
-        return np.cumsum(steps[:-1])
 
     def residuals(self) -> Floats:
         """The hazard summed from each recruitment to the next, across any seeds' entries.

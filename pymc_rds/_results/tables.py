@@ -6,17 +6,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from .._study.likelihood import NO_TIES, Ties, recruitment_edges
 from .._study.traits import person_values
 from .comparison import beside_prior
-from .fitted import Fitted
+from .fitted import Fitted, Result
 
 _MOST_GROUPS = 30
 
 
 def person_ties(
-    idata: Any,
+    idata: Result,
     *,
     draws: int | None = None,
     prior_draws: int | None = None,
@@ -49,7 +50,7 @@ def person_ties(
     study = fitted.study
     bare = study.degrees - study.free_ends
 
-    def measure(graphs: list[Ties]) -> Any:
+    def measure(graphs: list[Ties]) -> NDArray[np.number[Any]]:
         counts = np.empty((len(graphs), study.n), np.int16)
         for row, ties in zip(counts, graphs, strict=True):
             row[:] = bare + np.bincount(ties.ravel(), minlength=study.n)
@@ -65,7 +66,7 @@ def person_ties(
 
 
 def mixing_table(
-    idata: Any,
+    idata: Result,
     trait: Any,
     *,
     shares: bool = False,
@@ -113,13 +114,13 @@ def mixing_table(
         )
     rows, columns = np.divmod(np.arange(size**2), size) if shares else np.triu_indices(size)
 
-    def ends(ties: Ties) -> Any:
+    def ends(ties: Ties) -> NDArray[np.int64]:
         one_way = np.bincount(codes[ties] @ [size, 1], minlength=size**2).reshape(size, size)
         return one_way + one_way.T
 
     recruited = ends(recruitment_edges(fitted.study))
 
-    def measure(graphs: list[Ties]) -> Any:
+    def measure(graphs: list[Ties]) -> NDArray[np.number[Any]]:
         counts = recruited + np.array([ends(ties) for ties in graphs])
         with np.errstate(invalid="ignore"):
             cells = counts / (counts.sum(axis=2, keepdims=True) if shares else 1 + np.eye(size))

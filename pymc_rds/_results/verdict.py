@@ -5,7 +5,6 @@ from __future__ import annotations
 import textwrap
 from dataclasses import dataclass
 from html import escape
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +13,7 @@ from numpy.typing import NDArray
 from . import checks
 from .containers import diagnostics
 from .draws import spaced
-from .fitted import Fitted, graph_names, group, listed
+from .fitted import Fitted, Result, graph_names, group, listed
 from .residuals import History
 
 _GRAPHS = 64  # Their average is within an eighth of a posterior SD of the posterior mean.
@@ -23,7 +22,12 @@ _NAMED = 5
 
 
 class FitWarning(UserWarning):
-    """The model does not fit the study. `check_fit` says how."""
+    """The model does not fit the study. `check_fit` says how.
+
+    Where warnings are errors, catch it: the result that `fit` finished is its ``idata``.
+    """
+
+    idata: Result = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -82,7 +86,7 @@ class FitCheck:
         ]
 
 
-def check_fit(idata: Any, *, name: str | None = None) -> FitCheck:
+def check_fit(idata: Result, *, name: str | None = None) -> FitCheck:
     """Check, in plain words, whether the model fits the study.
 
     ========== ================================================================================
@@ -141,7 +145,7 @@ def check_fit(idata: Any, *, name: str | None = None) -> FitCheck:
     return FitCheck(table, history.residuals(), *_convergence(idata))
 
 
-def _convergence(idata: Any) -> tuple[bool, str]:
+def _convergence(idata: Result) -> tuple[bool, str]:
     posterior = group(idata, "posterior").drop_vars(graph_names(idata), errors="ignore")
     chains, draws = posterior.sizes["chain"], posterior.sizes["draw"]
     if chains < 2 or draws < 4:

@@ -57,7 +57,7 @@ class Record:
         return np.frombuffer(data + bytes(-len(data) % _ROW), np.uint8).reshape(-1, _ROW).copy()
 
     @classmethod
-    def unpack(cls, rows: Any) -> Record:
+    def unpack(cls, rows: NDArray[np.uint8]) -> Record:
         try:
             text = zlib.decompress(np.asarray(rows, np.uint8).tobytes())
         except zlib.error as error:

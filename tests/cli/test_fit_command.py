@@ -1,6 +1,7 @@
 import signal
 import subprocess
 import sys
+import zlib
 
 import networkx as nx
 import numpy as np
@@ -12,6 +13,7 @@ from made_results import saved
 
 import pymc_rds as rds
 from pymc_rds._cli import interrupt, main, outputs
+from pymc_rds._results.containers import groups_of
 from pymc_rds._results.fitted import Fitted
 
 SURVEY = """id,recruiter,degree,time,hiv
@@ -44,6 +46,17 @@ def fitted_studies(monkeypatch):
     return studies
 
 
+def readable_text(folder):
+    """What can be read from the files, with netCDF and the study inside it decompressed."""
+    parts = [p.read_text() for p in folder.iterdir() if p.suffix not in (".nc", ".png")]
+    for dataset in groups_of(rds.load(folder / "posterior.nc")).values():
+        parts.append(str(dataset.to_dict()))
+        if "G_study" in dataset:
+            parts.append(zlib.decompress(dataset["G_study"].to_numpy().tobytes()).decode())
+    assert any('"recruiters"' in part for part in parts)
+    return "\n".join(parts)
+
+
 def test_a_fit_writes_everything_and_no_traits(survey, capsys):
     arguments = ["survey.csv", "--out", "a/b", "--prior", "uniform", "--edge-floor", "0.4"]
     assert main(["fit", *arguments, *QUICK]) == 0
@@ -51,7 +64,8 @@ def test_a_fit_writes_everything_and_no_traits(survey, capsys):
     assert {path.name for path in out.iterdir()} == set(outputs.FILES)
     idata = rds.load(out / "posterior.nc")
     assert Fitted(idata).study.traits.empty
-    assert not any(b"positive" in path.read_bytes() for path in out.iterdir())
+    assert "positive" in (survey / "survey.csv").read_text()
+    assert "positive" not in readable_text(out)
 
     rate = float(idata["posterior"]["rate"].mean())
     assert pd.read_csv(out / "summary.csv", index_col=0).loc["rate", "mean"] == pytest.approx(rate)

@@ -2,6 +2,7 @@
 
 import io
 import itertools
+import re
 import tracemalloc
 
 import matplotlib.pyplot as plt
@@ -90,7 +91,10 @@ def test_draws_on_given_axes_without_pyplot_ids_or_traits(kind, idata, mode):
 @pytest.mark.parametrize("kind", OF_A_STUDY)
 def test_a_study_of_one_person_can_be_drawn(kind):
     ax = getattr(rds, f"plot_{kind}")(rds.Study("A", [-1], [0], [7], 0), ax=axes())
-    assert ax.get_title() in render(ax)
+    assert ax.get_title()
+    assert not re.search(r"\b(nan|inf)\b", render(ax))
+    assert ax.has_data()
+    assert np.isfinite([ax.get_xlim(), ax.get_ylim()]).all()
 
 
 @pytest.mark.parametrize("kind", OF_A_STUDY)

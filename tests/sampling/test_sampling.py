@@ -1,5 +1,6 @@
 """What a user sees of a run: its diagnostics, its seeds, odd studies, and interruptions."""
 
+import io
 import logging
 import os
 import shutil
@@ -12,6 +13,7 @@ import networkx as nx
 import numpy as np
 import pymc as pm
 import pytest
+import rich.console
 from enumeration import Enumeration, assert_means, tiny_study
 from sampled import draws_of, sample
 
@@ -40,11 +42,13 @@ def test_plain_sampling_is_quiet_and_shows_only_meaningful_variables(study, capl
     np.testing.assert_array_equal(ties + 76, idata["posterior"]["G_n_edges"])
 
 
-def test_the_progress_bar_shows_the_share_of_moves_kept(study, capfd, monkeypatch):
+def test_the_progress_bar_shows_the_share_of_moves_kept(study, monkeypatch):
     monkeypatch.setenv("COLUMNS", "200")
+    screen = io.StringIO()
+    monkeypatch.setattr(rich.console.Console, "file", screen)
     with rds.build_model(study, priors.Uniform()):
         last = sample(20, tune=20, progressbar=True)["sample_stats"].isel(chain=0, draw=-1)
-    shown = "".join(capfd.readouterr())
+    shown = screen.getvalue()
     assert "Edge accept" in shown
     assert f" {float(last['G_accept'] * last['G_block_accept']):.2f} " in shown
 

@@ -1,0 +1,177 @@
+"""What users of PyMC and ArviZ do with any model either works, or is refused with a remedy."""
+
+import arviz as az
+import matplotlib.pyplot as plt
+import networkx as nx
+import numpy as np
+import pymc as pm
+import pytest
+import xarray as xr
+from enumeration import tiny_study
+from made_results import uncompiled
+from sampled import sample
+from scipy import stats
+
+import pymc_rds as rds
+from pymc_rds import priors
+from pymc_rds._results.containers import groups_of, new_result
+from pymc_rds._results.fitted import group
+
+
+@pytest.fixture(scope="module")
+def model():
+    return rds.build_model(tiny_study(), rate_prior=pm.Gamma.dist(2, 1))
+
+
+@pytest.fixture(scope="module")
+def sampled(model):
+    idata = sample(40, tune=10, chains=2, model=model, **uncompiled())
+    drawn = pm.sample_prior_predictive(20, model=model, random_seed=1, **uncompiled())
+    idata["prior"] = drawn["prior"]
+    return idata
+
+
+@pytest.fixture
+def idata(sampled):
+    return sampled.copy()
+
+
+def quietly(model):
+    return {"model": model, "progressbar": False, **uncompiled()}
+
+
+def fit(study, seed=1, **options):
+    quiet = {"progressbar": False, "compute_convergence_checks": False, **uncompiled()}
+    return rds.fit(study, draws=20, tune=10, chains=1, random_seed=seed, **quiet, **options)
+
+
+def test_the_log_prior_is_given_for_all_but_the_graph(model, idata):
+    full = rds.with_graph_draws(idata)
+    with pytest.raises(ValueError, match=r"normalising.*\['G_locality', 'G_saturation', 'rate'\]"):
+        pm.compute_log_prior(full, **quietly(model))
+    found = pm.compute_log_prior(full, var_names=["rate"], **quietly(model))["log_prior"]
+    assert list(found.data_vars) == ["rate"]
+    np.testing.assert_allclose(found["rate"], stats.gamma(2).logpdf(idata["posterior"]["rate"]))
+
+
+@pytest.mark.parametrize("name", ["posterior", "prior"])
+def test_deterministics_are_computed_from_the_graph_draws(model, idata, name):
+    draws = group(rds.with_graph_draws(idata), name)
+    found = pm.compute_deterministics(draws, **quietly(model))
+    np.testing.assert_allclose(found["G_exposure"], idata[name]["G_exposure"])
+
+
+def test_deterministics_without_the_graph_draws_name_the_remedy(model, idata):
+    with pytest.raises(ValueError, match="with_graph_draws"):
+        pm.compute_deterministics(idata["posterior"], **quietly(model))
+
+
+@pytest.mark.filterwarnings("ignore")  # ArviZ's own, of so few draws.
+def test_arviz_plots_the_prior_against_the_posterior(idata):
+    assert set(idata["prior"].data_vars) == set(idata["posterior"].data_vars)
+    assert idata["prior"]["G"].shape == (1, 20, 6, 2)
+    if az.__version__.startswith("0."):
+        assert az.plot_dist_comparison(idata).shape == (5, 3)
+    else:
+        assert set(az.plot_prior_posterior(idata).data) == set(idata["posterior"].data_vars)
+    plt.close("all")
+
+
+def test_prior_graphs_are_saved(idata, tmp_path):
+    rds.save(idata, tmp_path / "result.nc")
+    loaded = rds.load(tmp_path / "result.nc")
+    edges = rds.graph_statistic(loaded, nx.number_of_edges, group="prior")
+    np.testing.assert_array_equal(edges, idata["prior"]["G_n_edges"])
+    assert "G" not in loaded["prior"].data_vars
+
+
+def test_a_burn_in_may_empty_the_prior_group_but_not_the_posterior(idata):
+    def after(draw):
+        groups = groups_of(idata).items()
+        cut = {k: g.sel(draw=slice(draw, None)) if "draw" in g.dims else g for k, g in groups}
+        return new_result(cut, {})
+
+    row = rds.graph_summary(after(25), nx.number_of_edges).iloc[0]
+    assert row["posterior"] == pytest.approx(float(idata["posterior"]["G_n_edges"][:, 25:].mean()))
+    del idata["prior"]
+    assert row["prior"] == rds.graph_summary(idata, nx.number_of_edges)["prior"].iloc[0]
+    with pytest.raises(ValueError, match="no draws left"):
+        rds.graph_summary(after(40), nx.number_of_edges)
+
+
+def test_transformed_variables_can_be_kept_and_written(model, tmp_path):
+    idata = sample(
+        5, tune=5, model=model, idata_kwargs={"include_transformed": True}, **uncompiled()
+    )
+    idata.to_netcdf(tmp_path / "result.nc")
+    posterior = rds.load(tmp_path / "result.nc")["posterior"]
+    np.testing.assert_array_equal(posterior["G"], idata["sample_stats"]["G_edges"])
+    np.testing.assert_allclose(np.exp(posterior["rate_log__"]), posterior["rate"])
+
+
+def test_a_zarr_trace_is_refused_before_sampling(model):
+    pytest.importorskip("zarr")
+    from pymc.backends.zarr import ZarrTrace
+
+    try:
+        trace = ZarrTrace()
+    except RuntimeError as error:
+        pytest.skip(f"This PyMC cannot use the installed zarr: {error}")
+    with pytest.raises(ValueError, match="ZarrTrace cannot hold"):
+        sample(5, model=model, trace=trace, **uncompiled())
+
+
+def test_graphs_that_disagree_with_their_count_are_refused(idata):
+    sampler = group(idata, "sample_stats")
+    idata["sample_stats"] = sampler.assign(G_edges=0 * sampler["G_edges"])
+    for function in (rds.edge_probabilities, rds.check_fit, rds.person_ties):
+        with pytest.raises(ValueError, match="disagrees with G_n_edges"):
+            function(idata)
+
+
+@pytest.mark.filterwarnings("ignore::pymc_rds.FitWarning")
+def test_two_fits_can_be_joined_by_chain(tmp_path):
+    study = rds.simulate(nx.gnm_random_graph(100, 400, seed=1), 30, 2, random_seed=1).study
+    first, second = (groups_of(fit(study, seed)) for seed in (1, 2))
+    joined = {
+        name: xr.concat([first[name], second[name]], "chain", "all", join="outer")
+        for name in ("posterior", "sample_stats", "constant_data")
+    }
+    idata = new_result({k: g.assign_coords(chain=[0, 1]) for k, g in joined.items()}, {})
+    assert idata["sample_stats"]["G_edges"].isnull().any()
+    rds.save(idata, tmp_path / "result.nc", traits=False)
+    for result in (idata, rds.load(tmp_path / "result.nc")):
+        edges = rds.graph_statistic(result, nx.number_of_edges)
+        np.testing.assert_array_equal(edges, idata["posterior"]["G_n_edges"])
+    apart = [rds.pointwise_log_likelihood(new_result(g, {})) for g in (first, second)]
+    np.testing.assert_allclose(
+        rds.pointwise_log_likelihood(idata)["log_likelihood"]["waits"],
+        np.concatenate([each["log_likelihood"]["waits"] for each in apart]),
+    )
+    chances = [rds.edge_probabilities(each)["probability"].sum() for each in (idata, *apart)]
+    assert chances[0] == pytest.approx(np.mean(chances[1:]))
+    assert rds.check_fit(idata).residuals.shape == (28,)
+
+
+def test_fit_gives_advice_that_applies(model):
+    study = tiny_study()
+    with pytest.raises(ValueError, match="NUTS, which samples nothing"):
+        fit(study, target_accept=0.95)
+    with pytest.raises(TypeError, match="edge_toggle="):
+        fit(study, step=rds.EdgeToggle(moves=7))
+    with pytest.raises(ValueError, match="edge_toggle="):
+        fit(study, step=rds.ConjugateRate(model=model))
+    options = {"rate_prior": pm.LogNormal.dist(), "target_accept": 0.95}
+    sampler = fit(study, prior=priors.Uniform(), edge_toggle={"moves": 7}, **options)[
+        "sample_stats"
+    ]
+    assert "diverging" in sampler
+    assert sampler["G_moves"].max() == 7
+
+
+@pytest.mark.filterwarnings("error::pymc_rds.FitWarning")
+def test_a_fit_warning_that_is_an_error_holds_the_result():
+    with pytest.raises(rds.FitWarning) as caught:
+        fit(tiny_study(), prior=priors.Uniform(), rate_prior=pm.Gamma.dist(1e4, 100))
+    assert caught.value.idata["posterior"].sizes["draw"] == 20
+    assert rds.check_fit(caught.value.idata).table.loc["rate", "result"] == "fail"
