@@ -80,7 +80,7 @@ def _graph_logp(op: LatentGraphRV, values: Any, rng: Any, size: Any, coefs: Any,
         raise ValueError(
             f"The log prior of the graph {op.latent.name} lacks its normalising constant, so a "
             "sensitivity analysis of it would mislead. Leave the graph out: "
-            f"pm.compute_log_prior(pymc_rds.with_graph_draws(idata), var_names={sorted(others)})."
+            f"pm.stats.compute_log_prior(pymc_rds.with_graph_draws(idata), var_names={sorted(others)})."
         )
     return LogWeight(op.latent)(*values, coefs)
 

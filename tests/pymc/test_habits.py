@@ -48,8 +48,8 @@ def fit(study, seed=1, **options):
 def test_the_log_prior_is_given_for_all_but_the_graph(model, idata):
     full = rds.with_graph_draws(idata)
     with pytest.raises(ValueError, match=r"normalising.*\['G_locality', 'G_saturation', 'rate'\]"):
-        pm.compute_log_prior(full, **quietly(model))
-    found = pm.compute_log_prior(full, var_names=["rate"], **quietly(model))["log_prior"]
+        pm.stats.compute_log_prior(full, **quietly(model))
+    found = pm.stats.compute_log_prior(full, var_names=["rate"], **quietly(model))["log_prior"]
     assert list(found.data_vars) == ["rate"]
     np.testing.assert_allclose(found["rate"], stats.gamma(2).logpdf(idata["posterior"]["rate"]))
 
