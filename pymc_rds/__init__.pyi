@@ -1,5 +1,6 @@
 # The public names. Type checkers read this list, and so does __init__.py.
 
+from . import hazards as hazards
 from . import priors as priors
 from ._annealing import MapEstimate as MapEstimate
 from ._annealing import find_map as find_map

@@ -1,8 +1,9 @@
-"""The paper's recruitment process on a known population."""
+"""The recruitment process on a known population."""
 
 from __future__ import annotations
 
 import heapq
+import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from itertools import count
 from numbers import Integral
@@ -12,6 +13,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
+from .pace import Cuts, Pace, Paced
 from .study import Study, StudyError
 
 RandomSeed = int | np.random.Generator | None
@@ -24,6 +26,26 @@ class Simulation(NamedTuple):
     graph: nx.Graph
 
 
+class _Holder:
+    """A respondent, and the wait along each of their edges, at the overall rate."""
+
+    def __init__(self, node: Hashable, entry: float, waits: list[float], peers: list[Hashable]):
+        self._node, self._entry, self._waited = node, entry, 0.0
+        self._offers = sorted(zip(waits, peers, strict=True), key=lambda offer: -offer[0])
+        self.latest = -math.inf
+
+    def next_offer(self, pace: Pace, now: float) -> tuple[float, Hashable] | None:
+        """When the next wait ends, and whose it is, given that the last one has just ended."""
+        if not self._offers:
+            return None
+        wait, peer = self._offers.pop()
+        time = self._entry + wait
+        if pace.factors:
+            time = pace.reach(self._node, self._entry, now, self.latest, wait - self._waited)
+        self._waited = wait
+        return (time, peer) if time < math.inf else None
+
+
 def simulate(
     population: nx.Graph,
     n: int,
@@ -32,6 +54,7 @@ def simulate(
     rate: float = 1,
     wait_shape: float = 1,
     random_seed: RandomSeed = None,
+    hazard: Paced | None = None,
 ) -> Simulation:
     """Run continuous-time, competitive recruitment on a population.
 
@@ -55,6 +78,9 @@ def simulate(
         assumes 1, the exponential law.
     random_seed
         A seed or a NumPy generator.
+    hazard
+        Terms from `pymc_rds.hazards` with numbers as coefficients, which multiply the rate.
+        ``rate`` is then that of the population's average person, before any step or recruit.
 
     Returns
     -------
@@ -76,6 +102,9 @@ def simulate(
     _check_design(population, n, rate, wait_shape)
     rng = np.random.default_rng(random_seed)
     given = _coupon_counts(coupons, n)
+    if hazard is not None and not hasattr(hazard, "_pace"):
+        raise TypeError(f"hazard must be a sum of terms from pymc_rds.hazards, not {hazard!r}.")
+    pace = Pace(Cuts(), []) if hazard is None else hazard._pace(population, rng)
     held = given.tolist()
     ticket = count()  # Orders simultaneous events without comparing nodes.
     events = [(t, next(ticket), -1, node) for node, t in _seed_times(population, seeds, n, rng)]
@@ -83,21 +112,29 @@ def simulate(
 
     index: dict[Hashable, int] = {}
     recruiters, times, degrees = [], [], []
+    holders: list[_Holder] = []
+
+    def schedule(person: int, now: float) -> None:
+        if held[person] and (found := holders[person].next_offer(pace, now)):
+            heapq.heappush(events, (found[0], next(ticket), person, found[1]))
+
     while events and len(index) < n:
         time, _, recruiter, node = heapq.heappop(events)
-        if node in index or (recruiter >= 0 and held[recruiter] == 0):
-            continue
+        if node not in index:
+            if recruiter >= 0:
+                held[recruiter] -= 1
+                holders[recruiter].latest = time
+            index[node] = len(index)
+            peers = [peer for peer in population[node] if peer != node]
+            recruiters.append(recruiter)
+            times.append(time)
+            degrees.append(len(peers))
+            susceptible = [peer for peer in peers if peer not in index]
+            waits = rng.gamma(wait_shape, 1 / (wait_shape * rate), len(susceptible))
+            holders.append(_Holder(node, time, waits.tolist(), susceptible))
+            schedule(index[node], time)
         if recruiter >= 0:
-            held[recruiter] -= 1
-        index[node] = len(index)
-        peers = [peer for peer in population[node] if peer != node]
-        recruiters.append(recruiter)
-        times.append(time)
-        degrees.append(len(peers))
-        susceptible = [peer for peer in peers if peer not in index]
-        waits = rng.gamma(wait_shape, 1 / (wait_shape * rate), len(susceptible))
-        for peer, wait in zip(susceptible, waits.tolist(), strict=True):
-            heapq.heappush(events, (time + wait, next(ticket), index[node], peer))
+            schedule(recruiter, time)
     if len(index) < n:
         raise StudyError(
             f"The recruitment chains died out after {len(index)} of {n} people. "

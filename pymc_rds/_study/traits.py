@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -64,3 +65,19 @@ def pairs_by_id(study: Study, table: pd.DataFrame) -> pd.DataFrame:
 def is_numeric(values: pd.Series) -> bool:
     """Whether the values are numbers, as opposed to text, categories or truth values."""
     return pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values)
+
+
+def holds_codes(trait: pd.Series, term: str, kinds: tuple[str, str]) -> bool:
+    """Guess whether a trait is categories or amounts, for which ``term`` has these two kinds."""
+    if not is_numeric(trait) or trait.nunique() <= 2:
+        return True
+    if (trait % 1 != 0).any():
+        return False
+    looks_coded = bool(trait.min() >= 0 and trait.max() <= trait.nunique() + 1)
+    warnings.warn(
+        f"The trait {trait.name or 'given'} holds whole numbers, which could be codes or "
+        f"amounts. {term} took kind={kinds[not looks_coded]!r}. Pass kind={kinds[0]!r} for codes, "
+        f"or kind={kinds[1]!r} for amounts.",
+        stacklevel=3,
+    )
+    return looks_coded

@@ -98,6 +98,8 @@ def _encode(value: Any) -> Any:
     if isinstance(value, pd.DataFrame):
         columns = [[name, _encode_column(column)] for name, column in value.items()]
         return {"__frame__": columns, "rows": len(value)}
+    if isinstance(value, pd.Categorical):
+        return _encode_column(pd.Series(value))
     if sparse.issparse(value):
         matrix = sparse.csr_array(value)
         return {"__sparse__": [matrix.data, matrix.indices, matrix.indptr], "shape": matrix.shape}

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from typing import Any, Literal
 
@@ -12,10 +11,12 @@ from scipy import sparse
 
 from .._kernels.jit import compiled
 from .._study.study import Study
-from .._study.traits import is_numeric, pairs_by_id, person_values
+from .._study.traits import holds_codes, is_numeric, pairs_by_id, person_values
 from .._terms.base import label_of
 from .._terms.printing import WITHHELD, call, shown_column
 from ._term import Effect, PriorTerm
+
+_KINDS = ("match", "distance")
 
 
 @compiled
@@ -60,7 +61,7 @@ class Homophily(PriorTerm, kind="Homophily"):
 
     def _effect(self, study: Study) -> Effect:
         trait = person_values(study, self.trait)
-        kind = self.kind or _usual_kind(trait)
+        kind = self.kind or _KINDS[not holds_codes(trait, "Homophily", _KINDS)]
         if kind == "distance" and not is_numeric(trait):
             raise ValueError("kind='distance' needs a numeric trait. Use kind='match'.")
         values = np.array(pd.factorize(trait)[0] if kind == "match" else trait, float)
@@ -78,22 +79,6 @@ class Homophily(PriorTerm, kind="Homophily"):
     def _printed(self, coefs: Sequence[str]) -> str:
         kind = self.kind and repr(self.kind)
         return call(type(self).__name__, shown_column(self.trait), *coefs, kind=kind)
-
-
-def _usual_kind(trait: pd.Series) -> str:
-    if not is_numeric(trait) or trait.nunique() <= 2:
-        return "match"
-    if (trait % 1 != 0).any():
-        return "distance"
-    looks_coded = trait.min() >= 0 and trait.max() <= trait.nunique() + 1
-    kind = "match" if looks_coded else "distance"
-    warnings.warn(
-        f"The trait {trait.name or 'given'} holds whole numbers, which could be codes or "
-        f"amounts. Homophily took kind={kind!r}. Pass kind='match' for codes, or "
-        "kind='distance' for amounts.",
-        stacklevel=2,
-    )
-    return kind
 
 
 @compiled

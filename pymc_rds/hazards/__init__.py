@@ -1,0 +1,34 @@
+"""How fast each person recruits, and when. Terms add with ``+``, on the scale of the log rate.
+
+Any coefficient may be a number, a ``.dist()`` or a PyMC variable. Left out, it gets a prior that is
+centred on the paper's model of one rate.
+"""
+
+from ._people import Degree, Trait, Willingness
+from ._steps import Calendar, Delay, Expiry
+from ._term import Hazard
+from ._together import Together
+
+__all__ = [
+    "Calendar",
+    "Degree",
+    "Delay",
+    "Expiry",
+    "Hazard",
+    "Together",
+    "Trait",
+    "Willingness",
+    "flexible",
+]
+
+
+def flexible() -> Hazard:
+    """Return the terms that a real study usually needs, with their default priors.
+
+    Examples
+    --------
+    >>> from pymc_rds import hazards
+    >>> hazards.flexible() + hazards.Trait("sex")
+    Degree() + Delay() + Calendar() + Together() + Willingness() + Trait('sex')
+    """
+    return Degree() + Delay() + Calendar() + Together() + Willingness()

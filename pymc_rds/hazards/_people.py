@@ -1,0 +1,171 @@
+"""Terms on how people differ in their rates."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from .._study.pace import Cuts, Factor
+from .._study.study import Study
+from .._study.traits import holds_codes, is_numeric, person_values
+from .._terms.base import checked_coefficient, label_of
+from .._terms.printing import call, shown_column
+from ._term import Effect, HazardTerm, by_person, checked_vector
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+
+class Degree(HazardTerm, kind="hazards.Degree"):
+    """Let the rate along one edge go as the recruiter's degree to a power.
+
+    Parameters
+    ----------
+    power
+        At 0 people recruit in proportion to their degree, as in the paper. At -1 degree makes no
+        difference to how much they recruit. By default it is Normal(0, 0.5), and is recorded as
+        ``<graph name>_degree_power``.
+    """
+
+    _label = "degree_power"
+
+    def __init__(self, power: Any = None) -> None:
+        super().__init__(None if power is None else checked_coefficient(power, "Degree's power"))
+
+    def _effect(self, study: Study) -> Effect:
+        logs = np.log(np.maximum(study.degrees, 1))
+        return Effect({}, logs[:, None], lambda pm: pm.Normal.dist(0, 0.5))
+
+    def _simulated(self, population: nx.Graph, rng: np.random.Generator) -> tuple[Cuts, Factor]:
+        logs = np.log([max(degree, 1) for _, degree in population.degree])
+        return by_person(dict(zip(population, self.coef * (logs - logs.mean()), strict=True)))
+
+
+class Willingness(HazardTerm, kind="hazards.Willingness"):
+    """Give each person a rate of their own, which survival analysis calls a frailty.
+
+    The log of each person's factor is normal with mean 0. When they differ widely, many have so
+    low a rate that they never recruit. The factors are sampled, but have no rows in the posterior.
+
+    Parameters
+    ----------
+    sd
+        The standard deviation of the log factors. By default it is Exponential with mean 0.5,
+        and is recorded as ``<graph name>_willingness_sd``.
+    """
+
+    _label = "willingness_sd"
+
+    def __init__(self, sd: Any = None) -> None:
+        super().__init__(None if sd is None else checked_coefficient(sd, "Willingness's sd", 0))
+
+    def _effect(self, study: Study) -> Effect:
+        return Effect(
+            {}, np.zeros((study.n, 1)), lambda pm: pm.Exponential.dist(2), has_scores=True
+        )
+
+    def _simulated(self, population: nx.Graph, rng: np.random.Generator) -> tuple[Cuts, Factor]:
+        logs = rng.normal(0, self.coef, len(population))
+        return by_person(dict(zip(population, logs, strict=True)))
+
+
+class Trait(HazardTerm, kind="hazards.Trait"):
+    """Let a trait of the recruiter multiply their rate, as in a proportional hazards model.
+
+    For the trait ``sex``, the model records the coefficient as ``<graph name>_trait_sex``, and its
+    exponential as ``<graph name>_trait_sex_hazard_ratio``.
+
+    Parameters
+    ----------
+    trait
+        A column of ``study.traits``, a Series indexed by id, or an array in the order of
+        ``study.ids``. A missing value is an error.
+    coef
+        The log hazard ratio: for one unit of a number, or of each other category against the
+        reference, in sorted order. By default it is Normal(0, 1) for a category, and has an SD of
+        0.5 for one SD of a number.
+    kind
+        ``"categorical"`` or ``"numeric"``. By default, text and two-valued traits are categories.
+        Other whole numbers could be either, so they warn unless ``kind`` is given.
+    reference
+        The category that the others are compared with; by default the first in sorted order.
+
+    Examples
+    --------
+    >>> from pymc_rds import hazards
+    >>> hazard = hazards.Trait("sex", reference="male") + hazards.Trait("age", kind="numeric")
+    """
+
+    def __init__(
+        self,
+        trait: Any,
+        coef: Any = None,
+        kind: Literal["categorical", "numeric"] | None = None,
+        reference: Any = None,
+    ) -> None:
+        super().__init__(checked_vector(coef, "The coef of Trait"))
+        if kind not in (None, "categorical", "numeric"):
+            raise ValueError(f"kind must be 'categorical' or 'numeric', not {kind!r}.")
+        if kind == "numeric" and reference is not None:
+            raise ValueError("A numeric trait has no reference. Leave it out, or change kind.")
+        self.trait, self.kind, self.reference = trait, kind, reference
+
+    @property
+    def _label(self) -> str:
+        return label_of("trait", self.trait)
+
+    @property
+    def _columns(self) -> tuple[Any, ...]:
+        return (self.trait if isinstance(self.trait, str) else None,)
+
+    def _effect(self, study: Study) -> Effect:
+        return self._applied(person_values(study, self.trait))
+
+    def _applied(self, trait: pd.Series) -> Effect:
+        subject = f"The trait {trait.name or 'given'}"
+        if trait.nunique() < 2:
+            raise ValueError(f"{subject} is the same for everyone, so leave its term out.")
+        kinds = ("categorical", "numeric")
+        if self.kind == "numeric" or (
+            self.kind is None and self.reference is None and not holds_codes(trait, "Trait", kinds)
+        ):
+            if not is_numeric(trait):
+                raise ValueError(f"{subject} is not numeric. Use kind='categorical'.")
+            values = trait.to_numpy(float)
+            arguments = {"trait": values, "kind": "numeric"}
+            sd = 0.5 / values.std()
+            return Effect(
+                arguments, values[:, None], lambda pm: pm.Normal.dist(0, sd), has_ratio=True
+            )
+
+        codes, categories = pd.factorize(trait, sort=True)
+        names = [str(category) for category in categories]
+        if self.reference is not None and self.reference not in list(categories):
+            raise ValueError(f"{subject} has no category {self.reference!r}. It has {names[:20]}.")
+        reference = 0 if self.reference is None else list(categories).index(self.reference)
+        others = np.delete(np.arange(len(names)), reference)
+        stored = pd.Categorical.from_codes(codes, names)
+        return Effect(
+            {"trait": stored, "kind": "categorical", "reference": names[reference]},
+            (codes[:, None] == others).astype(float),
+            lambda pm: pm.Normal.dist(0, 1),
+            labels=[f"{names[other]} vs {names[reference]}" for other in others],
+            has_ratio=True,
+        )
+
+    def _simulated(self, population: nx.Graph, rng: np.random.Generator) -> tuple[Cuts, Factor]:
+        name = self.trait if isinstance(self.trait, str) else None
+        trait = pd.Series([facts.get(name) for facts in population.nodes.values()], name=name)
+        if trait.isna().any():
+            raise ValueError(f"To simulate, {self!r} must name an attribute that every node has.")
+        basis = self._applied(trait).basis
+        logs = (basis - basis.mean(axis=0)) @ self._numbers(basis.shape[1])
+        return by_person(dict(zip(population, logs, strict=True)))
+
+    def _printed(self, coefs: Sequence[str | None]) -> str:
+        given = {"kind": self.kind, "reference": self.reference}
+        keywords = {key: repr(value) for key, value in given.items() if value is not None}
+        return call(type(self).__name__, shown_column(self.trait), *filter(None, coefs), **keywords)
