@@ -5,6 +5,7 @@ from __future__ import annotations
 import multiprocessing
 import os
 import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,19 +15,25 @@ from ._pymc import build_model
 from ._pymc.conjugate import conjugate_rates
 from ._pymc.structure import Structure
 from ._results.fitted import Result, group
+from ._results.screening import OneRateWarning, plain_misfits
 from ._results.verdict import FitWarning, check_fit
 from ._study.study import Study
+from .hazards import Hazard
 from .priors import Prior, Uniform
 
 
 def fit(
-    study: Study, prior: Prior | None = None, rate_prior: Any = None, **sample_kwargs: Any
+    study: Study,
+    prior: Prior | None = None,
+    rate_prior: Any = None,
+    hazard: Hazard | None = None,
+    **sample_kwargs: Any,
 ) -> Result:
     """Sample the posterior of the hidden network and the recruitment rate.
 
     Parameters
     ----------
-    study, prior, rate_prior
+    study, prior, rate_prior, hazard
         As for `build_model`.
     **sample_kwargs
         Passed to ``pm.sample``. The defaults are 4 chains of 1,000 draws after 400 of tuning,
@@ -41,21 +48,30 @@ def fit(
     Warns
     -----
     FitWarning
-        If `check_fit` finds that the model does not fit the study. Where warnings are errors, the
-        finished result is the exception's ``idata``.
+        If `check_fit` finds that the model does not fit the study. Without a ``hazard``, a quick
+        test also warns before sampling if one rate plainly cannot describe it. Where warnings are
+        errors, the result is the exception's ``idata``.
     """
-    model = build_model(study, prior, rate_prior)
+    model = build_model(study, prior, rate_prior, hazard)
     # The graph is among the sampler's statistics already, and is too large to hold twice.
     shown = [variable.name for variable in model.unobserved_RVs if variable.name != "G"]
     options = {"draws": 1000, "tune": 400, "chains": 4, "cores": _cores(), "var_names": shown}
     options.update(sample_kwargs)
     _require_usable(options, model)
+    if hazard is None and (text := plain_misfits(study)):
+        warnings.warn(OneRateWarning(text, partial(_sample, model, study, options)), stacklevel=2)
+    idata = _sample(model, study, options)
+    if "posterior" in idata:
+        _warn_of_misfit(idata, prior)
+    return idata
+
+
+def _sample(model: pm.Model, study: Study, options: dict[str, Any]) -> Result:
     idata = pm.sample(model=model, **options)
     if "posterior" in idata:
         if "rate" in idata["posterior"]:
             idata["posterior"]["rate"].attrs["units"] = f"per edge per {study.time_unit}"
         _trim_padding(idata)
-        _warn_of_misfit(idata, prior)
     return idata
 
 

@@ -56,6 +56,7 @@ def find_map(
     moves: int | None = None,
     restarts: int = 0,
     progressbar: bool = True,
+    hazard: None = None,
 ) -> MapEstimate:
     """Find the joint mode of the graph and the rate, by the paper's simulated annealing.
 
@@ -87,6 +88,8 @@ def find_map(
         at random. The best run is returned. A ``rate_prior`` with separate peaks needs a few.
     progressbar
         Whether to show progress.
+    hazard
+        Must be None. The search is for one rate; `fit` takes rates that vary.
 
     Returns
     -------
@@ -129,6 +132,11 @@ def find_map(
     >>> [(a, b) for a, b, recruited in best.graph.edges(data="recruitment") if not recruited]
     [('B', 'C')]
     """
+    if hazard is not None:
+        raise ValueError(
+            "find_map searches for one rate, and does not support rates that vary. Use "
+            "fit(study, hazard=...) for those."
+        )
     require_recruitment(study)
     temperatures = _checked_schedule(schedule)
     require_count("restarts", restarts, 0)

@@ -60,7 +60,7 @@ def _show_warning(message: Warning | str, *args: Any, **kwargs: Any) -> None:
 
 
 def _say(level: str, message: object) -> None:
-    text = str(message)
+    text = str(message).replace("hazard=pymc_rds.hazards.flexible()", "--hazard flexible")
     if isinstance(message, StudyError | RepairWarning):
         text = in_flags(text)
     print(f"pymc-rds: {level}: {text}", file=sys.stderr)

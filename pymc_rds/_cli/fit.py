@@ -69,6 +69,13 @@ def register(subparsers: Any) -> None:
         default="default",
         help="the prior on the network; uniform is the paper's, and overstates ties and the rate",
     )
+    add(
+        "--hazard",
+        choices=["constant", "flexible"],
+        default="constant",
+        help="one rate, as in the paper, or rates that vary by person and over time, as a real "
+        "study usually needs (default: constant)",
+    )
     add("--draws", metavar="N", type=_at_least(1), help="draws kept in each chain")
     add("--tune", metavar="N", type=_at_least(0), help="tuning steps before those")
     add("--chains", metavar="N", type=_at_least(1), help="how many chains")
@@ -126,8 +133,9 @@ def _prepare(folder: Path, paths: list[Path], args: argparse.Namespace) -> None:
 
 def _sample(study: Study, args: argparse.Namespace) -> tuple[Any, bool]:
     """The result, and whether it has all the draws that were asked for."""
-    from .. import priors
+    from .. import hazards, priors
     from .._fit import fit
+    from .._results.screening import OneRateWarning
     from .._results.verdict import FitWarning
     from .interrupt import watching_for_ctrl_c
 
@@ -135,11 +143,13 @@ def _sample(study: Study, args: argparse.Namespace) -> tuple[Any, bool]:
     options = {name: value for name, value in given.items() if value is not None}
     with warnings.catch_warnings(), watching_for_ctrl_c() as watch:
         warnings.simplefilter("ignore", FitWarning)  # The whole check is printed afterwards.
+        warnings.simplefilter("always", OneRateWarning)
         warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")  # None is used.
         try:
             idata = fit(
                 study,
                 priors.Uniform() if args.prior == "uniform" else None,
+                hazard=hazards.flexible() if args.hazard == "flexible" else None,
                 random_seed=args.seed,
                 progressbar=sys.stdout.isatty(),
                 compute_convergence_checks=False,

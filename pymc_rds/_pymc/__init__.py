@@ -6,7 +6,8 @@ from .edge_toggle import EdgeToggle
 from .model import build_model
 from .rate_prior import empirical_rate_prior
 from .tensors import edge_sum, neighbor_sum, sample_degrees
-from .variables import LatentGraph, RecruitmentTimes
+from .times import RecruitmentTimes
+from .variables import LatentGraph
 
 __all__ = [
     "ConjugateRate",

@@ -65,9 +65,12 @@ def is_distribution(value: Any) -> bool:
     return is_random(value) and not value.name
 
 
-def register_copy(distribution: TensorVariable, name: str) -> TensorVariable:
+def register_copy(
+    distribution: TensorVariable, name: str, size: tuple[int, ...] = (), dims: str | None = None
+) -> TensorVariable:
     """Make a variable of the current model, and leave the user's ``.dist()`` fit to use again."""
-    return pm.modelcontext(None).register_rv(change_dist_size(distribution, ()), name)
+    copy = change_dist_size(distribution, size, expand=True)
+    return pm.modelcontext(None).register_rv(copy, name, dims=dims)
 
 
 # Callers. PyMC tells a variable or a step nothing about why it is called, or for which model.
@@ -241,6 +244,12 @@ def register_steps(*steps: type[BlockedStep]) -> None:
     STEP_METHODS[:0] = steps
 
 
+def sample_last(model: pm.Model, variables: list[TensorVariable]) -> None:
+    """Let these variables' step run after the others'. PyMC follows the order of ``free_RVs``."""
+    late = set(variables)
+    model.root.free_RVs.sort(key=lambda variable: variable in late)
+
+
 class Step(BlockedStep):
     """A step with one hook for the start of each chain, in PyMC 5 and 6 alike."""
 
@@ -288,11 +297,11 @@ class StepWithProgress(Step):
 class PythonOp(Op):
     """An Op written in Python, whose gradient is given by `_gradient`."""
 
-    def _gradient(self, inputs: list[Any]) -> list[Any]:
+    def _gradient(self, inputs: list[Any], cotangents: list[Any]) -> list[Any]:
         raise NotImplementedError
 
     def _pullback(self, inputs: list[Any], outputs: Any, cotangents: Any) -> list[Any]:
-        return self._gradient(inputs)
+        return self._gradient(inputs, cotangents)
 
 
 setattr(PythonOp, "pullback" if hasattr(Op, "pullback") else "L_op", PythonOp._pullback)

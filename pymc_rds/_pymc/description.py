@@ -19,7 +19,9 @@ from pytensor.tensor.basic import MakeVector
 
 from .._terms.base import StoredTerm, Term
 from .._terms.printing import shown, shown_distribution, unwrapped
-from .._terms.record import Record
+from .._terms.record import Record, StoredRates
+from ..hazards._design import TermDesign
+from ..hazards._term import shown_numbers
 from .compat import LateData, is_distribution, is_random, set_aside_prior_draws
 from .latent import Latent
 
@@ -59,6 +61,9 @@ def describe(model: pm.Model, latent: Latent) -> Record:
         prior_coefs=prior_draws(model, vector),
         times={rv.name: _name_of(model, unwrapped(rv.owner.inputs[3])) for rv in plain},
         other_times=[rv.name for rv in times if rv not in plain],
+        varying={
+            rv.name: _stored_rates(model, rv) for rv in plain if hasattr(rv.owner.op, "times")
+        },
         observed_coefs=[rv.name for rv in _observed_behind(model, vector)],
     )
 
@@ -75,6 +80,32 @@ def stored_terms(
         term._stored(own, [_text(model, c.value, next(remaining)) for c in term._coefficients])
         for term, own in zip(terms, arguments, strict=True)
     ]
+
+
+def _stored_rates(model: pm.Model, rv: TensorVariable) -> StoredRates:
+    times, vector = rv.owner.op.times, rv.owner.inputs[3]
+    design, witness = times.design, getattr(witness_of(model, rv), "name", None)
+    if not isinstance(design, TermDesign):
+        return StoredRates(None, list(design.grid), design.size, witness)
+    parts = [part for part in vector.owner.inputs if part.ndim][1 : 1 + len(design.terms)]
+    terms = []
+    for term, effect, written, part in zip(
+        design.terms, design.effects, times.written, parts, strict=True
+    ):
+        if _is_fixed(known := _given_observations(model, part)):
+            values = known.eval(mode="FAST_COMPILE")
+            text = shown_numbers(values if effect.labels is not None else values[0])
+        else:
+            own = is_distribution(written) and is_random(unwrapped(part))
+            text = shown_distribution(written) if own else shown(part)
+        terms.append(term._stored(effect.arguments, [text]))
+    return StoredRates(terms, None, design.size, witness)
+
+
+def witness_of(model: pm.Model, times: TensorVariable) -> TensorVariable | None:
+    """A variable behind varying rates that the posterior shows, to match the two draw by draw."""
+    used = set(ancestors([times.owner.inputs[3]], blockers=model.free_RVs))
+    return next((rv for rv in model.free_RVs if rv in used and not rv.name.endswith("__")), None)
 
 
 def prior_draws(model: pm.Model, expression: TensorVariable) -> NDArray[np.float64] | None:
@@ -125,4 +156,6 @@ def _observes(model: pm.Model, rv: TensorVariable, values: NDArray[np.float64]) 
 
 def _name_of(model: pm.Model, variable: TensorVariable) -> str | None:
     """The name under which the posterior has a variable, if it does."""
+    while not variable.name and variable.owner and str(variable.owner.op) == "SpecifyShape":
+        variable = unwrapped(variable.owner.inputs[0])
     return variable.name if variable in model.unobserved_RVs else None

@@ -18,12 +18,13 @@ from .compat import (
     rehearse_result,
 )
 from .conjugate import conjugate_rates
-from .description import carry_record
+from .description import carry_record, witness_of
 from .latent import UNNORMALISED
 from .limits import check_request
 from .planning import make_plan
-from .structure import Structure, is_a
+from .structure import Structure, compile_on, is_a
 from .variables import LatentGraphRV
+from .varying import VaryingTimesRV
 
 _RATE_STEPS = 3
 
@@ -57,7 +58,8 @@ class EdgeToggle(StepWithProgress):
       of blocks of them that were then kept, and their number;
     - ``G_coef_accept`` and ``G_prior_sweeps``, if there are unknown coefficients;
     - ``G_edges``, ``G_coefs``, ``G_rate`` and ``G_other_terms``, which the results are computed
-      from.
+      from. With rates that vary, ``G_rate`` is the vector behind them, and ``G_rate_witness`` shows
+      whether a later step of the same draw changed it.
     """
 
     name = "edge_toggle"
@@ -91,6 +93,16 @@ class EdgeToggle(StepWithProgress):
         )
         self._plan = plan._replace(moves=moves, prior_sweeps=prior_sweeps)
         self._latents = [model.named_vars[role.name].owner.op.latent for role in plan.roles]
+        mains = (structure.main_times(model.named_vars[role.name]) for role in plan.roles)
+        varying = {
+            k: rv for k, rv in enumerate(mains) if rv is not None and is_a(rv, VaryingTimesRV)
+        }
+        self._varying = {k: rv.owner.op.times for k, rv in varying.items()}
+        self._witnesses = {
+            k: compile_on(structure, structure.valued(witness.sum()), mode="FAST_COMPILE")
+            for k, rv in varying.items()
+            if (witness := witness_of(model, rv)) is not None
+        }
         for latent in self._latents:
             carry_record(model, latent)
         rehearse_result(model)
@@ -109,8 +121,12 @@ class EdgeToggle(StepWithProgress):
             own["edges"] = np.dtype((np.int16, role.space.shape))
             own["coefs"] = np.dtype((np.float64, (len(role.space.terms),)))
             own["other_terms"] = bool
-            if role.has_times:
+            if k in self._varying:
+                own["rate"] = np.dtype((np.float64, (self._varying[k].design.size,)))
+            elif role.has_times:
                 own["rate"] = float
+            if k in self._witnesses:
+                own["rate_witness"] = float
             if k in with_unknowns:
                 own.update(coef_accept=float, prior_sweeps=float)
             dtypes.update({f"{role.name}_{key}": dtype for key, dtype in own.items()})
@@ -118,11 +134,18 @@ class EdgeToggle(StepWithProgress):
         self.stats_dtypes_shapes: dict[str, Any] = {k: (dtype, []) for k, dtype in dtypes.items()}
 
     def _check_request(self) -> None:
-        check_request({role.name: 4 * role.space.shape[0] for role in self._plan.roles})
+        sizes = {role.name: 4 * role.space.shape[0] for role in self._plan.roles}
+        check_request(
+            sizes | {f"{t.name} rates": 8 * t.design.size for t in self._varying.values()}
+        )
 
     def _compile_kernels(self, point: dict[str, Any]) -> None:
         """Compile once, here, what every chain's process would otherwise compile for itself."""
-        for role, coefs in zip(self._plan.roles, self._plan.read(point).coefs, strict=True):
+        reading = self._plan.read(point)
+        for k, times in self._varying.items():
+            times.require(reading.rates[k])
+            times.pointwise(point[times.latent.name], reading.rates[k])
+        for role, coefs in zip(self._plan.roles, reading.coefs, strict=True):
             role.space.require(coefs)
             compile_kernels(role.space, coefs)
 
@@ -141,6 +164,8 @@ class EdgeToggle(StepWithProgress):
         point, stats = self._sampler.draw(point, self.tune, self._rate_steps)
         for latent in self._latents:
             latent.vouch_for(point[latent.name])
+        for k, (witness, names) in self._witnesses.items():
+            stats[k]["rate_witness"] = float(witness(*[point[name] for name in names]))
         roles = zip(self._plan.roles, stats, strict=True)
         return point, [{f"{r.name}_{key}": x for r, entry in roles for key, x in entry.items()}]
 

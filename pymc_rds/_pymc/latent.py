@@ -115,7 +115,7 @@ class Summary(_GraphOp):
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
         return [[False] * 3]
 
-    def _gradient(self, inputs: list[Any]) -> list[Any]:
+    def _gradient(self, inputs: list[Any], cotangents: list[Any]) -> list[Any]:
         return [DisconnectedType()()]
 
 
@@ -135,6 +135,6 @@ class LogWeight(_GraphOp):
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
         return [[False], [True]]
 
-    def _gradient(self, inputs: list[Any]) -> list[Any]:
+    def _gradient(self, inputs: list[Any], cotangents: list[Any]) -> list[Any]:
         reason = UNNORMALISED.format(name=self.latent.name)
         return [DisconnectedType()(), grad_undefined(self, 1, inputs[1], reason)]

@@ -8,13 +8,17 @@ import pymc as pm
 
 from .._study.likelihood import require_recruitment
 from .._study.study import Study
+from ..hazards import Hazard
 from ..priors import Prior
 from .compat import register_copy
 from .rate_prior import checked_rate_prior
-from .variables import LatentGraph, RecruitmentTimes
+from .times import RecruitmentTimes
+from .variables import LatentGraph
 
 
-def build_model(study: Study, prior: Prior | None = None, rate_prior: Any = None) -> Any:
+def build_model(
+    study: Study, prior: Prior | None = None, rate_prior: Any = None, hazard: Hazard | None = None
+) -> Any:
     """Return the standard PyMC model, with the variables ``rate``, ``G`` and ``waits``.
 
     Parameters
@@ -27,6 +31,9 @@ def build_model(study: Study, prior: Prior | None = None, rate_prior: Any = None
     rate_prior
         Any ``pm.<Distribution>.dist(...)`` of a positive number; by default
         `empirical_rate_prior`.
+    hazard
+        How the rate varies by person and over time, such as ``hazards.flexible()``. ``rate`` is
+        then its overall level. By default there is one rate, as in the paper.
 
     Examples
     --------
@@ -37,5 +44,5 @@ def build_model(study: Study, prior: Prior | None = None, rate_prior: Any = None
     require_recruitment(study)
     with pm.Model(model=None) as model:
         rate = register_copy(checked_rate_prior(study, rate_prior), "rate")
-        RecruitmentTimes("waits", LatentGraph("G", study, prior), rate)
+        RecruitmentTimes("waits", LatentGraph("G", study, prior), rate, hazard=hazard)
     return model

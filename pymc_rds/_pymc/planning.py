@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from itertools import pairwise
+from collections.abc import Callable
+from functools import partial
+from itertools import accumulate, pairwise
 from typing import Any
 
-import numpy as np
 import pytensor.tensor as pt
 
 from .._sampling.chain import Point, Reading
 from .._sampling.graph_moves import Role
 from .._sampling.sampler import Plan
-from .._sampling.times import NoTimes, OneRate
-from .structure import Structure, compile_on, rate_of
+from .._sampling.times import NoTimes, OneRate, VaryingRates
+from .._sampling.walker import Walker
+from .structure import Structure, compile_on, is_a, rate_of
+from .varying import VaryingTimesRV
 
 _LARGEST_RATE_VARIABLE = 32  # A larger one, such as a field or a forest, is left to its own step.
 
@@ -21,19 +24,36 @@ class _Reader:
     """One compiled function that gives a whole `Reading`."""
 
     def __init__(
-        self, structure: Structure, rest: Any, rates: list[Any], coefs: list[Any], options: Any
+        self,
+        structure: Structure,
+        rest: Any,
+        rates: list[Any],
+        sizes: list[int],
+        coefs: list[Any],
+        options: Any,
     ) -> None:
-        head = pt.stack([pt.cast(part, "float64") for part in (rest, *rates)])
-        self._function, self._names = compile_on(
-            structure, pt.concatenate([head, *coefs]), **options
-        )
-        lengths = [1 + len(rates)] + [pt.get_vector_length(vector) for vector in coefs]
-        self._bounds = list(pairwise(np.cumsum(lengths).tolist()))
+        parts = [pt.cast(pt.atleast_1d(part), "float64") for part in (rest, *rates, *coefs)]
+        self._function, self._names = compile_on(structure, pt.concatenate(parts), **options)
+        bounds = pairwise(accumulate([0, 1, *sizes, *map(pt.get_vector_length, coefs)]))
+        _, *places = (slice(*pair) for pair in bounds)
+        self._rates = [
+            at if rate.ndim else at.start for rate, at in zip(rates, places, strict=False)
+        ]
+        self._coefs = places[len(rates) :]
 
     def __call__(self, point: Point) -> Reading:
-        numbers = self._function(*[point[name] for name in self._names]).tolist()
-        coefs = [numbers[start:stop] for start, stop in self._bounds]
-        return Reading(numbers[0], numbers[1 : self._bounds[0][0]], coefs)
+        numbers = self._function(*[point[name] for name in self._names]).copy()
+        rates = [numbers[at] if isinstance(at, slice) else numbers.item(at) for at in self._rates]
+        return Reading(numbers.item(0), rates, [numbers[at].tolist() for at in self._coefs])
+
+
+def _likelihood_of(times: Any) -> Callable[[Walker], NoTimes]:
+    if times is None:
+        return NoTimes
+    if not is_a(times, VaryingTimesRV):
+        return OneRate
+    design = times.owner.op.times.design
+    return partial(VaryingRates, grid=design.grid, rates_of=design.rates)
 
 
 def make_plan(
@@ -61,6 +81,10 @@ def make_plan(
 
     times = [structure.main_times(graph) for graph in graphs]
     rates = [pt.ones(()) if rv is None else structure.valued(rate_of(rv)) for rv in times]
+    sizes = [
+        rv.owner.op.times.design.size if rate.ndim else 1
+        for rv, rate in zip(times, rates, strict=True)
+    ]
     coefficients = {value for _, values in all_families for value in values}
     helped = [
         value
@@ -77,13 +101,13 @@ def make_plan(
         Role(
             graph.name,
             graph.owner.op.latent.space,
-            NoTimes if rv is None else OneRate,
+            _likelihood_of(rv),
             value_of[graph] in read_by_rest,
         )
         for graph, rv in zip(graphs, times, strict=True)
     ]
     plan = Plan(
-        read=_Reader(structure, rest, rates, [structure.coefs(g) for g in graphs], options),
+        read=_Reader(structure, rest, rates, sizes, [structure.coefs(g) for g in graphs], options),
         roles=roles,
         families=[
             ([graphs.index(graph) for graph in members], [value.name for value in values])

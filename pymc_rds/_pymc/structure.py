@@ -12,6 +12,7 @@ from pytensor.tensor.elemwise import DimShuffle
 
 from .latent import Summary
 from .variables import LatentGraphRV, RecruitmentTimesRV
+from .varying import VaryingTimesRV
 
 
 def is_a(variable: Any, kind: Any) -> bool:
@@ -19,14 +20,17 @@ def is_a(variable: Any, kind: Any) -> bool:
 
 
 def rate_of(times: Any) -> Any:
-    """The scalar that a RecruitmentTimes was given."""
+    """The scalar that a RecruitmentTimes was given, or the vector behind its varying rates."""
     rate = times.owner.inputs[3]
+    if is_a(times, VaryingTimesRV):
+        return rate
     return rate.owner.inputs[0] if is_a(rate, DimShuffle) else rate[0]
 
 
 def graph_of(times: Any) -> Any:
     """The edge list that a RecruitmentTimes was given."""
-    return times.owner.inputs[2].owner.inputs[0]
+    graph = times.owner.inputs[2]
+    return graph if is_a(times, VaryingTimesRV) else graph.owner.inputs[0]
 
 
 class Structure:
@@ -63,6 +67,8 @@ class Structure:
 
     def is_plain_times(self, rv: Any) -> bool:
         """Whether a variable is a RecruitmentTimes that observes its study's own times."""
+        if is_a(rv, VaryingTimesRV):  # Its log density refuses any others.
+            return True
         if not is_a(rv, RecruitmentTimesRV) or not is_a(rv.owner.inputs[2], Summary):
             return False
         value = self.model.rvs_to_values[rv]

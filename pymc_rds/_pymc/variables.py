@@ -14,7 +14,7 @@ from pytensor.tensor.random.op import RandomVariable
 
 from .. import priors
 from .._sampling.space import GraphSpace
-from .._study.likelihood import require_recruitment, require_study
+from .._study.likelihood import require_study
 from .._study.study import Study
 from .compat import (
     GraphName,
@@ -217,42 +217,3 @@ def _require_own_variables(expression: Any, subject: str) -> None:
                 f"{subject} uses {variable.name or 'a .dist()'}, which is not a variable of this "
                 "model. Create it, with a name, inside the same `with pm.Model()` block."
             )
-
-
-def RecruitmentTimes(name: str, graph: Any, rate: Any) -> Any:
-    """Add the likelihood of the study's recruitment times to the current model.
-
-    Parameters
-    ----------
-    name
-        The observed variable's name.
-    graph
-        A `LatentGraph`, which brings the study.
-    rate
-        The rate of recruitment along one edge (the paper's lambda), per ``study.time_unit``: a
-        positive number or scalar expression.
-
-    Returns
-    -------
-    TensorVariable
-        The wait before each entry. Its dimension ``<graph name>_event`` numbers the entries, and
-        leaves out seeds whose wait says nothing: those who enter at once, or while nobody can
-        recruit.
-    """
-    latent, model = latent_of(graph), pm.modelcontext(None)
-    study = latent.space.study
-    require_recruitment(study)
-    if not hasattr(rate, "owner") and not (np.ndim(rate) == 0 and 0 < rate < np.inf):
-        raise ValueError(f"rate must be a positive number or a PyMC variable, not {rate!r}.")
-    rate = pt.as_tensor(rate if hasattr(rate, "owner") else np.float64(rate))
-    if rate.ndim:
-        raise ValueError("rate must be a scalar. Index it to pick this study's, as in rates[0].")
-    _require_own_variables(graph, name)
-    _require_own_variables(rate, f"The rate of {name}")
-
-    events = f"{latent.name}_event"
-    model.add_coord(events, latent.events)
-    params = (Summary(latent)(graph)[0], rate, ~study.is_seed[latent.events], latent.waits)
-    return register_op(
-        RecruitmentTimesRV(latent), name, *params, observed=latent.waits, dims=events
-    )

@@ -1,6 +1,6 @@
 """The tests behind `check_fit`, and what each says.
 
-Five are significance tests at 1% each, so together they fail at most about 5% of studies that
+Six are significance tests at 1% each, so together they fail at most about 6% of studies that
 follow the model. Averaging over the posterior makes them cautious, since it has seen the same data.
 """
 
@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 from ..priors import DegreeAware
 from .fitted import Fitted
@@ -18,9 +18,10 @@ from .residuals import Floats, History, Tally
 
 LEVEL = 0.01
 FEWEST_RECRUITS = 10
-_FEWEST_WINDOWS = 10  # In fewer, the study grows too much within one for times to be even in it.
+FEWEST_WINDOWS = 10  # In fewer, the study grows too much within one for times to be even in it.
 _LEAST_SPREAD = 2.0  # In units of a tally's largest term. Below it the normal law is too rough.
 _NEWEST = (2, 4, 8)
+_CLOSE = 3  # Entries within which two recruits of one person count as together.
 _TOP = 0.9  # The part of its range above which the saturation counts as at its limit.
 _STRONG_EVIDENCE = 20  # A Bayes factor this large misleads at most 1 time in 20.
 _FEWEST_DRAWS = 50
@@ -55,25 +56,35 @@ def _too_few(check: str) -> Finding:
 
 def check_history(history: History) -> list[Finding]:
     """The checks that need the order of entry."""
-    if history.n_windows < _FEWEST_WINDOWS:
+    if history.n_windows < FEWEST_WINDOWS:
         why = "There are too few distinct times to judge."
-        return [_skipped(check, why) for check in ("waits", "drift", "delay", "degree")]
-    gaps = history.residuals()
-    return [check_waits(gaps), check_drift(gaps), check_delay(history), check_degree(history)]
+        return [_skipped(check, why) for check in ("waits", "drift", "delay", "degree", "together")]
+    gaps, together = history.residuals(), check_together(history)
+    waits = check_waits(gaps, together.result == "fail")
+    if len(history.waits) > history.study.n and (gaps == 0).sum() > 1:
+        waits = _skipped("waits", "People share exact times. Let read_study spread them, to judge.")
+    return [waits, check_drift(gaps), check_delay(history), check_degree(history), together]
 
 
-def check_waits(residuals: Floats) -> Finding:
+def check_waits(residuals: Floats, in_groups: bool) -> Finding:
     """Durbin's transformation: the weighted steps between sorted exponentials are exponential."""
     if len(residuals) < FEWEST_RECRUITS or not residuals.any():
         return _too_few("waits")
     steps = np.diff(np.sort(residuals), prepend=0) * np.arange(len(residuals), 0, -1)
     spread = residuals.std() / residuals.mean()
-    how = (
-        "in bursts and lulls. If the site was closed at times, take those out with read_study's "
-        "skip_weekends, breaks or opening_hours"
-        if spread > 1
-        else "more evenly than chance allows, as when interviews are booked in slots"
-    )
+    if spread <= 1:
+        how = (
+            "more evenly than chance allows, as when interviews are booked in slots. No term "
+            "describes that: read the times as dates, without their hours"
+        )
+    elif in_groups:
+        how = "in bursts, as recruits who arrive together do. hazards.Together() allows for that"
+    else:
+        how = (
+            "in bursts and lulls. If the site was closed at times, take those out with "
+            "read_study's skip_weekends, breaks or opening_hours. Otherwise hazards.Calendar(), "
+            "with cuts around the lulls, allows for them"
+        )
     return _judged(
         "waits",
         _is_poisson(steps),
@@ -91,10 +102,11 @@ def check_drift(residuals: Floats) -> Finding:
     return _judged(
         "drift",
         _is_poisson(residuals),
-        "The rate looks steady over the study.",
+        "The pace follows the model throughout the study.",
         f"The rate changes over the study: in the first, middle and last third of recruitments it "
-        f"is {early}, {middle} and {late} times its average. The model has one rate, and reads a "
-        "slowdown as hidden ties.",
+        f"is {early}, {middle} and {late} times what the model gives. It reads a slowdown as "
+        "hidden ties. hazards.Calendar(), with more cuts or wider steps if need be, allows for "
+        "that.",
     )
 
 
@@ -120,7 +132,8 @@ def check_degree(history: History) -> Finding:
         "Recruiting follows degree as the model says.",
         f"Recruiting rises with degree {'less' if z < 0 else 'more'} than the model says: people "
         f"of degree over {cut:,} made {above.observed:,.0f} recruitments, where it expects "
-        f"{above.expected:,.0f}. The reported degrees may not count the ties that coupons follow.",
+        f"{above.expected:,.0f}. The reported degrees may not count the ties that coupons follow. "
+        "hazards.Degree() allows for that.",
     )
 
 
@@ -138,10 +151,36 @@ def check_delay(history: History) -> Finding:
     return _judged(
         "delay",
         2 * stats.norm.sf(abs(z)),
-        "Newcomers and earlier entrants recruit at the same rate.",
-        f"People recruit {'sooner' if z > 0 else 'later'} after their own entry than exponential "
-        f"waits allow: the newest quarter of entrants made {newest.observed:,.0f} recruitments, "
-        f"where the model expects {newest.expected:,.0f}.",
+        "Newcomers and earlier entrants recruit as the model says.",
+        f"People recruit {'sooner' if z > 0 else 'later'} after their own entry than the model "
+        f"allows: the newest quarter of entrants made {newest.observed:,.0f} recruitments, "
+        f"where it expects {newest.expected:,.0f}. hazards.Delay(), with more cuts if need be, "
+        "allows for that, and hazards.Willingness() for many who never recruit.",
+    )
+
+
+def check_together(history: History) -> Finding:
+    """Whether one person's recruits follow each other closely more often than the model says."""
+    if len(history.recruits) < FEWEST_RECRUITS:
+        return _too_few("together")
+    tally = history.tally_companions(_CLOSE)
+    if tally.variance < 1e-9:
+        return _skipped("together", "Too few people could recruit twice to judge.")
+    # The count is often small, so the normal law would be too rough. It is a sum of indicators.
+    chance = float(np.clip(1 - tally.variance / tally.expected, 1e-9, 1 - 1e-9))
+    more = tally.expected / chance - tally.observed + 1
+    p_value = (
+        special.betainc(tally.observed, more, chance)
+        if tally.observed and more > 0
+        else float(not tally.observed)
+    )
+    return _judged(
+        "together",
+        p_value,
+        "Recruits of one person arrive together no more often than the model says.",
+        f"Recruits arrive together: {tally.observed:,.0f} came right after another recruit of the "
+        f"same person, where the model expects {tally.expected:,.0f}. hazards.Together() allows "
+        "for that.",
     )
 
 
@@ -155,7 +194,7 @@ def check_level(residuals: Floats) -> Finding:
         2 * min(stats.gamma.cdf(total, count), stats.gamma.sf(total, count)),
         "The fitted rate matches the overall pace.",
         f"The fitted rate would give {total:,.0f} recruitments, and there were {count:,}. Its "
-        "prior may be too narrow, or meant for another unit of time.",
+        "prior may be too narrow, or meant for another unit of time. Give a wider rate_prior.",
     )
 
 
@@ -177,7 +216,8 @@ def check_saturation(fitted: Fitted) -> Iterator[Finding]:
             text = (
                 f"The saturation is pressed against its limit: {after:.0%} of the posterior lies "
                 f"above {edge:.2f}, and {before:.0%} of the prior. Unless nearly the whole "
-                "population was sampled, this is misfit and not a dense network."
+                "population was sampled, this is misfit and not a dense network. "
+                "hazards.Calendar() and hazards.Willingness() allow for other causes of a slowdown."
             )
             yield Finding("saturation", "fail", np.nan, text)
         else:

@@ -16,9 +16,9 @@ from .._kernels.varying import ONE_RATE
 from .._sampling.space import GraphSpace
 from .._sampling.times import VaryingLikelihood
 from .._sampling.walker import Walker
-from .._study.grid import Grid
 from .._study.likelihood import Ties, recruitment_edges
-from .fitted import Fitted, listed
+from ..hazards._design import Design
+from .fitted import Fitted, HazardLeftOut, listed
 
 _MOST_ROWS = 2_000_000
 _BLOCK_PAIRS = 4_000_000
@@ -72,9 +72,15 @@ def edge_probabilities(
     if draws is not None and not draws >= 1:
         raise ValueError(f"draws must be at least 1, not {draws!r}.")
     prior = None if fitted.has_other_terms else fitted.prior
+    try:
+        design = fitted.design()
+    except HazardLeftOut:
+        design = prior = None
     pairs = max(study.n * (study.n - 1) // 2, 1)
     if draws is None:
-        draws = total if prior is None else max(_WORK // pairs, _FEWEST_DRAWS)
+        draws = (
+            total if prior is None else max(_WORK // pairs // (3 if design else 1), _FEWEST_DRAWS)
+        )
     edges = fitted.edges
     chosen = _spread_over_sizes(edges, min(int(draws), total))
     graphs = [listed(edges[chain, draw]) for chain, draw in chosen]
@@ -85,7 +91,8 @@ def edge_probabilities(
         blocks = _frequencies(study.n, graphs)
     else:
         rates = fitted.rates()[*chosen.T] if fitted.record.times else np.zeros(len(chosen))
-        blocks = _conditionals(GraphSpace(study, prior), graphs, fitted.coefs[*chosen.T], rates)
+        space = GraphSpace(study, prior)
+        blocks = _conditionals(space, graphs, fitted.coefs[*chosen.T], rates, design)
     ends, chances = [recruitment_edges(study)], [np.ones((~study.is_seed).sum())]
     for first, block in blocks:
         kept = (block > 0) & (block >= floor)
@@ -124,14 +131,14 @@ def _frequencies(n: int, graphs: list[Any]) -> Iterator[Block]:
 
 
 def _conditionals(
-    space: GraphSpace, graphs: list[Ties], coefs: Any, rates: Any, grid: Grid | None = None
+    space: GraphSpace, graphs: list[Ties], coefs: Any, rates: Any, design: Design | None = None
 ) -> Iterator[Block]:
-    """``rates`` has one rate for each graph, or with a grid, one for each episode of each.
+    """``rates`` has one rate for each graph, or with a design, the vector that it takes.
 
     A rate of 0 stands for a model without recruitment times.
     """
     n, walker = space.study.n, Walker(space, coefs[0])
-    likelihood = grid and VaryingLikelihood(space.study, grid, space.shape[0], space.known)
+    likelihood = design and VaryingLikelihood(space.study, design.grid, space.shape[0], space.known)
     varying = likelihood.graph if likelihood else ONE_RATE
     tables, row = np.zeros((2, 2, n)), np.zeros((n, 2))
     changes = Changes(space.timing, *tables, varying, new_linear(n, varying), row, row)
@@ -143,8 +150,8 @@ def _conditionals(
             walker.weights = space.weights(at)
             if not np.isfinite(walker.log_weight(ties)):
                 raise ValueError("This result's graphs do not fit its study. Was it edited?")
-            if likelihood:
-                varying.rates[:] = rates[draw]
+            if design and likelihood:
+                varying.rates[:] = design.rates(rates[draw])
                 likelihood.load(walker.ties)
                 likelihood.hazard(varying.rates)
                 fill_varying_linear(varying, np.zeros(n), changes.exposure)

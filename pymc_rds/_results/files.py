@@ -185,7 +185,19 @@ def _only_traits(record: Record, kept: list[Any]) -> Record:
         label=old.label,
         columns=old.columns,
     )
-    return replace(record, study=study, terms=terms)
+    varying = {
+        name: rates._replace(terms=rates.terms and [term.keeping(kept) for term in rates.terms])
+        for name, rates in record.varying.items()
+    }
+    for term in (term for rates in record.varying.values() for term in rates.terms or ()):
+        if term.arguments is not None and term.keeping(kept).arguments is None:
+            warnings.warn(
+                f"The values of the hazard's {term.text} are left out of the file, since they "
+                "reveal traits. After loading, edge_probabilities counts draws, and the fit cannot "
+                "be checked or its waits predicted. Save the traits to avoid that.",
+                stacklevel=3,
+            )
+    return replace(record, study=study, terms=terms, varying=varying)
 
 
 def _with_record(constants: xr.Dataset, key: str, record: Record) -> xr.Dataset:

@@ -10,8 +10,16 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from .. import priors
+from .._study.grid import Grid
 from .._study.likelihood import Ties
 from .._terms.record import Record
+from ..hazards import Hazard
+from ..hazards._design import Design, TermDesign
+
+
+class HazardLeftOut(ValueError):
+    """The result does not hold enough to work out its varying rates."""
+
 
 Result: TypeAlias = Any
 """An InferenceData under ArviZ 0.x and a DataTree under 1.x. No install has both types."""
@@ -144,7 +152,7 @@ class Fitted:
             )
 
     def rates(self, times: str | None = None) -> NDArray[np.float64]:
-        """The rate of one of ``record.times``; by default the first."""
+        """The rate of one of ``record.times``, by default the first, or its `design`'s vector."""
         self.require_own_waits()
         if not self.record.times:
             raise ValueError(f"The model had no RecruitmentTimes on {self.name}, so no rate.")
@@ -159,7 +167,36 @@ class Fitted:
                 f"The rate of {times} is not in this result. Wrap it in pm.Deterministic before "
                 "passing it to RecruitmentTimes."
             )
-        return posterior[rate_name].transpose("chain", "draw").to_numpy()
+        return posterior[rate_name].transpose("chain", "draw", ...).to_numpy()
+
+    def design(self, times: str | None = None) -> Design | None:
+        """What turns a vector from `rates` into rates by episode; None if there is one rate."""
+        stored = self.record.varying.get(times or next(iter(self.record.times), ""))
+        if stored is None:
+            return None
+        if stored.terms is None:
+            return Design(Grid(*stored.grid or ()), stored.size)
+        terms = [term.rebuilt() for term in stored.terms]
+        if None in terms:
+            raise HazardLeftOut(
+                f"The values of {stored.terms[terms.index(None)].text} were left out when this "
+                "result was saved, so its rates are unknown. Use the result from before saving, "
+                "or save it with that trait."
+            )
+        return TermDesign(self.study, Hazard(*terms))
+
+    def rates_lag(self, times: str) -> bool:
+        """Whether the recorded vector is from before the posterior's variables were last moved."""
+        stored, posterior = self.record.varying.get(times), group(self.idata, "posterior")
+        if (
+            stored is None
+            or stored.witness not in posterior
+            or self.record.times[times] in posterior
+        ):
+            return False
+        values = posterior[stored.witness].transpose("chain", "draw", ...).to_numpy()
+        sums = values.reshape(*values.shape[:2], -1).sum(axis=2)
+        return not np.allclose(sums, self._stat("rate_witness"), rtol=1e-9, atol=0)
 
     @property
     def prior(self) -> priors.Prior | None:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,14 +12,18 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from .._kernels.timing import measure, timing_of
+from .._sampling.times import VaryingLikelihood
 from .._study.likelihood import event_log_likelihood, informative_events, waits
 from .._study.study import Study
 from .._study.tree import capped_free_ends
+from ..hazards._design import Design, TermDesign
 from .containers import add_variables
 from .fitted import Fitted, graph_names, group
 
 # (study, s, rate) -> a number for each entry. The arrays have a row for each draw.
 Formula = Callable[[Study, NDArray[Any], NDArray[Any]], NDArray[Any]]
+# The same for one draw of varying rates, given the likelihood with its graph loaded.
+VaryingFormula = Callable[[VaryingLikelihood, NDArray[Any]], NDArray[Any]]
 
 
 def posterior_predictive(
@@ -26,7 +32,8 @@ def posterior_predictive(
     """Add predicted waiting times to a result, in place, as its ``posterior_predictive`` group.
 
     Each draw predicts the wait before every recruitment, given who had entered by then. A seed
-    enters when the investigators choose, so its predicted wait is the observed one.
+    enters when the investigators choose, so its predicted wait is the observed one. With rates that
+    vary, a wait longer than the observed one runs on at the hazard with which that ended.
 
     Parameters
     ----------
@@ -55,7 +62,8 @@ def posterior_predictive(
     def predict(study: Study, s: NDArray[Any], rate: NDArray[Any]) -> NDArray[Any]:
         return np.where(study.is_seed, waits(study), rng.exponential(1 / (rate * np.maximum(s, 1))))
 
-    add_variables(idata, "posterior_predictive", _for_each_event(idata, name, predict))
+    waits_of = _for_each_event(idata, name, predict, partial(VaryingLikelihood.predict, rng=rng))
+    add_variables(idata, "posterior_predictive", waits_of)
     return idata
 
 
@@ -73,7 +81,9 @@ def pointwise_log_likelihood(idata: Any, *, name: str | None = None) -> Any:
     -------
     InferenceData or DataTree
         ``idata``, for ``az.loo`` and ``az.compare``. The variable is laid out like that of
-        `posterior_predictive`, and its sum over events is `log_likelihood`.
+        `posterior_predictive`, and with one rate its sum over events is `log_likelihood`.
+        With rates that vary, an entry also has the log of how much likelier its recruiter is than
+        under one rate. So differences between the two kinds of model are in the same data.
 
     Examples
     --------
@@ -81,7 +91,10 @@ def pointwise_log_likelihood(idata: Any, *, name: str | None = None) -> Any:
     >>> rds.pointwise_log_likelihood(idata.copy())["log_likelihood"]["waits"].dims
     ('chain', 'draw', 'G_event')
     """
-    add_variables(idata, "log_likelihood", _for_each_event(idata, name, event_log_likelihood))
+    found = _for_each_event(idata, name, event_log_likelihood, VaryingLikelihood.pointwise)
+    add_variables(idata, "log_likelihood", found)
+    for fitted in _chosen(idata, name):
+        _warn_of_lag(fitted)
     return idata
 
 
@@ -116,7 +129,8 @@ def with_graph_draws(idata: Any, *, name: str | None = None) -> Any:
         padded = np.zeros((*edges.shape[:2], slots, 2), np.int16)
         padded[:, :, : edges.shape[2]] = edges
         dims = ("chain", "draw", f"{fitted.name}_dim_0", f"{fitted.name}_dim_1")
-        copy["posterior"] = group(copy, "posterior").assign({fitted.name: (dims, padded)})
+        hidden = {fitted.name: (dims, padded), **_scores(fitted)}
+        copy["posterior"] = group(copy, "posterior").assign(hidden)
     return copy
 
 
@@ -124,7 +138,9 @@ def _chosen(idata: Any, name: str | None) -> list[Fitted]:
     return [Fitted(idata, each) for each in (graph_names(idata) if name is None else [name])]
 
 
-def _for_each_event(idata: Any, name: str | None, formula: Formula) -> dict[str, Any]:
+def _for_each_event(
+    idata: Any, name: str | None, formula: Formula, varying: VaryingFormula
+) -> dict[str, Any]:
     variables = {}
     graphs = _chosen(idata, name)
     for fitted in graphs:
@@ -133,10 +149,13 @@ def _for_each_event(idata: Any, name: str | None, formula: Formula) -> dict[str,
         coords = {**fitted.coords, f"{fitted.name}_event": events}
         for times in fitted.record.times:
             chains = zip(fitted.edges, fitted.rates(times), strict=True)
-            values = [
-                formula(study, _susceptible(study, edges), rates[:, None])[:, events]
-                for edges, rates in chains
-            ]
+            if design := fitted.design(times):
+                values = [_by_draw(study, design, *chain, varying)[:, events] for chain in chains]
+            else:
+                values = [
+                    formula(study, _susceptible(study, edges), rates[:, None])[:, events]
+                    for edges, rates in chains
+                ]
             variables[times] = xr.DataArray(np.array(values), coords, list(coords))
     if not variables:
         raise ValueError(
@@ -144,6 +163,44 @@ def _for_each_event(idata: Any, name: str | None, formula: Formula) -> dict[str,
             "says nothing about the waits."
         )
     return variables
+
+
+def _by_draw(
+    study: Study,
+    design: Design,
+    edges: NDArray[Any],
+    vectors: NDArray[Any],
+    formula: VaryingFormula,
+) -> NDArray[np.float64]:
+    likelihood, rows = VaryingLikelihood(study, design.grid, edges.shape[1]), []
+    for value, vector in zip(edges, vectors, strict=True):
+        likelihood.load(value)
+        rows.append(formula(likelihood, design.rates(np.array(vector, float))))
+    return np.array(rows)
+
+
+def _scores(fitted: Fitted) -> dict[str, Any]:
+    """The standard normal scores behind `Willingness`, which the posterior group leaves out."""
+    for times in fitted.record.varying:
+        if isinstance(design := fitted.design(times), TermDesign):
+            for effect, part in zip(design.effects, design.parts, strict=True):
+                if effect.has_scores:
+                    _warn_of_lag(fitted)
+                    vectors, name = fitted.rates(times), f"{fitted.name}_willingness_scores__"
+                    scores = vectors[..., design.scores] / vectors[..., part]
+                    return {name: (("chain", "draw", f"{name}_dim_0"), scores)}
+    return {}
+
+
+def _warn_of_lag(fitted: Fitted) -> None:
+    if any(map(fitted.rates_lag, fitted.record.times)):
+        warnings.warn(
+            "EdgeToggle ran before the step of the rates, so each draw's recorded rates are those "
+            "of the draw before. az.loo and az.compare do not mind, but anything that pairs them "
+            "with the posterior's variables, such as az.psense, is wrong. Put EdgeToggle last in "
+            "step=, after pm.NUTS, and sample again.",
+            stacklevel=3,
+        )
 
 
 def _susceptible(study: Study, edges: NDArray[Any]) -> NDArray[np.int64]:

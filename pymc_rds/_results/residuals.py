@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from functools import partial
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._study.likelihood import Ties, susceptible, waits
+from .._kernels.jit import Floats
+from .._sampling.times import VaryingLikelihood
+from .._study.grid import Grid, grid_of
+from .._study.likelihood import Ties
 from .._study.simultaneous import turns
 from .._study.study import Study
 
-Floats = NDArray[np.float64]
+Indices = NDArray[np.int64]
 
 
 class Tally(NamedTuple):
@@ -24,64 +27,156 @@ class Tally(NamedTuple):
 
 
 class History:
-    """A study's entries, and its susceptible edges averaged over draws of the graph.
+    """A study's entries, and each person's hazard averaged over draws of the graph and the rates.
 
-    With ``rng``, coarse times are drawn again inside their windows, and people are renumbered in
-    the new order of entry. Everything takes time linear in the people and ties, but for sorting.
+    ``rates`` has the rate in each of the grid's episodes, for each graph. Everything takes time
+    linear in the people and ties, but for sorting.
     """
 
     def __init__(
-        self, study: Study, graphs: list[Ties], rates: Floats, rng: np.random.Generator | None
+        self, study: Study, grid: Grid, graphs: Sequence[Ties], rates: Sequence[Floats]
     ) -> None:
-        ties = np.concatenate(graphs).astype(np.int64)
-        self._until, self.n_windows = np.inf, np.inf
-        if rng is not None:
-            start, end = _windows(study)
-            if start[-1] < end[-1]:
-                self._until = start[-1]
-            if (start < end).all():
-                self.n_windows = len(np.unique(start))
-            study, position = _redrawn(study, start, end, rng)
-            ties = position[ties]
-        self.study, self.rate = study, float(rates.mean())
+        self.study, self.grid = study, grid
         self.recruits = np.flatnonzero(~study.is_seed)
-        # Each draw counts by its rate, so that rate * s is the posterior mean of the hazard.
-        shares = np.repeat(rates / rates.sum(), [len(graph) for graph in graphs])
-        self.susceptible = partial(susceptible, study, ties, shares)
-        self.s = self.susceptible()
+        self.windows: tuple[Floats, Floats] = tuple(study.time_windows.T)
+        self.waits, self.until = grid.waits, np.inf
+        likelihood = VaryingLikelihood(study, grid, max(map(len, graphs)))
+        edges, count = likelihood.graph.edges, len(grid.first)
+        opening, closing, lost, sizes = np.zeros(count), np.zeros(count), [], []
+        for ties, own in zip(graphs, rates, strict=True):
+            likelihood.load(ties)
+            opening += own * edges.opening
+            closing += own * edges.closing
+            lost.append(edges.losses[: edges.count[0]].copy())
+            sizes.append(-own[lost[-1][:, 0]])
+        # Each person's hazard is a sum of steps, each of which holds after its moment.
+        episodes, moments = np.concatenate(lost).T
+        people = grid.people
+        self._owners = np.concatenate([people, people, people[episodes]])
+        self._moments = np.concatenate([grid.first, grid.last, moments])
+        self._steps = np.concatenate([opening, -closing, *sizes]) / len(graphs)
+        self.total = self.hazard()
+
+    @property
+    def n_windows(self) -> float:
+        """How many distinct coarse times there are; infinity if any time is exact."""
+        start, end = self.windows
+        return len(np.unique(start)) if (start < end).all() else np.inf
+
+    def hazard(self, marks: Floats | None = None, until: Indices | None = None) -> Floats:
+        """The hazard at each moment, with each person's times their mark and up to an entry."""
+        moments, steps = self._moments, self._steps
+        if until is not None:
+            last = self.grid.moments[np.minimum(until, self.study.n - 1)]
+            moments = np.minimum(moments, last[self._owners])
+        if marks is not None:
+            steps = steps * marks[self._owners]
+        return np.cumsum(np.bincount(moments + 1, steps, len(self.waits) + 1))[:-1]
 
     def residuals(self) -> Floats:
-        """The hazard summed from each recruitment to the next, across any seeds' entries.
-
-        A last coarse window is left out: the study stopped at an unknown moment inside it.
-        """
-        hazard = np.cumsum(self.rate * np.maximum(self.s, 0) * waits(self.study))
-        timed = self.recruits[self.study.times[self.recruits] < self._until]
-        return np.diff(hazard[timed], prepend=0)
+        """The hazard summed from each recruitment to the next, across any seeds' entries."""
+        summed = np.cumsum(np.maximum(self.total, 0) * self.waits)
+        timed = self.recruits[self.study.times[self.recruits] < self.until]
+        return np.diff(summed[self.grid.moments[timed]], prepend=0)
 
     def tally_marks(self, marks: Floats) -> Tally:
         """Add up a number that each recruiter bears."""
         observed = marks[self.study.recruiters[self.recruits]].sum()
-        return self._tally(observed, self.susceptible(marks), self.susceptible(marks**2))
+        return self._tally(observed, self.hazard(marks), self.hazard(marks**2))
 
     def tally_newcomers(self, parts: tuple[int, ...]) -> Tally:
         """Count 1 for each of ``parts``, which rise, if the recruiter is in the newest 1 / part."""
         recruiters = self.study.recruiters[self.recruits]
-        observed, first, second = 0.0, np.zeros(self.study.n), np.zeros(self.study.n)
+        observed, first, second = 0.0, np.zeros(len(self.waits)), np.zeros(len(self.waits))
         for depth, part in enumerate(parts):
             until = np.arange(self.study.n) * part // (part - 1)
             observed += (self.recruits <= until[recruiters]).sum()
-            held = self.susceptible(until=until)
+            held = self.hazard(until=until)
             first += held
-            second += (
-                2 * depth + 1
-            ) * held  # The groups are nested, and odd numbers sum to squares.
+            # The groups are nested, and odd numbers sum to squares.
+            second += (2 * depth + 1) * held
         return self._tally(observed, first, second)
 
+    def tally_companions(self, reach: int) -> Tally:
+        """Count the recruits who follow one of the same recruiter's closely.
+
+        That is within ``reach`` entries, or in the same time window.
+        """
+        study, size = self.study, len(self.waits)
+        earlier = self.recruits[np.argsort(study.recruiters[self.recruits], kind="stable")]
+        recruiters = study.recruiters[earlier]
+        following = np.where(np.diff(recruiters, append=-1) == 0, np.roll(earlier, -1), study.n)
+        window_ends = np.searchsorted(study.times, self.windows[1][earlier]) - 1
+        close = np.maximum(earlier + reach, window_ends).clip(max=study.n - 1)
+        lengths = np.minimum(close, following) - earlier
+        pair = np.repeat(np.arange(len(earlier)), lengths)
+        entries = earlier[pair] + 1 + np.arange(len(pair)) - (np.cumsum(lengths) - lengths)[pair]
+
+        keys = self._owners * size + self._moments
+        order = np.argsort(keys, kind="stable")
+        levels = np.append(0, np.cumsum(self._steps[order]))  # Each person's steps sum to 0.
+        moments = self.grid.moments[entries]
+        own = levels[np.searchsorted(keys[order], recruiters[pair] * size + moments)]
+        held = np.bincount(moments, own, size)
+        return self._tally((following <= close).sum(), held, held)
+
     def _tally(self, observed: float, first: Floats, second: Floats) -> Tally:
-        """The model picks each recruiter in proportion to their susceptible edges."""
-        mean, square = (part[self.recruits] / self.s[self.recruits] for part in (first, second))
+        """The model picks each recruiter in proportion to their hazard."""
+        at = self.grid.moments[self.recruits]
+        mean, square = (part[at] / self.total[at] for part in (first, second))
         return Tally(float(observed), float(mean.sum()), float((square - mean**2).sum()))
+
+
+def history_of(
+    study: Study,
+    graphs: Sequence[Ties],
+    rates: Sequence[Floats] | Floats,
+    grid: Grid | None = None,
+    rng: np.random.Generator | None = None,
+) -> History:
+    """The history under one rate for each graph, or with a grid, under rates by episode.
+
+    With ``rng``, coarse times are drawn again inside their windows. A last coarse window is then
+    left out of the residuals, since the study stopped at an unknown moment inside it.
+    """
+    start, end = study.time_windows.T
+    if grid is not None:
+        history = History(study, grid, graphs, rates)
+        if rng is not None:
+            history.waits = _respaced(history, rng)
+    else:
+        if rng is not None:
+            start, end = _windows(study)
+            study, position = _redrawn(study, start, end, rng)
+            graphs = [position[ties] for ties in graphs]
+            start, end = (bound[np.argsort(position)] for bound in (start, end))
+        grid = grid_of(study)
+        history = History(study, grid, graphs, [np.full(len(grid.first), rate) for rate in rates])
+    history.windows = start, end
+    if rng is not None and start[-1] < end[-1]:
+        history.until = start[-1]
+    return history
+
+
+def _respaced(history: History, rng: np.random.Generator) -> Floats:
+    """The waits between moments, with the entries of each coarse window spaced afresh.
+
+    Rates that vary were fitted to one order of entry, so that order stays. The spaces are
+    exponential at the hazard between the entries, and scaled to fill the window. Under a steady
+    hazard that makes the times uniform.
+    """
+    times, (start, end) = history.study.times, history.windows
+    clock = times[0] + np.cumsum(history.waits)
+    summed = np.cumsum(np.maximum(history.total, 0) * history.waits)
+    fixed = np.unique([start, end]).clip(times[0], times[-1])
+    marks = np.unique([*fixed, *times])
+    if len(marks) < 2:
+        return history.waits
+    pace = np.diff(np.interp(marks, clock, summed)) / np.diff(marks)
+    spaces = rng.exponential(size=len(pace)) / np.maximum(pace, 1e-9 * pace.max())
+    window = np.searchsorted(fixed, marks[:-1], side="right")
+    spaces *= np.bincount(window, np.diff(marks))[window] / np.bincount(window, spaces)[window]
+    return np.diff(np.interp(clock, marks, np.append(0, np.cumsum(spaces))), prepend=0)
 
 
 def _redrawn(

@@ -14,7 +14,7 @@ from . import checks
 from .containers import diagnostics
 from .draws import spaced
 from .fitted import Fitted, Result, graph_names, group, listed
-from .residuals import History
+from .residuals import history_of
 
 _GRAPHS = 64  # Their average is within an eighth of a posterior SD of the posterior mean.
 _MOST_R_HAT, _LEAST_ESS = 1.01, 400
@@ -89,11 +89,14 @@ class FitCheck:
 def check_fit(idata: Result, *, name: str | None = None) -> FitCheck:
     """Check, in plain words, whether the model fits the study.
 
+    Each check tests the hazard that was fitted, and one that fails names the term to add.
+
     ========== ================================================================================
     waits      Are the time-rescaled waits between recruitments exponential?
-    drift      Is the rate steady over the study?
-    delay      Do newcomers recruit at the same rate as earlier entrants?
-    degree     Do people recruit in proportion to their susceptible edges?
+    drift      Does the pace follow the model from the start of the study to its end?
+    delay      Do newcomers make their expected share of the recruitments?
+    degree     Do people of high degree make theirs?
+    together   Do one person's recruits arrive together more often than expected?
     rate       Does the fitted rate match the overall pace, or does its prior hold it away?
     saturation Is an unknown saturation clear of its upper limit?
     ========== ================================================================================
@@ -129,16 +132,24 @@ def check_fit(idata: Result, *, name: str | None = None) -> FitCheck:
     >>> import pymc_rds as rds
     >>> check = rds.check_fit(idata)
     >>> check.ok, list(check.table.index)
-    (True, ['waits', 'drift', 'delay', 'degree', 'rate', 'saturation'])
+    (True, ['waits', 'drift', 'delay', 'degree', 'together', 'rate', 'saturation'])
     """
     fitted = Fitted(idata, name)
     edges, rates = fitted.edges, fitted.rates()
-    chosen = np.unravel_index(spaced(rates.size, _GRAPHS), rates.shape)
-    draws = (fitted.study, [listed(value) for value in edges[chosen]], rates[chosen])
-    history = History(*draws, np.random.default_rng(0))
+    chosen = np.unravel_index(spaced(edges.shape[0] * edges.shape[1], _GRAPHS), edges.shape[:2])
+    design, rates = fitted.design(), rates[chosen]
+    if design:
+        rates = np.array([design.rates(vector) for vector in rates.astype(float)])
+    draws = (
+        fitted.study,
+        [listed(value) for value in edges[chosen]],
+        rates,
+        design.grid if design else None,
+    )
+    history = history_of(*draws, np.random.default_rng(0))
     findings = [
         *checks.check_history(history),
-        checks.check_level(History(*draws, None).residuals()),  # On the times that were fitted.
+        checks.check_level(history_of(*draws).residuals()),  # On the times that were fitted.
         *checks.check_saturation(fitted),
     ]
     table = pd.DataFrame(findings).set_index("check")

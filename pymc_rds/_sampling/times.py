@@ -54,6 +54,21 @@ class VaryingLikelihood:
         add_gradient(self.graph, self.bare, rates, weights, found)
         return found
 
+    def predict(self, rates: Floats, rng: np.random.Generator) -> Floats:
+        """A wait before each entry, given the entries before it. A seed's is the observed one.
+
+        The episodes say nothing of what the rates would have been had an entry come later, so a
+        longer wait runs on at the hazard of just before that entry.
+        """
+        hazard, moments = self.hazard(rates), self.grid.moments
+        clock, summed = np.cumsum(self.grid.waits), np.cumsum(hazard * self.grid.waits)
+        before = np.append(0, moments[:-1])
+        target = summed[before] + rng.exponential(size=len(moments))
+        at = np.minimum(np.searchsorted(summed, target), moments)
+        recruited = self.grid.sources >= 0
+        beyond = (target - summed[at]) / np.where(recruited, hazard[at], 1)
+        return np.where(recruited, clock[at] + beyond, clock[moments]) - clock[before]
+
     def hazard(self, rates: Floats, bare: bool = False) -> Floats:
         """A view of H at each moment, or of H0."""
         side = self.bare if bare else self.graph

@@ -31,33 +31,20 @@ def recruitment_edges(study: Study) -> Ties:
     return np.column_stack([study.recruiters[recruits], recruits])
 
 
-def susceptible(
-    study: Study,
-    ties: Ties = NO_TIES,
-    shares: NDArray[np.float64] | None = None,
-    marks: NDArray[np.float64] | None = None,
-    until: NDArray[np.int64] | None = None,
-) -> NDArray[Any]:
-    """The paper's s at each entry, as one cumulative sum. It is in whole numbers if unweighted.
+def susceptible(study: Study, ties: Ties = NO_TIES) -> NDArray[np.int64]:
+    """The paper's s at each entry, as one cumulative sum.
 
     A person adds their degree while they hold a coupon. From the moment its later end enters, an
     edge is lost to each of its ends.
-
-    ``shares`` weighs each tie, as in an average over graphs. ``marks`` weighs each person's edges,
-    and ``until`` has the last entry at which they count.
     """
-    people, recruited = np.arange(study.n), recruitment_edges(study)
-    edges = np.concatenate([recruited, ties.astype(np.int64)])
-    lost = np.ones(len(edges), np.int64) if shares is None else np.r_[[1] * len(recruited), shares]
+    people = np.arange(study.n)
+    edges = np.concatenate([recruitment_edges(study), ties.astype(np.int64)])
     owners = np.concatenate([people, *edges.T])
     starts = np.concatenate([people, *[edges.max(axis=1)] * 2])
-    sizes = np.concatenate([study.degrees, -lost, -lost])
-    if marks is not None:
-        sizes = sizes * marks[owners]
-    stops = study.last_active if until is None else np.minimum(study.last_active, until)
-    steps = np.zeros(study.n + 1, sizes.dtype)
+    sizes = np.concatenate([study.degrees, np.full(edges.size, -1)])
+    steps = np.zeros(study.n + 1, np.int64)
     np.add.at(steps, starts + 1, sizes)
-    np.subtract.at(steps, np.maximum(stops[owners], starts) + 1, sizes)
+    np.subtract.at(steps, np.maximum(study.last_active[owners], starts) + 1, sizes)
     return np.cumsum(steps[:-1])
 
 

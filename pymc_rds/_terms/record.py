@@ -11,7 +11,7 @@ import json
 import zlib
 from dataclasses import dataclass, field
 from itertools import accumulate
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -29,6 +29,19 @@ _STUDY_FIELDS = (
 )
 
 
+class StoredRates(NamedTuple):
+    """How rates that vary follow from the vector that a result holds for each draw."""
+
+    terms: list[StoredTerm] | None
+    """The terms of the hazard, or None if the model gave the rates themselves."""
+    grid: list[NDArray[Any]] | None
+    """In that case, the fields of their `Grid`."""
+    size: int
+    """The length of the vector."""
+    witness: str | None
+    """A variable behind the vector, whose sum was recorded with it."""
+
+
 @dataclass(frozen=True)
 class Record:
     """One `LatentGraph`, as it stood in the model that was sampled."""
@@ -44,6 +57,8 @@ class Record:
     """Each `RecruitmentTimes` that was given other waits."""
     observed_coefs: list[str] = field(default_factory=list)
     """The observed variables that the coefficients depend on."""
+    varying: dict[str, StoredRates] = field(default_factory=dict)
+    """Those of ``times`` whose rates vary."""
 
     @property
     def first_coefs(self) -> list[int]:
@@ -74,6 +89,10 @@ class Record:
         else:
             terms = [_stored_term(*term) for term in content["terms"]]
         del content["format"]
+        content["varying"] = {
+            name: StoredRates(own and [_stored_term(*term) for term in own], *rest)
+            for name, (own, *rest) in content.get("varying", {}).items()
+        }
         return cls(**{**content, "study": study, "terms": terms})
 
 

@@ -102,7 +102,7 @@ def checked_vector(coef: Any, subject: str) -> Any:
         or not np.isfinite(values).all()
     ):
         raise ValueError(
-            f"{subject} must be a finite number, a list of them, or a PyMC scalar or vector, not {coef!r}."
+            f"{subject} must be finite numbers, or a PyMC scalar or vector, not {coef!r}."
         )
     return values.astype(float).tolist()
 

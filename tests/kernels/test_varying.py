@@ -25,6 +25,7 @@ from pymc_rds._sampling.space import GraphSpace
 from pymc_rds._sampling.times import VaryingLikelihood, VaryingRates
 from pymc_rds._sampling.walker import Walker
 from pymc_rds._study.grid import grid_of
+from pymc_rds.hazards._design import Design
 
 
 def cut(study, seed):
@@ -66,7 +67,9 @@ def test_every_change_statistic_is_the_plain_formula(case, seed):
     episodes, grid, rates = cut(study, seed)
     space, likelihood = GraphSpace(study, rds.priors.Uniform()), loaded(study, grid, ties)
     graphs, ordered = [np.reshape(ties, (-1, 2))], rates[grid.rows]
-    [(_, conditional)] = edges._conditionals(space, graphs, [[0]], [ordered], grid)
+    [(_, conditional)] = edges._conditionals(
+        space, graphs, [[0]], [rates], Design(grid, len(rates))
+    )
     slopes = np.linspace(0.1, 0.3, study.n) * ~study.is_seed
     line = new_linear(study.n, likelihood.graph)
     likelihood.graph.rates[:] = ordered
@@ -90,7 +93,9 @@ def test_conditionals_of_a_large_study_are_within_their_bound():
     grid, rng = grid_of(study, episodes), np.random.default_rng(0)
     rates = rng.lognormal(-6, 1, len(episodes))
     space = GraphSpace(study, rds.priors.Uniform())
-    [(_, found)] = edges._conditionals(space, [np.zeros((0, 2), int)], [[0]], [rates], grid)
+    [(_, found)] = edges._conditionals(
+        space, [np.zeros((0, 2), int)], [[0]], [rates], Design(grid, len(rates))
+    )
     bare = loaded(study, grid, []).pointwise(rates).sum()
     for i, j in rng.permutation(np.argwhere(found))[:200]:
         change = loaded(study, grid, [(i, j)]).pointwise(rates).sum() - bare

@@ -1,0 +1,55 @@
+"""Give the terms of a hazard their variables."""
+
+from __future__ import annotations
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
+
+from .._terms.base import is_variable
+from ..hazards._design import TermDesign
+from ..hazards._term import Effect, HazardTerm
+from .compat import is_distribution, register_copy
+
+
+def hazard_vector(
+    prefix: str, rate: TensorVariable, design: TermDesign
+) -> tuple[TensorVariable, list[Any]]:
+    """The vector that a design takes, and each term's coefficient with its default filled in."""
+    parts, scores, written, seen = [pt.atleast_1d(rate)], [], [], Counter[str]()
+    for term, effect in zip(design.terms, design.effects, strict=True):
+        label = f"{prefix}_{term._label}"
+        seen[label] += 1
+        name = label if seen[label] == 1 else f"{label}_{seen[label]}"
+        written.append(effect.prior(pm) if term.coef is None else term.coef)
+        parts.append(_coefficient(name, term, effect, written[-1]))
+        if effect.has_scores:
+            # PyMC keeps a name like this out of the posterior, which needs no row for each person.
+            normal = pm.Normal(f"{prefix}_willingness_scores__", shape=len(effect.basis))
+            scores.append(parts[-1] * normal)
+    return pt.concatenate([pt.cast(part, "float64") for part in parts + scores]), written
+
+
+def _coefficient(name: str, term: HazardTerm, effect: Effect, coef: Any) -> TensorVariable:
+    count = effect.basis.shape[1]
+    if not count:
+        return pt.zeros(0)
+    if not is_variable(coef):
+        return pt.constant(term._numbers(count))
+    if coef.ndim and (length := int(coef.shape.eval(mode="FAST_COMPILE")[0])) != count:
+        raise ValueError(f"{term!r} needs {count} coefficients, for {effect.labels}, not {length}.")
+    dims = None
+    if effect.labels is not None and (is_distribution(coef) or effect.has_ratio):
+        model = pm.modelcontext(None)
+        dims = model.name_for(f"{name}_level")
+        model.add_coord(dims, np.array(effect.labels))
+    if is_distribution(coef):
+        coef = register_copy(coef, name, () if coef.ndim or not dims else (count,), dims)
+    vector = coef if coef.ndim else pt.atleast_1d(coef) if count == 1 else pt.full(count, coef)
+    if effect.has_ratio:
+        pm.Deterministic(f"{name}_hazard_ratio", pt.exp(vector if dims else vector[0]), dims=dims)
+    return pt.specify_shape(vector, count) if vector.type.shape != (count,) else vector
