@@ -104,7 +104,7 @@ def is_predicting() -> bool:
 
 
 def variables_asked_for_log_prior() -> list[TensorVariable]:
-    """Those of a running ``pm.stats.compute_log_prior``, which takes their densities for normalised."""
+    """Those of a running ``compute_log_prior``, which takes their densities for normalised."""
     caller = _caller("compute_log_density")
     return caller["vars"] if caller and caller["kind"] == "prior" else []
 

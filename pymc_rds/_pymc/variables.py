@@ -80,7 +80,8 @@ def _graph_logp(op: LatentGraphRV, values: Any, rng: Any, size: Any, coefs: Any,
         raise ValueError(
             f"The log prior of the graph {op.latent.name} lacks its normalising constant, so a "
             "sensitivity analysis of it would mislead. Leave the graph out: "
-            f"pm.stats.compute_log_prior(pymc_rds.with_graph_draws(idata), var_names={sorted(others)})."
+            "pm.stats.compute_log_prior(pymc_rds.with_graph_draws(idata), "
+            f"var_names={sorted(others)})."
         )
     return LogWeight(op.latent)(*values, coefs)
 
