@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._kernels.graph import Graph, copy
-from .._kernels.jit import address_of, compiled
+from .._kernels.jit import Floats, Stream, address_of, compiled
 from .._kernels.linear import Linear, fill_linear
 from .._kernels.moves import run
 from .._kernels.near import Near
 from .._kernels.timing import Timing, measure
-from .._kernels.view import CHANGE_ARGUMENTS, degree
+from .._kernels.view import CHANGE_ARGUMENTS, GraphView, degree
 from .._kernels.weights import Weights, build
 from .._study.study import Study
 
@@ -25,19 +26,28 @@ _LEAST_TOLERANCE = 0.003  # A block's error that the polish can make good.
 class Workspace(NamedTuple):
     """Arrays for the compiled functions, which allocate nothing."""
 
-    spare: Graph  # Rebuilt from `bare`, tie by tie, to weigh a graph under the prior.
-    bare: Any
-    pairs: Any  # The moving graph's `owners`, two to a row.
-    totals: Any
-    s: Any
-    slopes: Any
+    spare: Graph
+    """Rebuilt from ``bare``, tie by tie, to weigh a graph under the prior."""
+    bare: NDArray[np.int32]
+    """The memory of the graph without ties."""
+    pairs: NDArray[np.int16]
+    """The moving graph's ``owners``, two to a row."""
+    totals: Floats
+    """The parts of the graph's log prior weight."""
+    s: NDArray[np.int64]
+    """The susceptible edges at each entry."""
+    slopes: Floats
+    """The slope of the tempered ``log(s)`` at each entry."""
     linear: Linear
-    length: Any  # [the moves in a block]
-    best: Any  # The memory of the best graph that `cool` has seen.
+    """The log likelihood, linearised with those slopes."""
+    length: Floats
+    """One entry: the moves in a block."""
+    best: NDArray[np.int32]
+    """The memory of the best graph that `cool` has seen."""
 
 
 @compiled
-def _pendant_change(graph: Any, i: int, j: int, degrees: Any, coef: float) -> float:
+def _pendant_change(graph: GraphView, i: int, j: int, degrees: Floats, coef: float) -> float:
     return coef * math.log((degrees[i] - degree(graph, i)) * (degrees[j] - degree(graph, j)))
 
 
@@ -91,8 +101,8 @@ def _run_block(
     near: Near,
     timing: Timing,
     work: Workspace,
-    rng: Any,
-    counts: Any,
+    rng: Stream,
+    counts: NDArray[np.int64],
     plan: tuple[float, float, int, float],
 ) -> float:
     """Move under the likelihood linearised at ``work.s``, then update that.
@@ -120,8 +130,8 @@ def cool(
     near: Near,
     timing: Timing,
     work: Workspace,
-    rng: Any,
-    counts: Any,
+    rng: Stream,
+    counts: NDArray[np.int64],
     plan: tuple[float, float, int, float],
 ) -> tuple[float, float, int, float, float]:
     """Move at one rate and temperature, and leave the best graph seen in ``work.best``.

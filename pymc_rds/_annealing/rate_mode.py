@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache
-from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -14,6 +13,7 @@ import pytensor.tensor as pt
 from numpy.typing import NDArray
 from pytensor.compile.mode import Mode
 from pytensor.graph import ancestors
+from pytensor.tensor import TensorVariable
 
 from .._pymc.compat import is_random
 from .._pymc.rate_prior import checked_rate_prior
@@ -27,7 +27,7 @@ _UNCOMPILED = Mode(linker="py", optimizer=None)  # For what is evaluated once.
 _ZOOM = np.linspace(0, 1, 33)
 
 
-def rate_mode(study: Study, rate_prior: Any) -> RateMode:
+def rate_mode(study: Study, rate_prior: TensorVariable | str | None) -> RateMode:
     """The step for a ``.dist()``, for None (the default prior) or for ``"flat"``."""
     recruits = int((~study.is_seed).sum())
     if isinstance(rate_prior, str):
@@ -54,7 +54,7 @@ def rate_mode(study: Study, rate_prior: Any) -> RateMode:
     )
 
 
-def _require_fixed(expressions: Any) -> None:
+def _require_fixed(expressions: Sequence[TensorVariable]) -> None:
     if any(map(is_random, ancestors(expressions))):
         raise ValueError(
             "The parameters of rate_prior must be numbers, not random variables. Fix them, or "
@@ -79,7 +79,7 @@ def _closed_form(power: float, beta: float, constant: float) -> RateMode:
     return mode
 
 
-def _numerical(dist: Any, recruits: int, typical: float) -> RateMode:
+def _numerical(dist: TensorVariable, recruits: int, typical: float) -> RateMode:
     """Search a wide grid, then zoom in. This needs no gradient, smoothness or single peak."""
     value = pt.dvector("rate")
     logp = pm.logp(dist, value)

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import pymc as pm
+from pytensor.tensor import TensorVariable
 
 from .._study.likelihood import require_recruitment, waits
 from .._study.study import Study
 from .compat import is_distribution
 
 
-def empirical_rate_prior(study: Study, shape: float = 1) -> Any:
+def empirical_rate_prior(study: Study, shape: float = 1) -> TensorVariable:
     """Return the prior of the paper's appendix, as a ``pm.Gamma.dist``.
 
     Its mean lies midway between the lowest and the highest estimate of the rate that the
@@ -39,7 +38,7 @@ def empirical_rate_prior(study: Study, shape: float = 1) -> Any:
     return pm.Gamma.dist(alpha=float(shape), beta=float(shape / mean))
 
 
-def checked_rate_prior(study: Study, rate_prior: Any) -> Any:
+def checked_rate_prior(study: Study, rate_prior: TensorVariable | None) -> TensorVariable:
     """The user's prior if it is a scalar ``.dist()``, or the default for None."""
     if rate_prior is None:
         return empirical_rate_prior(study)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
 
 from .._study.likelihood import recruitment_edges
 from .._study.study import Study
@@ -15,14 +16,14 @@ from .._study.traits import pairs_by_id, person_values
 from .variables import latent_of
 
 
-def _edges(graph: Any) -> tuple[Study, Any, Any]:
+def _edges(graph: TensorVariable) -> tuple[Study, TensorVariable, TensorVariable]:
     """The two ends of each edge, earlier entrant first. Padding has equal ends."""
     study = latent_of(graph).space.study
     edges = pt.concatenate([recruitment_edges(study), pt.cast(graph, "int64")])
     return study, pt.minimum(edges[:, 0], edges[:, 1]), pt.maximum(edges[:, 0], edges[:, 1])
 
 
-def _numbers(study: Study, values: Any) -> Any:
+def _numbers(study: Study, values: Any) -> TensorVariable:
     if hasattr(values, "owner"):
         if values.ndim != 1 or values.type.shape[0] not in (None, study.n):
             raise ValueError(f"values must be a vector with an entry for each of {study.n} people.")
@@ -36,7 +37,7 @@ def _numbers(study: Study, values: Any) -> Any:
     return pt.as_tensor(series.to_numpy(float))
 
 
-def neighbor_sum(graph: Any, values: Any) -> Any:
+def neighbor_sum(graph: TensorVariable, values: Any) -> TensorVariable:
     """Return, for each person, the sum of ``values`` over their neighbours in the sample.
 
     Parameters
@@ -53,12 +54,12 @@ def neighbor_sum(graph: Any, values: Any) -> Any:
     return pt.inc_subtensor(total[j], pt.switch(present, values[i], 0))
 
 
-def sample_degrees(graph: Any) -> Any:
+def sample_degrees(graph: TensorVariable) -> TensorVariable:
     """Return each person's number of neighbours in the sample, recruitment edges included."""
     return neighbor_sum(graph, np.ones(latent_of(graph).space.study.n))
 
 
-def edge_sum(graph: Any, values: Any = None) -> Any:
+def edge_sum(graph: TensorVariable, values: Any = None) -> TensorVariable:
     """Return the sum of a value over the edges of a `LatentGraph`, recruitment edges included.
 
     Parameters

@@ -199,7 +199,7 @@ class Study:
         }
         if not misplaced.any():
             too_small = (self.free_ends < 0) & (self.degrees >= 0)
-            faults["A degree is below the person's number of recruitment ties"] = too_small
+            faults["A degree is below the person's number of recruitment edges"] = too_small
             faults["A person has fewer coupons than recruits"] = self.coupons < self.n_recruits
         _refuse(self.ids, faults)
 

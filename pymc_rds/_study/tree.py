@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,8 +15,10 @@ from .study import Study
 REACH = 6  # People further apart than this, or in different trees, are all equally far.
 DISTANCES = np.arange(2, REACH + 1)  # Those of pairs that can hold a tie and count as near.
 
+Values = TypeVar("Values", NDArray[Any], sparse.csr_array)
 
-def spread(study: Study, values: Any) -> Iterator[Any]:
+
+def spread(study: Study, values: Values) -> Iterator[Values]:
     """For each of DISTANCES, the sum of ``values`` over the people that far from each person.
 
     ``values`` is a vector or a sparse matrix with a row for each person.

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.jit import compiled
-from .._kernels.view import END, START, has_edge, shared_partners
+from .._kernels.jit import Floats, compiled
+from .._kernels.view import END, START, GraphView, has_edge, shared_partners
 from .._study.study import Study
 from .._terms.printing import call
 from ._term import Effect, PriorTerm
 
 
 @compiled
-def _closure_change(graph: Any, i: int, j: int, gains: Any, coef: float) -> float:
+def _closure_change(graph: GraphView, i: int, j: int, gains: Floats, coef: float) -> float:
     # gains[p] is what an edge with p shared partners gains from one more.
     total, partners = 0.0, 0
     for slot in range(graph.people[i, START], graph.people[i, END]):

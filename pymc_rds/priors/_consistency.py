@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._kernels.jit import LANES
 from .._kernels.view import END, START, GraphView
-from .._study.likelihood import graph_of, recruitment_edges
+from .._study.likelihood import Ties, graph_of, recruitment_edges
 from .._study.study import Study
 from .._study.tree import capped_free_ends
 from ._custom import Custom
@@ -88,13 +88,13 @@ def check_effect(
                 )
 
 
-def _graph(study: Study, ties: Any) -> nx.Graph:
+def _graph(study: Study, ties: Ties) -> nx.Graph:
     graph = graph_of(study, ties)
     graph.add_nodes_from(study.traits.to_dict("index").items())
     return graph
 
 
-def _random_ties(study: Study, group_size: int, rng: np.random.Generator) -> Any:
+def _random_ties(study: Study, group_size: int, rng: np.random.Generator) -> Ties:
     """Ties within a random group. Small groups give the triangles that sparse graphs lack."""
     free = capped_free_ends(study)
     group = rng.permutation(np.flatnonzero(free))[:group_size]
@@ -123,7 +123,7 @@ def _add(view: GraphView, i: int, j: int) -> None:
         view.people[person, END] += 1
 
 
-def _total(effect: Effect, bare: GraphView, ties: Any) -> float:
+def _total(effect: Effect, bare: GraphView, ties: Ties) -> float:
     view = GraphView(bare.n, bare.people.copy(), bare.lists.copy())
     total = 0.0
     for i, j in ties.tolist():

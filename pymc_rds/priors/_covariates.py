@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._kernels.jit import compiled
+from .._kernels.jit import Floats, compiled
+from .._kernels.view import GraphView
 from .._study.study import Study
 from .._study.traits import holds_codes, is_numeric, pairs_by_id, person_values
 from .._terms.base import label_of
@@ -20,12 +21,12 @@ _KINDS = ("match", "distance")
 
 
 @compiled
-def _match_change(graph: Any, i: int, j: int, values: Any, coef: float) -> float:
+def _match_change(graph: GraphView, i: int, j: int, values: Floats, coef: float) -> float:
     return coef * (values[i] == values[j])
 
 
 @compiled
-def _distance_change(graph: Any, i: int, j: int, values: Any, coef: float) -> float:
+def _distance_change(graph: GraphView, i: int, j: int, values: Floats, coef: float) -> float:
     return -coef * abs(values[i] - values[j])
 
 
@@ -82,12 +83,12 @@ class Homophily(PriorTerm, kind="Homophily"):
 
 
 @compiled
-def _dense_change(graph: Any, i: int, j: int, values: Any, coef: float) -> float:
+def _dense_change(graph: GraphView, i: int, j: int, values: Floats, coef: float) -> float:
     return coef * values[i * graph.n + j]
 
 
 @compiled
-def _sparse_change(graph: Any, i: int, j: int, values: Any, coef: float) -> float:
+def _sparse_change(graph: GraphView, i: int, j: int, values: Floats, coef: float) -> float:
     # `values` holds the offset of each row, then (column, value) pairs sorted within rows.
     low, high = int(values[i]), int(values[i + 1])
     while low < high:

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 from numba.core.errors import NumbaError
 
-from .._kernels.jit import data_pointer
-from .._kernels.view import CHANGE_ARGUMENTS
+from .._kernels.jit import Floats, data_pointer
+from .._kernels.view import CHANGE_ARGUMENTS, GraphView
 from .._study.study import Study
 from .._study.traits import is_numeric, person_values
 from .._terms.printing import call, shown_column
@@ -85,7 +85,7 @@ def _compile(change: Any, shape: tuple[int, ...]) -> Any:
     message = f"The change statistic {change.__name__} gave NaN or infinity. It must be finite."
 
     @numba.njit
-    def weighted(graph: Any, i: int, j: int, values: Any, coef: float) -> float:
+    def weighted(graph: GraphView, i: int, j: int, values: Floats, coef: float) -> float:
         # numba has no float(bool), and a change statistic is often a comparison.
         statistic = 1.0 * inner(graph, i, j, numba.carray(data_pointer(values), shape))
         if not math.isfinite(statistic):

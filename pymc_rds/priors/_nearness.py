@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.jit import compiled
+from .._kernels.jit import Floats, compiled
+from .._kernels.view import GraphView
 from .._study.study import Study
 from .._study.tree import DISTANCES, capped_free_ends, pair_mass
 from ._term import Effect, PriorTerm, ShareTerm
 
 
 @compiled
-def _early_change(graph: Any, i: int, j: int, earliness: Any, coef: float) -> float:
+def _early_change(graph: GraphView, i: int, j: int, earliness: Floats, coef: float) -> float:
     return coef * earliness[j]
 
 
@@ -71,7 +72,7 @@ class TreeNearness(PriorTerm, kind="TreeNearness"):
 
 
 @compiled
-def _entry_change(graph: Any, i: int, j: int, values: Any, coef: float) -> float:
+def _entry_change(graph: GraphView, i: int, j: int, values: Floats, coef: float) -> float:
     return -coef * (j - i) / graph.n
 
 

@@ -20,7 +20,7 @@ VALID = {"ids": "ABC", "recruiters": [-1, 0, 0], "degrees": [2, 1, 5], "times": 
         ({"recruiters": [-1, 2, 1]}, "earlier person: id 'B'"),
         ({"recruiters": [-2, 0, 0]}, "earlier person: id 'A'"),
         ({"degrees": [2, -1, 5]}, "negative: id 'B'"),
-        ({"degrees": [1, 1, 5]}, "recruitment ties: id 'A'"),
+        ({"degrees": [1, 1, 5]}, "recruitment edges: id 'A'"),
         ({"degrees": [2, 1.5, np.nan]}, "whole numbers.*id 'B'.*id 'C'"),
         ({"degrees": [2, 1, 10**30]}, "at most"),
         ({"degrees": [2, 1]}, "shape"),
