@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from numpy.typing import NDArray
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.basic import ExponentialRV, GammaRV
 
@@ -17,8 +19,22 @@ from .compat import (
     get_value_vars_from_user_vars,
     model_being_assigned,
 )
+from .latent import Latent
 from .structure import Structure, compile_on, graph_of, is_a, rate_of
 from .variables import RecruitmentTimesRV
+
+
+class _Conditional(NamedTuple):
+    """What the draw of one rate needs."""
+
+    prior: Callable[..., NDArray[np.float64]]
+    """Gives the Gamma prior's shape and scale."""
+    names: list[str]
+    """The value variables that ``prior`` takes."""
+    studies: list[tuple[str, Latent]]
+    """For each RecruitmentTimes with this rate, its graph's name and study."""
+    is_log: bool
+    """Whether the point holds the rate's logarithm."""
 
 
 def _obstacle(structure: Structure, rate: TensorVariable) -> str | None:
@@ -69,7 +85,7 @@ class ConjugateRate(Step):
         self,
         vars: Any = None,
         *,
-        model: Any = None,
+        model: pm.Model | None = None,
         initial_point: Any = None,
         compile_kwargs: Any = None,
         rng: Any = None,
@@ -86,7 +102,7 @@ class ConjugateRate(Step):
         self._start_chain(rng)
 
     @staticmethod
-    def _conditional(structure: Structure, value: Any) -> tuple[Any, ...]:
+    def _conditional(structure: Structure, value: TensorVariable) -> _Conditional:
         rate = structure.model.values_to_rvs[value]
         if reason := _obstacle(structure, rate):
             raise ValueError(f"ConjugateRate cannot draw {rate.name}: {reason}. Leave it to NUTS.")
@@ -99,7 +115,8 @@ class ConjugateRate(Step):
             for times in structure.factors_using([value])
             if times is not rate
         ]
-        return prior, names, studies, structure.model.rvs_to_transforms[rate] is not None
+        is_log = structure.model.rvs_to_transforms[rate] is not None
+        return _Conditional(prior, names, studies, is_log)
 
     def _start_chain(self, rng: Any) -> None:
         super()._start_chain(rng)
@@ -117,7 +134,7 @@ class ConjugateRate(Step):
         return point, [{}]
 
     @staticmethod
-    def competence(var: Any, has_grad: bool) -> Competence:
+    def competence(var: TensorVariable, has_grad: bool) -> Competence:
         model = model_being_assigned() if is_a(var, GammaRV | ExponentialRV) else None
         if model is None or not any(is_a(rv, RecruitmentTimesRV) for rv in model.observed_RVs):
             return Competence.INCOMPATIBLE

@@ -23,7 +23,7 @@ from .._terms.record import Record, StoredRates
 from ..hazards._design import TermDesign
 from ..hazards._term import shown_numbers
 from .compat import LateData, is_distribution, is_random, set_aside_prior_draws
-from .latent import Latent
+from .latent import Latent, Summary
 
 _PRIOR_DRAWS = 400
 
@@ -36,9 +36,16 @@ class RecordData(LateData):
         return describe(model, self.tag.source).pack()
 
 
-def carry_record(model: pm.Model, latent: Latent) -> None:
-    """Make sure that the model's results will hold the graph's record."""
-    RecordData.add_to(model, f"{latent.name}_study", latent)
+def carry_record(model: pm.Model, graph: TensorVariable) -> None:
+    """Make sure that results will hold a graph's record and totals, which pruning removes."""
+    latent = graph.owner.op.latent
+    name = f"{latent.name}_study"
+    if name not in model.named_vars:
+        _, n_edges, exposure = Summary(latent)(graph)
+        for key, total in {"n_edges": n_edges, "exposure": exposure}.items():
+            if f"{latent.name}_{key}" not in model.named_vars:
+                pm.Deterministic(f"{latent.name}_{key}", total, model)
+    RecordData.add_to(model, name, latent)
 
 
 def describe(model: pm.Model, latent: Latent) -> Record:

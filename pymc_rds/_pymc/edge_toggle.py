@@ -104,7 +104,7 @@ class EdgeToggle(StepWithProgress):
             if (witness := witness_of(model, rv)) is not None
         }
         for latent in self._latents:
-            carry_record(model, latent)
+            carry_record(model, model.named_vars[latent.name])
         rehearse_result(model)
         exact = {model.rvs_to_values[rate].name for rate in conjugate_rates(structure)}
         self._rate_steps = 0 if exact.issuperset(plan.rate_names) else _RATE_STEPS

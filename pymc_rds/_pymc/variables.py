@@ -31,7 +31,7 @@ from .compat import (
     variables_asked_for_log_prior,
 )
 from .description import carry_record
-from .latent import Latent, LogWeight, Summary
+from .latent import Latent, LogWeight
 
 
 class LatentGraphRV(RandomVariable):
@@ -184,10 +184,7 @@ def LatentGraph(name: str, study: Study, prior: priors.Prior | None = None) -> A
     graph = register_op(LatentGraphRV(latent), name, coefs)
     model.rvs_to_values[graph].name = HiddenName(graph.name)
     graph.name = GraphName(graph.name)
-    _, n_edges, exposure = Summary(latent)(graph)
-    pm.Deterministic(f"{name}_n_edges", n_edges)
-    pm.Deterministic(f"{name}_exposure", exposure)
-    carry_record(model, latent)
+    carry_record(model, graph)
     return graph
 
 

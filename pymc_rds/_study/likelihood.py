@@ -32,19 +32,20 @@ def recruitment_edges(study: Study) -> Ties:
 
 
 def susceptible(study: Study, ties: Ties = NO_TIES) -> NDArray[np.int64]:
-    """The paper's s at each entry, as one cumulative sum.
+    """The paper's s, as one cumulative sum.
 
     A person adds their degree while they hold a coupon. From the moment its later end enters, an
     edge is lost to each of its ends.
     """
-    people = np.arange(study.n)
+    last = study.last_active
     edges = np.concatenate([recruitment_edges(study), ties.astype(np.int64)])
-    owners = np.concatenate([people, *edges.T])
-    starts = np.concatenate([people, *[edges.max(axis=1)] * 2])
-    sizes = np.concatenate([study.degrees, np.full(edges.size, -1)])
+    later = edges.max(axis=1)
     steps = np.zeros(study.n + 1, np.int64)
-    np.add.at(steps, starts + 1, sizes)
-    np.subtract.at(steps, np.maximum(study.last_active[owners], starts) + 1, sizes)
+    steps[1:] = study.degrees
+    np.subtract.at(steps, last + 1, study.degrees)
+    for end in edges.T:
+        np.subtract.at(steps, later + 1, 1)
+        np.add.at(steps, np.maximum(last[end], later) + 1, 1)
     return np.cumsum(steps[:-1])
 
 
