@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import argparse
+import json
 import re
+import shlex
 from typing import Any
 
 from .._reading import read_study
@@ -36,14 +38,23 @@ _FLAGS: dict[str, dict[str, dict[str, Any]]] = {
         "time": _flag("COLUMN", "the time of entry, or DATE,TIME for two columns"),
         "coupons": _flag("N|COLUMN", "how many coupons each person was given", _number_or_name),
     },
+    "rows": {
+        "where": {
+            "action": "append",
+            "metavar": "COLUMN=VALUE",
+            "help": "keep only these rows; also COLUMN=A,B and COLUMN!=VALUE; may be repeated",
+        },
+        "seeds": _flag("ID,ID|COLUMN", "all the true seeds, or a column that marks them", _names),
+    },
     "spelling": {
-        "sheet": _flag("NAME", "the sheet of a workbook, or the data frame of an R file"),
+        "sheet": _flag("NAME", "a workbook's sheet, an R file's data frame or a zipped file"),
         "encoding": _flag("NAME", "the encoding of a text file, such as cp1251"),
         "decimal": _flag("MARK", "the decimal mark, . or ,"),
         "dayfirst": {
             "action": argparse.BooleanOptionalAction,
             "help": "whether 01/02/2024 is in February",
         },
+        "date_format": _flag("PATTERN", "such as %%y%%m%%d, or stata, sas, spss, r, unix, excel"),
         "timezone": _flag("ZONE", "the site's time zone, such as America/Sao_Paulo"),
         "time_unit": _flag("UNIT", "the unit of numeric times, such as week"),
     },
@@ -93,10 +104,18 @@ def in_flags(message: str) -> str:
         flag, value = match[1].replace("_", "-"), match[2]
         if value in ("True", "False"):
             return f"--{flag}" if value == "True" else f"--no-{flag}"
-        if value.startswith("["):
-            value = re.sub(r"""[]["' ]""", "", value) or '""'
+        if value.startswith("{"):
+            pairs = json.loads(value).items()
+            return " ".join(f"--{flag} {shlex.quote(f'{name}={one}')}" for name, one in pairs)
+        if flag == "where" and value != "...":
+            value = shlex.quote(value.strip("\"'"))
+        elif value.startswith("["):
+            value = re.sub(r"""[]["']|(?<=,) """, "", value)
+            value = f'"{value}"' if not value or " " in value else value
         return f"--{flag}{'=' if value.startswith('-') else ' '}{value}"
 
     value = r"""True|False|"[^"]*"|'[^']*'|\[[^]]*\]|\.\.\.|\w+"""
+    quoted = r'"(?:[^"\\\0-\x1f]|\\["\\nrt])*"'
+    value += rf"|\{{{quoted}: (?:{quoted}|[1-9]\d*|0)\}}"
     message = re.sub(rf"\b({'|'.join(_KEYWORDS)})=({value})", respell, message)
     return message.replace("study.repairs lists", "pymc-rds check --all lists")

@@ -1,8 +1,15 @@
-"""From a field team's file to a `Study`.
+"""From a field team's file to a `Study`. `read` takes these steps in order.
 
-`_files` and `_text` give rows of cells, `_columns` finds the header and each column's role, and
-`_cells` and `_recorded` read the values. `_links`, `_counts`, `_times`, `_clock` and `_ties` then
-make them valid. Each writes its problems and repairs to one `_report`.
+1. `files` gives a `table` of cells, through `text`, `workbooks` or `packages`, within `limits`.
+2. `layouts` and `columns` find each column's role, by the `names` that are usual, and `labels`
+   turns codes into what they stand for.
+3. `rows` keeps the respondents, and `sites` notices several studies in one table.
+4. `cells` reads codes and numbers. `recorded` reads times, through `dates`, `months`, `hours` and
+   `figures`.
+5. `recruitment` finds the forest, through `coupons`, `links` and `seeds`.
+6. `counts`, `times`, `clock` and `equal_times` make the values valid.
+
+Each step writes its problems, repairs and doubts to one `report`.
 """
 
 from .read import read_study

@@ -15,16 +15,22 @@ import pandas as pd
 
 from .report import Report
 
-_BLANKS = {"", ".", "-", "?", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "none"}
-_FAILED_FORMULAS = {"#n/a", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!"}
+_BLANKS = {"", ".", "-", "?", "na", "n/a", "n.a.", "<na>", "nan", "nat", "null", "none"}
+UNSAVED = "#UNSAVED!"  # Stands for a formula whose value the workbook does not hold.
+# A failed lookup, in several languages, and what SPSS exports for a missing value.
+_NOT_AVAILABLE = {"#n/a", "#n/d", "#nv", "#n/b", "#yok", "#\u043d/\u0434", "#null!", "#nul!"}
+_NOT_AVAILABLE |= {"#nulo!", "#\xa1nulo!", "#\u043f\u0443\u0441\u0442\u043e!"}
+_BLANKS |= _NOT_AVAILABLE | {f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"}  # Stata's.
+_ERROR = re.compile(r"#[^\d\sa-z][^\sa-z]{1,15}[!?]|#{3,}|Err:\d{3}")
 _INVISIBLE = str.maketrans("\xa0\u202f", "  ", "\ufeff\u200b\u200e\u200f\u2060")
 _KEPT_AS_TEXT = re.compile(r"""="(.*)"|'(\d+)""")
 _WHOLE = re.compile(r"(-?\d+)[.,]0+")
-_FRACTION = re.compile(r"\d+[.,]\d*[1-9]\d*")
+_FRACTION = re.compile(r"\d+[.,]0*[1-9]\d*")
 _SCIENTIFIC = re.compile(r"\d(?:[.,]\d+)?[eE]\+\d{1,3}")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([., '\u2019])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 _TWO_WAYS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-_PLAIN = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?")
+_PLAIN = re.compile(r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?")
+_HASH = re.compile(r"0\d+|\d{16,}|\d+[eE]\d+")  # Would not survive as a number.
 _EXACT = 1e15  # Spreadsheets keep 15 digits.
 
 
@@ -46,7 +52,12 @@ def is_blank(word: str) -> bool:
     return word.casefold() in _BLANKS
 
 
-def codes(cells: Sequence[Any], name: str, report: Report) -> list[str]:
+def is_error(word: str) -> bool:
+    """Whether a cell shows a spreadsheet's error, such as #REF!, in any language."""
+    return word.casefold() in _NOT_AVAILABLE or bool(_ERROR.fullmatch(word))
+
+
+def codes(cells: Sequence[Any], name: str = "", report: Report | None = None) -> list[str]:
     """Ids or coupon codes as text, without what a spreadsheet added to them."""
     words = [text(cell) for cell in cells]
     dotted = any(_FRACTION.fullmatch(word) for word in words)  # 1.0 beside 1.1 is a lineage.
@@ -67,12 +78,13 @@ def codes(cells: Sequence[Any], name: str, report: Report) -> list[str]:
                 words[person] = f"{number:f}"
             else:
                 rounded.append(person)
-    report.problem(
-        f"Long codes in {name!r} were stored as numbers and have lost digits",
-        rounded,
-        "Export the column as text, or load it with dtype=str.",
-        cells,
-    )
+    if report is not None:
+        report.problem(
+            f"Long codes in {name!r} were stored as numbers and have lost digits",
+            rounded,
+            "Export the column as text, or load it with dtype=str.",
+            cells,
+        )
     return words
 
 
@@ -95,7 +107,10 @@ class Spelling:
     missing: frozenset[str]
 
     def is_missing(self, word: str) -> bool:
-        return is_blank(word) or (bool(self.missing) and loose(word) in self.missing)
+        return is_blank(word) or is_error(word) or self.is_listed(word)
+
+    def is_listed(self, word: str) -> bool:
+        return bool(self.missing) and loose(word) in self.missing
 
     def numbers(self, cells: Sequence[Any], whole: bool) -> tuple[np.ndarray, list[int]]:
         """Floats, with NaN for anything else, and the people whose number reads two ways."""
@@ -151,10 +166,19 @@ def report_unsure(people: list[int], cells: Sequence[Any], name: str, report: Re
 
 def trait(cells: Sequence[Any], spelling: Spelling) -> pd.Series:
     """An untyped column as numbers if every answer is one, and otherwise as it was written."""
-    words = ["" if word.casefold() in _FAILED_FORMULAS else word for word in map(text, cells)]
+    places: dict[tuple[type, Any], int] = {}
+    rows = [places.setdefault((type(cell), cell), len(places)) for cell in cells]
+    return _answers([cell for _, cell in places], spelling).take(rows).reset_index(drop=True)
+
+
+def _answers(cells: list[Any], spelling: Spelling) -> pd.Series:
+    for place, cell in enumerate(cells):
+        if isinstance(cell, str) and (match := _KEPT_AS_TEXT.fullmatch(cell)):
+            cells[place] = match[1] or match[2] or ""
+    words = ["" if is_error(word) else word for word in map(text, cells)]
     values, unsure = spelling.numbers(cells, whole=False)
     given = np.array([not spelling.is_missing(word) for word in words])
-    coded = any(word.isdigit() and (len(word) > 15 or word[0] == "0" != word) for word in words)
+    coded = any(map(_HASH.fullmatch, words))
     if not (unsure or coded or np.isnan(values[given]).any()):
         exact = given.all() and (values == values.round()).all() and abs(values).max() < _EXACT
         return pd.Series(values.astype(np.int64) if exact else np.where(given, values, np.nan))

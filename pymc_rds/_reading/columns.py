@@ -3,29 +3,15 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from .._study.study import StudyError
-from .cells import is_blank, text
-from .dates import TIME_OF_DAY
+from .cells import Spelling
+from .hours import are_hours
+from .names import USUAL, header_score, key, short_key
+from .table import Table
 
-if TYPE_CHECKING:
-    from .table import Table
-
-_USUAL = {
-    "id": r"id|myuniid|sid|ser|subject|(subject|participant|respondent)id",
-    "recruiter": r"recruiter(id)?|rid|recruitedby",
-    "own_coupon": r"owncoupon|refcoupnum|couponr|couponredeemed|redeemedcoupon",
-    "issued_coupons": r"(coup|coupon|issuedcoupon)\d+",
-    "degree": r"degree|network|net(work)?size|networksizevariable|ns1",
-    "time": (
-        r"time|date|datetime|timestamp|interviewdt\d*|(date|time)(of)?interview"
-        r"|(interview|recruit|recruitment)(date|time)"
-    ),
-    "coupons": r"(n|num|max)?coupons|couponcount",
-}
-_ANY_USUAL = re.compile("|".join(_USUAL.values()))
+_LISTED = 60  # Columns named in a message.
 _NEEDED = {
     "id": "No column of ids was recognised. Name it with id=...",
     "degree": "No column of degrees (network sizes) was recognised. Name it with degree=...",
@@ -37,15 +23,11 @@ _NEEDED = {
 }
 
 
-def _key(name: Any) -> str:
-    """A name without letter case, punctuation or the mark of a repeat."""
-    return re.sub(r" \(column \d+\)$|[\W_]", "", text(name).casefold())
-
-
-def header_score(names: Iterable[str], wanted: list[str]) -> int:
-    """How many of a row's cells are column names that we know or were given."""
-    keys = set(map(_key, wanted))
-    return sum(key in keys or bool(_ANY_USUAL.fullmatch(key)) for key in set(map(_key, names)))
+def listing(names: list[str]) -> str:
+    if len(names) <= _LISTED:
+        return f"The columns are {names}."
+    first, last = names[: _LISTED - 10], names[-10:]
+    return f"The columns are {first} and {len(names) - len(first):,} more, which end with {last}."
 
 
 def find_roles(table: Table, given: dict[str, list[str]], need_count: bool) -> dict[str, list[str]]:
@@ -55,26 +37,40 @@ def find_roles(table: Table, given: dict[str, list[str]], need_count: bool) -> d
     asked = {role: _listed(value) for role, value in table.roles.items()} | given
     if "recruiter" in given and "own_coupon" not in given:
         asked.pop("own_coupon", None)
+    if "own_coupon" in given and "recruiter" not in given:
+        asked.pop("recruiter", None)
     roles = {role: _named(role, wanted, names, problems) for role, wanted in asked.items()}
     taken = {name for found in roles.values() for name in found}
 
     unused = {"own_coupon": "recruiter" in asked, "recruiter": "own_coupon" in asked}
     unused["coupons"] = not need_count or "issued_coupons" in given
-    for role, pattern in _USUAL.items():
-        if role in asked or unused.get(role):
+    for role in USUAL:
+        if role in given or unused.get(role) or (role in asked and role != "time"):
             continue
-        found = [name for name in names if name not in taken and re.fullmatch(pattern, _key(name))]
+        found = _usual(role, [name for name in names if name not in taken], table)
+        if role in asked:  # The file names its dates, and a time of day may stand beside them.
+            roles[role] += [name for name in found if _is_clock(table, name)][:1]
+            continue
         if role == "time" and len(found) == 2 and sum(_is_clock(table, n) for n in found) == 1:
             found.sort(key=lambda name: _is_clock(table, name))
         elif role != "issued_coupons" and len(found) > 1:
             problems.append(
                 f"The {role} column could be {' or '.join(map(repr, found))}. "
                 f"Choose one with {role}=..."
+                + (" A date and a time of day are read with time=[date,time]." * (role == "time"))
             )
         if found:
             roles[role] = found
 
-    problems += [message for role, message in _NEEDED.items() if role not in roles]
+    for role, message in _NEEDED.items():
+        if role not in roles and (used := _usual(role, sorted(taken), table)):
+            other = next(other for other in roles if used[0] in roles[other])
+            problems.append(
+                f"The column {used[0]!r} is taken by {other}=..., so none is left for {role}. To "
+                f"use it for both, pass {role}={used[0]!r} too."
+            )
+        elif role not in roles:
+            problems.append(message)
     if "recruiter" not in roles and not {"own_coupon", "issued_coupons"} <= roles.keys():
         problems.append(
             "Nothing says who recruited whom. Name the recruiter's id with recruiter=..., "
@@ -85,11 +81,23 @@ def find_roles(table: Table, given: dict[str, list[str]], need_count: bool) -> d
     if problems:
         # Without a header, the first row is somebody's answers.
         is_header = table.typed or not any(re.fullmatch(r"[-\d.,/: ]+", name) for name in names)
-        listing = f"The columns are {names[:60]}."
+        columns = listing(names)
         if not is_header and header_score(names, []) < 2:
-            listing = "The first row does not look like a header. Add one that names the columns."
-        raise StudyError("\n- ".join(["The columns are not clear:", *problems]) + f"\n{listing}")
-    return {role: roles[role] for role in _USUAL if role in roles}
+            columns = "The first row does not look like a header. Add one that names the columns."
+        lines = ["The columns are not clear:", *problems, *map(str, table.doubts)]
+        raise StudyError("\n- ".join(lines) + f"\n{columns}")
+    return {role: roles[role] for role in USUAL if role in roles}
+
+
+def _usual(role: str, names: list[str], table: Table) -> list[str]:
+    """The columns with a usual name for a role, or else the one that the software provides."""
+    found = [name for name in names if re.fullmatch(USUAL[role], key(name))]
+    if found in ([], ["_id"]):
+        grouped = [name for name in names if re.fullmatch(USUAL[role], short_key(name))]
+        found = grouped if not found or "recruiter" in map(short_key, names) else found
+    if len(found) > 1 and "_id" in found:  # KoboToolbox's own number for the submission.
+        found.remove("_id")
+    return found or [name for name in names if name == table.fallbacks.get(role)]
 
 
 def _listed(value: Any) -> list[str]:
@@ -104,7 +112,8 @@ def _named(role: str, wanted: list[str], names: list[str], problems: list[str]) 
         problems.append(f"Too many columns are named for {role}: {wanted}.")
     found = []
     for name in wanted:
-        alike = [other for other in names if _key(other) == _key(name)]
+        alike = [other for other in names if key(other) == key(name)]
+        alike = alike or [other for other in names if short_key(other) == key(name)]
         repeated = any(other.startswith(f"{name} (column ") for other in alike)
         matches = [name] if name in names and not repeated else alike
         if len(matches) > 1:
@@ -116,5 +125,4 @@ def _named(role: str, wanted: list[str], names: list[str], problems: list[str]) 
 
 
 def _is_clock(table: Table, name: str) -> bool:
-    words = [word for word in map(text, table.cells(name)) if not is_blank(word)]
-    return 2 * sum(bool(TIME_OF_DAY.fullmatch(word)) for word in words) > len(words)
+    return are_hours(table.cells(name), Spelling(None, ".", frozenset()), figures=False)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from .cells import Spelling, report_unsure, text
 from .links import Forest
 from .report import Report
 
+_MANY_COUPONS = 50
 _LIKELY_CODES = [
     *(10**digits - k for digits in range(3, 10) for k in (1, 2, 3)),
     *(int(digit * digits) for digit in "78" for digits in range(3, 7)),
@@ -44,9 +46,36 @@ def doubt_codes(degrees: np.ndarray, report: Report) -> None:
     if likely.any():
         found = np.unique(degrees[likely]).astype(int).tolist()
         report.doubt(
-            f"A degree of {' or '.join(map(str, found))} may be a code for no answer, but was "
-            f"kept: {report.who(np.flatnonzero(likely), most=5)}. If it is one, pass "
-            f"missing_codes={found}; if not, missing_codes=[]."
+            "A degree may be a code for no answer, but was kept",
+            np.flatnonzero(likely),
+            f"If it is one, pass missing_codes={found}; if not, missing_codes=[].",
+        )
+
+
+def check_coupon_counts(cells: list[Any], name: str, spelling: Spelling, report: Report) -> None:
+    """Stop at coupon codes in a column of counts, and point out a lone count that is too high."""
+    words = [text(cell) for cell in cells]
+    counts, _ = spelling.numbers(cells, whole=True)
+    counts[[spelling.is_missing(word) for word in words]] = np.nan
+    high = np.flatnonzero(counts > _MANY_COUPONS)
+    lists = [p for p, word in enumerate(words) if re.fullmatch(r"\w+([ ,;|/]+\w+)+", word)]
+    lists = [p for p in lists if not (counts[p] <= _MANY_COUPONS or spelling.is_missing(words[p]))]
+    values = np.unique(counts[high])
+    if len(lists) > 1 or (
+        len(values) > max(2, len(high) / 2) and 2 * len(high) > (counts > 0).sum()
+    ):
+        report.problem(
+            f"The column {name!r} seems to hold coupon codes, not how many coupons were given",
+            (lists or high.tolist())[:3],
+            f"Pass issued_coupons={[name]} to count the codes, or give the count with coupons=...",
+            words,
+        )
+        report.stop_if_unusable()
+    elif (counts <= _MANY_COUPONS).any():
+        report.doubt(
+            "A coupon count is very high, but was kept",
+            high,
+            f"If it means no answer, pass missing_codes={[int(one) for one in values[:5]]}.",
         )
 
 
@@ -106,8 +135,9 @@ def _bound(before: np.ndarray, after: np.ndarray, how: str, report: Report) -> n
 
 
 def repair_coupons(
-    values: np.ndarray, missing: np.ndarray, forest: Forest, report: Report
+    values: np.ndarray, missing: np.ndarray, spent: np.ndarray, forest: Forest, report: Report
 ) -> np.ndarray:
+    """Each person's coupons, less those `spent` on people who are not in the study."""
     recruits = forest.n_recruits
     broken = (values % 1 > 0) | (values > MAX_COUNT)
     report.problem(
@@ -118,10 +148,13 @@ def repair_coupons(
     )
     known = values[~np.isnan(values) & ~broken]
     counts, uses = np.unique(known, return_counts=True)
-    usual = counts[::-1][uses[::-1].argmax()] if known.size else max(recruits.max(), 1)
+    usual = counts[::-1][uses[::-1].argmax()] if known.size else max((recruits + spent).max(), 1)
     coupons = np.maximum(np.where(missing, usual, values), recruits)
     for person in np.flatnonzero(missing):
         report.repair("coupons_assumed", person, None, int(coupons[person]))
     for person in np.flatnonzero(values < recruits):
         report.repair("coupons_raised", person, int(values[person]), int(coupons[person]))
-    return coupons
+    left = np.maximum(coupons - spent, recruits)
+    for person in np.flatnonzero(left < coupons):
+        report.repair("coupons_spent", person, int(coupons[person]), int(left[person]))
+    return left

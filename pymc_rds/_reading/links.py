@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .cells import Spelling, is_blank, loose
-from .report import Report
+from .cells import Spelling, is_blank, is_error, loose
+from .report import Doubt, Report
 
-_NOBODY = {"seed", "seed.", "seeds", "0", "-1"}
+NOBODY = {"seed", "seed.", "seeds", "0", "-1"}
 _SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average"}
 
 
@@ -26,7 +26,7 @@ class Forest(NamedTuple):
         return np.bincount(np.array(self.parents) + 1, minlength=len(self.parents) + 1)[1:]
 
 
-class _Owners:
+class Owners:
     """Who has each code. An exact match wins, so "07" and "7" may be two people."""
 
     def __init__(self, pairs: Iterable[tuple[str, int]]) -> None:
@@ -46,15 +46,15 @@ class _Owners:
         return sorted({person for known in self.spellings(code) for person in self.exact[known]})
 
 
-def _is_nobody(code: str, spelling: Spelling) -> bool:
-    return spelling.is_missing(code) or loose(code) in _NOBODY
+def is_nobody(code: str, spelling: Spelling) -> bool:
+    return spelling.is_missing(code) or loose(code) in NOBODY
 
 
 def check_ids(ids: list[str], report: Report) -> None:
     report.problem(
         "The id is missing",
-        [person for person, name in enumerate(ids) if not name],
-        "Give each respondent an id, and delete rows that are not respondents.",
+        [person for person, name in enumerate(ids) if not name or is_error(name)],
+        "Give each respondent an id, and leave out rows that are not respondents with where=...",
     )
     report.problem(
         "A row looks like a summary of the others",
@@ -70,53 +70,33 @@ def check_ids(ids: list[str], report: Report) -> None:
     )
 
 
-def by_recruiter(named: list[str], spelling: Spelling, report: Report) -> list[int]:
-    owners = _Owners((name, person) for person, name in enumerate(report.ids) if name)
+def by_recruiter(named: list[str], report: Report) -> tuple[list[int], list[int]]:
+    """Each person's recruiter, and the people for whom there is none."""
+    owners = Owners((name, person) for person, name in enumerate(report.ids) if name)
     parents, unclear = [-1] * len(named), []
     for person, code in enumerate(named):
         if len(found := owners.spellings(code)) > 1:
             unclear.append(person)
         elif found and person not in (owner := owners.exact[found[0]]):
             parents[person] = owner[0]
-        elif not found and not _is_nobody(code, spelling):
-            report.repair("made_seed", person, code, "seed")
     report.problem(
         "The recruiter matches several ids that differ only in case or leading zeros",
         unclear,
         "Write it exactly as the id is written.",
         named,
     )
-    return parents
+    return parents, _unlinked(parents, unclear)
 
 
-def issued_codes(columns: list[list[str]], n: int, spelling: Spelling) -> list[list[str]]:
-    """Each person's coupons, without the marks that fill unused cells."""
-    rows = [[column[person] for column in columns] for person in range(n)]
-    uses = Counter(code for row in rows for code in row)
-    marks = {code for code in uses if _is_nobody(code, spelling)}
-
-    def is_code(code: str, row: list[str]) -> bool:
-        if code not in marks:
-            return True
-        # A series may run through 0 or 999. Then the code occurs once, beside its neighbour.
-        if uses[code] > 1 or not code.isdecimal():
-            return False
-        later = row[row.index(code) + 1 :]
-        near = {str(int(code) - 1), str(int(code) + 1)} & set(map(loose, row))
-        return bool(set(later) - marks if loose(code) == "0" else near)
-
-    return [[code for code in row if is_code(code, row)] for row in rows]
+def _unlinked(parents: list[int], unclear: list[int]) -> list[int]:
+    return sorted({person for person, parent in enumerate(parents) if parent < 0} - set(unclear))
 
 
 def by_coupon(
-    own: list[str],
-    issued: list[list[str]],
-    times: np.ndarray,
-    rule: str,
-    spelling: Spelling,
-    report: Report,
-) -> list[int]:
-    owners = _Owners((code, person) for person, row in enumerate(issued) for code in row)
+    own: list[str], issued: list[list[str]], times: np.ndarray, rule: str, report: Report
+) -> tuple[list[int], list[int]]:
+    """Each person's recruiter, and the people for whom there is none."""
+    owners = Owners((code, person) for person, row in enumerate(issued) for code in row)
     twice = {p: code for code, people in owners.exact.items() if len(people) > 1 for p in people}
     if rule == "error":
         report.problem("A coupon code was issued twice", twice, "Correct the codes.", twice)
@@ -138,20 +118,27 @@ def by_coupon(
         if found:
             parents[person] = found[0]
             redeemers[found[0], owners.spellings(code)[0]].append(person)
-        elif not _is_nobody(code, spelling):
-            report.repair("made_seed", person, code, "seed")
+    remedy = (
+        'Correct the codes, or choose by time of entry with duplicate_coupon="earliest" or '
+        'duplicate_coupon="latest".'
+    )
+    if len(set(twice.values())) > 2 and len(twice) > len(own) / 4:
+        remedy = (
+            "The table may hold several sites or rounds, whose people must not be linked. Read one "
+            "study for each with where=..., or correct the codes."
+        )
+        report.doubts += [] if unclear else [Doubt("Many coupon codes were issued twice.", remedy)]
     report.problem(
         "The coupon redeemed was issued to several people who could each be the recruiter",
         unclear,
-        'Correct the codes, or choose by time of entry with duplicate_coupon="earliest" or '
-        'duplicate_coupon="latest".',
+        remedy,
         own,
     )
     for (owner, code), people in redeemers.items():
         if len(people) > owners.exact[code].count(owner):
             for person in people:
                 report.repair("coupon_redeemed_twice", person, code, code)
-    return parents
+    return parents, _unlinked(parents, unclear)
 
 
 def _choose_owner(owners: list[int], times: np.ndarray, entry: float, rule: str) -> list[int]:
@@ -167,7 +154,7 @@ def check_agreement(
     parents: list[int], own: list[str], issued: list[list[str]], report: Report
 ) -> None:
     """Where a table has both recruiters and coupons, they must tell the same story."""
-    owners = _Owners((code, person) for person, row in enumerate(issued) for code in row)
+    owners = Owners((code, person) for person, row in enumerate(issued) for code in row)
     report.problem(
         "The recruiter is not the person who was issued the coupon",
         [
@@ -201,6 +188,7 @@ def as_forest(parents: list[int], report: Report) -> Forest:
         in_cycles,
         "Correct a recruiter or coupon, so that every chain leads back to a seed.",
     )
-    if len(parents) > 30 and max(parents) < 0:
-        report.doubt("Everyone is a seed. Check the columns that say who recruited whom.")
+    if len(parents) > 30 and (seeds := parents.count(-1)) > 0.75 * len(parents):
+        note = f"{'Everyone' if seeds == len(parents) else 'Nearly everyone'} is a seed."
+        report.doubts.append(Doubt(note, "Check the columns that say who recruited whom."))
     return Forest(parents, order)

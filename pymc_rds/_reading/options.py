@@ -1,8 +1,9 @@
-"""Check the keywords of `read_study` before any file is opened."""
+"""Check the keywords of `read_study`, and that an optional library is there."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
+from importlib import import_module
 from numbers import Integral, Real
 from typing import Any
 
@@ -32,6 +33,15 @@ def check_count(name: str, value: Any, least: int) -> None:
     number = isinstance(value, Integral | Real) and not isinstance(value, bool)
     if not (number and least <= value <= MAX_COUNT and value == int(value)):
         raise StudyError(f"{name} must be a whole number of {least} or more, not {value!r}.")
+
+
+def library(module: str, extra: str, files: str) -> Any:
+    try:
+        return import_module(module)
+    except ImportError:
+        raise StudyError(
+            f"Reading {files} needs {module}. Install it with: pip install 'pymc-rds[{extra}]'"
+        ) from None
 
 
 def as_list(value: Any) -> list[Any]:

@@ -3,26 +3,33 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import IO, Any, Literal
 
 import numpy as np
 import pandas as pd
 
+from .._study.display import counted
 from .._study.study import Study, StudyError, check_size
-from . import counts as _counts
-from . import links as _links
-from .cells import Spelling, codes, loose, text, trait
+from .cells import UNSAVED, Spelling, codes, is_blank, is_error, loose, text, trait
 from .clock import Clock
 from .columns import find_roles
-from .dates import time_zone
+from .counts import check_coupon_counts, doubt_codes, read_counts, repair_coupons, repair_degrees
+from .dates import DAY, time_zone
+from .equal_times import separate
+from .figures import check_date_format
 from .files import open_table
+from .labels import decode_links, decode_numbers
+from .layouts import doubt_unfinished, recognise, without_repeats
+from .links import check_ids
 from .options import as_list, check_choices, check_count
-from .recorded import read_times
+from .recorded import check_not_hours, read_times
+from .recruitment import find_recruiters
 from .report import Report
+from .rows import conditions, doubt_interviews, select, spent_coupons
+from .sites import doubt_sites, refuse_shared_codes
 from .table import Table
-from .ties import separate
 from .times import as_timeline, repair_times
 
 
@@ -53,6 +60,9 @@ def read_study(
     early_recruit: Literal["auto", "move_recruit", "move_recruiter", "error"] = "auto",
     outlying_time: Literal["error", "impute", "keep"] = "error",
     strict: bool = False,
+    where: Mapping[str, Any] | str | Sequence[str] | None = None,
+    seeds: Iterable[Any] | str | None = None,
+    date_format: str | None = None,
 ) -> Study:
     """Read a respondent-driven sample, and repair what can be repaired without guessing.
 
@@ -77,7 +87,7 @@ def read_study(
         How many coupons each person was given: a count or a column. By default the codes issued
         are counted, and without those, it is the most recruits that anyone has.
     sheet
-        A workbook's sheet or an R file's data frame, by name or by position from 0.
+        A workbook's sheet, an R file's data frame or a zipped file, by name or by position from 0.
     encoding
         Of a text file that is neither Unicode nor Western European.
     decimal
@@ -99,7 +109,7 @@ def read_study(
         Values that mean no answer in degrees, coupons and dates, such as ``[999]``. None is
         assumed. Traits keep them.
     missing_degree
-        Fill in the others' median, the person's number of recruitment ties, or this number.
+        Fill in the others' median, the person's number of recruitment edges, or this number.
     max_degree
         Lower larger degrees to this.
     duplicate_coupon
@@ -113,7 +123,17 @@ def read_study(
     outlying_time
         What to do with a lone time far outside the study. ``"impute"`` treats it as missing.
     strict
-        Make every repair an error.
+        Make every repair an error. Equal times and spent coupons are no fault, and are allowed.
+    where
+        The rows to keep, such as ``{"site": "east", "eligible": 1}``. A list allows any of its
+        values, and None is an empty cell. Text such as ``"site=east"`` or ``"degree!="`` works
+        too. A coupon that somebody who is left out had used is taken off its owner's count.
+    seeds
+        The ids of all the true seeds, or a column that marks them. Anyone else who has no
+        recruiter is listed as a repair.
+    date_format
+        A pattern such as ``"%y%m%d"``, or the program whose count of days or seconds the times
+        are: ``"excel"``, ``"stata"``, ``"sas"``, ``"spss"``, ``"r"`` or ``"unix"``.
 
     Returns
     -------
@@ -131,8 +151,8 @@ def read_study(
 
     Notes
     -----
-    As in the paper, a degree is raised to the number of recruitment ties, a coupon count to the
-    number of recruits, and tied times are separated with the recruiter first. Bare dates are
+    As in the paper, a degree is raised to the number of recruitment edges, a coupon count to the
+    number of recruits, and equal times are separated with the recruiter first. Bare dates are
     spread over their day. The cost is O(n log n).
 
     Examples
@@ -160,6 +180,8 @@ def read_study(
         check_count("coupons", count, least=0)
     if max_degree is not None:
         check_count("max_degree", max_degree, least=1)
+    check_date_format(date_format)
+    wheres = conditions(where)
     clock = Clock(skip_weekends, breaks, opening_hours)
     zone = None if timezone is None else time_zone(timezone)
     keywords = dict(
@@ -174,24 +196,43 @@ def read_study(
     given = {role: names for role, v in keywords.items() if (names := [*map(text, as_list(v))])}
 
     wanted = [part for names in given.values() for name in names for part in name.split(",")]
-    table, label = open_table(source, sheet, encoding, wanted)
+    table, label = open_table(source, sheet, encoding, wanted + [one.column for one in wheres])
+    table = recognise(table)
     roles = find_roles(table, given, need_count=count is None)
-    n = len(table.rows)
-    check_size(n)
-    report = Report([""] * n, table.rows)
-    for doubt in table.doubts:
-        report.doubt(doubt)
     declared = frozenset(loose(code) for code in as_list(table.missing_code))
     listed = frozenset(loose(text(code)) for code in as_list(missing_codes))
     spelling = Spelling(decimal, table.usual_decimal, declared | listed)
+    decode_links(table, roles, spelling)
+
+    met = select(table, wheres)
+    kept = np.all([np.ones(len(table.rows), dtype=bool), *(rows for _, rows in met)], axis=0)
+    table, left_out = without_repeats(table.only(kept), roles), table.only(~kept)
+    n = len(table.rows)
+    check_size(n)
+    report = Report([""] * n, table.rows, label)
+    report.doubts += table.doubts
+    report.remarks += table.remarks
+    if not kept.all():
+        report.remarks.append(f"The choice of rows left out {counted((~kept).sum(), 'row')}.")
 
     report.ids = ids = codes(table.cells(roles["id"][0]), roles["id"][0], report)
-    _links.check_ids(ids, report)
+    _check_formulas(table, roles, report)
+    doubt_unfinished(table, roles, report)
+    doubt_interviews(table, roles, spelling, report)
+    named = codes(table.cells(roles["recruiter"][0])) if "recruiter" in roles else []
+    refuse_shared_codes(table, roles, [[name] for name in ids], named, "ids", report)
+    check_ids(ids, report)
+
+    in_times = replace(spelling, missing=listed | (declared - {"0"}))
+    for name in roles["time"]:
+        in_times = decode_numbers(table, name, in_times, report, counts=False)
     recorded = read_times(
-        {name: table.cells(name) for name in roles["time"]},
-        replace(spelling, missing=listed | (declared - {"0"})),
+        table,
+        roles["time"],
+        in_times,
         report,
         dayfirst=dayfirst,
+        date_format=date_format,
         zone=zone,
         unit_given=time_unit is not None,
         calendar_needed=clock.stops or zone is not None,
@@ -199,32 +240,51 @@ def read_study(
     if recorded.in_days and time_unit not in (None, "day", clock.unit):
         raise StudyError("Dates are always counted in days. Leave out time_unit=...")
     line = as_timeline(recorded, local=clock.stops)
-    forest, issued = _recruitment(table, roles, line.values, duplicate_coupon, spelling, report)
-
-    cells = table.cells(name := roles["degree"][0])
-    reported, missing = _counts.read_counts(cells, name, "degree", spelling, report)
-    if missing_codes is None:
-        _counts.doubt_codes(reported, report)
-    degrees = _counts.repair_degrees(
-        cells, reported, missing, forest, missing_degree, max_degree, report
+    recruitment = find_recruiters(
+        table,
+        left_out,
+        roles,
+        line.values,
+        spelling,
+        report,
+        seeds=seeds,
+        duplicate_coupon=duplicate_coupon,
     )
+    forest = recruitment.forest
+    if time_unit is None and date_format is None:
+        parents = np.array(forest.parents)
+        check_not_hours(table, roles, (line.values - line.values[parents])[parents >= 0], in_times)
+    doubt_sites(table, roles, forest, line.values, 14 * DAY if line.dated else 0, report)
+
+    in_degrees = decode_numbers(table, name := roles["degree"][0], spelling, report)
+    cells = table.cells(name)
+    reported, missing = read_counts(cells, name, "degree", in_degrees, report)
+    if missing_codes is None:
+        doubt_codes(reported, report)
+    degrees = repair_degrees(cells, reported, missing, forest, missing_degree, max_degree, report)
+
     if "coupons" in roles:
-        cells = table.cells(name := roles["coupons"][0])
-        held, missing = _counts.read_counts(cells, name, "coupon count", spelling, report)
+        in_counts = decode_numbers(table, name := roles["coupons"][0], spelling, report)
+        check_coupon_counts(table.cells(name), name, in_counts, report)
+        held, missing = read_counts(table.cells(name), name, "coupon count", in_counts, report)
     else:
-        held = issued if count is None else np.full(n, float(count))
+        if count is None and "issued_coupons" not in roles:
+            count = table.coupons
+        held = recruitment.n_issued if count is None else np.full(n, float(count))
         missing = np.isnan(held)
-    held = _counts.repair_coupons(held, missing, forest, report)
+    failed = [(name, ~rows[~kept]) for name, rows in met]
+    spent = spent_coupons(left_out, failed, roles, recruitment, spelling, report)
+    held = repair_coupons(held, missing, spent, forest, report)
 
     repair_times(line, forest, report, **time_rules)
     counts = np.column_stack([degrees, held])
     if report.usable:
         entries = separate(line, forest, counts, clock, report)
-    report.stop_if_unusable(label, strict)
+    report.stop_if_unusable(strict)
 
     order = entries.order
     position = np.append(np.argsort(order), -1)
-    traits = _traits(table, roles, replace(spelling, missing=declared))
+    traits = _traits(table, roles, replace(spelling, missing=declared), kept.all())
     study = Study(
         [ids[person] for person in order],
         position[np.array(forest.parents)[order]],
@@ -238,39 +298,44 @@ def read_study(
         label=label,
         columns={role: ", ".join(names) for role, names in roles.items()},
     )
-    report.warn(label)
+    report.warn()
     return study
 
 
-def _recruitment(
-    table: Table,
-    roles: dict[str, list[str]],
-    times: np.ndarray,
-    duplicate_coupon: str,
-    spelling: Spelling,
-    report: Report,
-) -> tuple[_links.Forest, np.ndarray]:
-    """Who recruited whom, and how many codes each was issued (NaN if the table has none)."""
-    n = len(table.rows)
-    named, own, given = (
-        [codes(table.cells(name), name, report) for name in roles.get(role, [])]
-        for role in ("recruiter", "own_coupon", "issued_coupons")
-    )
-    issued = _links.issued_codes(given, n, spelling)
-    if named:
-        parents = _links.by_recruiter(named[0], spelling, report)
-        if own:
-            _links.check_agreement(parents, own[0], issued, report)
-    else:
-        parents = _links.by_coupon(own[0], issued, times, duplicate_coupon, spelling, report)
-    counts = np.array([len(row) if given else np.nan for row in issued], dtype=float)
-    return _links.as_forest(parents, report), counts
+def _check_formulas(table: Table, roles: dict[str, list[str]], report: Report) -> None:
+    """Say so where a spreadsheet's error, and not the respondent, is why a cell has no value."""
+    for name in dict.fromkeys(name for names in roles.values() for name in names):
+        words = table.words(name)
+        unsaved = [person for person, word in enumerate(words) if word == UNSAVED]
+        report.problem(
+            f"A formula in {name!r} has no saved value",
+            unsaved,
+            "Open the workbook in a spreadsheet program and save it, or paste the values.",
+        )
+        report.doubt(
+            f"A cell in {name!r} shows a spreadsheet's error, and was taken as missing",
+            [p for p, w in enumerate(words) if is_error(w) and not is_blank(w) and w != UNSAVED],
+            "Mend the formula.",
+            words,
+        )
+        if unsaved:
+            report.stop_if_unusable()
+    for name in [] if table.typed else table.frame:
+        report.doubt(
+            f"A formula in {name!r} has no saved value, and was taken as missing",
+            np.flatnonzero(table.frame[name].to_numpy() == UNSAVED),
+            "Open the workbook in a spreadsheet program and save it.",
+        )
 
 
-def _traits(table: Table, roles: dict[str, list[str]], spelling: Spelling) -> pd.DataFrame:
+def _traits(
+    table: Table, roles: dict[str, list[str]], spelling: Spelling, all_rows: bool
+) -> pd.DataFrame:
     used = [name for names in roles.values() for name in names]
     frame = (table.frame if table.labelled is None else table.labelled).drop(columns=used)
     if table.typed:
+        for name in [] if all_rows else frame.select_dtypes("category"):
+            frame[name] = frame[name].cat.remove_unused_categories()
         return frame
     columns = {name: trait(table.cells(name), spelling) for name in frame.columns}
     return pd.DataFrame(columns, index=frame.index)

@@ -3,27 +3,39 @@
 from __future__ import annotations
 
 import datetime as dt
-import re
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from .._study.study import StudyError
-from .cells import Spelling, is_blank, report_unsure, text
+from .cells import Spelling, is_blank, is_error, report_unsure, text
 from .dates import (
-    COMPACT,
-    COMPACT_YEAR_LAST,
-    EPOCH,
+    DAY,
     TICK,
     Fields,
-    fraction_of_day,
+    local_zone,
     microseconds,
     settle_dates,
     split_date,
-    time_of_day,
+    time_zone,
 )
-from .report import Report
+from .figures import (
+    ORIGINS,
+    are_dates,
+    by_pattern,
+    check_run_together,
+    from_origin,
+    is_date_name,
+    possible_origins,
+)
+from .hours import are_hours, read_hours
+from .report import Doubt, Report
+from .table import Table
+
+_CALENDARS = (
+    "Dates of the Solar Hijri, Hijri, Nepali, Ethiopian or another calendar must be converted to "
+    "Gregorian ones first."
+)
 
 
 @dataclass
@@ -38,17 +50,20 @@ class Recorded:
 
 
 def read_times(
-    columns: dict[str, list[Any]],
+    table: Table,
+    names: list[str],
     spelling: Spelling,
     report: Report,
     *,
     dayfirst: bool | None,
+    date_format: str | None,
     zone: dt.tzinfo | None,
     unit_given: bool,
     calendar_needed: bool,
 ) -> Recorded:
     """Read one column of times, or one of dates and one of times of day."""
-    (name, cells), *clock = columns.items()
+    name, *clock = names
+    cells = table.cells(name)
     elapsed = any(isinstance(cell, dt.timedelta) for cell in cells)
     if elapsed:
         cells = [c / dt.timedelta(days=1) if isinstance(c, dt.timedelta) else c for c in cells]
@@ -56,38 +71,25 @@ def read_times(
     numbers, unsure = spelling.numbers(cells, whole=False)
     numeric = ~np.isnan(numbers)
     coded = np.array([spelling.is_missing(word) for word in words])
-    missing = np.array([is_blank(word) for word in words]) | (coded & ~numeric)
+    missing = np.array([is_blank(word) or is_error(word) for word in words]) | (coded & ~numeric)
 
-    if 2 * numeric.sum() > (~missing).sum():
-        named_date = bool(re.search(r"date|dt\d*$", name, re.IGNORECASE))
-        expected = named_date or calendar_needed or bool(clock)
-        given = np.flatnonzero(numeric & ~coded)
-        if (
-            unit_given
-            or elapsed
-            or not _are_dates(numbers[given], [words[i] for i in given], expected)
+    given = np.flatnonzero(numeric & ~coded)
+    if date_format is None and 2 * numeric.sum() > (~missing).sum():
+        needed = calendar_needed or bool(clock)
+        plain = unit_given or elapsed
+        if plain or not are_dates(
+            numbers[given], [words[i] for i in given], needed or is_date_name(name)
         ):
-            report_unsure(unsure, cells, name, report)
-            unreadable = np.flatnonzero(~numeric & ~missing)
-            report.problem(
-                f"A time in {name!r} is not a number",
-                unreadable,
-                "Correct it, or leave it empty.",
-                words,
-            )
-            if clock or calendar_needed:
-                raise StudyError(
-                    f"The times in {name!r} are plain numbers, but weekends, breaks, opening "
-                    "hours, time zones and a separate time of day all need dates."
-                )
-            report.problem(
-                f"A time in {name!r} equals a code for missing, or is a date in six figures",
-                _unclear(numbers, coded, named_date) if not unit_given else [],
-                "Leave a missing time empty and write dates as 2024-01-31. If these are times, "
-                "name their unit with time_unit=...",
-                words,
-            )
-            return Recorded(numbers, missing, in_days=elapsed)
+            if not plain:
+                check_run_together(np.where(coded, np.nan, numbers), name, report)
+            if not needed:
+                report_unsure(unsure, cells, name, report)
+                _check_numbers(numbers, missing, coded & (not unit_given), words, name, report)
+                return Recorded(numbers, missing, in_days=elapsed)
+            report.stop_if_unusable()
+            date_format = _origin(numbers[given[: 0 if plain else None]], name, calendar_needed)
+    if date_format in ORIGINS:
+        cells = from_origin(np.where(coded, np.nan, numbers), cells, str(date_format))
 
     missing |= coded
     days: dict[int, dt.date | Fields] = {}
@@ -95,7 +97,10 @@ def read_times(
     unreadable_dates = []
     for person in np.flatnonzero(~missing).tolist():
         try:
-            days[person], time = split_date(cells[person], words[person], numbers[person])
+            cell = cells[person]
+            if date_format and "%" in date_format and not isinstance(cell, dt.date):
+                cell = by_pattern(words[person], date_format)
+            days[person], time = split_date(cell, words[person], numbers[person])
             if time is not None:
                 clocks[person] = time
         except (ValueError, OverflowError):
@@ -104,12 +109,24 @@ def read_times(
     report.problem(
         f"A time in {name!r} is not a whole date",
         sorted(unreadable_dates + [person for person, date in dates.items() if date is None]),
-        "Write it as 2024-01-31 or 2024-01-31 14:25, or leave it empty. "
-        "Dates and times in two columns are read with time=[date_column,time_column].",
+        "Write it as 2024-01-31 or 2024-01-31 14:25, or leave it empty, or spell out its pattern "
+        "with date_format=... Dates and times in two columns are read with "
+        f"time=[date_column,time_column]. {_CALENDARS}",
         words,
     )
-    for clock_name, clock_cells in clock:
-        clocks = _clock_column(clock_cells, clock_name, spelling, clocks, report)
+    _check_years([date.year for date in dates.values() if date], name, report)
+    for other in clock:
+        clocks = {person: time for person, time in clocks.items() if time.hour or time.minute}
+        clocks |= read_hours(table.cells(other), other, spelling, report)
+        words += table.words(other)
+    if zone is None and len(unclear := set(map(local_zone, words)) - {""}) > 1:
+        raise StudyError(
+            f"The time zones {sorted(unclear)} in {name!r} mean different things in different "
+            "places. Name the site's zone with timezone=..."
+        )
+    if zone is not None and name in table.zones:  # The zone of the account that exported the file.
+        account = time_zone(table.zones[name])
+        clocks = {p: time.replace(tzinfo=time.tzinfo or account) for p, time in clocks.items()}
     moments = {
         person: dt.datetime.combine(date, clocks.get(person, dt.time()))
         for person, date in dates.items()
@@ -119,55 +136,121 @@ def read_times(
     return _localise(moments, timed, missing, zone, report)
 
 
-def _unclear(numbers: np.ndarray, coded: np.ndarray, named_date: bool) -> np.ndarray:
-    """Numeric times that may be no such thing. A code inside the others' range is a time."""
-    known = numbers[~coded & ~np.isnan(numbers)]
-    if not known.size:
-        return np.flatnonzero(coded & ~np.isnan(numbers))
-    if named_date and (known % 1 == 0).all() and 80_000 < known.max() < 1e6:
-        return np.flatnonzero(~np.isnan(numbers))
-    return np.flatnonzero(coded & ((numbers < known.min()) | (numbers > known.max())))
-
-
-def _are_dates(numbers: np.ndarray, words: list[str], expected: bool) -> bool:
-    """Whether numbers are dates without punctuation, or a spreadsheet's serials."""
-    if not words:
-        return False
-    compact = [COMPACT.fullmatch(word) or COMPACT_YEAR_LAST.fullmatch(word) for word in words]
-    if sum(bool(match and 1 <= int(match[2]) <= 31) for match in compact) > 0.8 * len(words):
-        return True
-    low, high = np.quantile(numbers, [0.1, 0.9], method="nearest")
-    return bool(low >= 32_874 and high < 60_000 and (expected or high - low < 1500))  # From 1990.
-
-
-def _clock_column(
-    cells: list[Any], name: str, spelling: Spelling, own: dict[int, dt.time], report: Report
-) -> dict[int, dt.time]:
-    """Times of day as text, as fractions of a day, or as figures such as 1425."""
-    numbers, _ = spelling.numbers(cells, whole=False)
-    known = numbers[~np.isnan(numbers)]
-    clocks = {person: time for person, time in own.items() if time.hour or time.minute}
-    unreadable = []
-    for person, (cell, number) in enumerate(zip(cells, numbers.tolist(), strict=True)):
-        try:
-            if spelling.is_missing(text(cell)):
-                continue
-            if isinstance(cell, dt.datetime):
-                clocks[person] = cell.timetz()
-            elif np.isnan(number):
-                clocks[person] = time_of_day(text(cell))
-            elif 0 <= number < 1:
-                clocks[person] = (EPOCH + fraction_of_day(number)).time()
-            elif number % 1 == 0 and known.max() >= 100:
-                clocks[person] = dt.time(*divmod(int(number), 100))
-            else:
-                unreadable.append(person)
-        except (ValueError, OverflowError):
-            unreadable.append(person)
+def _check_numbers(
+    numbers: np.ndarray,
+    missing: np.ndarray,
+    coded: np.ndarray,
+    words: list[str],
+    name: str,
+    report: Report,
+) -> None:
+    numeric = ~np.isnan(numbers)
     report.problem(
-        f"A time of day in {name!r} cannot be read", unreadable, "Write it as 14:25.", cells
+        f"A time in {name!r} is not a number",
+        np.flatnonzero(~numeric & ~missing),
+        "Correct it, or leave it empty.",
+        words,
     )
-    return clocks
+    known = numbers[numeric & ~coded]  # A code inside the others' range is a time.
+    inside = (numbers >= known.min(initial=np.inf)) & (numbers <= known.max(initial=-np.inf))
+    report.problem(
+        f"A time in {name!r} equals a code for missing",
+        np.flatnonzero(coded & numeric & ~inside),
+        "Leave a missing time empty. If these are times, name their unit with time_unit=...",
+        words,
+    )
+
+
+def _origin(numbers: np.ndarray, name: str, weekdays_matter: bool) -> str:
+    """The program that counted these dates, if that is clear or makes no difference."""
+    programs = possible_origins(numbers) if numbers.size else []
+    if len(programs) == 1 or (programs and not weekdays_matter):
+        return programs[0]
+    choices = " or ".join(f'date_format="{program}"' for program in programs or ["stata"])
+    raise StudyError(
+        f"The times in {name!r} are plain numbers, but weekends, breaks, opening hours, time "
+        "zones and a separate time of day all need dates. If they are a program's count of days "
+        f"or seconds, name the program, as in {choices}."
+    )
+
+
+def _check_years(years: list[int], name: str, report: Report) -> None:
+    if not years:
+        return
+    first, year, last = np.quantile(years, [0.1, 0.5, 0.9], method="nearest")
+    if year < 1800:
+        raise StudyError(f"The dates in {name!r} are in the year {year}. {_CALENDARS}")
+    if not 1980 <= year <= dt.date.today().year + 1:
+        note = f"The dates in {name!r} are in {year}, which is an implausible year for a study."
+        report.doubts.append(Doubt(note, _CALENDARS))
+    elif last - first > 5:
+        note = f"The dates in {name!r} run from {first} to {last}, which is long for a study."
+        report.doubts.append(Doubt(note, "Check the column, and the order of day, month and year."))
+
+
+def check_not_hours(
+    table: Table,
+    roles: dict[str, list[str]],
+    waits: np.ndarray,
+    spelling: Spelling,
+) -> None:
+    """Stop if the only column of times is the time of day, and the dates stand beside it.
+
+    `waits` are the times from recruiter to recruit, of which a true clock has few below zero.
+    """
+    name, *clock = roles["time"]
+    in_order = (waits > 0).sum() >= 10 and (waits < 0).sum() <= (waits > 0).sum() / 20
+    if clock or in_order or not are_hours(table.cells(name), spelling, figures=True):
+        return
+    numbers, _ = spelling.numbers(table.cells(name), whole=False)
+    used = {one for names in roles.values() for one in names}
+    dated = []
+    for other in table.frame:
+        if other in used or (days := _as_days(table, other, spelling)) is None:
+            continue
+        dated.append(other)
+        both = ~np.isnan(days + numbers)
+        if len(set(numbers[both])) > 1 and len(set(days[both])) > 1:
+            days = days[both] - days[both].min()
+            slope, level = np.polyfit(days, numbers[both], 1)
+            drift = np.abs(level + slope * days - numbers[both]).max()
+            if drift < slope or (0.3 < slope < 2 and drift < 1.25):
+                return  # The numbers count the same days.
+    if dated:
+        raise StudyError(
+            f"The times in {name!r} look like times of day, and {dated[0]!r} has dates. Read both "
+            f"with time={[dated[0], name]}. If {name!r} is the study's clock, name its unit with "
+            "time_unit=..."
+        )
+
+
+def _as_days(table: Table, name: str, spelling: Spelling) -> np.ndarray | None:
+    """A column's dates as days, if they could be those of the interviews."""
+    first = next(filter(None, map(text, table.frame[name])), "")
+    if len(first) < 5 or (len(first) < 8 and not is_date_name(name)):
+        return None
+    for dayfirst in (None, True):
+        report = Report([""] * len(table.rows), table.rows)
+        try:
+            found = read_times(
+                table,
+                [name],
+                spelling,
+                report,
+                dayfirst=dayfirst,
+                date_format=None,
+                zone=None,
+                unit_given=False,
+                calendar_needed=False,
+            )
+        except StudyError:
+            return None
+        dated = found.timed is not None
+        days = found.values / DAY // 1 if dated else found.values
+        known = days[~np.isnan(days)]
+        if (dated or is_date_name(name)) and 2 * len(known) > len(days):
+            return days if 0 < np.ptp(np.quantile(known, [0.1, 0.9])) < 1500 else None
+    return None
 
 
 def _localise(

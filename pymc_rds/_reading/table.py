@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .._study.study import StudyError
 from .cells import text
-from .columns import header_score
+from .names import header_score
+from .report import Doubt
 
 Row = tuple[int, list[Any]]  # Its number in the file, and its cells.
 HEADER_WITHIN = 50  # Rows that are not empty.
@@ -21,13 +24,68 @@ class Table:
     rows: list[Any]  # What to call each row in a message.
     typed: bool = False  # Whether the source gave each column a type.
     labelled: pd.DataFrame | None = None  # The same cells with value labels for codes.
+    labels: dict[str, dict[str, str]] = field(default_factory=dict)  # By column, then by code.
+    # For a column, the label of each cell that the file declares missing, by row.
+    why_missing: Callable[[str], dict[Any, str]] | None = None
     usual_decimal: str = "."
     missing_code: str | None = None  # As the file declares it.
-    roles: dict[str, Any] = field(default_factory=dict)  # As the format fixes them.
-    doubts: list[str] = field(default_factory=list)
+    coupons: int | None = None  # The count that the file declares.
+    zones: dict[str, str] = field(default_factory=dict)  # Declared for columns of times.
+    roles: dict[str, Any] = field(default_factory=dict)  # As the file declares them.
+    fallbacks: dict[str, str] = field(default_factory=dict)  # For roles with no usual name.
+    doubts: list[Doubt] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
 
     def cells(self, name: str) -> list[Any]:
         return self.frame[name].tolist()
+
+    def words(self, name: str) -> list[str]:
+        """A column as text, with value labels for codes."""
+        labels = self.labels.get(name, {})
+        return [labels.get(word, word) for word in map(text, self.cells(name))]
+
+    def rewrite(self, name: str, cells: list[Any]) -> None:
+        """Replace a column by what its codes stand for."""
+        self.frame[name] = pd.Series(cells, dtype=object)
+        self.labels.pop(name, None)
+
+    def only(self, kept: np.ndarray) -> Table:
+        """The rows of a mask."""
+        if kept.all():
+            return self
+        frame, labelled = (
+            None if part is None else part.loc[kept].reset_index(drop=True)
+            for part in (self.frame, self.labelled)
+        )
+        rows = [self.rows[row] for row in np.flatnonzero(kept)]
+        return replace(self, frame=frame, labelled=labelled, rows=rows, labels=dict(self.labels))
+
+    def groupings(self, most: int) -> list[str]:
+        """The columns that have from two to `most` different values."""
+        return [name for name in self.frame if 2 <= self.n_values(name) <= most]
+
+    def n_values(self, name: str) -> int:
+        try:
+            return self.frame[name].nunique(dropna=False)
+        except TypeError:  # The cells are lists.
+            return 0
+
+
+def choose(scores: dict[str, int], sheet: str | int | None, noun: str) -> str:
+    """The sheet asked for, or the only one that looks like a study."""
+    names = list(scores)
+    if sheet is None:
+        found = [name for name in names if scores[name] >= 3 or len(names) == 1]
+    elif sheet in scores:
+        found = [str(sheet)]
+    else:
+        found = [name for name in names if name.strip().casefold() == text(sheet).casefold()]
+        if not found or isinstance(sheet, int):
+            found = [name for i, name in enumerate(names) if str(i) == str(sheet)] or found
+    if len(found) != 1:
+        asked = "" if sheet is None else f"There is no {noun} {sheet!r}. "
+        raise StudyError(f"{asked}The file's {noun}s are {names}. Choose one with sheet=...")
+    return found[0]
 
 
 def distinct(names: list[Any]) -> list[str]:
@@ -88,7 +146,7 @@ def from_rows(rows: list[Row], wanted: list[str]) -> Table:
             f"{', '.join(map(str, long[:20]))}, so the columns do not line up. "
             "Put quotes around text that contains the delimiter."
         )
-    grid = [(cells + [""] * width)[:width] for _, cells in body]
+    grid = [cells if len(cells) == width else (cells + [""] * width)[:width] for _, cells in body]
     frame = pd.DataFrame(grid, columns=distinct(header), dtype=object)
     used = [bool(text(name)) or any(text(row[i]) for row in grid) for i, name in enumerate(header)]
     return Table(frame.loc[:, used], [number for number, _ in body])

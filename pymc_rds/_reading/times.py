@@ -47,9 +47,11 @@ def as_timeline(recorded: Recorded, local: bool) -> Timeline:
     if recorded.timed is None or recorded.offsets is None:
         distinct = np.unique(values[known])
         if len(distinct) < known.sum() and (distinct % 1 == 0).all():
-            # Days that were written as Unix seconds are still days.
-            daily = len(distinct) > 1 and (np.diff(distinct) % 86400 == 0).all()
-            widths += 86400 if daily else 1
+            # Days that were written as seconds or milliseconds are still days.
+            gaps = np.diff(distinct)
+            widths += next(
+                (s for s in (86_400_000, 86400) if gaps.size and not (gaps % s).any()), 1
+            )
         return Timeline(values, recorded.missing, False, widths, offsets)
 
     timed = recorded.timed & known
@@ -60,11 +62,11 @@ def as_timeline(recorded: Recorded, local: bool) -> Timeline:
         timed &= ~midnight  # A bare date, as typed columns store it.
     for stamps in (values[timed], (values - recorded.offsets)[timed]):
         hours = np.unique(stamps % DAY)
-        tied = len(np.unique(stamps)) < len(stamps)
+        shared = len(np.unique(stamps)) < len(stamps)
         # Software stamps bare dates with one time of day, which summer time may shift.
         shifted = len(hours) == 2 and np.ptp(hours) in (HOUR, 23 * HOUR) and len(stamps) >= 20
         one_a_day = len(np.unique(stamps)) == len(np.unique(stamps // DAY))
-        if (len(hours) == 1 and (tied or hours[0] == 0)) or (shifted and tied and one_a_day):
+        if (len(hours) == 1 and (shared or hours[0] == 0)) or (shifted and shared and one_a_day):
             timed[:] = False
     if not timed.any():
         return Timeline(values - clock, recorded.missing, True, widths + DAY, offsets)
@@ -108,7 +110,7 @@ def repair_times(
         report.problem(
             "There is no time, recruiter or recruit to place a row by",
             missing[alone[missing]],
-            "Fill in the time, or delete the row if it is a note or a total.",
+            "Fill in the time, or leave the row out with where=... if it is no interview.",
         )
         before |= dict.fromkeys(missing.tolist())
 

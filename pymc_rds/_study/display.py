@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+EQUAL_TIMES = "time_tie_separated"  # Listed among the repairs, but no fault of the data.
 _SHOWN = 5  # Repairs of each kind.
 
 
@@ -47,7 +48,7 @@ def as_line(study: Shown) -> str:
         counted(study.is_seed.sum(), "seed"),
         counted(study.waves.max(), "wave"),
         _duration(study),
-        counted(len(study.repairs), "repair"),
+        counted((study.repairs["kind"] != EQUAL_TIMES).sum(), "repair"),
     ]
     label = f" {study.label!r}" if study.label else ""
     return f"<Study{label}: {', '.join(parts)}>"
@@ -89,19 +90,21 @@ def _range(values: NDArray[np.int64]) -> str:
 
 
 def _facts(study: Shown) -> dict[str, str]:
+    shared = (study.repairs["kind"] == EQUAL_TIMES).sum()
     facts = {
         "Columns": "; ".join(f"{role}: {name}" for role, name in study.columns.items()),
         "People": f"{study.n:,}",
         "Seeds": f"{study.is_seed.sum():,}",
         "Waves": f"{study.waves.max():,}",
         "Duration": _duration(study),
+        "Times": f"{shared:,} spread out because they were equal" if shared else "",
         "Degrees": (
             f"{_range(study.degrees)}, median {np.median(study.degrees):,g}, "
             f"mean {study.degrees.mean():,.1f}"
         ),
         "Coupons": _range(study.coupons),
         "Traits": ", ".join(map(str, study.traits.columns)),
-        "Repairs": f"{len(study.repairs):,}",
+        "Repairs": f"{len(study.repairs) - shared:,}",
     }
     return {name: value for name, value in facts.items() if value}
 
@@ -109,6 +112,8 @@ def _facts(study: Shown) -> dict[str, str]:
 def _repairs(study: Shown, shown: int | None) -> dict[str, list[str]]:
     groups = {}
     for kind, rows in study.repairs.groupby("kind", sort=False):
+        if kind == EQUAL_TIMES and shown is not None:
+            continue
         changes = [
             f"id {row.id}: {_value(row.before)} -> {_value(row.after)}"
             for row in rows.iloc[:shown].itertuples()

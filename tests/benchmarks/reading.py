@@ -1,8 +1,11 @@
-"""How reading time grows with the rows, and how far rounding times to days moves the rate.
+"""How reading time grows, what large files cost, and how far rounding to days moves the rate.
 
 Run with ``python tests/benchmarks/reading.py``.
 """
 
+import gzip
+import subprocess
+import sys
 import tempfile
 import time
 import warnings
@@ -18,7 +21,7 @@ START = pd.Timestamp("2024-03-01")
 
 
 def field_table(n, shape):
-    """Shuffled rows with coupon codes, a trait, tied dates and degrees that need raising."""
+    """Shuffled rows with coupon codes, a trait, shared dates and degrees that need raising."""
     rng = np.random.default_rng(n)
     people = np.arange(n)
     parents = people - 1 if shape == "chain" else (people - 1) // 3
@@ -48,6 +51,46 @@ def seconds_to_read(shape):
     return map(np.median, seconds.values())
 
 
+CAPPED = """
+import resource, sys, time, warnings
+resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9,) * 2)
+from pymc_rds import StudyError, read_study
+warnings.simplefilter("ignore")
+start = time.process_time()
+try:
+    result = f"read {read_study(sys.argv[1]).n:,} people"
+except StudyError as error:
+    result = str(error).split(". ")[0]
+peak = next(line.split()[1] for line in open("/proc/self/status") if "VmHWM" in line)
+print(f"{time.process_time() - start:5.1f} s {int(peak) / 1e6:4.1f} GB  {result}")
+"""
+
+
+def large_files():
+    """Read each in a process of its own that may use 2 GB. Needs Linux."""
+
+    def rows(n, extra):
+        yield b"id,recruiter,degree,time,coupons" + b"".join(b",q%d" % k for k in range(extra))
+        answers = b"".join(b",%d" % (k % 7) for k in range(extra))
+        for k in range(n):
+            yield b"\n%d,%d,12,%d,3%s" % (k + 1, k, k, answers)
+
+    files = {
+        "5,000,000 rows": (open, rows(5_000_000, 6)),
+        "20,000 x 5,000": (open, rows(20_000, 4_995)),
+        "one row": (open, [b"1," * 100_000_000]),
+        "1 GB in gzip": (gzip.open, [b"1,2,3\n" * 1_000_000] * 170),
+        "5,000 x 3,000": (open, rows(5_000, 2_995)),
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "large.csv")
+        for name, (opener, parts) in files.items():
+            with opener(path, "wb") as file:
+                file.writelines(parts)
+            print(f"{name:15}{path.stat().st_size / 1e6:4.0f} MB", end=" ", flush=True)
+            subprocess.run([sys.executable, "-c", CAPPED, path], check=True)
+
+
 def estimate(study, graph):
     waits = np.diff(study.times, prepend=study.times[0])
     return (~study.is_seed).sum() / (rds.susceptible_edges(study, graph) @ waits)
@@ -73,6 +116,8 @@ def main():
     for shape in ("tree", "chain"):
         small, large = seconds_to_read(shape)
         print(f"{shape:5} {small:9.2f} s {large:10.2f} s {large / small:6.1f}")
+    print("\nfile, size, CPU time, peak memory and outcome")
+    large_files()
     print("\ndays  mean change  largest change (500 people, 30 studies a row)")
     for rate in (0.003, 0.01, 0.02, 0.05):
         days, change = np.transpose([rounding(rate, seed) for seed in range(100, 130)])

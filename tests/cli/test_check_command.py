@@ -5,8 +5,9 @@ import inspect
 import subprocess
 import sys
 
+import pandas as pd
 import pytest
-from field import CSV, assert_same, read, table, written
+from field import CSV, assert_same, read, survey, table, written
 
 import pymc_rds as rds
 from pymc_rds._cli import main
@@ -37,6 +38,25 @@ def test_unusable_files_give_advice_in_flags(tmp_path, capsys):
     for path in (tmp_path / "absent.csv", tmp_path):
         assert main(["check", str(path)]) == 1
         assert capsys.readouterr().err.startswith(f"pymc-rds: error: {path}: ")
+
+
+def test_choosing_rows_and_seeds(tmp_path, capsys):
+    north = survey(own_coupon=["S1", "S2", 101, 201, 102, 301], site="São José")
+    path = str(written(tmp_path, pd.concat([north, north.assign(site="B")]).to_csv(index=False)))
+    assert main(["check", path]) == 1
+    assert "--where 'site=São José'" in capsys.readouterr().err
+    assert main(["check", path, "--where", "site=São José", "--seeds", "1,2", "--strict"]) == 0
+    assert capsys.readouterr().err == ""
+
+
+def test_equal_times_are_not_counted_as_repairs(tmp_path, capsys):
+    path = str(written(tmp_path, survey(date="2024-03-04").to_csv(index=False)))
+    assert main(["check", path, "--strict"]) == 0
+    out, err = capsys.readouterr()
+    assert "Times 6 spread out" in (words := " ".join(out.split()))
+    assert (words.endswith("Repairs 0"), err) == (True, "")
+    main(["check", path, "--all"])
+    assert "time_tie_separated: 6" in capsys.readouterr().out
 
 
 def test_control_codes_do_not_reach_the_terminal(tmp_path, capsys):

@@ -96,3 +96,38 @@ def assert_valid_windows(study):
     assert ((start <= study.times) & (study.times <= end)).all()
     distinct = np.unique(study.time_windows, axis=0)
     assert (distinct[1:, 0] >= distinct[:-1, 1] - 1e-9).all()
+
+
+LINKS = {"1": None, "2": None, "3": "1", "4": "2", "5": "1", "6": "3"}
+DATES = pd.to_datetime("2024-02-26") + pd.to_timedelta([0, 2, 7, 14, 31, 36], "D")
+
+
+def survey(**changes):
+    """Six people linked by coupons as in `LINKS`, with some columns replaced or removed."""
+    columns = {
+        "id": [1, 2, 3, 4, 5, 6],
+        "own_coupon": [None, None, 101, 201, 102, 301],
+        "coupon1": [101, 201, 301, 401, 501, 601],
+        "coupon2": [102, 202, 302, 402, 502, 602],
+        "degree": [12, 8, 5, 20, 3, 7],
+        "date": DATES.strftime("%Y-%m-%d"),
+    } | changes
+    return pd.DataFrame({name: values for name, values in columns.items() if values is not None})
+
+
+def by_recruiter(**changes):
+    """The same six, linked by recruiters' ids."""
+    columns = {"own_coupon": None, "coupon1": None, "coupon2": None, "coupons": 2}
+    return survey(**columns | {"recruiter": [None, None, 1, 2, 1, 3]} | changes)
+
+
+def warned(source, **keywords):
+    """The study and the text of its one warning."""
+    with pytest.warns(rds.RepairWarning) as caught:
+        study = rds.read_study(source, **keywords)
+    (warning,) = caught
+    return study, str(warning.message)
+
+
+def days(study):
+    return (study.times - study.times[0]).round().tolist()

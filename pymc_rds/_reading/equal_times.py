@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._study.simultaneous import turns
 from .cells import loose
 from .clock import Clock
 from .dates import DAY, MINUTE, SECOND
@@ -30,7 +31,7 @@ class Entries(NamedTuple):
 def separate(
     line: Timeline, forest: Forest, counts: np.ndarray, clock: Clock, report: Report
 ) -> Entries:
-    """Order people and spread ties. `counts` has each person's degree and coupons."""
+    """Order people and spread equal times. `counts` has each person's degree and coupons."""
     bare = line.widths > 0
     lots = _lots(line.values, np.column_stack([counts, bare]), forest, report.ids)
     mixed = line.dated and bare.any() and not bare.all()
@@ -42,7 +43,10 @@ def separate(
         values, scale = clock.read(line.values), clock.day
         if clock.stops:
             stopped = clock.is_stopped(line.values, bare)
-    order = np.lexsort((_turns(line.values, forest, lots), line.values, values))
+    parents = np.array(forest.parents)
+    follows = (parents >= 0) & (line.values == line.values[parents])
+    keys = turns(forest.parents, [one for one in forest.order if follows[one]], -np.log(lots))
+    order = np.lexsort((keys, line.values, values))
 
     distinct, first, group, sizes = np.unique(
         values[order], return_index=True, return_inverse=True, return_counts=True
@@ -51,12 +55,12 @@ def separate(
     if bare.all():
         width = np.full(len(order), coarse)
         times = start + width * _share_used(sizes)[group] * (rank + 0.5) / size
-        tied = size > 1
+        moved = size > 1
     else:
         room = np.minimum(_resolution(distinct, line.dated), np.diff(distinct, append=np.inf))
         width = np.where(size > 1, room[group], 0)
         times = start + width * rank / size
-        tied = rank > 0
+        moved = rank > 0
     windows = np.column_stack([start, start + width])
     if mixed:
         _widen_to_days(windows, times, bare[order], clock.day)
@@ -71,7 +75,7 @@ def separate(
     if clock.stops:
         for i in np.flatnonzero(stopped[order]).tolist():
             report.repair("time_in_break", order[i], line.show(order[i]), float(start[i]))
-    for i in np.flatnonzero(tied).tolist():
+    for i in np.flatnonzero(moved).tolist():
         report.repair("time_tie_separated", order[i], float(start[i]), float(times[i]))
     return Entries(order, times, windows)
 
@@ -120,25 +124,6 @@ def _lots(values: np.ndarray, counts: np.ndarray, forest: Forest, ids: Any) -> n
     for person in forest.order:
         places[person] = _digest(places[forest.parents[person]], shapes[person], twins[person])
     return np.array([((place >> 12) + 0.5) / 2**52 for place in places[:n]])
-
-
-def _turns(values: np.ndarray, forest: Forest, lots: np.ndarray) -> np.ndarray:
-    """Keys that order each tie, with every order that has recruiters first equally likely.
-
-    The first of k people with exponential times comes after an exponential time of rate k, and
-    the head of a chain inside a tie has to be that first one.
-    """
-    parents = np.array(forest.parents)
-    tied = ((parents >= 0) & (values == values[parents])).tolist()
-    sizes = [1] * len(values)
-    for person in reversed(forest.order):
-        if tied[person]:
-            sizes[forest.parents[person]] += sizes[person]
-    turns = (-np.log(lots) / sizes + 1e-12).tolist()
-    for person in forest.order:
-        if tied[person]:
-            turns[person] += turns[forest.parents[person]]
-    return np.array(turns)
 
 
 def _resolution(distinct: np.ndarray, dated: bool) -> float:

@@ -1,4 +1,4 @@
-"""Tied times are separated fairly, and the same way however the table is arranged."""
+"""Equal times are separated fairly, and the same way however the table is arranged."""
 
 from collections import Counter
 
@@ -46,7 +46,7 @@ def test_last_day_of_a_busy_study_keeps_the_pace_of_the_one_before():
     assert study.time_windows[-1].tolist() == [1, 2]
 
 
-def test_exact_ties_move_only_slightly():
+def test_equal_exact_times_move_only_slightly():
     study = read(table(time=[0.5, 0.5, 2.5, 4, 4.5]))
     assert study.times.tolist() == pytest.approx([0.5, 0.5, 2.5, 4, 4.5], abs=1e-3)
     assert list(changes(study, "time_tie_separated")) == ["B"]
@@ -77,7 +77,7 @@ def test_missing_time_among_bare_dates_is_a_bare_date():
     assert study.times[0] * 24 >= 9
 
 
-def test_every_valid_order_of_a_tie_is_equally_likely():
+def test_every_valid_order_of_a_shared_time_is_equally_likely():
     """Each day has a seed with one recruit, and a lone seed of high degree: three valid orders."""
     days = 900
     people = np.arange(3 * days)
@@ -107,7 +107,7 @@ def test_rounding_to_days_moves_the_rate_by_under_5_percent(seed, rate):
 
 @st.composite
 def dirty_tables(draw):
-    """Few distinct values, so that ties, look-alikes, gaps and early recruits are all common."""
+    """Few distinct values, so equal times, look-alikes, gaps and early recruits are common."""
     n = draw(st.integers(1, 12))
     parents = [draw(st.integers(-1, person - 1)) for person in range(n)]
     style = draw(st.sampled_from(["whole", "fraction", "date", "exact", "mixed"]))

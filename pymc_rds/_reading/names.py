@@ -1,0 +1,40 @@
+"""The names that the field's tools give to columns."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from .cells import text
+
+USUAL = {
+    "id": r"id|myuniid|sid|ser|subject|(subject|participant|respondent)id",
+    "recruiter": r"recruiter(id)?|rid|recruitedby",
+    "own_coupon": r"owncoupon|refcoupnum|couponr|couponredeemed|redeemedcoupon",
+    "issued_coupons": r"(coup|coupon|issuedcoupon)\d+",
+    "degree": r"degree|network|net(work)?size|networksizevariable|ns1",
+    "time": (
+        r"time|date|datetime|timestamp|interviewdt\d*|(date|time)(of)?interview"
+        r"|(interview|recruit|recruitment)(date|time)"
+    ),
+    "coupons": r"(n|num|max)?coupons|couponcount",
+}
+_ANY_USUAL = re.compile("|".join(USUAL.values()))
+
+
+def key(name: Any) -> str:
+    """A name without letter case, punctuation or the mark of a repeat."""
+    return re.sub(r" \(column \d+\)$|[\W_]", "", text(name).casefold())
+
+
+def short_key(name: str) -> str:
+    """The same without its groups, which KoboToolbox and ODK write as ``group/name``."""
+    return key(name.rpartition("/")[2] if re.fullmatch(r"(\w+/)+\w+", name) else name)
+
+
+def header_score(names: Iterable[str], wanted: list[str]) -> int:
+    """How many of a row's cells are column names that we know or were given."""
+    keys = set(map(key, wanted))
+    found = {key(name) if key(name) in keys else short_key(name) for name in set(names)}
+    return sum(one in keys or bool(_ANY_USUAL.fullmatch(one)) for one in found)
