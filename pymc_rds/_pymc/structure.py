@@ -7,7 +7,9 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pymc as pm
 from pytensor.graph import Constant, ancestors
+from pytensor.tensor import TensorVariable
 from pytensor.tensor.elemwise import DimShuffle
 
 from .latent import Summary
@@ -15,7 +17,7 @@ from .variables import LatentGraphRV, RecruitmentTimesRV
 from .varying import VaryingTimesRV
 
 
-def is_a(variable: Any, kind: Any) -> bool:
+def is_a(variable: TensorVariable, kind: Any) -> bool:
     return variable.owner is not None and isinstance(variable.owner.op, kind)
 
 
@@ -36,15 +38,15 @@ def graph_of(times: Any) -> Any:
 class Structure:
     """Dependence is read among value variables, since a transform can bring in further ones."""
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: pm.Model) -> None:
         self.model = model
         self.graphs = [rv for rv in model.free_RVs if is_a(rv, LatentGraphRV)]
 
-    def valued(self, expression: Any) -> Any:
+    def valued(self, expression: TensorVariable) -> TensorVariable:
         """An expression in terms of the model's value variables."""
         return self.model.replace_rvs_by_values([expression])[0]
 
-    def inputs(self, valued: Iterable[Any]) -> list[Any]:
+    def inputs(self, valued: Iterable[TensorVariable]) -> list[TensorVariable]:
         """The value variables that expressions use, in the model's order."""
         used = set(ancestors(valued))
         return [value for value in self.model.value_vars if value in used]
@@ -56,12 +58,12 @@ class Structure:
         return self.inputs([self.coefs(graph)])
 
     @cached_property
-    def factors(self) -> dict[Any, Any]:
+    def factors(self) -> dict[TensorVariable, TensorVariable]:
         """Each variable and potential, with its term of the log density."""
         owners = [*self.model.basic_RVs, *self.model.potentials]
         return dict(zip(owners, self.model.logp(vars=owners, sum=False), strict=True))
 
-    def factors_using(self, values: Iterable[Any]) -> list[Any]:
+    def factors_using(self, values: Iterable[TensorVariable]) -> list[TensorVariable]:
         wanted = set(values)
         return [owner for owner, logp in self.factors.items() if wanted & set(ancestors([logp]))]
 
@@ -74,7 +76,7 @@ class Structure:
         value = self.model.rvs_to_values[rv]
         return isinstance(value, Constant) and np.array_equal(value.data, rv.owner.op.latent.waits)
 
-    def main_times(self, graph: Any) -> Any:
+    def main_times(self, graph: TensorVariable) -> TensorVariable | None:
         """The RecruitmentTimes that compiled moves can weigh on their own, or None."""
         graph_values = {self.model.rvs_to_values[rv] for rv in self.graphs}
         for rv in self.model.observed_RVs:
@@ -83,9 +85,9 @@ class Structure:
                 return rv
         return None
 
-    def families(self) -> list[tuple[list[Any], list[Any]]]:
+    def families(self) -> list[tuple[list[TensorVariable], list[TensorVariable]]]:
         """Graphs that are linked by shared coefficients, with those coefficients' variables."""
-        families: list[set[Any]] = []
+        families: list[set[TensorVariable]] = []
         for graph in self.graphs:
             family = {graph, *self.coefficient_vars(graph)}
             apart = [other for other in families if family.isdisjoint(other)]
@@ -99,7 +101,9 @@ class Structure:
         ]
 
 
-def compile_on(structure: Structure, output: Any, **options: Any) -> tuple[Any, list[str]]:
+def compile_on(
+    structure: Structure, output: TensorVariable, **options: Any
+) -> tuple[Any, list[str]]:
     """A function of value variables, and the names of those it takes, in order."""
     inputs = structure.inputs([output])
     function = structure.model.compile_fn(output, inputs=inputs, point_fn=False, **options)

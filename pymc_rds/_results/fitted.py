@@ -113,7 +113,7 @@ class Fitted:
         known = self.record.prior_coefs
         if known is not None and len(known) == 1:  # Every coefficient is fixed.
             coefs = stats[f"{self.name}_coefs"].transpose("chain", "draw", ...).to_numpy()
-            if not np.allclose(coefs.reshape(-1, known.size), known):
+            if not np.allclose(coefs.reshape(*coefs.shape[:2], -1)[..., : known.size], known):
                 raise ValueError(
                     f"The draws of {self.name} were made under other coefficients than "
                     "constant_data describes. Keep the groups of one run together."

@@ -240,7 +240,7 @@ def test_progress_bar_can_be_turned_off(capsys):
 
 
 def test_unknown_coefficients_are_refused():
-    with pytest.raises(ValueError, match=r"none for DegreeAware\(\) \+ Locality\(\).*fit"):
+    with pytest.raises(ValueError, match=r"none for DegreeAware\(.*\) \+ Locality\(\).*fit"):
         anneal(tiny_study(), priors.default())
     with pm.Model(), pytest.raises(ValueError, match=r"none for Edges\(density\)"):
         anneal(tiny_study(), priors.DegreeAware(0.5) + priors.Edges(pm.Normal("density")))
