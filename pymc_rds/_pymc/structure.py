@@ -76,7 +76,7 @@ class Structure:
         value = self.model.rvs_to_values[rv]
         return isinstance(value, Constant) and np.array_equal(value.data, rv.owner.op.latent.waits)
 
-    def main_times(self, graph: TensorVariable) -> TensorVariable | None:
+    def main_times(self, graph: TensorVariable) -> Any:
         """The RecruitmentTimes that compiled moves can weigh on their own, or None."""
         graph_values = {self.model.rvs_to_values[rv] for rv in self.graphs}
         for rv in self.model.observed_RVs:
