@@ -3,9 +3,9 @@
 1. `files` gives a `table` of cells, through `text`, `workbooks` or `packages`, within `limits`.
 2. `layouts` and `columns` find each column's role, by the `names` that are usual, and `labels`
    turns codes into what they stand for.
-3. `rows` keeps the respondents, and `sites` notices several studies in one table.
+3. `rows` keeps those asked for. `interviews` and `sites` notice what else a table may hold.
 4. `cells` reads codes and numbers. `recorded` reads times, through `dates`, `months`, `hours` and
-   `figures`.
+   `figures`, and `wrong_clock` doubts the choice of column.
 5. `recruitment` finds the forest, through `coupons`, `links` and `seeds`.
 6. `counts`, `times`, `clock` and `equal_times` make the values valid.
 

@@ -21,6 +21,7 @@ UNSAVED = "#UNSAVED!"  # Stands for a formula whose value the workbook does not 
 _NOT_AVAILABLE = {"#n/a", "#n/d", "#nv", "#n/b", "#yok", "#\u043d/\u0434", "#null!", "#nul!"}
 _NOT_AVAILABLE |= {"#nulo!", "#\xa1nulo!", "#\u043f\u0443\u0441\u0442\u043e!"}
 _BLANKS |= _NOT_AVAILABLE | {f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"}  # Stata's.
+_BLANKS.add("[not completed]")  # REDCap's time stamp for an unfinished survey.
 _ERROR = re.compile(r"#[^\d\sa-z][^\sa-z]{1,15}[!?]|#{3,}|Err:\d{3}")
 _INVISIBLE = str.maketrans("\xa0\u202f", "  ", "\ufeff\u200b\u200e\u200f\u2060")
 _KEPT_AS_TEXT = re.compile(r"""="(.*)"|'(\d+)""")

@@ -34,7 +34,8 @@ def issued_codes(
     fillers = _fillers(rows, uses, marks, redeemed)
     others = marks | fillers
     holder = {loose(code): person for person, code in enumerate(own)}
-    kept = []
+    lengths = {len(code) for code in uses if code.isdecimal() and code not in others}
+    kept, unsure = [], []
 
     def is_code(code: str, person: int) -> bool:
         row = rows[person]
@@ -48,7 +49,11 @@ def issued_codes(
         beside = {loose(other) for other in row if uses[other] == 1 or other not in others}
         if len(code) < 100 and {str(int(code) - 1), str(int(code) + 1)} & beside:
             return True
-        if uses[code] > 1 or redeemed[loose(code)] != 1 or loose(code) in NOBODY:
+        if uses[code] > 1 or redeemed[loose(code)] > 1 or loose(code) in NOBODY:
+            return False
+        if not redeemed[loose(code)]:
+            if code in marks and len(code) in lengths:
+                unsure.append(person)
             return False
         recruit = holder[loose(code)]
         if real := recruit != person and not times[recruit] < times[person]:
@@ -60,6 +65,11 @@ def issued_codes(
         "A coupon equals a code for missing, but was kept as it was issued once and redeemed once",
         kept,
         "If it is no coupon, leave its cell empty.",
+    )
+    report.doubt(
+        "A code for missing was taken to mean no coupon, though it occurs once and looks like one",
+        unsure,
+        "If it is a real coupon, leave missing answers empty and do without missing_codes=...",
     )
     dropped = {
         person: code
@@ -138,7 +148,8 @@ def _fillers(
             unlike = all_numbers or (bool(figured) and wordy and len(code) not in lengths)
             return unlike or uses[code] > 2 or code in doubled
         if _ROUND_CODE.fullmatch(code):
-            return uses[code] > 1 or (bool(lengths) and len(code) not in lengths)
+            recurs = max(uses[code], redeemed[loose(code)]) > 1
+            return recurs or (bool(lengths) and len(code) not in lengths)
         return doubled[code] > 1
 
     return set(filter(is_filler, codes))

@@ -61,7 +61,7 @@ def microseconds(moment: dt.datetime) -> float:
 
 def time_of_day(word: str) -> dt.time:
     """Read a time such as "14:25", "2:25 PM" or "14:25:00-03:00", or raise ValueError."""
-    if not (match := TIME_OF_DAY.fullmatch(word)):
+    if not (match := TIME_OF_DAY.fullmatch(word.replace(" h ", "h"))):
         raise ValueError(word)
     hour = int(match["hour"])
     if match["half"]:
@@ -185,6 +185,11 @@ def settle_dates(
     short = max(day.third for day in fields.values()) <= 31
     if short and valid and otherwise > max(360, 2 * _span(by_year.values())):
         if dayfirst is None:
+            report.doubt(
+                f"The dates in {name!r} were read with the year first, which puts them before 2008",
+                [person for person, date in by_year.items() if date and date.year < 2008],
+                "If they are Solar Hijri or Nepali dates, convert them to Gregorian ones first.",
+            )
             return dates | by_year
         report.problem(
             f"The dates in {name!r} seem to have the year first, such as",

@@ -25,7 +25,7 @@ ORIGINS = {
     "unix": (_1970, [_DAY, 1000 * _DAY]),
 }
 _RUN_TOGETHER = {
-    **dict.fromkeys(["%y%m%d", "%d%m%y", "%m%d%y", "%Y%m"], 6),
+    **dict.fromkeys(["%y%m%d", "%d%m%y", "%m%d%y", "%Y%m", "%Y%W"], 6),
     **dict.fromkeys(["%y%m%d%H%M", "%d%m%y%H%M", "%m%d%y%H%M"], 10),
     **dict.fromkeys(["%y%m%d%H%M%S", "%d%m%Y%H%M", "%m%d%Y%H%M"], 12),
     **{"%Y%j": 7, "%m%d": 4, "%d%m": 4},
@@ -48,6 +48,8 @@ def are_dates(numbers: NDArray[np.float64], words: list[str], expected: bool) ->
     compact = [COMPACT.fullmatch(word) or COMPACT_YEAR_LAST.fullmatch(word) for word in words]
     if sum(bool(match and 1 <= int(match[2]) <= 31) for match in compact) > 0.8 * len(words):
         return True
+    if len(set(numbers)) > 2 and len(set(numbers % 100)) == 1:
+        return False  # 40124 and 40224 end in the year.
     low, high = np.quantile(numbers, [0.1, 0.9], method="nearest")
     return bool(low >= 32_874 and high < 60_000 and (expected or high - low < 1500))  # From 1990.
 
@@ -106,11 +108,12 @@ def check_date_format(date_format: Any) -> None:
 def _days(values: NDArray[np.float64], pattern: str) -> NDArray[np.float64]:
     """Each number's day under a pattern, or NaN. Without a year, it is a leap year."""
     days, width = np.full(len(values), np.nan), _RUN_TOGETHER[pattern]
-    year = ("", "") if "y" in pattern.lower() else ("2024", "%Y")
+    lacking = ("", "") if "y" in pattern.lower() else ("2024", "%Y")
+    lacking = ("1", "%w") if pattern == "%Y%W" else lacking  # A week needs a weekday.
     for place, value in enumerate(values):
         try:
             if width - 1 <= len(word := str(int(value))) <= width:
-                moment = dt.datetime.strptime(year[0] + word.zfill(width), year[1] + pattern)
+                moment = dt.datetime.strptime(lacking[0] + word.zfill(width), lacking[1] + pattern)
                 days[place] = moment.toordinal() if 1980 < moment.year < 2069 else np.nan
         except ValueError:
             pass
@@ -138,12 +141,13 @@ def check_run_together(numbers: NDArray[np.float64], name: str, report: Report) 
         and np.ptp(np.nanquantile(found, [0.1, 0.9], method="nearest")) < 1500
     ]
     six = named and not dotted and 80_000 < values.max() < 1e6
-    even = any(np.array_equal(np.diff(days[pattern]), np.diff(values)) for pattern in fits)
+    steps = [np.diff(days[pattern]) / (7 if pattern == "%Y%W" else 1) for pattern in fits]
+    even = any(np.array_equal(step, np.diff(values)) for step in steps)
     if not six and (not fits or (not dotted and (even or np.ptp(values) < 40))):
         return
 
     width = _RUN_TOGETHER[fits[0]] if fits else 6
-    whole = [f'date_format="{p}"' for p in fits if "y" in p.lower() and p != "%Y%m"]
+    whole = [f'date_format="{p}"' for p in fits if "y" in p.lower() and re.search("[dj]", p)]
     figures = {4: "without a year", 6: "in six figures"}.get(width, "without punctuation")
     cause = f"The times in {name!r} look like dates {figures}"
     remedy = (

@@ -17,7 +17,7 @@ from typing import Any
 import pandas as pd
 
 from .._study.study import StudyError
-from .limits import REMEDY, read_within_limit
+from .limits import read_within_limit, within_memory
 from .packages import R_OBJECT, R_WORKSPACE, read_r, read_spss, read_stata
 from .table import Table, choose, from_frame
 from .text import read_text
@@ -49,13 +49,11 @@ def open_table(
             f"source must be a path, an open file or a pandas DataFrame, not {type(source)}."
         )
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), within_memory(label):
             warnings.simplefilter("ignore")  # The libraries remark on styles and attributes.
             return _parse(data, sheet, encoding, wanted), label
     except StudyError:
         raise
-    except MemoryError:
-        raise StudyError(f"{label or 'The file'} does not fit in memory. {REMEDY}") from None
     except Exception as error:  # Each library has its own errors for a damaged file.
         raise StudyError(
             f"{label or 'The file'} cannot be opened ({type(error).__name__}). It may be damaged "

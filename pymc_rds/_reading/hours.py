@@ -17,12 +17,13 @@ from .report import Report
 def read_hours(
     cells: list[Any], name: str, spelling: Spelling, report: Report
 ) -> dict[int, dt.time]:
-    """Times of day as text, as fractions of a day, or as figures such as 1425 and 14.25."""
+    """Times of day as text, as fractions of a day, as counts, or as figures such as 14.25."""
     words = [text(cell) for cell in cells]
     given = [person for person, word in enumerate(words) if not spelling.is_missing(word)]
     numbers, _ = spelling.numbers(cells, whole=False)
     known = numbers[given][~np.isnan(numbers[given])]
     dotted = _are_dotted(known, [words[person] for person in given])
+    usual = np.median(known) if known.size else 0
     clocks, unreadable = {}, []
     for person in given:
         cell, number = cells[person], float(numbers[person])
@@ -35,6 +36,8 @@ def read_hours(
                 clocks[person] = dt.time(*divmod(round(100 * number), 100))
             elif 0 <= number < 1:
                 clocks[person] = (EPOCH + fraction_of_day(number)).time()
+            elif usual >= 2400 and number >= 0:
+                clocks[person] = _counted(number, usual, known.max())
             elif number % 1 == 0 and known.max() >= 100:
                 clocks[person] = dt.time(*divmod(int(number), 100))
             else:
@@ -45,6 +48,16 @@ def read_hours(
         f"A time of day in {name!r} cannot be read", unreadable, "Write it as 14:25.", cells
     )
     return clocks
+
+
+def _counted(number: float, usual: float, largest: float) -> dt.time:
+    """Stata's milliseconds or SAS's seconds since midnight, or else 142500 for 14:25."""
+    if usual < 240_000 and largest >= 86_400 and usual >= 60_000:
+        return dt.time(int(number // 10_000), *divmod(int(number % 10_000), 100))
+    moment = EPOCH + dt.timedelta(seconds=number / (1000 if usual >= 240_000 else 1))
+    if moment.date() != EPOCH.date():
+        raise ValueError(number)
+    return moment.time()
 
 
 def _are_dotted(numbers: NDArray[np.float64], words: list[str]) -> bool:

@@ -76,8 +76,10 @@ def _decode_side(
     def matches(labelled: set[str]) -> int:
         return len(values(targets, labelled) & values([source], labelled))
 
-    sets = [table.labels.get(name) for name in [*targets, source]]
-    if len(targets) == 1 and sets[0] == sets[1]:
+    sets = [table.labels.get(name, {}) for name in [*targets, source]]
+    named = all(not re.search(r"\d", label) for label in sets[-1].values())  # People's names.
+    within = bool(sets[-1]) and sets[-1].items() <= sets[0].items()
+    if len(targets) == 1 and within and (named or sets[0] == sets[1]):
         encoded = set()  # One set of labels serves both, so the codes match as the labels do.
     elif not (source in encoded and encoded - {source}) and 2 * matches(encoded) < matches(set()):
         if source in encoded:

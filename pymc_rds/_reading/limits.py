@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from .._study.study import StudyError
@@ -13,12 +15,12 @@ MAX_ROWS = 200_000
 MAX_LINES = 2_000_000  # A spreadsheet may export a million empty rows.
 MAX_COLUMNS = 20_000
 MAX_CELLS = 20_000_000
-REMEDY = "Export only the rows of one study and the columns that you need."
+_REMEDY = "Export only the rows of one study and the columns that you need."
 
 
 def check_limit(size: int, limit: int, what: str) -> None:
     if size > limit:
-        raise StudyError(f"The file is too large: the limit is {limit:,} {what}. {REMEDY}")
+        raise StudyError(f"The file is too large: the limit is {limit:,} {what}. {_REMEDY}")
 
 
 def check_shape(rows: int, columns: int) -> None:
@@ -30,6 +32,14 @@ def check_shape(rows: int, columns: int) -> None:
 def rows_to_read(columns: int) -> int:
     """Enough rows to show that a table of this width is too large, and no more."""
     return min(MAX_ROWS, MAX_CELLS // max(columns, 1)) + 1
+
+
+@contextmanager
+def within_memory(label: str) -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        raise StudyError(f"{label or 'The table'} does not fit in memory. {_REMEDY}") from None
 
 
 def read_within_limit(stream: Any) -> bytes | str:

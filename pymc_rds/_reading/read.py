@@ -12,7 +12,7 @@ import pandas as pd
 
 from .._study.display import counted
 from .._study.study import Study, StudyError, check_size
-from .cells import UNSAVED, Spelling, codes, is_blank, is_error, loose, text, trait
+from .cells import Spelling, codes, loose, text, trait
 from .clock import Clock
 from .columns import find_roles
 from .counts import check_coupon_counts, doubt_codes, read_counts, repair_coupons, repair_degrees
@@ -20,17 +20,21 @@ from .dates import DAY, time_zone
 from .equal_times import separate
 from .figures import check_date_format
 from .files import open_table
+from .interviews import doubt_interviews, spent_coupons
 from .labels import decode_links, decode_numbers
 from .layouts import doubt_unfinished, recognise, without_repeats
+from .limits import within_memory
 from .links import check_ids
 from .options import as_list, check_choices, check_count
-from .recorded import check_not_hours, read_times
+from .recorded import read_times
 from .recruitment import find_recruiters
 from .report import Report
-from .rows import conditions, doubt_interviews, select, spent_coupons
+from .rows import conditions, doubt_left_out, select
 from .sites import doubt_sites, refuse_shared_codes
 from .table import Table
 from .times import as_timeline, repair_times
+from .workbooks import check_formulas
+from .wrong_clock import check_not_hours
 
 
 def read_study(
@@ -205,23 +209,12 @@ def read_study(
     decode_links(table, roles, spelling)
 
     met = select(table, wheres)
+    doubt_left_out(table, met, roles, spelling)
     kept = np.all([np.ones(len(table.rows), dtype=bool), *(rows for _, rows in met)], axis=0)
     table, left_out = without_repeats(table.only(kept), roles), table.only(~kept)
-    n = len(table.rows)
-    check_size(n)
-    report = Report([""] * n, table.rows, label)
-    report.doubts += table.doubts
-    report.remarks += table.remarks
     if not kept.all():
-        report.remarks.append(f"The choice of rows left out {counted((~kept).sum(), 'row')}.")
-
-    report.ids = ids = codes(table.cells(roles["id"][0]), roles["id"][0], report)
-    _check_formulas(table, roles, report)
-    doubt_unfinished(table, roles, report)
-    doubt_interviews(table, roles, spelling, report)
-    named = codes(table.cells(roles["recruiter"][0])) if "recruiter" in roles else []
-    refuse_shared_codes(table, roles, [[name] for name in ids], named, "ids", report)
-    check_ids(ids, report)
+        table.remarks.append(f"The choice of rows left out {counted((~kept).sum(), 'row')}.")
+    report = _check_rows(table, roles, spelling, label)
 
     in_times = replace(spelling, missing=listed | (declared - {"0"}))
     for name in roles["time"]:
@@ -263,15 +256,7 @@ def read_study(
         doubt_codes(reported, report)
     degrees = repair_degrees(cells, reported, missing, forest, missing_degree, max_degree, report)
 
-    if "coupons" in roles:
-        in_counts = decode_numbers(table, name := roles["coupons"][0], spelling, report)
-        check_coupon_counts(table.cells(name), name, in_counts, report)
-        held, missing = read_counts(table.cells(name), name, "coupon count", in_counts, report)
-    else:
-        if count is None and "issued_coupons" not in roles:
-            count = table.coupons
-        held = recruitment.n_issued if count is None else np.full(n, float(count))
-        missing = np.isnan(held)
+    held, missing = _coupon_counts(table, roles, count, recruitment.n_issued, spelling, report)
     failed = [(name, ~rows[~kept]) for name, rows in met]
     spent = spent_coupons(left_out, failed, roles, recruitment, spelling, report)
     held = repair_coupons(held, missing, spent, forest, report)
@@ -284,9 +269,10 @@ def read_study(
 
     order = entries.order
     position = np.append(np.argsort(order), -1)
-    traits = _traits(table, roles, replace(spelling, missing=declared), kept.all())
+    with within_memory(label):
+        traits = _traits(table, roles, replace(spelling, missing=declared), kept.all())
     study = Study(
-        [ids[person] for person in order],
+        [report.ids[person] for person in order],
         position[np.array(forest.parents)[order]],
         degrees[order],
         entries.times,
@@ -302,30 +288,41 @@ def read_study(
     return study
 
 
-def _check_formulas(table: Table, roles: dict[str, list[str]], report: Report) -> None:
-    """Say so where a spreadsheet's error, and not the respondent, is why a cell has no value."""
-    for name in dict.fromkeys(name for names in roles.values() for name in names):
-        words = table.words(name)
-        unsaved = [person for person, word in enumerate(words) if word == UNSAVED]
-        report.problem(
-            f"A formula in {name!r} has no saved value",
-            unsaved,
-            "Open the workbook in a spreadsheet program and save it, or paste the values.",
-        )
-        report.doubt(
-            f"A cell in {name!r} shows a spreadsheet's error, and was taken as missing",
-            [p for p, w in enumerate(words) if is_error(w) and not is_blank(w) and w != UNSAVED],
-            "Mend the formula.",
-            words,
-        )
-        if unsaved:
-            report.stop_if_unusable()
-    for name in [] if table.typed else table.frame:
-        report.doubt(
-            f"A formula in {name!r} has no saved value, and was taken as missing",
-            np.flatnonzero(table.frame[name].to_numpy() == UNSAVED),
-            "Open the workbook in a spreadsheet program and save it.",
-        )
+def _check_rows(
+    table: Table, roles: dict[str, list[str]], spelling: Spelling, label: str
+) -> Report:
+    """Start the report with the ids, and with whether each row is one respondent."""
+    check_size(n := len(table.rows))
+    report = Report([""] * n, table.rows, label)
+    report.doubts += table.doubts
+    report.remarks += table.remarks
+    report.ids = ids = codes(table.cells(roles["id"][0]), roles["id"][0], report)
+    check_formulas(table, roles, report)
+    doubt_unfinished(table, roles, report)
+    doubt_interviews(table, roles, spelling, report)
+    named = codes(table.cells(roles["recruiter"][0])) if "recruiter" in roles else []
+    refuse_shared_codes(table, roles, [[name] for name in ids], named, "ids", report)
+    check_ids(ids, report)
+    return report
+
+
+def _coupon_counts(
+    table: Table,
+    roles: dict[str, list[str]],
+    count: int | None,
+    n_issued: np.ndarray,
+    spelling: Spelling,
+    report: Report,
+) -> tuple[np.ndarray, np.ndarray]:
+    """How many coupons each person was given, and for whom nothing says."""
+    if "coupons" in roles:
+        spelling = decode_numbers(table, name := roles["coupons"][0], spelling, report)
+        check_coupon_counts(table.cells(name), name, spelling, report)
+        return read_counts(table.cells(name), name, "coupon count", spelling, report)
+    if count is None and "issued_coupons" not in roles:
+        count = table.coupons
+    held = n_issued if count is None else np.full(len(n_issued), float(count))
+    return held, np.isnan(held)
 
 
 def _traits(

@@ -1,31 +1,23 @@
-"""Choose the rows that are respondents, and account for the coupons that the others used."""
+"""Choose rows by the conditions of ``where=``."""
 
 from __future__ import annotations
 
 import re
 from collections import Counter
 from collections.abc import Mapping
+from difflib import SequenceMatcher
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._study.study import StudyError
-from .cells import Spelling, codes, is_blank, loose, text
+from .._study.study import StudyError, check_size
+from .cells import Spelling, codes, loose, text
 from .columns import listing
-from .links import Owners, is_nobody
 from .names import key, short_key
 from .options import as_list
-from .recruitment import Recruitment, link_roles
 from .report import Doubt, Report
-from .sites import is_site_name, where_advice
 from .table import Table
-
-_SCREENING = re.compile(r"el[ie]g[ií]|élig|screen|consent|enrol|exclu|includ", re.IGNORECASE)
-_ELIGIBLE = re.compile(r"(is|final)?([eé]l[ie]g[ií]\w*|elig|consent(ed)?|enroll?ed)")
-_NO = {"0", "n", "no", "f", "false", "não", "nao", "non", "nein", "\u043d\u0435\u0442"}
-_NO |= {"ineligible", "noteligible", "screenedout"}
-_NOT_REDEEMED = re.compile(r"(un|not ?)(redeem|used|return)|issued|expired|outstanding", re.I)
 
 
 class Condition(NamedTuple):
@@ -60,6 +52,7 @@ def _spelling(value: Any) -> str:
 def select(table: Table, where: list[Condition]) -> list[tuple[str, NDArray[np.bool_]]]:
     """For each condition, its column and the rows that meet it."""
     met = []
+    check_size(min(len(table.rows), 1))
     for column, values, wanted in where:
         names = [name for name in table.frame if key(name) == key(column)]
         names = [column] if column in names else names
@@ -92,102 +85,38 @@ def select(table: Table, where: list[Condition]) -> list[tuple[str, NDArray[np.b
     return met
 
 
-def spent_coupons(
-    left_out: Table,
-    failed: list[tuple[str, NDArray[np.bool_]]],
+def doubt_left_out(
+    table: Table,
+    met: list[tuple[str, NDArray[np.bool_]]],
     roles: dict[str, list[str]],
-    recruitment: Recruitment,
     spelling: Spelling,
-    report: Report,
-) -> NDArray[np.int64]:
-    """How many of each respondent's coupons were used by somebody who was left out.
-
-    `failed` has, for each condition, its column and which of those rows fail it.
-    """
-    spent = np.zeros(len(report.ids), dtype=np.int64)
-    source, targets = link_roles(roles)
-    sources = codes(left_out.cells(source))
-    given = np.array([not is_nobody(code, spelling) for code in sources], dtype=bool)
-    came = ~_blank(left_out, [*roles["time"], *roles["degree"]], spelling)
-    elsewhere = np.zeros(len(sources), dtype=bool)
-    offered = [codes(left_out.cells(name)) for name in targets]
-    for name, rows in failed:
-        words = left_out.words(name)
-        if _SCREENING.search(" ".join([name, *set(words)])):
-            came |= rows & np.array([not is_blank(word) for word in words], dtype=bool)
-        elsewhere |= rows & np.array([bool(_NOT_REDEEMED.match(w)) for w in words], dtype=bool)
-        # Rows that recruit each other are another site, whose codes may equal ours.
-        theirs = {loose(column[row]) for column in offered for row in np.flatnonzero(rows)}
-        inside = rows & given & np.array([loose(code) in theirs for code in sources], dtype=bool)
-        if is_site_name(name) or 2 * inside.sum() > (rows & given).sum():
-            elsewhere |= rows if "recruiter" in roles and is_site_name(name) else inside
-    ids = codes(left_out.cells(roles["id"][0]))
-
-    owners = Owners((code, p) for p, row in enumerate(recruitment.offered) for code in row)
-    by_coupon = "recruiter" not in roles
-    used = set(map(loose, recruitment.sources)) if by_coupon else set()
-    seen = set(report.ids)  # A further row of somebody who is counted already spends nothing.
-    for row in np.flatnonzero(given & came & ~elsewhere):
-        found = owners.of(sources[row])
-        if len(found) == 1 and loose(sources[row]) not in used:
-            if by_coupon:
-                used.add(loose(sources[row]))
-            elif ids[row] and ids[row] in seen:
-                continue
-            seen.add(ids[row])
-            spent[found[0]] += 1
-    return spent
-
-
-def _blank(table: Table, names: list[str], spelling: Spelling) -> NDArray[np.bool_]:
-    """The rows that have nothing in any of these columns."""
-    blank = np.ones(len(table.rows), dtype=bool)
-    for name in names:
-        rows = np.flatnonzero(blank)
-        blank[rows] = [spelling.is_missing(text(cell)) for cell in table.frame[name].iloc[rows]]
-    return blank
-
-
-def doubt_interviews(
-    table: Table, roles: dict[str, list[str]], spelling: Spelling, report: Report
 ) -> None:
-    """Point out rows that look like someone screened out, or like a coupon nobody redeemed."""
-    used = {name for names in roles.values() for name in names}
-    others = [name for name in table.frame if name not in used]
-    cause = "A row may be no interview, but was kept as a respondent: "
-    told: set[int] = set()
-    for name in others:
-        if _ELIGIBLE.fullmatch(short_key(name)):
-            words = table.words(name)
-            no = _NO | ({"2"} if set(map(loose, words)) <= {"1", "2"} else set())
-            people = [person for person, word in enumerate(words) if loose(word) in no]
-            if yes := Counter(word for word in words if word and loose(word) not in no):
-                advice = where_advice(name, yes.most_common(1)[0][0])
-                remedy = f"To leave such rows out, pass {advice}."
-                report.doubt(f"{cause}{name!r} says no", people, remedy)
-                told.update(people)
-
-    degree = roles["degree"][0]
-    silent = _blank(table, [degree], spelling)
-    silent[list(told)] = False
-    if not silent.any():
+    """Point out interviews that fail one condition only by an empty or a misspelt cell."""
+    if not met:
         return
-    empty = _blank(table, roles["time"], spelling)
-    share = np.zeros(len(silent))  # Of the other answers that a respondent usually gives.
-    if len(sample := others[:: len(others) // 50 + 1]) >= 3 and not silent.all():
-        answers = np.sum([~_blank(table, [name], spelling) for name in sample], axis=0)
-        usual = np.median(answers[~silent])
-        share = answers / max(usual, 1)
-        empty |= answers < usual / 2
-    no_coupons = _blank(table, roles.get("issued_coupons", []), spelling)
-    if no_coupons[~silent].sum() < (~silent).sum() / 200:
-        empty |= no_coupons & (share < 1)
-    remedy = f'To leave out all rows without a degree, pass where="{degree}!=".'
-    for name in others if (~silent).sum() > 5 else []:
-        if 2 <= table.n_values(name) <= 5:  # A column that parts exactly these rows from the rest.
-            answered = np.array(table.words(name), dtype=object)
-            if len(rest := set(answered[~silent])) == 1 and not rest & {"", *answered[silent]}:
-                empty |= silent
-                remedy = f"To leave such rows out, pass {where_advice(name, rest.pop())}."
-                break
-    report.doubt(f"{cause}it has no degree and little else", np.flatnonzero(silent & empty), remedy)
+    report = Report(codes(table.cells(roles["id"][0])), table.rows)
+    close = np.sum([~rows for _, rows in met], axis=0) == 1
+    close &= ~table.lacks(roles["degree"], spelling)
+    for name, rows in met:
+        words = list(map(_spelling, table.words(name)))
+        kept = {words[row] for row in np.flatnonzero(rows)}
+        if name in roles["id"] or len(kept) > 20:
+            continue
+        rare = max(1, rows.sum() / 20)
+        odd = {
+            word
+            for word, count in Counter(words).items()
+            if not word or (count <= rare and any(_misspells(word, one) for one in kept))
+        }
+        report.doubt(
+            f"An interview was left out only because its {name!r} is empty or seems misspelt",
+            [row for row in np.flatnonzero(close & ~rows) if words[row] in odd],
+            "If it belongs to the study, correct the cell or add its value to where=...",
+        )
+    table.doubts += report.doubts
+
+
+def _misspells(word: str, other: str) -> bool:
+    if re.sub(r"\D", "", word) != re.sub(r"\D", "", other) or word.endswith(other):
+        return False  # Another number, or a negation.
+    return SequenceMatcher(None, word[:100], other[:100]).ratio() > 0.7 and len(other) > 4

@@ -41,11 +41,16 @@ def seed_column(
             continue
         answers = {loose(word) for word in table.words(name) if not is_blank(word)}
         says_seed = any(re.fullmatch(_SEED, answer) for answer in answers)
-        if says_seed or (len(answers) <= 2 and _SEED_COLUMN.fullmatch(short_key(name))):
+        asked = "seed" in short_key(name) and not any(map(is_blank, table.words(name)))
+        if says_seed or (len(answers) <= 2 and (asked or _SEED_COLUMN.fullmatch(short_key(name)))):
             marked = _marked(table, name)
             roots = [loose(ids[person]) for person, parent in enumerate(parents) if parent < 0]
             names_seeds = len(answers) > 1 and answers == set(roots)
             unlinked = sum(parents[person] < 0 for person in marked)
+            if not (
+                says_seed or _SEED_COLUMN.fullmatch(short_key(name)) or 2 * unlinked > len(roots)
+            ):
+                continue  # Such as the sex of each person's seed.
             if 2 * unlinked > len(marked) and not (names_seeds and unlinked < len(roots)):
                 return name, marked
     return None

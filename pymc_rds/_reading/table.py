@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._study.study import StudyError
-from .cells import text
+from .cells import Spelling, text
 from .names import header_score
 from .report import Doubt
 
@@ -43,6 +43,14 @@ class Table:
         """A column as text, with value labels for codes."""
         labels = self.labels.get(name, {})
         return [labels.get(word, word) for word in map(text, self.cells(name))]
+
+    def lacks(self, names: list[str], spelling: Spelling) -> np.ndarray:
+        """The rows that have nothing in any of these columns."""
+        blank = np.ones(len(self.rows), dtype=bool)
+        for name in names:
+            rows = np.flatnonzero(blank)
+            blank[rows] = [spelling.is_missing(text(cell)) for cell in self.frame[name].iloc[rows]]
+        return blank
 
     def rewrite(self, name: str, cells: list[Any]) -> None:
         """Replace a column by what its codes stand for."""

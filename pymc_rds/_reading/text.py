@@ -146,9 +146,11 @@ def _rows(content: str, delimiter: str) -> list[Row]:
 
 def _records(content: str, delimiter: str) -> Iterator[Row]:
     reader, start = _reader(content, delimiter), 1
+    last = content.count("\n") + 2 - content.endswith("\n")  # The empty line that `_lines` adds.
     try:
         for cells in reader:
-            if reader.line_num > start and _swallows_rows(cells, delimiter):
+            unclosed = reader.line_num == last > start and "\n" in cells[-1].strip()
+            if unclosed or (reader.line_num > start and _swallows_rows(cells, delimiter)):
                 raise csv.Error
             if any(cells) and any(map(text, cells)):
                 yield start, cells

@@ -10,7 +10,9 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from typing import Any
 
-from .cells import UNSAVED, text
+import numpy as np
+
+from .cells import UNSAVED, is_blank, is_error, text
 from .limits import (
     MAX_BYTES,
     MAX_CELLS,
@@ -20,6 +22,7 @@ from .limits import (
     check_shape,
 )
 from .options import library
+from .report import Report
 from .table import Row, Table, choose, find_header, from_rows
 
 OLD_EXCEL = b"\xd0\xcf\x11\xe0"
@@ -98,19 +101,20 @@ def _xlsx(data: bytes, archive: zipfile.ZipFile) -> Sheets:
             load_workbook(io.BytesIO(data), read_only=True, data_only=values, keep_links=False)
         )
 
-    has_formulas, cells = False, 0
+    has_formulas, has_results, cells = False, False, 0
     for name in filter(_is_xml_sheet, archive.namelist()):  # Far quicker than parsing.
         with archive.open(name) as file:
             rows = 0
             while chunk := file.read(2**24) + file.readline(2**10):
                 has_formulas = has_formulas or b"</f>" in chunk or b":f>" in chunk
+                has_results = has_results or bool(re.search(rb"</f><v>(?!0?<)", chunk))
                 rows += chunk.count(b"</c></row>")
                 cells += chunk.count(b"</c>")
                 check_limit(rows, MAX_ROWS, "rows")
                 check_limit(cells, MAX_CELLS, "cells")
     # Programs that write formulas without working them out store a 0, and ask for this.
     names = [name for name in archive.namelist() if name.endswith("workbook.xml")]
-    stale = any(b'fullCalcOnLoad="1"' in archive.read(name) for name in names)
+    stale = not has_results and any(b'fullCalcOnLoad="1"' in archive.read(name) for name in names)
 
     with book(values=True) as saved, book(values=not has_formulas) as written:
         for values, formulas in zip(saved.worksheets, written.worksheets, strict=True):
@@ -207,3 +211,29 @@ def _xlsb_errors_as_text(content: bytes) -> bytes:
         else:
             result += content[start : source.tell()]
     return bytes(result)
+
+
+def check_formulas(table: Table, roles: dict[str, list[str]], report: Report) -> None:
+    """Say so where a spreadsheet's error, and not the respondent, is why a cell has no value."""
+    for name in dict.fromkeys(name for names in roles.values() for name in names):
+        words = table.words(name)
+        unsaved = [person for person, word in enumerate(words) if word == UNSAVED]
+        report.problem(
+            f"A formula in {name!r} has no saved value",
+            unsaved,
+            "Open the workbook in a spreadsheet program and save it, or paste the values.",
+        )
+        report.doubt(
+            f"A cell in {name!r} shows a spreadsheet's error, and was taken as missing",
+            [p for p, w in enumerate(words) if is_error(w) and not is_blank(w) and w != UNSAVED],
+            "Mend the formula.",
+            words,
+        )
+        if unsaved:
+            report.stop_if_unusable()
+    for name in [] if table.typed else table.frame:
+        report.doubt(
+            f"A formula in {name!r} has no saved value, and was taken as missing",
+            np.flatnonzero(table.frame[name].to_numpy() == UNSAVED),
+            "Open the workbook in a spreadsheet program and save it.",
+        )

@@ -1,5 +1,8 @@
 """Cells that are not what they seem: value labels, errors, fillers and lists."""
 
+import re
+import zipfile
+
 import numpy as np
 import pytest
 from field import (
@@ -70,6 +73,7 @@ def test_labels_that_only_describe_codes_leave_them_alone(tmp_path, kind):
     for labels in [
         {"id": people},
         {"id": people, "recruiter": people},
+        {"id": people, "recruiter": {code: people[code] for code in (1, 2, 3)}},
         {"recruiter": {0: "Semente"}, "degree": {100: "100 or more", 999: "Refused"}},
     ]:
         assert recruiter_of(rds.read_study(save(frame, tmp_path, kind, labels))) == LINKS
@@ -204,6 +208,27 @@ def test_real_codes_are_never_taken_for_fillers(letters, data):
     own = [None, None, codes[0], codes[1], codes[6], codes[2]]
     study = rds.read_study(survey(own_coupon=own, coupon1=codes[:6], coupon2=codes[6:]))
     assert (recruiter_of(study), study.coupons.tolist()) == (LINKS, [2] * 6)
+
+
+def test_a_lone_missing_code_among_like_coupons_is_pointed_out():
+    frame = survey(coupon2=[102, 202, 302, 402, 502, 888])
+    assert "occurs once" in warned(frame, missing_codes=[888])[1]
+
+
+def test_formulas_with_saved_values(tmp_path):
+    def saved(*values):
+        frame = by_recruiter(recruiter=["=A1", None, "=A2", 2, 1, 3])
+        with zipfile.ZipFile(save(frame, tmp_path, "xlsx")) as archive:
+            parts = {name: archive.read(name) for name in archive.namelist()}
+        with zipfile.ZipFile(tmp_path / "saved.xlsx", "w") as archive:
+            for name, part in parts.items():
+                for value in values:
+                    part = re.sub(rb"</f><v( ?/>|></v>)", b"</f><v>%d</v>" % value, part, count=1)
+                archive.writestr(name, part)
+        return tmp_path / "saved.xlsx"
+
+    assert recruiter_of(rds.read_study(saved(0, 1))) == LINKS
+    assert "no saved value" in refusal(saved(0, 0))  # As programs that work nothing out save them.
 
 
 def test_a_missing_code_that_a_seed_holds_links_nobody():

@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 from babel.dates import format_date
 from field import DATES, assert_same, days, read, refusal, seeds_at, survey, warned
-from formats import save
 
 import pymc_rds as rds
 from pymc_rds._reading.months import _LANGUAGES, named_month
@@ -34,6 +33,15 @@ def test_dates_without_a_year(pattern):
     assert "without a year" in refusal(
         seeds_at(pd.date_range(DATES[0], periods=30).strftime(pattern))
     )
+
+
+def test_dates_run_together_are_not_taken_for_serials():
+    assert '"%m%d%y"' in refusal(survey(date=[40124, 40224, 40524, 40824, 41124, 41324]))
+
+
+def test_weeks_that_run_into_a_new_year():
+    assert "six figures" in refusal(seeds_at([202350, 202352, 202401, 202403]))
+    assert rds.read_study(seeds_at([202301, 202320, 202352])).times[-1] == 202352
 
 
 def test_ordinary_numbers_raise_no_alarm():
@@ -63,6 +71,7 @@ def test_other_calendars():
     assert "Hijri" in refusal(
         survey(date=[14020120, 14020128, 14020202, 14020231, 14020301, 14020305])
     )
+    assert "Hijri" in warned(survey(date=[f"02/01/{day}" for day in range(21, 27)]))[1]
     assert "Nepali" in warned(survey(date=[f"2081-02-{day}" for day in range(11, 17)]))[1]
     assert "Ethiopian" in refusal(survey(date=[f"2016-13-0{day}" for day in range(1, 7)]))
 
@@ -135,6 +144,9 @@ CLOCKS = {
     "figures": MOMENTS.strftime("%H%M").astype(int),
     "dotted": MOMENTS.strftime("%H.%M").astype(float),
     "fraction": HOURS / pd.Timedelta(days=1),
+    "with seconds": MOMENTS.strftime("%H%M%S").astype(int),
+    "sas": HOURS.total_seconds(),
+    "stata": HOURS.total_seconds() * 1000,
     "text": MOMENTS.strftime("%H:%M"),
     "duration": HOURS,
     "stamped": pd.Timestamp("1960-01-01") + HOURS,
@@ -143,16 +155,15 @@ CLOCKS = {
 
 
 @pytest.mark.parametrize("clock", CLOCKS.values(), ids=CLOCKS)
-@pytest.mark.parametrize("dates", [DATES, DATES.strftime("%d/%m/%Y")], ids=["typed", "text"])
+@pytest.mark.parametrize(
+    "dates",
+    [DATES, DATES.strftime("%d/%m/%Y"), (DATES - pd.Timestamp("1899-12-30")).days],
+    ids=["typed", "text", "serial"],
+)
 def test_time_of_day_is_not_the_studys_clock(clock, dates):
     frame = survey(date=None, time=clock, visit=dates)
     assert "time=['visit', 'time']" in refusal(frame)
     assert_same(rds.read_study(frame, time=["visit", "time"]), rds.read_study(survey(date=MOMENTS)))
-
-
-def test_seconds_since_midnight_are_not_the_studys_clock(tmp_path):
-    frame = survey(date=None, time=HOURS.total_seconds(), dia=DATES)
-    assert "times of day" in refusal(save(frame, tmp_path, "xlsx"))
 
 
 def test_a_clock_may_stand_beside_other_dates():

@@ -30,6 +30,11 @@ def test_zipped_file(tmp_path, kind):
     assert recruiter_of(rds.read_study(zipped(tmp_path, files))) == LINKS
 
 
+def test_a_quotation_mark_that_is_never_closed(tmp_path):
+    content = survey(note=list("abcdef")).to_csv(index=False).replace(",", ", ")
+    assert "row 3 is not closed" in refusal(written(tmp_path, content.replace(" b", ' "b')))
+
+
 def test_several_zipped_files(tmp_path):
     path = zipped(tmp_path, {"a.csv": "x", "b.csv": CSV})
     assert "['a.csv', 'b.csv']. Choose one with sheet=" in refusal(path)

@@ -64,6 +64,15 @@ def test_bad_conditions():
     assert "'wets'" in warned(frame, where={"site": ["north", "wets"]})[1]
 
 
+def test_an_interview_lost_to_a_slip_is_pointed_out():
+    for slip in (None, "Curtiba"):
+        frame = survey(site=["Curitiba"] * 5 + [slip])
+        assert "misspelt (1 row). See id '6'" in warned(frame, where={"site": "Curitiba"})[1]
+    for kept, other in [("site 1", "site 2"), ("eligible", "ineligible"), ("east", "west")]:
+        frame = survey(group=[kept] * 5 + [other])
+        assert "misspelt" not in warned(frame, where={"group": kept})[1]
+
+
 def test_what_spends_a_coupon():
     def coupons(make, row, **where):
         return read(joined(make(kept=1), {"id": 7} | row), where=where or {"kept": 1}).coupons[1]
@@ -210,6 +219,7 @@ OWN_CODES = ["S1", "S2", 101, 201, 102, 301]
         {"is_seed": [True, True, False, False, False, False]},
         {"Semente": ["Sim", "Sim", "Não", "Não", "Não", "Não"]},
         {"seed": [1, 1, 2, 2, 2, 2]},
+        {"Is this person a seed?": ["Yes", "Yes", "No", "No", "No", "No"]},
         {"SEED": ["x", "x", None, None, None, None]},
         {"participant_type": ["Seed", "Seed", "Recruit", "Recruit", "Recruit", "Recruit"]},
     ],
