@@ -19,8 +19,9 @@ from pymc.backends.arviz import find_constants
 from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.distribution import Distribution, _support_point
 from pymc.distributions.shape_utils import change_dist_size
+from pymc.distributions.transforms import _default_transform
 from pymc.logprob.abstract import _logprob
-from pymc.logprob.transforms import LogTransform
+from pymc.logprob.transforms import LogTransform, Transform
 from pymc.step_methods import STEP_METHODS
 from pymc.step_methods.compound import BlockedStep, Competence
 from pymc.util import get_value_vars_from_user_vars
@@ -34,7 +35,13 @@ from rich.progress import TextColumn
 from rich.table import Column
 
 # What PyMC's guides to writing a distribution or a step use, though `pymc` does not export it.
-__all__ = ["Competence", "LogTransform", "check_parameters", "get_value_vars_from_user_vars"]
+__all__ = [
+    "Competence",
+    "LogTransform",
+    "Transform",
+    "check_parameters",
+    "get_value_vars_from_user_vars",
+]
 
 # Variables
 
@@ -66,11 +73,16 @@ def is_distribution(value: Any) -> bool:
 
 
 def register_copy(
-    distribution: TensorVariable, name: str, size: tuple[int, ...] = (), dims: str | None = None
+    distribution: TensorVariable, name: str, size: tuple[int, ...] = (), **options: Any
 ) -> TensorVariable:
     """Make a variable of the current model, and leave the user's ``.dist()`` fit to use again."""
     copy = change_dist_size(distribution, size, expand=True)
-    return pm.modelcontext(None).register_rv(copy, name, dims=dims)
+    return pm.modelcontext(None).register_rv(copy, name, **options)
+
+
+def is_any_positive(distribution: TensorVariable) -> bool:
+    """Whether a distribution ranges over all positive numbers, so that PyMC would take its log."""
+    return isinstance(_default_transform(distribution.owner.op, distribution), LogTransform)
 
 
 # Callers. PyMC tells a variable or a step nothing about why it is called, or for which model.

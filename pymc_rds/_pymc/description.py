@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -94,19 +95,31 @@ def _stored_rates(model: pm.Model, rv: TensorVariable) -> StoredRates:
     design, witness = times.design, getattr(witness_of(model, rv), "name", None)
     if not isinstance(design, TermDesign):
         return StoredRates(None, list(design.grid), design.size, witness)
-    parts = [part for part in vector.owner.inputs if part.ndim][1 : 1 + len(design.terms)]
-    terms = []
-    for term, effect, written, part in zip(
-        design.terms, design.effects, times.written, parts, strict=True
-    ):
-        if _is_fixed(known := _given_observations(model, part)):
-            values = known.eval(mode="FAST_COMPILE")
-            text = shown_numbers(values if effect.labels is not None else values[0])
-        else:
-            own = is_distribution(written) and is_random(unwrapped(part))
-            text = shown_distribution(written) if own else shown(part)
-        terms.append(term._stored(effect.arguments, [text]))
+    parts = [part for part in vector.owner.inputs if part.ndim][1:]
+    texts = (
+        _vector_text(model, written, part, piece.effect.labels is None)
+        for piece, written, part in zip(design.pieces, times.written, parts, strict=False)
+    )
+    firsts = accumulate([0, *(len(term._coefficients) for term in design.terms)])
+    terms = [
+        term._stored(
+            design.pieces[first].effect.arguments, [next(texts) for _ in term._coefficients]
+        )
+        for term, first in zip(design.terms, firsts, strict=False)
+    ]
     return StoredRates(terms, None, design.size, witness)
+
+
+def _vector_text(
+    model: pm.Model, written: Any, part: TensorVariable, is_scalar: bool
+) -> str | None:
+    if part.type.shape == (0,):
+        return None
+    if _is_fixed(known := _given_observations(model, part)):
+        values = known.eval(mode="FAST_COMPILE")
+        return shown_numbers(values[0] if is_scalar else values)
+    is_ours = is_distribution(written) and is_random(unwrapped(part))
+    return shown_distribution(written) if is_ours else shown(part)
 
 
 def witness_of(model: pm.Model, times: TensorVariable) -> TensorVariable | None:

@@ -58,7 +58,7 @@ class Times:
         spread = np.zeros(self.latent.space.study.n)
         spread[self.latent.events] = weights
         gradient = self._likelihood.gradient(self._rates, spread)
-        return self.design.pull_back(vector, self._rates, gradient)
+        return self.design.pull_back(vector, gradient)
 
     def draw(self, seed: int, value: NDArray[np.int16], vector: Floats) -> Floats:
         """A wait before each informative entry."""

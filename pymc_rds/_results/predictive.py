@@ -183,7 +183,7 @@ def _scores(fitted: Fitted) -> dict[str, Any]:
     """The standard normal scores behind `Willingness`, which the posterior group leaves out."""
     for times in fitted.record.varying:
         if isinstance(design := fitted.design(times), TermDesign):
-            for effect, part in zip(design.effects, design.parts, strict=True):
+            for _, _, effect, part, _ in design.pieces:
                 if effect.has_scores:
                     _warn_of_lag(fitted)
                     vectors, name = fitted.rates(times), f"{fitted.name}_willingness_scores__"

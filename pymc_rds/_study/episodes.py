@@ -40,11 +40,17 @@ def checked_cuts(name: str, cuts: ArrayLike, positive: bool = True) -> NDArray[n
 
 
 def cut_episodes(
-    study: Entries, delays: ArrayLike, times: ArrayLike, gaps: ArrayLike, windows: bool
+    study: Entries,
+    delays: ArrayLike,
+    times: ArrayLike,
+    gaps: ArrayLike,
+    windows: bool,
+    growths: ArrayLike,
 ) -> pd.DataFrame:
     """See `Study.episodes`."""
     delays, gaps = checked_cuts("delays", delays), checked_cuts("gaps", gaps)
     times = checked_cuts("times", times, positive=False)
+    growths = checked_cuts("growths", growths)
     t, n = study.times, len(study.times)
 
     # A spell runs from a person's entry, or one of their recruitments, to their next or the end.
@@ -62,7 +68,9 @@ def cut_episodes(
     window_end = np.where(has_recruited, study.window_ends[opener], -np.inf)
 
     by_delay, by_gap = t[person, None] + delays, latest[:, None] + gaps
-    parts = [by_delay, np.broadcast_to(times, (len(person), len(times))), by_gap]
+    ranks = np.searchsorted(t, t[person], side="right")
+    sizes = np.ceil(ranks[:, None] * growths - 1e-9).clip(1, n).astype(int)
+    parts = [t[sizes - 1], by_delay, np.broadcast_to(times, (len(person), len(times))), by_gap]
     cuts = np.sort(np.hstack([*parts, window_end[:, None]] if windows else parts))
     inside = (cuts > t[opener, None]) & (cuts < t[closer, None])
     inside[:, 1:] &= cuts[:, 1:] > cuts[:, :-1]
@@ -88,6 +96,7 @@ def cut_episodes(
             "delay": since(t[person], delays),
             "recruits": (np.arange(len(person)) - np.searchsorted(person, person))[spell],
             "gap": since(latest, gaps),
+            "growth": np.searchsorted(t, start, side="right") / ranks[spell],
             **({"same_window": start < window_end[spell]} if windows else {}),
             "id": study.ids[person[spell]],
         }

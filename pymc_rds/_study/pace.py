@@ -19,6 +19,7 @@ class Cuts(NamedTuple):
     times: Sequence[float] = ()
     gaps: Sequence[float] = ()
     windows: bool = False
+    growths: Sequence[float] = ()
 
     @classmethod
     def of(cls, parts: Sequence[Cuts]) -> Cuts:
@@ -28,6 +29,7 @@ class Cuts(NamedTuple):
             sorted({cut for part in parts for cut in part.times}),
             sorted({cut for part in parts for cut in part.gaps}),
             any(part.windows for part in parts),
+            sorted({cut for part in parts for cut in part.growths}),
         )
 
 
@@ -40,7 +42,13 @@ class Now(NamedTuple):
     gap: float
 
 
-Factor = Callable[[Now], float]  # One term of the log rate.
+class Factor(NamedTuple):
+    """One term of the log rate."""
+
+    log: Callable[[Now], float]
+    cuts: Cuts = Cuts()
+    on: str = "own"
+    """Whether it acts on a person's ``own`` rate, the ``extra`` one added to it, or ``both``."""
 
 
 class Pace(NamedTuple):
@@ -56,12 +64,16 @@ class Pace(NamedTuple):
 
         ``latest`` is the time of the person's latest recruitment, or minus infinity.
         """
-        delays, times, gaps, _ = self.cuts
+        delays, times, gaps, *_ = self.cuts
         cuts = [*(entry + delay for delay in delays), *times, *(latest + gap for gap in gaps)]
+        sides = {"own"} | {factor.on for factor in self.factors} - {"both"}
         for stop in [*sorted(cut for cut in cuts if cut > now), math.inf]:
             inside = (now + stop) / 2 if stop < math.inf else 2 * abs(now) + 1
             state = Now(person, inside, inside - entry, inside - latest)
-            speed = math.exp(sum(factor(state) for factor in self.factors))
+            speed = sum(
+                math.exp(sum(each.log(state) for each in self.factors if each.on in (side, "both")))
+                for side in sides
+            )
             if speed > 0 and now + wait / speed <= stop:
                 return now + wait / speed
             if speed > 0:

@@ -288,6 +288,7 @@ class Study:
         times: ArrayLike = (),
         gaps: ArrayLike = (),
         windows: bool = False,
+        growths: ArrayLike = (),
     ) -> pd.DataFrame:
         """Cut each person's time with coupons into rows, as in start-stop survival data.
 
@@ -305,6 +306,8 @@ class Study:
         windows
             Cut where the time window of the latest recruit ends, such as their day, and add the
             column ``same_window``, which is true until then.
+        growths
+            Cut where the study reaches these multiples of its size at the person's own entry.
 
         Returns
         -------
@@ -312,7 +315,8 @@ class Study:
             ``person`` is an index into ``ids``, and ``id`` the id. A row runs from just after
             ``start`` up to ``stop``, and ``event`` says whether the person recruited someone then.
             As of its start, ``delay`` is the time since the person's entry, ``recruits`` their
-            number of recruits, and ``gap`` the time since the latest, or infinity.
+            number of recruits, ``gap`` the time since the latest, or infinity, and ``growth`` the
+            study's size over that at their entry.
 
         Examples
         --------
@@ -326,7 +330,7 @@ class Study:
         """
         ends = self.time_windows[:, 1]
         entries = Entries(self.ids, self.recruiters, self.times, ends, self.last_active)
-        return cut_episodes(entries, delays, times, gaps, windows)
+        return cut_episodes(entries, delays, times, gaps, windows, growths)
 
     def recruitment_graph(self) -> nx.DiGraph:
         """Who recruited whom (the paper's G_R), with edges from recruiter to recruit."""

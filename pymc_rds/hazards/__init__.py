@@ -1,4 +1,4 @@
-"""How fast each person recruits, and when. Terms add with ``+``, on the scale of the log rate.
+"""How fast each person recruits, and when. Terms add with ``+``.
 
 Any coefficient may be a number, a ``.dist()`` or a PyMC variable. Left out, it gets a prior that is
 centred on the paper's model of one rate.

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from itertools import accumulate, pairwise
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from .._kernels.jit import Floats, compiled
+from .._kernels.jit import Floats, compiled, inlined
 from .._study.grid import Grid, grid_of
 from .._study.pace import Cuts
 from .._study.study import Study
-from ._term import Hazard
+from .._terms.base import Coefficient
+from ._term import Effect, Hazard, HazardTerm
 
 
 class Design:
@@ -25,16 +27,28 @@ class Design:
         """The rate in each of the grid's episodes."""
         return vector[self.grid.rows]
 
-    def pull_back(self, vector: Floats, rates: Floats, gradient: Floats) -> Floats:
+    def pull_back(self, vector: Floats, gradient: Floats) -> Floats:
         """Turn a gradient in the rates into one in the vector."""
         return np.bincount(self.grid.rows, gradient, self.size)
+
+
+class Piece(NamedTuple):
+    """One coefficient of a hazard, and its place in the vector."""
+
+    term: HazardTerm
+    coefficient: Coefficient
+    effect: Effect
+    place: slice
+    basis: Floats
+    """The effect's basis, after any centring."""
 
 
 class TermDesign(Design):
     """The vector holds the overall rate, each term's coefficients, and each person's log factor.
 
-    The last are there only with `Willingness`. A rate is a product of one factor from each term's
-    table of levels, so that few exponentials are taken.
+    The last are there only with `Willingness`. An episode's rate is the sum of one or two
+    *products*, the person's own and the extra one of `Together`. A product takes one factor from
+    each of some tables of levels, so that few exponentials are taken.
     """
 
     def __init__(self, study: Study, hazard: Hazard) -> None:
@@ -43,65 +57,92 @@ class TermDesign(Design):
                 f"hazard must be a sum of terms such as hazards.flexible(), not {hazard!r}."
             )
         self.terms = hazard.terms
-        self.effects = effects = [term._effect(study) for term in self.terms]
-        if (scores := sum(effect.has_scores for effect in effects)) > 1:
-            raise ValueError("The hazard has Willingness twice; flexible() holds it. Remove one.")
+        found = [
+            (term, coefficient, effect)
+            for term in self.terms
+            for coefficient, effect in zip(term._coefficients, term._effect(study), strict=True)
+        ]
+        effects = [effect for _, _, effect in found]
+        scores = sum(effect.has_scores for effect in effects)
+        extras = sum(effect.on == "extra" and bool(effect.closed) for effect in effects)
+        if max(scores, extras) > 1:
+            twice = "Willingness" if scores > 1 else "Together"
+            raise ValueError(f"The hazard has {twice} twice; flexible() holds it. Remove one.")
         episodes = study.episodes(*Cuts.of([effect.cuts for effect in effects]))
         grid = grid_of(study, episodes)
         bounds = list(accumulate([1, *(effect.basis.shape[1] for effect in effects)]))
         super().__init__(grid, bounds[-1] + scores * study.n)
-        self.parts = [slice(*pair) for pair in pairwise(bounds)]
         self.scores = slice(bounds[-1], self.size)
 
-        # Table 0 has a level for each person, and serves every term that is constant in time.
-        tables, levels, closed = [np.zeros((study.n, bounds[-1]))], [grid.people], []
-        self.bases = []
-        for effect, part in zip(effects, self.parts, strict=True):
-            own, first = levels[0], sum(map(len, tables))
+        # Each product's first table has a level for each person, and serves every effect that is
+        # constant in time.
+        sides = ["own", "extra"][: 1 + extras]
+        tables = [np.zeros((study.n, bounds[-1])) for _ in sides]
+        levels = {side: [k * study.n + grid.people] for k, side in enumerate(sides)}
+        self.pieces, closed = [], []
+        for (term, coefficient, effect), bound in zip(found, pairwise(bounds), strict=True):
+            own, table = grid.people, tables[effect.on == "extra"]
             if effect.levels is not None:
-                own = np.asarray(effect.levels(episodes))[grid.rows]
-                tables.append(np.zeros((len(effect.basis), bounds[-1])))
-                levels.append(first + own)
+                own, first = np.asarray(effect.levels(episodes))[grid.rows], sum(map(len, tables))
+                tables.append(table := np.zeros((len(effect.basis), bounds[-1])))
                 closed += [first + level for level in effect.closed]
+                for side in sides if effect.on == "both" else [effect.on]:
+                    levels[side].append(first + own)
             centre = effect.basis[own[grid.sources[~study.is_seed]]].mean(axis=0)
-            self.bases.append(effect.basis - effect.centred * centre)
-            tables[0 if effect.levels is None else -1][:, part] = self.bases[-1]
-        table = sparse.csr_array(np.vstack(tables))
-        people = sparse.eye_array(table.shape[0], scores * study.n)
-        self._table = sparse.hstack([table, people], format="csr")
+            table[:, slice(*bound)] = basis = effect.basis - effect.centred * centre
+            self.pieces.append(Piece(term, coefficient, effect, slice(*bound), basis))
+
+        stacked = sparse.csr_array(np.vstack(tables))
+        people = sparse.eye_array(stacked.shape[0], scores * study.n)
+        self._table = sparse.hstack([stacked, people], format="csr")
         self._transposed = self._table.T.tocsr()
-        self._levels = np.column_stack(levels).astype(np.int32)
-        self._closed = np.array(closed, int)
+        self._products = []
+        for columns in levels.values():
+            rows = np.column_stack([np.arange(len(grid.rows)), *columns]).astype(np.int32)
+            self._products.append(rows[~np.isin(rows[:, 1:], closed).any(axis=1)])
+
+    def _factors(self, vector: Floats) -> Floats:
+        return np.exp(np.minimum(self._table @ vector, 700))
 
     def rates(self, vector: Floats) -> Floats:
-        factors, rates = np.exp(np.minimum(self._table @ vector, 700)), np.empty(len(self._levels))
-        factors[self._closed] = 0
-        _multiply(vector[0], factors, self._levels, rates)
+        factors, rates = self._factors(vector), np.zeros(len(self.grid.rows))
+        for products in self._products:
+            _add_products(vector[0], factors, products, rates)
         return rates
 
-    def pull_back(self, vector: Floats, rates: Floats, gradient: Floats) -> Floats:
-        by_level = np.zeros(self._table.shape[0])
-        total = _gather(rates, gradient, self._levels, by_level)
-        found = self._transposed @ by_level
-        found[0] = total / vector[0] if vector[0] else np.nan
+    def pull_back(self, vector: Floats, gradient: Floats) -> Floats:
+        factors, by_level = self._factors(vector), np.zeros(self._table.shape[0])
+        total = sum(_gather(factors, products, gradient, by_level) for products in self._products)
+        found = vector[0] * (self._transposed @ by_level)
+        found[0] = total
         return found
 
 
-@compiled
-def _multiply(overall: float, factors: Floats, levels: NDArray[np.int32], rates: Floats) -> None:
-    for episode in range(len(rates)):
-        rate = overall
-        for table in range(levels.shape[1]):
-            rate *= factors[levels[episode, table]]
-        rates[episode] = rate
+@inlined
+def _product(factors: Floats, products: NDArray[np.int32], row: int) -> float:
+    """A row of ``products`` has an episode, then its level in each table."""
+    product = 1.0
+    for column in range(1, products.shape[1]):
+        product *= factors[products[row, column]]
+    return product
 
 
 @compiled
-def _gather(rates: Floats, gradient: Floats, levels: NDArray[np.int32], by_level: Floats) -> float:
+def _add_products(
+    overall: float, factors: Floats, products: NDArray[np.int32], rates: Floats
+) -> None:
+    for row in range(len(products)):
+        rates[products[row, 0]] += overall * _product(factors, products, row)
+
+
+@compiled
+def _gather(
+    factors: Floats, products: NDArray[np.int32], gradient: Floats, by_level: Floats
+) -> float:
     total = 0.0
-    for episode in range(len(rates)):
-        slope = rates[episode] * gradient[episode]
+    for row in range(len(products)):
+        slope = _product(factors, products, row) * gradient[products[row, 0]]
         total += slope
-        for table in range(levels.shape[1]):
-            by_level[levels[episode, table]] += slope
+        for column in range(1, products.shape[1]):
+            by_level[products[row, column]] += slope
     return total

@@ -7,16 +7,21 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike, NDArray
 
-from .._study.pace import Cuts, Factor
+from .._study.pace import Factor
 from .._study.study import Study
 from .._study.traits import holds_codes, is_numeric, person_values
 from .._terms.base import checked_coefficient, label_of
 from .._terms.printing import call, shown_column
-from ._term import Effect, HazardTerm, by_person, checked_vector
+from ._term import Effect, HazardTerm, by_person, checked_vector, numbers
 
 if TYPE_CHECKING:
     import networkx as nx
+
+
+def log_degrees(degrees: ArrayLike) -> NDArray[np.float64]:
+    return np.log(np.maximum(degrees, 1))
 
 
 class Degree(HazardTerm, kind="hazards.Degree"):
@@ -35,12 +40,12 @@ class Degree(HazardTerm, kind="hazards.Degree"):
     def __init__(self, power: Any = None) -> None:
         super().__init__(None if power is None else checked_coefficient(power, "Degree's power"))
 
-    def _effect(self, study: Study) -> Effect:
-        logs = np.log(np.maximum(study.degrees, 1))
-        return Effect({}, logs[:, None], lambda pm: pm.Normal.dist(0, 0.5))
+    def _effect(self, study: Study) -> list[Effect]:
+        logs = log_degrees(study.degrees)
+        return [Effect({}, logs[:, None], lambda pm: pm.Normal.dist(0, 0.5))]
 
-    def _simulated(self, population: nx.Graph, rng: np.random.Generator) -> tuple[Cuts, Factor]:
-        logs = np.log([max(degree, 1) for _, degree in population.degree])
+    def _simulated(self, population: nx.Graph, rng: np.random.Generator) -> Factor:
+        logs = log_degrees([degree for _, degree in population.degree])
         return by_person(dict(zip(population, self.coef * (logs - logs.mean()), strict=True)))
 
 
@@ -62,12 +67,12 @@ class Willingness(HazardTerm, kind="hazards.Willingness"):
     def __init__(self, sd: Any = None) -> None:
         super().__init__(None if sd is None else checked_coefficient(sd, "Willingness's sd", 0))
 
-    def _effect(self, study: Study) -> Effect:
-        return Effect(
-            {}, np.zeros((study.n, 1)), lambda pm: pm.Exponential.dist(2), has_scores=True
-        )
+    def _effect(self, study: Study) -> list[Effect]:
+        return [
+            Effect({}, np.zeros((study.n, 1)), lambda pm: pm.Exponential.dist(2), has_scores=True)
+        ]
 
-    def _simulated(self, population: nx.Graph, rng: np.random.Generator) -> tuple[Cuts, Factor]:
+    def _simulated(self, population: nx.Graph, rng: np.random.Generator) -> Factor:
         logs = rng.normal(0, self.coef, len(population))
         return by_person(dict(zip(population, logs, strict=True)))
 
@@ -121,8 +126,8 @@ class Trait(HazardTerm, kind="hazards.Trait"):
     def _columns(self) -> tuple[Any, ...]:
         return (self.trait if isinstance(self.trait, str) else None,)
 
-    def _effect(self, study: Study) -> Effect:
-        return self._applied(person_values(study, self.trait))
+    def _effect(self, study: Study) -> list[Effect]:
+        return [self._applied(person_values(study, self.trait))]
 
     def _applied(self, trait: pd.Series) -> Effect:
         subject = f"The trait {trait.name or 'given'}"
@@ -156,13 +161,13 @@ class Trait(HazardTerm, kind="hazards.Trait"):
             has_ratio=True,
         )
 
-    def _simulated(self, population: nx.Graph, rng: np.random.Generator) -> tuple[Cuts, Factor]:
+    def _simulated(self, population: nx.Graph, rng: np.random.Generator) -> Factor:
         name = self.trait if isinstance(self.trait, str) else None
         trait = pd.Series([facts.get(name) for facts in population.nodes.values()], name=name)
         if trait.isna().any():
             raise ValueError(f"To simulate, {self!r} must name an attribute that every node has.")
         basis = self._applied(trait).basis
-        logs = (basis - basis.mean(axis=0)) @ self._numbers(basis.shape[1])
+        logs = (basis - basis.mean(axis=0)) @ numbers(self, self.coef, basis.shape[1])
         return by_person(dict(zip(population, logs, strict=True)))
 
     def _printed(self, coefs: Sequence[str | None]) -> str:

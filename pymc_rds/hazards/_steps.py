@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, ClassVar
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,8 +12,17 @@ from .._study.episodes import checked_cuts
 from .._study.grid import named
 from .._study.pace import Cuts, Factor
 from .._study.study import Study, StudyError
+from .._terms.base import Coefficient
 from .._terms.printing import call
-from ._term import Effect, HazardTerm, between_values, checked_vector, cut_labels, shown_numbers
+from ._term import (
+    Effect,
+    HazardTerm,
+    between_values,
+    checked_vector,
+    cut_labels,
+    numbers,
+    shown_numbers,
+)
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -26,60 +35,80 @@ def delays_of(study: Study) -> NDArray[np.float64]:
     return (study.times - study.times[study.recruiters])[~study.is_seed]
 
 
-class _Steps(HazardTerm):
-    """The log rate changes by one coefficient at each cut point of a clock."""
+class _Clock(NamedTuple):
+    """Something that rises with time, at whose cut points the log rate takes a step."""
 
-    _clock: ClassVar[str]  # The column of `Study.episodes`, and the field of `Now`.
-    _shares: ClassVar[Sequence[float]]  # The default cuts, as quantiles over the recruitments.
-    _scale: ClassVar[float]  # Of the default prior of a step.
+    column: str
+    """Its name in `Study.episodes`."""
+    field: str
+    """Its name in `Cuts`."""
+    default_cuts: Callable[[Study], list[float]]
+    scale: float
+    """That of the default prior of a step."""
+    label: str = "from {}"
 
-    def __init__(self, cuts: ArrayLike | None = None, steps: Any = None) -> None:
-        name = type(self).__name__
-        super().__init__(checked_vector(steps, f"The steps of {name}"))
-        positive = self._clock == "delay"
-        self.cuts = (
-            None if cuts is None else checked_cuts(f"{name}'s cuts", cuts, positive).tolist()
-        )
-        if cuts is None and np.ndim(self.coef):
-            raise ValueError(f"{name} needs cuts, one for each of its steps.")
-
-    def _values(self, study: Study) -> NDArray[np.float64]:
-        """The clock's reading at each recruitment."""
-        raise NotImplementedError
-
-    def _cut_at(self, cuts: Sequence[float]) -> Cuts:
-        return Cuts(delays=cuts) if self._clock == "delay" else Cuts(times=cuts)
-
-    def _effect(self, study: Study) -> Effect:
-        cuts = self.cuts
-        if cuts is None:
-            values, shares = self._values(study), self._shares
-            if (pieces := max(len(values) // _FEWEST_IN_A_PIECE, 2)) <= len(shares):
-                shares = (np.arange(1, pieces) / pieces).tolist()
-            cuts = between_values(values, shares).tolist()
+    def effect(self, study: Study, cuts: list[float] | None) -> Effect:
+        cuts = self.default_cuts(study) if cuts is None else cuts
         return Effect(
             {"cuts": cuts},
             np.tri(len(cuts) + 1, len(cuts), -1),
-            lambda pm: pm.StudentT.dist(nu=4, mu=0, sigma=self._scale),
-            labels=[f"from {label}" for label in cut_labels(cuts)],
-            levels=lambda episodes: np.searchsorted(cuts, episodes[self._clock], side="right"),
-            cuts=self._cut_at(cuts),
+            lambda pm: pm.StudentT.dist(nu=4, mu=0, sigma=self.scale),
+            labels=[self.label.format(label) for label in cut_labels(cuts)],
+            levels=lambda episodes: np.searchsorted(cuts, episodes[self.column], side="right"),
+            cuts=Cuts()._replace(**{self.field: cuts}),  # type: ignore[arg-type]
         )
 
-    def _simulated(self, population: nx.Graph, rng: np.random.Generator) -> tuple[Cuts, Factor]:
-        if (cuts := self.cuts) is None:
-            raise ValueError(f"To simulate, give {self!r} its cuts.")
-        logs = np.append(0, np.cumsum(self._numbers(len(cuts))))
-        return self._cut_at(cuts), lambda now: logs[
-            np.searchsorted(cuts, getattr(now, self._clock))
-        ]
-
-    def _printed(self, coefs: Sequence[str | None]) -> str:
-        return call(type(self).__name__, cuts=shown_numbers(self.cuts), steps=coefs[0])
+    def factor(self, term: HazardTerm, cuts: list[float] | None) -> Factor:
+        if cuts is None:
+            raise ValueError(f"To simulate, give {term!r} its cuts.")
+        logs = np.append(0, np.cumsum(numbers(term, term.coef, len(cuts))))
+        return Factor(
+            lambda now: logs[np.searchsorted(cuts, getattr(now, self.column))],
+            Cuts()._replace(**{self.field: cuts}),  # type: ignore[arg-type]
+        )
 
 
-class Delay(_Steps, kind="hazards.Delay"):
+def _at_quantiles(values: NDArray[np.float64], shares: Sequence[float]) -> list[float]:
+    if (pieces := max(len(values) // _FEWEST_IN_A_PIECE, 2)) <= len(shares):
+        shares = [piece / pieces for piece in range(1, pieces)]
+    return between_values(values, shares).tolist()
+
+
+def _delay_cuts(study: Study) -> list[float]:
+    return _at_quantiles(delays_of(study), (0.04, 0.12, 0.27, 0.47, 0.67, 0.84, 0.95))
+
+
+def _queue_cuts(study: Study) -> list[float]:
+    """Quantiles would miss where a queue begins, since few are recruited before that."""
+    return [1.1, 1.25, 1.5, 1.75, 2.0, 3.0] if study.n >= 8 * _FEWEST_IN_A_PIECE else []
+
+
+def _calendar_cuts(study: Study) -> list[float]:
+    return _at_quantiles(study.times[~study.is_seed], [piece / 6 for piece in range(1, 6)])
+
+
+_DELAY = _Clock("delay", "delays", _delay_cuts, 0.3)
+_QUEUE = _Clock("growth", "growths", _queue_cuts, 0.15, "from {} times")
+_CALENDAR = _Clock("start", "times", _calendar_cuts, 0.1)
+
+
+def _checked(
+    subject: str, cuts: ArrayLike | None, steps: Any, positive: bool = True
+) -> tuple[Any, Any]:
+    steps = checked_vector(steps, f"The steps of {subject}")
+    if cuts is None and np.ndim(steps):
+        raise ValueError(f"{subject} needs cuts, one for each of its steps.")
+    return None if cuts is None else checked_cuts(
+        f"{subject}'s cuts", cuts, positive
+    ).tolist(), steps
+
+
+class Delay(HazardTerm, kind="hazards.Delay"):
     """Let a person's rate change with the time since their own interview.
+
+    Where interviews are booked, recruits wait in a queue, which lengthens as the study grows. So
+    the delay is also measured on a second clock: the study's *growth*, which is its size over its
+    size at the person's interview.
 
     Parameters
     ----------
@@ -89,6 +118,12 @@ class Delay(_Steps, kind="hazards.Delay"):
     steps
         The change in the log rate at each cut. By default each is Student's t with 4 degrees of
         freedom and scale 0.3. They are recorded as ``<graph name>_delay``.
+    queue
+        The growths at which the rate changes. By default there are six, from 1.1 to 3, and none
+        in a small study or if you give ``cuts``. `simulate` does not support them.
+    queue_steps
+        The change at each of those. By default each is such a t with scale 0.15. They are recorded
+        as ``<graph name>_queue``.
 
     Examples
     --------
@@ -97,14 +132,44 @@ class Delay(_Steps, kind="hazards.Delay"):
     Delay(cuts=[3.0, 7.0, 14.0])
     """
 
-    _clock, _scale = "delay", 0.3
-    _shares = (0.04, 0.12, 0.27, 0.47, 0.67, 0.84, 0.95)
+    def __init__(
+        self,
+        cuts: ArrayLike | None = None,
+        steps: Any = None,
+        queue: ArrayLike | None = None,
+        queue_steps: Any = None,
+    ) -> None:
+        self.cuts, steps = _checked("Delay", cuts, steps)
+        self.queue, self.queue_steps = _checked("Delay's queue", queue, queue_steps)
+        super().__init__(steps)
 
-    def _values(self, study: Study) -> NDArray[np.float64]:
-        return delays_of(study)
+    @property
+    def _coefficients(self) -> tuple[Coefficient, ...]:
+        return Coefficient("delay", self.coef), Coefficient("queue", self.queue_steps)
+
+    def _effect(self, study: Study) -> list[Effect]:
+        delay = _DELAY.effect(study, self.cuts)
+        queue = _QUEUE.effect(
+            study, [] if self.queue is None and self.cuts is not None else self.queue
+        )
+        return [
+            delay._replace(arguments={**delay.arguments, "queue": queue.arguments["cuts"]}),
+            queue,
+        ]
+
+    def _simulated(self, population: nx.Graph, rng: np.random.Generator) -> Factor:
+        if self.queue:
+            raise ValueError("simulate does not support a queue. Leave it out of Delay.")
+        return _DELAY.factor(self, self.cuts)
+
+    def _printed(self, coefs: Sequence[str | None]) -> str:
+        cuts, queue = shown_numbers(self.cuts), shown_numbers(self.queue)
+        return call(
+            type(self).__name__, cuts=cuts, steps=coefs[0], queue=queue, queue_steps=coefs[1]
+        )
 
 
-class Calendar(_Steps, kind="hazards.Calendar"):
+class Calendar(HazardTerm, kind="hazards.Calendar"):
     """Let everyone's rate change over the course of the study.
 
     Hidden ties also slow a study down. So the wider the prior of the steps, the less the times say
@@ -120,11 +185,18 @@ class Calendar(_Steps, kind="hazards.Calendar"):
         freedom and scale 0.1. They are recorded as ``<graph name>_calendar``.
     """
 
-    _clock, _scale = "start", 0.1
-    _shares = (1 / 6, 2 / 6, 3 / 6, 4 / 6, 5 / 6)
+    def __init__(self, cuts: ArrayLike | None = None, steps: Any = None) -> None:
+        self.cuts, steps = _checked("Calendar", cuts, steps, positive=False)
+        super().__init__(steps)
 
-    def _values(self, study: Study) -> NDArray[np.float64]:
-        return study.times[~study.is_seed]
+    def _effect(self, study: Study) -> list[Effect]:
+        return [_CALENDAR.effect(study, self.cuts)]
+
+    def _simulated(self, population: nx.Graph, rng: np.random.Generator) -> Factor:
+        return _CALENDAR.factor(self, self.cuts)
+
+    def _printed(self, coefs: Sequence[str | None]) -> str:
+        return call(type(self).__name__, cuts=shown_numbers(self.cuts), steps=coefs[0])
 
 
 class Expiry(HazardTerm, kind="hazards.Expiry"):
@@ -148,7 +220,7 @@ class Expiry(HazardTerm, kind="hazards.Expiry"):
             raise ValueError(f"Expiry takes one length of time, not {after!r}.")
         self.after = float(checked_cuts("Expiry's length", after)[0])
 
-    def _effect(self, study: Study) -> Effect:
+    def _effect(self, study: Study) -> list[Effect]:
         start, end = study.time_windows.T
         slack = 1e-9 * np.ptp(study.times)
         delays = np.where(study.is_seed, 0, start - start[study.recruiters])
@@ -159,18 +231,25 @@ class Expiry(HazardTerm, kind="hazards.Expiry"):
                 "their dates, or use Delay, which lets the rate fall without reaching 0."
             )
         cut = self.after + (end - start).max() + 2 * slack
-        return Effect(
-            {"after": self.after},
-            np.zeros((2, 0)),
-            lambda pm: None,
-            labels=[],
-            levels=lambda episodes: (episodes["delay"] >= cut).to_numpy(np.int64),
-            cuts=Cuts(delays=[cut]),
-            closed=[1],
-        )
+        return [
+            Effect(
+                {"after": self.after},
+                np.zeros((2, 0)),
+                lambda pm: None,
+                labels=[],
+                levels=lambda episodes: (episodes["delay"] >= cut).to_numpy(np.int64),
+                cuts=Cuts(delays=[cut]),
+                closed=[1],
+                on="both",
+            )
+        ]
 
-    def _simulated(self, population: nx.Graph, rng: np.random.Generator) -> tuple[Cuts, Factor]:
-        return Cuts(delays=[self.after]), lambda now: -np.inf if now.delay > self.after else 0.0
+    def _simulated(self, population: nx.Graph, rng: np.random.Generator) -> Factor:
+        return Factor(
+            lambda now: -np.inf if now.delay > self.after else 0.0,
+            Cuts(delays=[self.after]),
+            "both",
+        )
 
     def _printed(self, coefs: Sequence[str | None]) -> str:
         return call(type(self).__name__, repr(self.after))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,10 +19,11 @@ if TYPE_CHECKING:
 
 
 class Effect(NamedTuple):
-    """A term applied to one study. Each episode falls in a *level*, which has one log rate."""
+    """A coefficient of a term, on one study. Each episode falls in a *level* of one log rate."""
 
     arguments: dict[str, Any]
-    """They rebuild the term from a saved result, with every default filled in."""
+    """They rebuild the term from a saved result, with every default filled in. Only those of a
+    term's first effect count."""
     basis: NDArray[np.float64]
     """A row for each level and a column for each coefficient. Their product is the log rate."""
     prior: Callable[[Any], Any]
@@ -36,7 +37,9 @@ class Effect(NamedTuple):
     centred: bool = True
     """Whether the log rate is shifted to average 0 over the recruitments."""
     closed: Sequence[int] = ()
-    """Levels in which nobody can recruit."""
+    """Levels in which the rate is 0."""
+    on: Literal["own", "extra", "both"] = "own"
+    """A rate is a person's own, plus the extra one of `Together`. This says which is multiplied."""
     has_scores: bool = False
     """Whether the coefficient multiplies an unknown standard normal score for each person."""
     has_ratio: bool = False
@@ -54,8 +57,8 @@ class Hazard(Sum):
                     f"To simulate, every coefficient must be a number, and that of {term!r} is "
                     "not. Give numbers, as in Degree(-0.5) + Delay([7, 14], [0.5, -1])."
                 )
-        parts = [term._simulated(population, rng) for term in self.terms]
-        return Pace(Cuts.of([cuts for cuts, _ in parts]), [factor for _, factor in parts])
+        factors = [term._simulated(population, rng) for term in self.terms]
+        return Pace(Cuts.of([factor.cuts for factor in factors]), factors)
 
 
 class HazardTerm(Term, Hazard):
@@ -69,23 +72,25 @@ class HazardTerm(Term, Hazard):
     def _coefficients(self) -> tuple[Coefficient, ...]:
         return (Coefficient(self._label, self.coef),)
 
-    def _effect(self, study: Study) -> Effect:
+    def _effect(self, study: Study) -> Sequence[Effect]:
+        """One effect for each of `_coefficients`."""
         raise NotImplementedError
 
-    def _simulated(self, population: nx.Graph, rng: np.random.Generator) -> tuple[Cuts, Factor]:
+    def _simulated(self, population: nx.Graph, rng: np.random.Generator) -> Factor:
         raise NotImplementedError
 
     def _printed(self, coefs: Sequence[str | None]) -> str:
         return call(type(self).__name__, *filter(None, coefs))
 
     def __repr__(self) -> str:
-        return self._printed([shown_numbers(self.coef)])
+        return self._printed([shown_numbers(each.value) for each in self._coefficients])
 
-    def _numbers(self, count: int) -> NDArray[np.float64]:
-        """A fixed coefficient, as so many numbers."""
-        if np.shape(self.coef) not in ((), (count,)):
-            raise ValueError(f"{self!r} needs {count} coefficients, not {len(self.coef)}.")
-        return np.broadcast_to(np.asarray(self.coef, float), count)
+
+def numbers(term: HazardTerm, coef: Any, count: int) -> NDArray[np.float64]:
+    """A fixed coefficient of a term, as so many numbers."""
+    if np.shape(coef) not in ((), (count,)):
+        raise ValueError(f"{term!r} needs {count} coefficients, not {len(coef)}.")
+    return np.broadcast_to(np.asarray(coef, float), count)
 
 
 def checked_vector(coef: Any, subject: str) -> Any:
@@ -114,9 +119,9 @@ def shown_numbers(value: Any) -> str | None:
     return repr(np.asarray(value).tolist())
 
 
-def by_person(values: dict[Hashable, float]) -> tuple[Cuts, Factor]:
+def by_person(values: dict[Hashable, float]) -> Factor:
     """For `simulate`, a log rate that each person keeps throughout."""
-    return Cuts(), lambda now: values[now.person]
+    return Factor(lambda now: values[now.person])
 
 
 def between_values(values: NDArray[np.float64], shares: Sequence[float]) -> NDArray[np.float64]:
