@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -11,6 +12,7 @@ from .._kernels.blocks import BLOCKS_ACCEPTED, Schedule, Scratch, run_blocks
 from .._kernels.jit import Floats
 from .._kernels.linear import new_linear
 from .._kernels.moves import run
+from .._kernels.scans import Pairs, begin_scans, link_pairs, new_pairs, scan
 from .._kernels.timing import measure
 from .._kernels.varying import ONE_RATE, Varying
 from .._kernels.weights import Weights, build
@@ -20,6 +22,8 @@ from .space import GraphSpace
 SWEEPS = 12  # Proposals for each tie in a draw from the prior, before any tuning.
 UNTUNED_SWEEPS = 100  # For a draw that no tuning will check, so it is generous.
 SPARE_TIES = 16  # Added to the number of ties wherever it sets a number of proposals.
+_PAIRS_FOR_A_TIE = 25  # Up to here, scans of all pairs cost less than proposals.
+_MOST_PAIRS = 8_000_000
 _LONGEST_CALL = 1_000_000  # Proposals between chances for Ctrl-C.
 
 
@@ -37,6 +41,7 @@ class Walker:
         order = np.zeros(space.shape[0], np.int32)
         self._scratch = Scratch(self._bare.copy(), new_linear(n), self._s, order)
         self._level, self._varying = new_linear(n), ONE_RATE
+        self._pairs: Pairs | None = None
         if coefs is not None:
             self.set_coefs(coefs)
 
@@ -148,6 +153,8 @@ class Walker:
         if watch:
             watch()
         for _ in range(100):
+            if self._scans_pay(self.n_ties):
+                return self._draw_by_scans(sweeps, watch)
             before = self.n_ties + SPARE_TIES
             self.wander(3 * before, self.toggle_share(self.n_ties))
             if 0.8 < (self.n_ties + SPARE_TIES) / before < 1.25:
@@ -159,6 +166,28 @@ class Walker:
             if watch:
                 watch()
 
+    def _scans_pay(self, n_ties: int) -> bool:
+        weights, pairs = self.weights, math.comb(self.graph.n, 2)
+        if weights.pendant_power != 1 or weights.reads_graph or weights.per_tie > -1:
+            return False  # Scans have no swaps, so a lone tie must be likely to be cut.
+        return pairs <= min(_PAIRS_FOR_A_TIE * (n_ties + SPARE_TIES), _MOST_PAIRS)
+
+    def _draw_by_scans(self, sweeps: float, watch: Callable[[], None] | None) -> None:
+        """A scan redraws every pair, so it does the work of two sweeps or more."""
+        if self._pairs is None:
+            self._pairs = new_pairs(self.space.new_graph(), self.weights)
+        pairs = self._pairs
+        begin_scans(self.graph, self.weights, pairs)
+        scans = sweeps * min(max(2000 / max(len(pairs.tied), 1), 0.5), 2)  # Few pairs cost nothing.
+        # Ties turn over as slowly as ends are seldom free. The root is about 1 / (1 - saturation).
+        scans *= min(max(math.sqrt(pairs.odds.mean() * self.space.n_stubs) / 5, 1), 10)
+        for part in (0.5, 0.5) if watch else (1.0,):
+            scan(self.weights, pairs, self.stream, math.ceil(part * scans))
+            self.clear()
+            link_pairs(self.graph, pairs)
+            if watch:
+                watch()
+
 
 def compile_kernels(space: GraphSpace, coefs: Sequence[float]) -> None:
     """Compile the kernels, or load them from the cache."""
@@ -166,4 +195,7 @@ def compile_kernels(space: GraphSpace, coefs: Sequence[float]) -> None:
     walker.load(walker.ties)
     walker.measure()
     walker.wander(1, 0.5)
+    if walker._scans_pay(space.shape[0]):
+        walker._draw_by_scans(1, None)
+        walker.clear()
     walker.sample(1.0, np.zeros(space.study.n), 1, 1, 0.5)
