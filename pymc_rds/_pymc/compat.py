@@ -80,9 +80,9 @@ def register_copy(
     return pm.modelcontext(None).register_rv(copy, name, **options)
 
 
-def is_any_positive(distribution: TensorVariable) -> bool:
-    """Whether a distribution ranges over all positive numbers, so that PyMC would take its log."""
-    return isinstance(_default_transform(distribution.owner.op, distribution), LogTransform)
+def default_transform(distribution: TensorVariable) -> Transform | None:
+    """The transform that PyMC would give a variable, which a rescaled one must keep."""
+    return _default_transform(distribution.owner.op, distribution)
 
 
 # Callers. PyMC tells a variable or a step nothing about why it is called, or for which model.

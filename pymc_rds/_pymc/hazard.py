@@ -11,29 +11,10 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from .._terms.base import is_variable
-from ..hazards._design import TermDesign
-from ..hazards._term import Effect, HazardTerm, numbers
-from .compat import Transform, is_any_positive, is_distribution, register_copy
-
-
-class _Softplus(Transform):
-    """Keeps a number positive, and is a straight line above about 0.2.
-
-    On the log scale, an SD that multiplies many scores is far stiffer where it is large than where
-    it is small, and NUTS diverges. On its own scale it is equally stiff everywhere.
-    """
-
-    name, ndim_supp = "softplus", 0
-    _KNEE = 0.1
-
-    def forward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
-        return value + self._KNEE * pt.log1mexp(-value / self._KNEE)
-
-    def backward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
-        return self._KNEE * pt.softplus(value / self._KNEE)
-
-    def log_jac_det(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
-        return -pt.softplus(-value / self._KNEE)
+from ..hazards._design import Piece, TermDesign
+from ..hazards._term import numbers
+from .compat import is_distribution, register_copy
+from .transforms import scaled
 
 
 def hazard_vector(
@@ -41,12 +22,13 @@ def hazard_vector(
 ) -> tuple[TensorVariable, list[Any]]:
     """The vector that a design takes, and each coefficient with its default filled in."""
     parts, scores, written, seen = [pt.atleast_1d(rate)], [], [], Counter[str]()
-    for term, (label, coef), effect, _, _ in design.pieces:
+    for piece in design.pieces:
+        (label, coef), effect = piece.coefficient, piece.effect
         label = f"{prefix}_{label}"
         seen[label] += 1
         name = label if seen[label] == 1 else f"{label}_{seen[label]}"
         written.append(effect.prior(pm) if coef is None else coef)
-        parts.append(_coefficient(name, term, effect, written[-1]))
+        parts.append(_coefficient(name, piece, written[-1]))
         if effect.has_scores:
             # PyMC keeps a name like this out of the posterior, which needs no row for each person.
             normal = pm.Normal(f"{prefix}_willingness_scores__", shape=len(effect.basis))
@@ -54,7 +36,8 @@ def hazard_vector(
     return pt.concatenate([pt.cast(part, "float64") for part in parts + scores]), written
 
 
-def _coefficient(name: str, term: HazardTerm, effect: Effect, coef: Any) -> TensorVariable:
+def _coefficient(name: str, piece: Piece, coef: Any) -> TensorVariable:
+    term, effect = piece.term, piece.effect
     count = effect.basis.shape[1]
     if not count:
         return pt.constant(np.zeros(0))
@@ -68,13 +51,9 @@ def _coefficient(name: str, term: HazardTerm, effect: Effect, coef: Any) -> Tens
         dims = model.name_for(f"{name}_level")
         model.add_coord(dims, np.array(effect.labels))
     if is_distribution(coef):
-        options = (
-            {"default_transform": _Softplus()}
-            if effect.has_scores and is_any_positive(coef)
-            else {}
-        )
         size = () if coef.ndim or not dims else (count,)
-        coef = register_copy(coef, name, size, dims=dims, **options)
+        scale = piece.spread if size or coef.ndim else piece.spread[0]
+        coef = register_copy(coef, name, size, dims=dims, **scaled(coef, scale, effect.has_scores))
     vector = coef if coef.ndim else pt.atleast_1d(coef) if count == 1 else pt.full(count, coef)
     if effect.has_ratio:
         pm.Deterministic(f"{name}_hazard_ratio", pt.exp(vector if dims else vector[0]), dims=dims)

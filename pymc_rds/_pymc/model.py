@@ -13,6 +13,7 @@ from ..priors import Prior
 from .compat import register_copy
 from .rate_prior import checked_rate_prior
 from .times import RecruitmentTimes
+from .transforms import scaled
 from .variables import LatentGraph
 
 
@@ -43,6 +44,8 @@ def build_model(
     """
     require_recruitment(study)
     with pm.Model(model=None) as model:
-        rate = register_copy(checked_rate_prior(study, rate_prior), "rate")
+        distribution = checked_rate_prior(study, rate_prior)
+        options = {} if hazard is None else scaled(distribution, 2 / (~study.is_seed).sum() ** 0.5)
+        rate = register_copy(distribution, "rate", **options)
         RecruitmentTimes("waits", LatentGraph("G", study, prior), rate, hazard=hazard)
     return model

@@ -31,7 +31,7 @@ class Times:
         self.name, self.latent, self.design, self.written = name, latent, design, written
         self._likelihood = VaryingLikelihood(latent.space.study, design.grid, latent.space.shape[0])
         self._graph = self._vector = b""
-        self._rates = np.zeros(0)
+        self._rates, self._is_valid = np.zeros(0), False
 
     def __str__(self) -> str:
         return self.name
@@ -43,7 +43,8 @@ class Times:
             self._graph = key
         if (key := vector.tobytes()) != self._vector:
             self._vector, self._rates = key, self.design.rates(np.array(vector))
-        return bool(0 <= self._rates.min() <= self._rates.max() < 1e300)
+            self._is_valid = bool(0 <= self._rates.min() <= self._rates.max() < 1e300)
+        return self._is_valid
 
     def pointwise(self, value: NDArray[np.int16], vector: Floats) -> Floats:
         """The log likelihood of each informative entry."""

@@ -59,11 +59,17 @@ def check_history(history: History) -> list[Finding]:
     if history.n_windows < FEWEST_WINDOWS:
         why = "There are too few distinct times to judge."
         return [_skipped(check, why) for check in ("waits", "drift", "delay", "degree", "together")]
-    gaps, together = history.residuals(), check_together(history)
+    gaps, together = history.residuals(), check_together(history.recruiting)
     waits = check_waits(gaps, together.result == "fail")
     if len(history.waits) > history.study.n and (gaps == 0).sum() > 1:
         waits = _skipped("waits", "People share exact times. Let read_study spread them, to judge.")
-    return [waits, check_drift(gaps), check_delay(history), check_degree(history), together]
+    return [
+        waits,
+        check_drift(gaps),
+        check_delay(history.recruiting),
+        check_degree(history.recruiting),
+        together,
+    ]
 
 
 def check_waits(residuals: Floats, in_groups: bool) -> Finding:

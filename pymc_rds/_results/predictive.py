@@ -183,11 +183,11 @@ def _scores(fitted: Fitted) -> dict[str, Any]:
     """The standard normal scores behind `Willingness`, which the posterior group leaves out."""
     for times in fitted.record.varying:
         if isinstance(design := fitted.design(times), TermDesign):
-            for _, _, effect, part, _ in design.pieces:
-                if effect.has_scores:
+            for piece in design.pieces:
+                if piece.effect.has_scores:
                     _warn_of_lag(fitted)
                     vectors, name = fitted.rates(times), f"{fitted.name}_willingness_scores__"
-                    scores = vectors[..., design.scores] / vectors[..., part]
+                    scores = vectors[..., design.scores] / vectors[..., piece.place]
                     return {name: (("chain", "draw", f"{name}_dim_0"), scores)}
     return {}
 

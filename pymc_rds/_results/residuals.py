@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from .._kernels.jit import Floats
 from .._sampling.times import VaryingLikelihood
 from .._study.grid import Grid, grid_of
-from .._study.likelihood import Ties
+from .._study.likelihood import NO_TIES, Ties
 from .._study.simultaneous import turns
 from .._study.study import Study
 
@@ -56,6 +56,8 @@ class History:
         self._moments = np.concatenate([grid.first, grid.last, moments])
         self._steps = np.concatenate([opening, -closing, *sizes]) / len(graphs)
         self.total = self.hazard()
+        self.recruiting = self
+        """The history whose hazards say who recruits."""
 
     @property
     def n_windows(self) -> float:
@@ -142,6 +144,8 @@ def history_of(
     start, end = study.time_windows.T
     if grid is not None:
         history = History(study, grid, graphs, rates)
+        # Rates that vary are fitted to who recruits in the recruitment graph alone.
+        history.recruiting = History(study, grid, [NO_TIES], [np.mean(rates, axis=0)])
         if rng is not None:
             history.waits = _respaced(history, rng)
     else:

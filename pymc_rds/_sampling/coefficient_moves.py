@@ -54,7 +54,7 @@ class CoefficientMoves:
         far = self._jump(*proposals.anywhere(self._x, chain.rng), tune)
         outcomes = [far]
         # Small steps matter where far ones fail, or cannot move a whole number.
-        if self._far_rate < 0.45 or self.coordinates.discrete.any() or chain.rng.random() < 0.25:
+        if self._far_rate < 0.45 or self.coordinates.discrete.any() or chain.rng.random() < 0.1:
             near = self._jump(*proposals.nearby(self._x, self._jump_scale.value, chain.rng), tune)
             outcomes.append(near)
             if tune:

@@ -39,18 +39,22 @@ class VaryingLikelihood:
         """Take on a graph. Loops, such as padding, are skipped."""
         if len(ties) + len(self.graph.fixed) // 2 > len(self.graph.edges.losses):
             raise ValueError("This graph has more ties than the study's degrees allow.")
+        self._filled: Floats | None = None  # The rates whose hazards both graphs hold.
         count_susceptible(self.graph, np.array(ties, np.int16).ravel())
 
     def pointwise(self, rates: Floats) -> Floats:
         """The log likelihood of each entry, given the rate in each episode."""
         found = np.empty(len(self._bare_s))
         fill_pointwise(self.graph, self.bare, rates, self._bare_s, found)
+        self._filled = rates
         return found
 
     def gradient(self, rates: Floats, weights: Floats) -> Floats:
-        """The gradient in the rates of ``weights @ pointwise``."""
+        """The gradient in the rates of ``weights @ pointwise``. The array must not have changed."""
         found = np.zeros(len(rates))
-        self.pointwise(rates)
+        if rates is not self._filled:
+            self.pointwise(rates)
+        self._filled = None
         add_gradient(self.graph, self.bare, rates, weights, found)
         return found
 
@@ -71,7 +75,7 @@ class VaryingLikelihood:
 
     def hazard(self, rates: Floats, bare: bool = False) -> Floats:
         """A view of H at each moment, or of H0."""
-        side = self.bare if bare else self.graph
+        side, self._filled = self.bare if bare else self.graph, None
         fill_hazard(self.grid, side.edges, rates, side.hazard)
         return side.hazard[:-1]
 

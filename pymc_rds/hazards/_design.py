@@ -41,6 +41,8 @@ class Piece(NamedTuple):
     place: slice
     basis: Floats
     """The effect's basis, after any centring."""
+    spread: Floats
+    """About how far the recruitments let each entry of the coefficient move."""
 
 
 class TermDesign(Design):
@@ -88,21 +90,28 @@ class TermDesign(Design):
                 closed += [first + level for level in effect.closed]
                 for side in sides if effect.on == "both" else [effect.on]:
                     levels[side].append(first + own)
-            centre = effect.basis[own[grid.sources[~study.is_seed]]].mean(axis=0)
+            seen = own[grid.sources[~study.is_seed]]
+            centre = effect.basis[seen].mean(axis=0)
             table[:, slice(*bound)] = basis = effect.basis - effect.centred * centre
-            self.pieces.append(Piece(term, coefficient, effect, slice(*bound), basis))
+            squares = (basis[seen] ** 2).sum(axis=0) + 4 * (basis**2).max(axis=0)
+            spread = 2 / np.sqrt(np.where(squares > 0, squares, len(seen)))
+            self.pieces.append(Piece(term, coefficient, effect, slice(*bound), basis, spread))
 
         stacked = sparse.csr_array(np.vstack(tables))
         people = sparse.eye_array(stacked.shape[0], scores * study.n)
         self._table = sparse.hstack([stacked, people], format="csr")
         self._transposed = self._table.T.tocsr()
+        self._last = b"", np.zeros(0)
         self._products = []
         for columns in levels.values():
-            rows = np.column_stack([np.arange(len(grid.rows)), *columns]).astype(np.int32)
+            # Unsigned indices spare numba's test for negative ones.
+            rows = np.column_stack([np.arange(len(grid.rows)), *columns]).astype(np.uint32)
             self._products.append(rows[~np.isin(rows[:, 1:], closed).any(axis=1)])
 
     def _factors(self, vector: Floats) -> Floats:
-        return np.exp(np.minimum(self._table @ vector, 700))
+        if (key := vector.tobytes()) != self._last[0]:
+            self._last = key, np.exp(np.minimum(self._table @ vector, 700))
+        return self._last[1]
 
     def rates(self, vector: Floats) -> Floats:
         factors, rates = self._factors(vector), np.zeros(len(self.grid.rows))
@@ -119,7 +128,7 @@ class TermDesign(Design):
 
 
 @inlined
-def _product(factors: Floats, products: NDArray[np.int32], row: int) -> float:
+def _product(factors: Floats, products: NDArray[np.uint32], row: int) -> float:
     """A row of ``products`` has an episode, then its level in each table."""
     product = 1.0
     for column in range(1, products.shape[1]):
@@ -129,7 +138,7 @@ def _product(factors: Floats, products: NDArray[np.int32], row: int) -> float:
 
 @compiled
 def _add_products(
-    overall: float, factors: Floats, products: NDArray[np.int32], rates: Floats
+    overall: float, factors: Floats, products: NDArray[np.uint32], rates: Floats
 ) -> None:
     for row in range(len(products)):
         rates[products[row, 0]] += overall * _product(factors, products, row)
@@ -137,7 +146,7 @@ def _add_products(
 
 @compiled
 def _gather(
-    factors: Floats, products: NDArray[np.int32], gradient: Floats, by_level: Floats
+    factors: Floats, products: NDArray[np.uint32], gradient: Floats, by_level: Floats
 ) -> float:
     total = 0.0
     for row in range(len(products)):

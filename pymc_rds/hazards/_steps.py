@@ -88,8 +88,8 @@ def _calendar_cuts(study: Study) -> list[float]:
 
 
 _DELAY = _Clock("delay", "delays", _delay_cuts, 0.3)
-_QUEUE = _Clock("growth", "growths", _queue_cuts, 0.15, "from {} times")
-_CALENDAR = _Clock("start", "times", _calendar_cuts, 0.1)
+_QUEUE = _Clock("growth", "growths", _queue_cuts, 0.3, "from {} times")
+_CALENDAR = _Clock("start", "times", _calendar_cuts, 0.07)
 
 
 def _checked(
@@ -122,7 +122,7 @@ class Delay(HazardTerm, kind="hazards.Delay"):
         The growths at which the rate changes. By default there are six, from 1.1 to 3, and none
         in a small study or if you give ``cuts``. `simulate` does not support them.
     queue_steps
-        The change at each of those. By default each is such a t with scale 0.15. They are recorded
+        The change at each of those. By default they have the same prior. They are recorded
         as ``<graph name>_queue``.
 
     Examples
@@ -182,7 +182,7 @@ class Calendar(HazardTerm, kind="hazards.Calendar"):
         up to five, with as many recruitments in each piece.
     steps
         The change in the log rate at each cut. By default each is Student's t with 4 degrees of
-        freedom and scale 0.1. They are recorded as ``<graph name>_calendar``.
+        freedom and scale 0.07. They are recorded as ``<graph name>_calendar``.
     """
 
     def __init__(self, cuts: ArrayLike | None = None, steps: Any = None) -> None:

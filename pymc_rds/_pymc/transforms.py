@@ -1,0 +1,68 @@
+"""Put a hazard's variables on scales that NUTS can sample from its first step.
+
+NUTS begins as if every variable had an SD of 1. People's scores do, but a coefficient's is about one
+over the root of the number of recruitments, and the first hundred draws would cost more than all
+the others. The posterior is the same on any scale.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from numpy.typing import ArrayLike
+from pytensor.tensor import TensorVariable
+
+from .compat import LogTransform, Transform, default_transform
+
+
+class _Softplus(Transform):
+    """Keeps a number positive, and is a straight line above about 0.2.
+
+    On the log scale, an SD that multiplies many scores is far stiffer where it is large than where
+    it is small, and NUTS diverges. On its own scale it is equally stiff everywhere.
+    """
+
+    _KNEE = 0.1
+
+    def forward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
+        return value + self._KNEE * pt.log1mexp(-value / self._KNEE)
+
+    def backward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
+        return self._KNEE * pt.softplus(value / self._KNEE)
+
+    def log_jac_det(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
+        return -pt.softplus(-value / self._KNEE)
+
+
+class _Scaled(Transform):
+    """Another transform or none, then a division by a constant."""
+
+    name, ndim_supp = "scaled", 0
+
+    def __init__(self, inner: Transform | None, scale: ArrayLike) -> None:
+        self._inner, self._scale = inner, np.asarray(scale, float)
+
+    def forward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
+        return (self._inner.forward(value, *inputs) if self._inner else value) / self._scale
+
+    def backward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
+        value = value * self._scale
+        return self._inner.backward(value, *inputs) if self._inner else value
+
+    def log_jac_det(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
+        inner = (
+            self._inner.log_jac_det(value * self._scale, *inputs)
+            if self._inner
+            else pt.zeros_like(value)
+        )
+        return inner + np.log(self._scale)
+
+
+def scaled(distribution: TensorVariable, scale: ArrayLike, is_sd: bool = False) -> dict[str, Any]:
+    """The keyword that gives a variable this scale. A discrete or bounded one is left as it is."""
+    inner = default_transform(distribution)
+    if not distribution.dtype.startswith("float") or not isinstance(inner, LogTransform | None):
+        return {}
+    return {"default_transform": _Scaled(_Softplus() if inner and is_sd else inner, scale)}
