@@ -92,10 +92,11 @@ def codes(cells: Sequence[Any], name: str = "", report: Report | None = None) ->
 def loose(code: str) -> str:
     """What is left of a code without letter case, leading zeros and number formatting."""
     code = unicodedata.normalize("NFKC", code).casefold()
-    if match := _GROUPED.fullmatch(code):
-        code = code.replace(match[1], "")
-    if match := _WHOLE.fullmatch(code):
-        code = match[1]
+    if code[-1:].isdigit() and not code[0].isalpha() and not code.isdigit():
+        if match := _GROUPED.fullmatch(code):
+            code = code.replace(match[1], "")
+        if match := _WHOLE.fullmatch(code):
+            code = match[1]
     return (code.lstrip("0") or "0") if code.isdigit() else "".join(code.split())
 
 

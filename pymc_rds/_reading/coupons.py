@@ -106,8 +106,10 @@ def _split_lists(rows: list[list[str]], redeemed: set[str], spelling: Spelling) 
             return [part.strip() for part in re.split("[;|]", cell)]
         return _SEPARATORS.split(re.sub(r"""^c?[\[({]|[\])}]$|['"]""", "", cell))
 
-    lists = {cell: parts(cell) for row in rows for cell in row if not cell.isalnum()}
+    lists = {cell: parts(cell) for row in rows for cell in row if re.search(r"[^\w-]", cell)}
     lists = {cell: found for cell, found in lists.items() if found != [cell]}
+    if not lists:
+        return rows
     if redeemed:
         whole = redeemed & set(map(loose, lists))
         split = redeemed & {loose(part) for found in lists.values() for part in found}
@@ -129,7 +131,8 @@ def _fillers(
     rows: list[list[str]], uses: Counter[str], marks: set[str], redeemed: Counter[str]
 ) -> set[str]:
     """Values such as 999, X or "void", known by recurring or by being unlike the real codes."""
-    doubled = Counter(c for row in rows for c, count in Counter(row).items() if count > 1)
+    repeats = (Counter(row) for row in rows if len(set(row)) < len(row))
+    doubled = Counter(code for row in repeats for code, count in row.items() if count > 1)
     codes = [code for code in uses if code not in marks]
     real = [code for code in codes if uses[code] == 1 and redeemed[loose(code)]]
     figured = [c for c in codes if re.search(r"\d", c) and not _ROUND_CODE.fullmatch(c)]

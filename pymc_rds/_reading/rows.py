@@ -110,7 +110,7 @@ def doubt_left_out(
         }
         report.doubt(
             f"An interview was left out only because its {name!r} is empty or seems misspelt",
-            [row for row in np.flatnonzero(close & ~rows) if words[row] in odd],
+            [row for row in np.flatnonzero(close & ~rows).tolist() if words[row] in odd],
             "If it belongs to the study, correct the cell or add its value to where=...",
         )
     table.doubts += report.doubts
