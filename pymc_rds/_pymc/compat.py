@@ -1,7 +1,7 @@
 """Every use of PyMC's internals, with its reason, and what differs between its versions.
 
 No other module imports from PyMC's subpackages, which ruff checks, or looks at its callers.
-docs/architecture.md names, for each use, the test that reaches it through PyMC itself.
+docs/development/architecture.md names, for each use, the test that reaches it through PyMC itself.
 """
 
 from __future__ import annotations
