@@ -283,6 +283,7 @@ def read_study(
         time_unit=clock.unit if recorded.in_days else time_unit or "time unit",
         label=label,
         columns={role: ", ".join(names) for role, names in roles.items()},
+        notes=report.notes(),
     )
     report.warn()
     return study

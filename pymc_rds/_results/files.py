@@ -184,6 +184,7 @@ def _only_traits(record: Record, kept: list[Any]) -> Record:
         time_unit=old.time_unit,
         label=old.label,
         columns=old.columns,
+        notes=old.notes,
     )
     varying = {
         name: rates._replace(terms=rates.terms and [term.keeping(kept) for term in rates.terms])

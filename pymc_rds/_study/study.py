@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -95,6 +95,8 @@ class Study:
         A short name, such as that of the file.
     columns
         The column of the source that was used for each role.
+    notes
+        What was repaired or doubted on reading, as sentences with counts and no ids or answers.
 
     Raises
     ------
@@ -119,6 +121,7 @@ class Study:
     time_windows: NDArray[np.float64]
     time_unit: str
     label: str
+    notes: tuple[str, ...] = ()  # Also for a pickled study that has none.
     _traits: pd.DataFrame
     _repairs: pd.DataFrame
     _columns: dict[str, str]
@@ -137,6 +140,7 @@ class Study:
         time_unit: str = "time unit",
         label: str = "",
         columns: Mapping[str, str] | None = None,
+        notes: Sequence[str] = (),
     ) -> None:
         names = np.array([str(name) for name in ids], dtype=object)
         n = len(names)
@@ -174,6 +178,7 @@ class Study:
                 time_windows=_numbers("time_windows", windows, (n, 2)),
                 time_unit=time_unit,
                 label=label,
+                notes=(notes,) if isinstance(notes, str) else tuple(map(str, notes)),
                 _traits=(
                     pd.DataFrame(index=index) if traits is None else traits.set_axis(index).copy()
                 ),

@@ -60,6 +60,23 @@ def test_immutable_also_when_copied(clone):
     pd.testing.assert_frame_equal(study.repairs, original.repairs)
 
 
+def test_notes_count_what_was_found_and_quote_nobody():
+    frame = table(
+        id=["Ann", "Bea", "Cal", "Dov", "Eli"],
+        recruiter=[None, "Ann", "Ann", "Zed", None],
+        degree=[4, 999, None, 10, 3],
+        hiv=["positive"] * 4 + ["negative"],
+    )
+    study = read(frame, where={"hiv": "positive"})
+    assert study.notes == (
+        "The choice of rows left out 1 row.",
+        "1 x made a seed because no recruiter was found.",
+        "1 x missing degree filled in.",
+        "A degree may be a code for no answer, but was kept (1 row).",
+    )
+    assert rds.Study(**VALID).notes == rds.read_study(table()).notes == ()
+
+
 def test_the_callers_arrays_stay_theirs():
     times = np.array([0.0, 1, 2])
     study = rds.Study(**VALID | {"times": times})
@@ -76,3 +93,16 @@ def test_notebook_view_escapes_text_and_shows_no_answers():
         assert f"&lt;{tag}&gt;" in page
     assert "positive" not in page + repr(study)
     assert "made_seed: 1" in page
+
+
+@pytest.mark.parametrize("traits", [True, False])
+def test_notes_are_saved_with_a_result(tmp_path, traits):
+    from made_results import built
+
+    from pymc_rds._results.fitted import Fitted
+
+    study = read(table(degree=[4, None, 8, 10, 3], age=range(5)))
+    rds.save(built(study, [[]]), tmp_path / "result.nc", traits=traits)
+    assert Fitted(rds.load(tmp_path / "result.nc")).study.notes == (
+        "1 x missing degree filled in.",
+    )
