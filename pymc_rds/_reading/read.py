@@ -270,7 +270,7 @@ def read_study(
     order = entries.order
     position = np.append(np.argsort(order), -1)
     with within_memory(label):
-        traits = _traits(table, roles, replace(spelling, missing=declared), kept.all())
+        traits = _traits(table, roles, replace(spelling, missing=declared), not left_out.rows)
     study = Study(
         [report.ids[person] for person in order],
         position[np.array(forest.parents)[order]],
