@@ -127,8 +127,10 @@ def _drop(
 
 
 @inlined
-def _flip(graph: Graph, weights: Weights, near: Near, linear: Linear, rng: Stream) -> bool:
-    """Toggle a pair of people chosen uniformly, whatever their stubs.
+def _flip(
+    graph: Graph, weights: Weights, near: Near, linear: Linear, rng: Stream, is_match: bool
+) -> bool:
+    """Toggle a pair of people chosen uniformly from all, or from the matches, whatever their stubs.
 
     ::
 
@@ -137,7 +139,11 @@ def _flip(graph: Graph, weights: Weights, near: Near, linear: Linear, rng: Strea
     Where degrees approach n, most free stubs belong to people who are tied to each other already,
     and pairs chosen through stubs are nearly all blocked.
     """
-    a, b = below(rng, graph.n), below(rng, graph.n)
+    if is_match:
+        row = below(rng, len(near.matches))
+        a, b = int(near.matches[row, 0]), int(near.matches[row, 1])
+    else:
+        a, b = below(rng, graph.n), below(rng, graph.n)
     # Someone with no free stub can only lose a tie, and a short list is quick to search.
     i, j = (a, b) if degree(graph, a) < degree(graph, b) else (b, a)
     if not has_edge(graph, i, j):
@@ -311,9 +317,10 @@ def run(
     flip_share = min(3 * room, 0.75) if room > _DENSE and toggle_share > 0 else 0.0
     for _ in range(moves // batch):
         accepted = 0
-        if flip_share > 0 and uniform(rng) < flip_share:
+        is_match = near.match_share > 0 and uniform(rng) < near.match_share
+        if is_match or (flip_share > 0 and uniform(rng) < flip_share):
             for _ in range(batch):
-                accepted += _flip(graph, weights, near, linear, rng)
+                accepted += _flip(graph, weights, near, linear, rng, is_match)
             counts[TOGGLES] += batch
             counts[TOGGLES_ACCEPTED] += accepted
         elif uniform(rng) < toggle_share:

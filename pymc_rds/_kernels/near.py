@@ -37,6 +37,10 @@ class Near(NamedTuple):
     """The chance that a row gives its first pair."""
     stubs: NDArray[np.int32]
     """Each person's number of stubs."""
+    matches: NDArray[np.int16] = np.empty((0, 2), np.int16)
+    """Pairs that evidence singles out. They are flipped, apart from these proposals."""
+    match_share: float = 0.0
+    """The share of all moves that are such flips."""
 
 
 class NearPairs:
@@ -65,6 +69,11 @@ class NearPairs:
             np.concatenate(keep),
             stubs.astype(np.int32),
         )
+
+    def listed(self) -> tuple[NDArray[np.int16], NDArray[np.int8]]:
+        """The pairs ``i < j`` that can be proposed, and their distances."""
+        offsets, pairs = self._tables[:2]
+        return pairs[:, :2], np.repeat(np.arange(REACH + 1, dtype=np.int8), np.diff(offsets))
 
     def matching(self, by_distance: NDArray[np.float64]) -> Near:
         """Proposals in proportion to what these log weights add to near pairs."""

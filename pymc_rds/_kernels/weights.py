@@ -109,3 +109,16 @@ def build(graph: Graph, weights: Weights, ties: NDArray[np.int16], totals: Float
             totals[2 + term] += _call(graph, weights, term, i, j)
         link(graph, i, j)
     return True
+
+
+@compiled
+def weigh_each(
+    graph: Graph, weights: Weights, ties: NDArray[np.int16], totals: Floats, each: Floats
+) -> None:
+    """`build` ties that fit, and leave in ``each`` the log weight that each one added."""
+    for row in range(len(ties)):
+        totals[:] = 0
+        build(graph, weights, ties[row : row + 1], totals)
+        each[row] = 0
+        for part in totals:
+            each[row] += part

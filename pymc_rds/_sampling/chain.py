@@ -19,11 +19,11 @@ class Reading(NamedTuple):
     """The model at one point."""
 
     rest: float
-    """The log density of everything but the graphs' priors and their recruitment times."""
+    """The log density of everything but the graphs' priors, recruitment times and evidence."""
     rates: list[Any]
     """For each graph, its one rate, or the vector from which its varying rates follow."""
     coefs: list[list[float]]
-    """For each graph, the coefficients of its prior."""
+    """For each graph, the coefficients of its prior, and then those of its evidence."""
 
 
 class Coordinates:
@@ -72,7 +72,7 @@ class Chain:
         """The log density with the walkers' graphs, leaving out their priors."""
         total = reading.rest
         for graph, rate in zip(self.graphs, reading.rates, strict=True):
-            total += graph.times.log_likelihood(rate)
+            total += graph.times.log_likelihood(rate) + graph.answers_log_likelihood(reading)
         return total
 
     def settle(self, point: Point, reading: Reading, log_ratio: float) -> bool:

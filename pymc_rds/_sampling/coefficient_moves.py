@@ -15,11 +15,21 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
+from .._kernels.weights import Weights
 from .chain import Chain, Coordinates, Point, Reading
 from .graph_moves import GraphMoves
 from .prior_draws import PriorDraws
 from .proposals import Proposals, Scale, Vector
 from .rate_moves import RateMoves
+
+_ROUNDING = 1e-8  # Log weights that differ by less are the same but for rounding.
+
+
+def _same(a: Weights, b: Weights) -> bool:
+    gaps = np.append(a.by_distance - b.by_distance, a.per_tie - b.per_tie)
+    return bool(abs(gaps).max() < _ROUNDING) and a.coefs.tolist() == b.coefs.tolist()
 
 
 class CoefficientMoves:
@@ -83,7 +93,7 @@ class CoefficientMoves:
         """The point with these coefficients and its reading, unless a term forbids them."""
         point = self.coordinates.write(self._chain.point, y)
         reading = self._chain.read(point)
-        allowed = all(g.role.space.allows(reading.coefs[g.index]) for g in self.graphs)
+        allowed = all(g.role.allows(reading.coefs[g.index]) for g in self.graphs)
         return (point, reading) if allowed else None
 
     def _jump(self, y: Vector, log_ratio: float, tune: bool) -> bool:
@@ -107,14 +117,21 @@ class CoefficientMoves:
                 graph.restore()
         return accepted
 
+    def _needs_fresh_graphs(self, reading: Reading) -> bool:
+        """Whether the priors, and so their constants, differ there from those at the point."""
+        now = self._chain.reading
+        return not all(_same(g.prior_weights(now), g.prior_weights(reading)) for g in self.graphs)
+
     def _exchange(self, y: Vector, tune: bool) -> bool:
         chain = self._chain
         if not (found := self._read(y)):
             return False
         point, reading = found
         log_ratio = chain.log_density(reading) - chain.log_density(chain.reading)
+        if not math.isfinite(log_ratio) or not self._needs_fresh_graphs(reading):
+            return chain.settle(point, reading, log_ratio)
         for graph, draws in zip(self.graphs, self.draws, strict=True):
-            old = graph.role.space.weights(chain.reading.coefs[graph.index])
+            old = graph.prior_weights(chain.reading)
             graph.save()
             graph.use(reading.coefs[graph.index])
             log_ratio += draws.gain_over(old)  # The chain's graph.

@@ -17,7 +17,9 @@ from .._kernels.moves import (
     TOGGLES,
     TOGGLES_ACCEPTED,
 )
-from .chain import Chain, Point
+from .._kernels.weights import Weights
+from .answers import Answers
+from .chain import Chain, Point, Reading
 from .space import GraphSpace
 from .times import NoTimes
 from .walker import SPARE_TIES, Walker
@@ -25,6 +27,7 @@ from .walker import SPARE_TIES, Walker
 _TURNOVER = 2.5  # How often a draw should replace each tie.
 _MOST_SWEEPS = 50
 _SWEEPS_BESIDE_JUMPS = 3  # A jump of the coefficients replaces the whole graph anyway.
+_SWEEPS_WITH_ANSWERS = 10  # Answers hold most ties in place, and those are never replaced.
 _MOST_BLOCKS = 100
 
 
@@ -37,6 +40,24 @@ class Role(NamedTuple):
     """Makes the likelihood of the RecruitmentTimes that the compiled moves weigh."""
     has_rest: bool
     """Whether any other part of the model depends on the graph."""
+    answers: Answers | None = None
+    """The TieEvidence that the compiled moves weigh."""
+
+    def split(self, coefs: Sequence[float]) -> tuple[Sequence[float], Sequence[float]]:
+        """The coefficients of the prior, and those of the evidence."""
+        return coefs[: self.space.n_coefs], coefs[self.space.n_coefs :]
+
+    def allows(self, coefs: Sequence[float]) -> bool:
+        """Whether each coefficient is in its range."""
+        prior, evidence = self.split(coefs)
+        return self.space.allows(prior) and (not self.answers or self.answers.allows(evidence))
+
+    def require(self, coefs: Sequence[float]) -> None:
+        """Raise unless each coefficient is in its range."""
+        prior, evidence = self.split(coefs)
+        self.space.require(prior)
+        if self.answers:
+            self.answers.require(evidence)
 
     @property
     def has_times(self) -> bool:
@@ -56,17 +77,33 @@ class GraphMoves:
         self.walker = Walker(role.space)
         self.walker.seed(rng)
         self.times = role.times(self.walker)
-        self._coefs: list[float] = []
-        self._tilt = self._weights_tilt = 0.0
+        self._used: Any = None
+        self._tilt = 0.0
         self._tilt_sums = np.array([0.0, 1.0])
         self._saved = self.walker.graph.memory.copy()
         self._saved_times: Any = None
 
-    def use(self, coefs: Sequence[float], tilt: float = 0.0) -> None:
-        """Let the walker follow the prior at these coefficients."""
-        if (coefs, tilt) != (self._coefs, self._weights_tilt):
-            self._coefs, self._weights_tilt = list(coefs), tilt
-            self.walker.set_coefs(coefs, tilt)
+    def use(self, coefs: Sequence[float], tilt: float = 0.0, with_answers: bool = False) -> None:
+        """Let the walker follow the prior at these coefficients, and the answers if asked."""
+        answers = self.role.answers if with_answers else None
+        if (list(coefs), tilt, answers) != self._used:
+            self._used = list(coefs), tilt, answers
+            prior, evidence = self.role.split(coefs)
+            self.walker.set_coefs(prior, tilt)
+            if answers:
+                self.walker.heed(answers, evidence)
+
+    def prior_weights(self, reading: Reading) -> Weights:
+        return self.role.space.weights(self.role.split(reading.coefs[self.index])[0])
+
+    def answers_log_likelihood(self, reading: Reading) -> float:
+        if not self.role.answers:
+            return 0.0
+        ties, known = self.walker.ties, self.role.space.known
+        return self.role.answers.log_likelihood(
+            np.concatenate([known, ties]) if len(known) else ties,
+            self.role.split(reading.coefs[self.index])[1],
+        )
 
     def save(self) -> None:
         self._saved[:] = self.walker.graph.memory
@@ -100,9 +137,9 @@ class GraphMoves:
         self.times.measure()
         self.times.tune(chain.reading.rates[self.index], 1)
         self._tuned = 0
-        self._most_sweeps = (
-            _SWEEPS_BESIDE_JUMPS if jumps and not self.role.has_rest else _MOST_SWEEPS
-        )
+        self._most_sweeps = _SWEEPS_BESIDE_JUMPS if jumps else _MOST_SWEEPS
+        if self.role.has_rest or self.role.answers:
+            self._most_sweeps = _MOST_SWEEPS if self.role.has_rest else _SWEEPS_WITH_ANSWERS
         self._ties = float(self.walker.n_ties)
         self._yield = 0.5  # Ties replaced by one proposal.
         self._block = 8.0 if self.role.has_rest else self._ties + SPARE_TIES
@@ -118,14 +155,15 @@ class GraphMoves:
             self._blocks = min(self._blocks, _MOST_BLOCKS)
         self._share = self.walker.toggle_share(self._ties)
         self._crosses = 0
-        if self.role.has_times and self.role.space.can_shuffle and self._share < 0.4:
+        can_shuffle = self.role.space.can_shuffle and not self.role.answers
+        if self.role.has_times and can_shuffle and self._share < 0.4:
             # A nearly full graph mostly needs its ties paired anew.
             self._crosses = int((1 - 2.5 * self._share) * self._moves)
             self._moves, self._share = self._moves - self._crosses, 0.7
 
     def update(self, chain: Chain, tune: bool) -> dict[str, float]:
         """Make one draw's moves, and return their statistics."""
-        self.use(chain.reading.coefs[self.index], self._tilt)
+        self.use(chain.reading.coefs[self.index], self._tilt, with_answers=True)
         self.walker.counts[:] = 0
         if self.role.has_rest:
             kept = sum(self._block_with_rest(chain, tune) for _ in range(self._blocks))

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from .._kernels.jit import Floats
+from .._kernels.weights import Weights, weigh_each
 from .walker import SWEEPS, Walker
 
 _MOST_SWEEPS = 64 * SWEEPS
@@ -35,6 +37,18 @@ class PriorDraws:
     def gain_over(self, weights: Any) -> float:
         """The log weight of the walker's graph under its own prior, less that under another."""
         return (self._parts(self._walker.weights) - self._parts(weights)).sum()
+
+    def log_weight(self, weights: Weights) -> float:
+        """The log weight of the walker's graph under any prior."""
+        return float(self._parts(weights).sum())
+
+    def tie_weights(self, weights: Weights) -> Floats:
+        """The log weight that each of the walker's ties adds to those before it."""
+        ties = self._walker.ties.copy()
+        each = np.empty(len(ties))
+        self._scale.clear()
+        weigh_each(self._scale.graph, weights, ties, np.empty(2 + len(weights.coefs)), each)
+        return each
 
     def draw(self, tune: bool) -> None:
         """Replace the walker's graph."""

@@ -22,12 +22,34 @@ class Scale:
         self.value = min(max(self.value * math.exp(0.2 * (accepted - 0.25)), self._least), 3)
 
 
+class Heading:
+    """Steps along a line that keep their direction until one is refused (Gustafson, 1998).
+
+    The caller must `settle` every step that it takes. They seek half of them accepted.
+    """
+
+    def __init__(self, length: float, longest: float) -> None:
+        self.length, self._longest, self._sign, self._tuned = length, longest, 1, 0
+
+    def step(self, rng: np.random.Generator) -> float:
+        return self._sign * self.length * rng.uniform(0.5, 1.5)
+
+    def settle(self, accepted: bool, tune: bool) -> bool:
+        self._sign *= 1 if accepted else -1
+        if tune:
+            self._tuned += 1
+            length = self.length * math.exp(2 * (accepted - 0.5) / (self._tuned + 25) ** 0.6)
+            self.length = min(max(length, self._longest / 1000), self._longest)
+        return accepted
+
+
 class Proposals:
     """Each method returns a vector and the log of its backward over its forward density."""
 
     def __init__(self, x: Vector, curvature: Vector, discrete: NDArray[np.bool_]) -> None:
         self._real, self._whole = np.flatnonzero(~discrete), np.flatnonzero(discrete)
         self._history: list[Vector] = []
+        self._spans = abs(x[self._whole]) / 4  # How far a step of each whole number may go.
         self._centre, self._half_scales = x[self._real], np.ones((2, len(self._real)))
         self._set_covariance(np.diag(1 / np.maximum(curvature[self._real], 0.3)))
 
@@ -37,11 +59,13 @@ class Proposals:
         self._inverse_root = np.linalg.inv(self._root)
 
     def observe(self, x: Vector) -> None:
-        self._history.append(x[self._real])
+        self._history.append(x)
 
     def learn(self) -> None:
         """Fit to the later draws, with a little of the last fit so that it never collapses."""
         draws = np.array(self._history[len(self._history) * 2 // 5 :])
+        self._spans = (self._spans + 3 * draws[:, self._whole].std(axis=0)) / 2
+        draws = draws[:, self._real]
         offsets = draws - draws.mean(axis=0)
         kept = 4 * self._covariance + np.diag(self._covariance.diagonal())
         self._set_covariance((offsets.T @ offsets + kept) / (len(draws) + 5))
@@ -53,9 +77,12 @@ class Proposals:
         )
 
     def nearby(self, x: Vector, scale: float, rng: np.random.Generator) -> tuple[Vector, float]:
+        """A step of a random walk. With a scale of 0 it is a short step of a whole number."""
         y, size = x.copy(), len(self._real)
-        if len(self._whole) and (not size or rng.random() < 0.5):
-            y[rng.choice(self._whole)] += rng.choice([-1, 1]) * rng.geometric(0.7)
+        if len(self._whole) and (not size or not scale or rng.random() < 0.5):
+            k = rng.integers(len(self._whole))
+            chance = min(0.7, 1 / max(scale * self._spans[k], 1))
+            y[self._whole[k]] += rng.choice([-1, 1]) * rng.geometric(chance)
         else:
             y[self._real] += scale * 2.4 / math.sqrt(size) * self._root @ rng.standard_normal(size)
         return y, 0.0

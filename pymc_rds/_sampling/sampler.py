@@ -11,6 +11,7 @@ import numpy as np
 from .chain import Chain, Coordinates, Point, Reading
 from .coefficient_moves import CoefficientMoves
 from .graph_moves import GraphMoves, Role
+from .pinned_moves import PinnedMoves
 from .rate_moves import RateMoves
 
 _WINDOW = 25  # Tuning draws between refits of the proposals.
@@ -43,7 +44,7 @@ class Sampler:
         self._rates = RateMoves(Coordinates(plan.rate_names, point))
         self._rates.tune(chain)
         self.families = [
-            CoefficientMoves(
+            (PinnedMoves if any(plan.roles[k].answers for k in members) else CoefficientMoves)(
                 chain,
                 Coordinates(names, point),
                 [graphs[k] for k in members],
@@ -67,7 +68,7 @@ class Sampler:
         for graph, coefs in zip(chain.graphs, chain.reading.coefs, strict=True):
             name = graph.role.name
             if name not in self._returned or not np.array_equal(point[name], self._returned[name]):
-                graph.role.space.require(coefs)
+                graph.role.require(coefs)
                 graph.use(coefs)
                 if not math.isfinite(graph.walker.log_weight(point[name])):
                     raise ValueError(f"The starting value of {name} is not a compatible graph.")
@@ -105,7 +106,10 @@ class Sampler:
                 family.tune()
         point = self._leave()
         for graph, entry in zip(chain.graphs, stats, strict=True):
-            entry.update(edges=point[graph.role.name], coefs=chain.reading.coefs[graph.index])
+            prior, evidence = graph.role.split(chain.reading.coefs[graph.index])
+            entry.update(edges=point[graph.role.name], coefs=prior)
+            if graph.role.answers:
+                entry["evidence_coefs"] = evidence
             entry["other_terms"] = graph.role.has_rest
             if graph.role.has_times:
                 entry["rate"] = chain.reading.rates[graph.index]

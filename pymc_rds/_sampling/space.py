@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from .._kernels.weights import Weights
 from .._study.likelihood import Ties, recruitment_edges
 from .._study.study import Study, StudyError
 from .._study.tree import DISTANCES, REACH, capped_free_ends
+from .._terms.base import in_words
 from ..priors import Custom, Known, Prior, Uniform
 from ..priors._consistency import check_effect
 from ..priors._known import constraints
@@ -29,7 +31,7 @@ class GraphSpace:
     """Everything about a study and a prior that no move changes.
 
     A graph leaves the kernels as a *value*: an int16 array of ``shape`` that lists the known ties,
-    then the others, then rows of (0, 0). ``coefs`` has a number for each term, in order.
+    then the others, then rows of (0, 0). ``coefs`` has the coefficients, term after term.
     """
 
     def __init__(self, study: Study, prior: Prior) -> None:
@@ -45,7 +47,14 @@ class GraphSpace:
                 check_effect(term, effect, study)
         self._pendant_power = sum(effect.counts_pairings for effect in self.effects)
         if self._pendant_power > 1:
-            raise ValueError("The prior has DegreeAware twice; default() holds it. Remove one.")
+            raise ValueError(
+                "The prior has DegreeAware twice; default() and Population each hold it. "
+                "Remove one."
+            )
+        limits = [term._limits(study) for term in self.terms]
+        self._limits = [(t, one) for t, own in zip(self.terms, limits, strict=True) for one in own]
+        self._spans = list(pairwise([0, *accumulate(map(len, limits))]))
+        self.n_coefs = len(self._limits)
 
         self.known, self._non_ties = constraints(study, self.effects)
         taken = np.bincount(self.known.ravel(), minlength=study.n)
@@ -73,25 +82,26 @@ class GraphSpace:
 
     def allows(self, coefs: Sequence[float]) -> bool:
         """Whether each coefficient is in its term's range."""
-        return all(term._allows(coef) for term, coef in zip(self.terms, coefs, strict=True))
+        pairs = zip(self._limits, coefs, strict=True)
+        return all(limit.low < coef < limit.high for (_, limit), coef in pairs)
 
     def require(self, coefs: Sequence[float]) -> None:
         """Raise unless each coefficient is in its term's range."""
-        for term, coef in zip(self.terms, coefs, strict=True):
-            if not term._allows(coef):
+        for (term, (name, low, high)), coef in zip(self._limits, coefs, strict=True):
+            if not low < coef < high:
                 raise ValueError(
-                    f"The {term._coef_name} of {term!r} must be {term._range}, but is {coef:g}. "
-                    "Give it a prior that stays in that range."
+                    f"The {name} of {term!r} must be {in_words(low, high)}, but is {coef:g}. "
+                    "Give it a prior that stays in that range, as pm.Truncated does."
                 )
 
     def weights(self, coefs: Sequence[float]) -> Weights:
         """The prior at these coefficients."""
         per_tie, by_distance = 0.0, np.zeros(REACH + 1)
-        for effect, coef in zip(self.effects, coefs, strict=True):
+        for effect, (start, stop) in zip(self.effects, self._spans, strict=True):
             if effect.per_tie:
-                per_tie += effect.per_tie(coef)
+                per_tie += effect.per_tie(*coefs[start:stop])
             if effect.by_distance:
-                by_distance[DISTANCES] += effect.by_distance(coef)
+                by_distance[DISTANCES] += effect.by_distance(*coefs[start:stop])
         calls, values = self._calls
         return Weights(
             per_tie=float(per_tie),
@@ -103,7 +113,7 @@ class GraphSpace:
             reads_graph=self._reads_graph,
             calls=calls,
             values=values,
-            coefs=np.array([coefs[k] for k in self._called], float),
+            coefs=np.array([coefs[self._spans[k][0]] for k in self._called], float),
         )
 
     @cached_property

@@ -17,6 +17,7 @@ from .._kernels.timing import measure
 from .._kernels.varying import ONE_RATE, Varying
 from .._kernels.weights import Weights, build
 from .._study.likelihood import Ties
+from .answers import Answers
 from .space import GraphSpace
 
 SWEEPS = 12  # Proposals for each tie in a draw from the prior, before any tuning.
@@ -24,6 +25,7 @@ UNTUNED_SWEEPS = 100  # For a draw that no tuning will check, so it is generous.
 SPARE_TIES = 16  # Added to the number of ties wherever it sets a number of proposals.
 _PAIRS_FOR_A_TIE = 25  # Up to here, scans of all pairs cost less than proposals.
 _MOST_PAIRS = 8_000_000
+_MATCH_SHARE = 0.4
 _LONGEST_CALL = 1_000_000  # Proposals between chances for Ctrl-C.
 
 
@@ -58,6 +60,13 @@ class Walker:
         """Change the prior. ``tilt`` is added to the log weight of every tie."""
         weights = self.space.weights(coefs)
         self.set_weights(weights._replace(per_tie=weights.per_tie + tilt))
+
+    def heed(self, answers: Answers, coefs: Sequence[float]) -> None:
+        """Weigh evidence too, until the prior is next set."""
+        self.weights = answers.added_to(self.weights, coefs)
+        self.near = self.near._replace(
+            matches=answers.matches, match_share=_MATCH_SHARE if len(answers.matches) else 0.0
+        )
 
     def set_weights(self, weights: Weights) -> None:
         self.weights = weights

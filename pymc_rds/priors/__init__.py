@@ -7,6 +7,7 @@ from ._custom import Custom
 from ._density import DegreeAware, Edges, Uniform
 from ._known import Known
 from ._nearness import EntryNearness, Locality, TreeNearness
+from ._population import Population
 from ._term import Prior
 
 __all__ = [
@@ -18,6 +19,7 @@ __all__ = [
     "Homophily",
     "Known",
     "Locality",
+    "Population",
     "Prior",
     "SharedPartners",
     "TreeNearness",

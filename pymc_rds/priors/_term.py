@@ -4,29 +4,30 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._study.likelihood import NO_TIES, Ties
 from .._study.study import Study
-from .._terms.base import Coefficient, Sum, Term, checked_coefficient, in_words
+from .._terms.base import Coefficient, Sum, Term, checked_coefficient
 
 
 @dataclass(frozen=True)
 class Effect:
     """A term applied to one study: what adding a tie does to the graph's log weight.
 
-    The parts add. ``per_tie`` and ``by_distance`` are functions of the coefficient; the second
+    The parts add. ``per_tie`` and ``by_distance`` are functions of the coefficients; the second
     gives one number for each of the near tree distances. ``change`` is a numba function of
-    ``(graph, i, j, values, coef)``, called with ``i < j`` while the tie is absent.
+    ``(graph, i, j, values, coef)``, called with ``i < j`` while the tie is absent, and with the
+    first coefficient.
     ``arguments`` rebuild the term from a saved result, and are None where nothing can.
     """
 
     arguments: dict[str, Any] | None = field(default_factory=dict)
-    per_tie: Callable[[float], float] | None = None
-    by_distance: Callable[[float], NDArray[np.float64]] | None = None
+    per_tie: Callable[..., float] | None = None
+    by_distance: Callable[..., NDArray[np.float64]] | None = None
     change: Any = None
     values: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))
     reads_graph: bool = False
@@ -35,12 +36,20 @@ class Effect:
     non_ties: Ties = field(default_factory=lambda: NO_TIES)
 
 
+class Limit(NamedTuple):
+    """The open range of a coefficient, under its name in the constructor."""
+
+    name: str | None
+    low: float = -np.inf
+    high: float = np.inf
+
+
 class Prior(Sum):
     """A prior on G_S: a sum of terms. Build one by adding terms with ``+``."""
 
 
 class PriorTerm(Term, Prior):
-    """One term, with one coefficient: a number, a ``.dist()``, or a scalar PyMC expression."""
+    """One term. Its coefficient, or first one, is a number, a ``.dist()`` or a PyMC expression."""
 
     # The name of the constructor's coefficient, or None for a term that has none.
     _coef_name: ClassVar[str | None] = "coef"
@@ -54,12 +63,13 @@ class PriorTerm(Term, Prior):
         subject = f"The {self._coef_name} of {type(self).__name__}"
         return checked_coefficient(coef, subject, *self._bounds)
 
-    def _allows(self, coef: float) -> bool:
-        return self._bounds[0] < coef < self._bounds[1]
+    def _limits(self, study: Study) -> tuple[Limit, ...]:
+        """The range of each of `_coefficients`."""
+        return (Limit(self._coef_name, *self._bounds),)
 
-    @property
-    def _range(self) -> str:
-        return in_words(*self._bounds)
+    def _coefficients_in(self, study: Study) -> tuple[Coefficient, ...]:
+        """`_coefficients`, as a model of this study should have them."""
+        return self._coefficients
 
     @property
     def _label(self) -> str:

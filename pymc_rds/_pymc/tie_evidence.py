@@ -1,0 +1,60 @@
+"""Evidence in a model of one's own."""
+
+from __future__ import annotations
+
+import pymc as pm
+from pytensor.tensor import TensorVariable
+
+from .._sampling.answers import Answers
+from ..evidence import Evidence
+from .answers import AnswersLogLikelihood, answers_in, evidence_on
+from .variables import coefficient_vector, latent_of
+
+
+def TieEvidence(name: str, graph: TensorVariable, evidence: Evidence) -> TensorVariable:
+    """Add the likelihood of the survey's answers about ties to the current model.
+
+    Parameters
+    ----------
+    name
+        The name of this part of the model.
+    graph
+        A `LatentGraph`, whose study has the answers among its traits.
+    evidence
+        A sum of terms from `pymc_rds.evidence`. A coefficient given as a ``.dist()`` becomes a
+        variable, such as ``<graph name>_enrolled_recall``.
+
+    Returns
+    -------
+    TensorVariable
+        The log likelihood of all the answers.
+
+    Notes
+    -----
+    PyMC sees a potential, so the answers stay out of ``observed_data`` and prior draws ignore them.
+    `EdgeToggle` weighs it inside its compiled moves, and samples its coefficients.
+
+    Examples
+    --------
+    >>> import networkx as nx, pymc as pm, pymc_rds as rds
+    >>> population = nx.gnm_random_graph(300, 1200, seed=1)
+    >>> study = rds.simulate(population, 60, 4, random_seed=1, enrolled_recall=0.6).study
+    >>> with pm.Model() as model:
+    ...     G = rds.LatentGraph("G", study, rds.priors.DegreeAware())
+    ...     counts = rds.evidence.Enrolled("already_took_part", recall=pm.Beta("recall", 6, 4))
+    ...     answers = rds.TieEvidence("answers", G, counts)
+    >>> model.free_RVs
+    [G_saturation, G, recall]
+    """
+    latent, model = latent_of(graph), pm.modelcontext(None)
+    if graph not in model.basic_RVs:
+        raise ValueError(
+            f"{name} uses {graph.name}, which is not a variable of this model. Create both inside "
+            "the same `with pm.Model()` block."
+        )
+    answers = Answers.of(latent.space.study, evidence)
+    if earlier := answers_in(evidence_on(model, graph)):
+        Answers.joined([earlier, answers])  # It refuses answers that would count twice.
+    wanted = [each for term in answers.terms for each in term._coefficients]
+    coefs = coefficient_vector(model.name_of(latent.name), wanted)
+    return pm.Potential(name, AnswersLogLikelihood(answers)(graph, coefs))

@@ -1,0 +1,95 @@
+"""How far coefficients can move while the graphs stand still."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from .._kernels.jit import Floats
+from .chain import Chain, Coordinates, Reading
+from .graph_moves import GraphMoves
+from .prior_draws import PriorDraws
+
+_UNSEEN = 1e-9  # A direction with less than this share of its precision from the priors is free.
+_UNTRANSFORMED = 20  # A value beyond this is taken for an amount, whose scale is its own size.
+
+
+class Probes(NamedTuple):
+    """The model a little to each side of a point, along each coordinate."""
+
+    steps: Floats
+    sides: list[tuple[Reading, Reading]]
+    """Where a side is out of range, both are the point's own reading."""
+
+    def slopes(self, function: Callable[[Reading], Floats | float]) -> Floats:
+        """The derivatives of a function of a reading, a row for each coordinate."""
+        rises = np.array([np.subtract(function(up), function(down)) for up, down in self.sides])
+        return np.nan_to_num(rises.T / (2 * self.steps), nan=0, posinf=0, neginf=0).T
+
+
+def probe(chain: Chain, coordinates: Coordinates, graphs: list[GraphMoves], size: float) -> Probes:
+    """Read the model around the chain's point, in steps of this relative size."""
+    x = coordinates.read(chain.point)
+    steps = size * _scales(x)
+    steps[coordinates.discrete] = np.maximum(np.round(steps), 1)[coordinates.discrete]
+    sides = []
+    for shift in np.diag(steps):
+        up, down = (chain.read(coordinates.write(chain.point, y)) for y in (x + shift, x - shift))
+        is_allowed = all(g.role.allows(side.coefs[g.index]) for g in graphs for side in (up, down))
+        sides.append((up, down) if is_allowed else (chain.reading, chain.reading))
+    return Probes(steps, sides)
+
+
+def _scales(x: Floats) -> Floats:
+    return np.where(abs(x) > _UNTRANSFORMED, abs(x), 1.0)
+
+
+def tie_slopes(probes: Probes, graphs: list[GraphMoves], draws: list[PriorDraws]) -> Floats:
+    """How each tie's log prior weight changes with each coordinate: coordinates by ties.
+
+    Its row sums are the graphs' score. Its Gram matrix is about the Fisher information, and is
+    exactly that if ties are independent and rare.
+    """
+    pairs = list(zip(graphs, draws, strict=True))
+    return probes.slopes(
+        lambda reading: np.concatenate([d.tie_weights(g.prior_weights(reading)) for g, d in pairs])
+    )
+
+
+def slopes_and_curvature(
+    chain: Chain, coordinates: Coordinates, graphs: list[GraphMoves]
+) -> tuple[Floats, Floats]:
+    """Of all the log density but the graphs' priors: the gradient, and a positive curvature."""
+    probes = probe(chain, coordinates, graphs, 0.02)
+    here = chain.log_density(chain.reading)
+    up, down = np.array([[chain.log_density(side) for side in two] for two in probes.sides]).T
+    with np.errstate(invalid="ignore"):
+        found = (up - down) / (2 * probes.steps), (2 * here - up - down) / probes.steps**2
+    slopes, curvature = np.nan_to_num(found, nan=0, posinf=0, neginf=0)
+    scales = _scales(coordinates.read(chain.point))
+    return slopes, np.maximum(curvature, np.where(scales > 1, 10 / scales**2, 0.3))
+
+
+def precision(information: Floats, curvature: Floats) -> Floats:
+    """That of the coordinates given the graphs. Rounding cannot make it singular."""
+    return information + np.diag(curvature + 1e-12 * information.diagonal())
+
+
+class Geometry(NamedTuple):
+    """Directions, in columns, each about one conditional SD long. They only shape proposals."""
+
+    weighed: Floats
+    """Those that change the priors' weights."""
+    free: Floats
+    """Those that do not, such as a recall, or a population's size along with its allowance."""
+
+    @classmethod
+    def of(cls, information: Floats, curvature: Floats) -> Geometry:
+        shares, directions = linalg.eigh(information, precision(information, curvature))
+        weighed = directions[:, shares > _UNSEEN]
+        # The fresh graph of an exchange adds as much noise again as the prior's share.
+        shortened = weighed / np.sqrt(1 + shares[shares > _UNSEEN])
+        return cls(shortened, directions[:, shares <= _UNSEEN])

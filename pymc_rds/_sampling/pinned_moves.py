@@ -1,0 +1,129 @@
+"""Update coefficients where evidence pins the graphs, so that jumps are refused.
+
+The exchange algorithm then carries them. Its steps are short, so they are shaped by the Fisher
+information. Directions that leave the priors' weights alone need no fresh graph at all.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from ..evidence._enrolled import Counts
+from .coefficient_moves import CoefficientMoves
+from .count_moves import CountMoves
+from .geometry import Geometry, precision, probe, slopes_and_curvature, tie_slopes
+from .proposals import Heading, Vector
+
+_NEWTON_STEPS = 15  # The first tuning draws, which go straight toward the posterior.
+_REWIRED = 0.98  # The share of the noise from distances in the tree that rewiring takes away.
+_TINY = 1e-5  # The relative size of a finite difference.
+
+
+class PinnedMoves(CoefficientMoves):
+    """`CoefficientMoves` for graphs with evidence, whose own coefficients are among these."""
+
+    def __init__(self, *args: Any) -> None:
+        super().__init__(*args)
+        self._headings = [Heading(1.3, longest=20) for _ in range(self.coordinates.size)]
+        self._measures: deque[tuple[Vector, Vector]] = deque(maxlen=8)
+        self._tuned = 0
+        self._counts: CountMoves | None = None
+        parts = [part for g in self.graphs if g.role.answers for part in g.role.answers.parts]
+        if len(self.graphs) == len(parts) == 1 and isinstance(parts[0], Counts):
+            own = self.graphs[0], self.draws[0], self._rates, parts[0]
+            self._counts = CountMoves(self._chain, self.coordinates, *own)
+
+    def update(self, tune: bool) -> float:
+        chain = self._chain
+        if not self._measures:
+            self._measure()
+        self._tuned += tune
+        if tune and self._tuned <= _NEWTON_STEPS:
+            return float(self._newton_step())
+        outcomes = []
+        if chain.rng.random() < max(5 * self._far_rate, 0.01):  # Weak evidence lets them through.
+            outcomes.append(self._jump(*self._proposals.anywhere(self._x, chain.rng), tune))
+            if tune:
+                self._far_rate += 0.2 * (outcomes[-1] - self._far_rate)
+        if self.coordinates.discrete.any():  # A short step would round to none.
+            outcomes.append(self._exchange(self._proposals.nearby(self._x, 0, chain.rng)[0], tune))
+        directions = [*self._geometry.free.T, *self._geometry.weighed.T]
+        for k in range(len(directions)):
+            outcomes.append(self._step(k, directions[k], tune))
+        if self._counts and self._counts.moves_recall:
+            outcomes.append(self._counts.move_recall(tune))
+        else:  # The last direction is the one that the graphs hold most tightly.
+            outcomes.append(self._step(-1, directions[-1], tune))
+        if tune:
+            self._proposals.observe(self._x)
+        return sum(outcomes) / len(outcomes)
+
+    def tune(self) -> None:
+        super().tune()
+        self._measure()
+
+    def _step(self, k: int, direction: Vector, tune: bool) -> bool:
+        heading = self._headings[k]
+        y = self._moved(heading.step(self._chain.rng) * direction)
+        return heading.settle(self._exchange(y, tune), tune)
+
+    def _moved(self, step: Vector) -> Vector:
+        return self._x + np.where(self.coordinates.discrete, np.round(step), step)
+
+    def _exchange(self, y: Vector, tune: bool) -> bool:
+        if not self._counts:
+            return super()._exchange(y, tune)
+        if not (found := self._read(y)):
+            return False
+        if self._needs_fresh_graphs(found[1]):
+            return self._counts.exchange(*found, tune)
+        chain = self._chain
+        return chain.settle(*found, chain.log_density(found[1]) - chain.log_density(chain.reading))
+
+    def _measure(self) -> None:
+        """Shape the proposals by the average of the last few measurements."""
+        chain = self._chain
+        probes = probe(chain, self.coordinates, self.graphs, _TINY)
+        slopes = tie_slopes(probes, self.graphs, self.draws)
+        _, curvature = slopes_and_curvature(chain, self.coordinates, self.graphs)
+        information = slopes @ slopes.T
+        if self._counts:
+            denser = np.linalg.solve(precision(information, curvature), slopes.sum(axis=1))
+            self._counts.tune(probes, denser)
+            summed = probes.slopes(self._counts.tie_weights)
+            information += _REWIRED * (summed @ summed.T - information)
+        self._measures.append((information, curvature))
+        means = (np.mean(each, axis=0) for each in zip(*self._measures, strict=True))
+        self._geometry = Geometry.of(*means)
+
+    def _newton_step(self) -> bool:
+        """A step of stochastic EM. It is no draw from the posterior, and so is for tuning only."""
+        chain = self._chain
+        if self._tuned == 1:  # The graphs have not seen the evidence yet.
+            return False
+        probes = probe(chain, self.coordinates, self.graphs, _TINY)
+        gradient, curvature = slopes_and_curvature(chain, self.coordinates, self.graphs)
+        own = tie_slopes(probes, self.graphs, self.draws)
+        for graph, draws in zip(self.graphs, self.draws, strict=True):
+            graph.save()
+            graph.use(chain.reading.coefs[graph.index])
+            draws.draw(tune=False)
+        fresh = tie_slopes(probes, self.graphs, self.draws)
+        for graph in self.graphs:
+            graph.restore()
+        information = (own @ own.T + fresh @ fresh.T) / 2
+        covariance = np.linalg.inv(precision(information, curvature))
+        step = covariance @ (gradient + own.sum(axis=1) - fresh.sum(axis=1))
+        step /= max(1, np.max(abs(step) * _TINY / np.maximum(probes.steps, _TINY)))
+        step += np.linalg.cholesky(covariance) @ chain.rng.standard_normal(len(step))
+        found = self._read(self._moved(step))
+        is_moved = found is not None and math.isfinite(chain.log_density(found[1]))
+        if found and is_moved:
+            chain.point, chain.reading = found
+        if self._tuned == _NEWTON_STEPS:
+            self._measures.clear()
+        return is_moved

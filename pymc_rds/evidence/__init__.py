@@ -1,0 +1,7 @@
+"""What else a survey asked about ties. Terms add with ``+``, and recall may be a PyMC variable."""
+
+from ._codes import ContactCodes
+from ._enrolled import Enrolled
+from ._term import Evidence
+
+__all__ = ["ContactCodes", "Enrolled", "Evidence"]

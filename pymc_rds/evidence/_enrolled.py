@@ -1,0 +1,175 @@
+"""How many of one's contacts had already taken part."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .._kernels.jit import Floats, compiled
+from .._kernels.view import END, START, GraphView
+from .._reading.cells import is_blank, text
+from .._study.likelihood import Ties
+from .._study.study import Study
+from .._study.tree import capped_free_ends
+from .._terms.base import Coefficient, checked_coefficient
+from .._terms.printing import call
+from ._term import SUREST, EvidenceTerm, Likelihood, checked_name, column_of, recall_fault, refuse
+
+MISSING = -1
+_FALSE_RATE = 0.005
+
+
+class Enrolled(EvidenceTerm, kind="Enrolled"):
+    """How many of their contacts each person says had already taken part, the recruiter aside.
+
+    Someone with h hidden ties to earlier entrants answers ``Binomial(h, recall)``, plus
+    ``Poisson(false_rate)`` people who are counted wrongly. A blank answer says nothing.
+
+    Parameters
+    ----------
+    column
+        The column of ``study.traits`` with the counts.
+    recall
+        The chance that such a contact is counted: a number, a ``.dist()`` or a PyMC variable. It
+        has no default, because counts cannot tell few ties from poor recall. A ``.dist()`` is
+        recorded as ``<graph name>_enrolled_recall``.
+    false_rate
+        The mean number of people that a respondent counts wrongly, in any of the same forms. The
+        default is so small that it only makes room for an answer that no graph could give.
+
+    Examples
+    --------
+    >>> import pymc as pm, pymc_rds as rds
+    >>> rds.evidence.Enrolled("already_took_part", recall=pm.Beta.dist(6, 4))
+    Enrolled('already_took_part', recall=pm.Beta.dist(alpha=6, beta=4), false_rate=0.005)
+    """
+
+    def __init__(self, column: str, recall: Any = None, false_rate: Any = _FALSE_RATE) -> None:
+        if recall is None:
+            raise TypeError(
+                "Enrolled needs a recall, because counts cannot tell few ties from poor recall. "
+                "Give a number, or a prior such as recall=pm.Beta.dist(6, 4)."
+            )
+        super().__init__(recall)
+        self.column = checked_name(column, "The column of Enrolled")
+        self.false_rate = checked_coefficient(false_rate, "The false_rate of Enrolled", 0)
+
+    @property
+    def _coefficients(self) -> tuple[Coefficient, ...]:
+        return (
+            Coefficient("enrolled_recall", self.recall),
+            Coefficient("enrolled_false_rate", self.false_rate),
+        )
+
+    @property
+    def _columns(self) -> tuple[str, ...]:
+        return (self.column,)
+
+    def _printed(self, coefs: Sequence[str]) -> str:
+        return call("Enrolled", repr(self.column), recall=coefs[0], false_rate=coefs[1])
+
+    def _effect(self, study: Study) -> Counts:
+        return Counts(study, self.column)
+
+    @classmethod
+    def _rebuilt(cls, arguments: dict[str, Any]) -> Self:
+        return cls(**arguments, recall=0.5)
+
+
+def _read_counts(study: Study, column: str) -> NDArray[np.int64]:
+    cells = column_of(study.traits, column)
+    words = pd.Series([text(cell) for cell in cells.tolist()])
+    blank = words.map(is_blank).to_numpy(bool)
+    counts = pd.to_numeric(words.mask(blank), errors="coerce").to_numpy(float, na_value=np.nan)
+    remedy = (
+        "Correct these answers or leave them blank. Declare a code for 'does not know' in "
+        "read_study's missing_codes."
+    )
+    for wrong, fault in (
+        (~blank & ~np.isfinite(counts), "is not a number"),
+        (counts < 0, "is negative"),
+        (counts > np.floor(counts), "is not a whole number"),
+        (counts > study.degrees, "is above the person's degree"),
+    ):
+        refuse(study, wrong, f"The count in {column!r} {fault}", remedy)
+    if blank.all():
+        raise ValueError(f"The column {column!r} is empty. Name the one that has the counts.")
+    return np.where(blank, MISSING, counts).astype(np.int64)
+
+
+@compiled
+def _fill_ratios(recall: float, false_rate: float, ratios: Floats) -> None:
+    """``ratios[y, h]`` is the chance of the answer y with h + 1 ties over its chance with h."""
+    for y in range(len(ratios)):
+        lower = y / false_rate  # The chance of y - 1 over that of y.
+        for h in range(ratios.shape[1]):
+            ratios[y, h] = 1 - recall + recall * lower
+            if y:
+                lower *= ratios[y - 1, h] / ratios[y, h]
+
+
+@compiled
+def _sum_logs(ratios: Floats, counts: NDArray[np.int64], ties: NDArray[np.int64]) -> float:
+    total, product = 0.0, 1.0
+    for person in range(len(counts)):
+        for h in range(ties[person]):
+            product *= ratios[counts[person], h]
+            if not 1e-100 < product < 1e100:
+                total, product = total + math.log(product), 1.0
+    return total + math.log(product)
+
+
+@compiled
+def _count_change(graph: GraphView, i: int, j: int, values: Floats, coef: float) -> float:
+    # values[j] is where person j's row of ratios begins, less 1 for a recruiter; 0 if no answer.
+    at = int(values[j])
+    if at == 0:
+        return 0.0
+    for slot in range(graph.people[j, START], graph.people[j, END]):
+        at += graph.lists[slot] < j
+    return math.log(values[at])
+
+
+class Counts(Likelihood):
+    """The answers to `Enrolled`. A tally is each person's hidden ties to earlier entrants."""
+
+    def __init__(self, study: Study, column: str) -> None:
+        self.arguments, self.change = {"column": column}, _count_change
+        self.counts = _read_counts(study, column)
+        self.answered = self.counts != MISSING
+        self.most = np.minimum(capped_free_ends(study), np.arange(study.n) - ~study.is_seed)
+        """The most hidden ties to earlier entrants that each person could have."""
+        self._given = self.counts[self.answered]
+        self._shape = int(self._given.max()) + 1, int(self.most[self.answered].max()) + 1
+        rows = study.n + 1 + self.counts * self._shape[1] - ~study.is_seed
+        self._rows = np.append(np.where(self.answered, rows, 0.0), 0)
+        self._log_factorials = sum(math.lgamma(count + 1) for count in self._given.tolist())
+
+    def fault(self, coefs: Sequence[float]) -> str | None:
+        if not 0 < coefs[1] < math.inf:
+            return f"false_rate must be above 0, but is {coefs[1]:g}"
+        return recall_fault(coefs[0])
+
+    def _ratios(self, coefs: Sequence[float]) -> Floats:
+        ratios = np.empty(self._shape)
+        _fill_ratios(min(float(coefs[0]), SUREST), max(float(coefs[1]), 1e-100), ratios)
+        return ratios
+
+    def values(self, coefs: Sequence[float]) -> Floats:
+        return np.concatenate([self._rows, self._ratios(coefs).ravel()])
+
+    def tally(self, ties: Ties) -> NDArray[np.int64]:
+        return np.bincount(np.maximum(ties[:, 0], ties[:, 1]), minlength=len(self.counts))
+
+    def log_likelihood(self, tally: NDArray[np.int64], coefs: Sequence[float]) -> float:
+        if (tally > self.most).any():  # The graph is not a compatible one.
+            return -math.inf
+        false_rate = max(coefs[1], 1e-100)
+        all_false = self._given.sum() * math.log(false_rate) - len(self._given) * false_rate
+        gain = _sum_logs(self._ratios(coefs), self._given, tally[self.answered])
+        return float(all_false - self._log_factorials + gain)

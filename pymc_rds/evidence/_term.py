@@ -1,0 +1,90 @@
+"""What every term of evidence is, and what it tells the sampler."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._kernels.jit import Floats
+from .._study.likelihood import NO_TIES, Ties
+from .._study.study import Study
+from .._terms.base import Sum, Term, checked_coefficient, is_variable
+
+SUREST = 1 - 1e-6  # Stands in for a recall of 1, so that no graph is ruled out.
+_LISTED = 10
+
+
+class Likelihood:
+    """A term applied to one study: the chance of its answers, given a graph and coefficients."""
+
+    arguments: dict[str, Any]
+    """What rebuilds the term from a saved result. They name columns, and hold no answer."""
+    change: Callable[..., float]
+    """A numba function of ``(graph, i, j, values, coef)``: what the absent tie ``i < j`` would add
+    to the log likelihood. It ignores ``coef``."""
+    matches: Ties = NO_TIES
+    """Pairs that the answers single out, and that moves should therefore propose."""
+
+    def fault(self, coefs: Sequence[float]) -> str | None:
+        """Which coefficient is out of its range, in words; None if all are in."""
+        raise NotImplementedError
+
+    def values(self, coefs: Sequence[float]) -> Floats:
+        """What `change` reads."""
+        raise NotImplementedError
+
+    def tally(self, ties: Ties) -> Any:
+        """All that the likelihood needs of a graph, given its hidden ties."""
+        raise NotImplementedError
+
+    def log_likelihood(self, tally: Any, coefs: Sequence[float]) -> float:
+        raise NotImplementedError
+
+
+class Evidence(Sum):
+    """Answers about ties: a sum of terms. Build one by adding terms with ``+``."""
+
+
+class EvidenceTerm(Term, Evidence):
+    """One question of the survey."""
+
+    def __init__(self, recall: Any) -> None:
+        super().__init__(self)
+        is_sure = not is_variable(recall) and np.ndim(recall) == 0 and recall == 1
+        subject = f"The recall of {type(self).__name__}, unless it is 1,"
+        self.recall = 1.0 if is_sure else checked_coefficient(recall, subject, 0, 1)
+
+    def _effect(self, study: Study) -> Likelihood:
+        raise NotImplementedError
+
+
+def recall_fault(recall: float) -> str | None:
+    return None if 0 < recall <= 1 else f"recall must be above 0 and at most 1, but is {recall:g}"
+
+
+def checked_name(name: Any, subject: str) -> str:
+    if not isinstance(name, str):
+        raise TypeError(
+            f"{subject} must be the name of a column of study.traits, not a {type(name).__name__}. "
+            "Add the answers to the table before read_study."
+        )
+    return name
+
+
+def column_of(traits: pd.DataFrame, name: str) -> pd.Series:
+    if name not in traits:
+        raise ValueError(
+            f"The study has no column {name!r}. Beside those that describe recruitment, it has "
+            f"{list(traits.columns)}. Name one of these."
+        )
+    return traits[name]
+
+
+def refuse(study: Study, wrong: Any, fault: str, remedy: str) -> None:
+    """Raise if anybody's answer is wrong. The message has their ids, and never their answers."""
+    if ids := study.ids[np.asarray(wrong, bool)].tolist():
+        more = f" and {len(ids) - _LISTED} more" if len(ids) > _LISTED else ""
+        raise ValueError(f"{fault}, for the ids {ids[:_LISTED]}{more}. {remedy}")

@@ -1,0 +1,144 @@
+"""A whole prior, stated through the size of the population."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from .._kernels.jit import Floats
+from .._study.study import Study
+from .._study.tree import DISTANCES, capped_free_ends, pair_mass
+from .._terms.base import Coefficient, checked_coefficient, is_variable
+from .._terms.printing import call, shown
+from ._term import Effect, Limit, PriorTerm
+
+_ALLOWANCE = 0.5, 0.42  # The mean and SD of its logarithm.
+_NEAR = math.log(0.1), 1.5
+_MOST_BELOW = 0.9  # Of a prior's draws of the size, the share that may be below the sample's.
+
+
+class Population(PriorTerm, kind="Population"):
+    """The network of a population of a given size. Use it in place of `default`.
+
+    The larger the population, the fewer of the respondents' free ends meet each other. The weight
+    is that of `DegreeAware` at the saturation ``S / (S + D)``, where S counts the respondents' free
+    ends and D the edge ends of the other people with whom they mix. D follows from the number of
+    those people, if someone of degree d is sampled with the chance ``1 - exp(-c * d)``.
+
+    Parameters
+    ----------
+    size
+        The number of people in the population, respondents included: a number, a ``.dist()`` or a
+        PyMC expression. Sizes up to the sample's have no weight. An unknown size is recorded as
+        ``<graph name>_population_size``.
+    allowance
+        The allowance for communities: respondents mix with one in so many of the people outside
+        the sample. It is 1 in a well-mixed population. No data in the study can tell it from the
+        size. By default it is LogNormal(0.5, 0.42), which puts 90% between 0.8 and 3.3, and is
+        recorded as ``<graph name>_allowance``.
+    near
+        The strength of ties between people d = 2 to 6 steps apart in the recruitment tree, which
+        falls as ``1 / d**2`` and does not depend on the size. While small, it is about the share
+        of free ends in such ties. By default it is LogNormal(log(0.1), 1.5), and is recorded as
+        ``<graph name>_near_strength``.
+
+    Examples
+    --------
+    >>> import pymc as pm, pymc_rds as rds
+    >>> prior = rds.priors.Population(pm.LogNormal.dist(8.5, 1))
+    >>> rds.build_model(rds.example_study(), prior).free_RVs
+    [rate, G_population_size, G_allowance, G_near_strength, G]
+    """
+
+    _coef_name = "size"
+    _bounds = (1, np.inf)
+
+    def __init__(self, size: Any, allowance: Any = None, near: Any = None) -> None:
+        import pymc as pm
+
+        super().__init__(size)
+        self.allowance, self.near = (
+            pm.LogNormal.dist(*usual)
+            if given is None
+            else checked_coefficient(given, f"The {name} of Population", 0)
+            for name, given, usual in (("allowance", allowance, _ALLOWANCE), ("near", near, _NEAR))
+        )
+
+    @property
+    def _coefficients(self) -> tuple[Coefficient, ...]:
+        return (
+            Coefficient("population_size", self.coef),
+            Coefficient("allowance", self.allowance),
+            Coefficient("near_strength", self.near),
+        )
+
+    def _coefficients_in(self, study: Study) -> tuple[Coefficient, ...]:
+        size, *others = self._coefficients
+        return size._replace(value=_above(self.coef, study.n)), *others
+
+    def _limits(self, study: Study) -> tuple[Limit, ...]:
+        return Limit("size", study.n), Limit("allowance", 0), Limit("near", 0)
+
+    def _printed(self, coefs: Sequence[str]) -> str:
+        size = shown(self.coef) if coefs[0].startswith("<Truncated") else coefs[0]
+        return call("Population", size, allowance=coefs[1], near=coefs[2])
+
+    @classmethod
+    def _rebuilt(cls, arguments: dict[str, Any]) -> Self:
+        return cls(1e9, 1, 1)
+
+    def _effect(self, study: Study) -> Effect:
+        if not is_variable(self.coef) and self.coef <= study.n:
+            raise ValueError(_too_small(f"is {self.coef:g}", study.n))
+        people, ends = _outside(study.degrees)
+        free = max(int(study.free_ends.sum()), 1)
+        kernel = DISTANCES**-2.0
+        mass = kernel @ pair_mass(study, capped_free_ends(study))
+        lift = kernel * (free / 2 / mass if mass else 0)
+
+        def far(size: float, allowance: float, near: float) -> float:
+            mixing = math.log(size - study.n) - math.log(allowance)
+            beyond = max(mixing - people[-1], 0)  # There the ends are in proportion to the people.
+            others = float(np.interp(mixing, people, ends)) + beyond
+            return float(np.logaddexp(math.log(free), others)) - 2 * others
+
+        def by_distance(size: float, allowance: float, near: float) -> Floats:
+            return np.log1p(near * lift * math.exp(min(-far(size, allowance, near), 300)))
+
+        return Effect(per_tie=far, by_distance=by_distance, counts_pairings=True)
+
+
+def _outside(degrees: Any) -> tuple[Floats, Floats]:
+    """Tables of the log number of people outside the sample, ascending, and that of their ends.
+
+    Each respondent stands for ``1 / (exp(c * d) - 1)`` such people of the same degree d.
+    """
+    degrees, counts = np.unique(np.maximum(degrees, 1).astype(float), return_counts=True)
+    c = np.geomspace(16 / degrees[0], 1e-4 / degrees[-1], 2000)
+    stands_for = counts / np.expm1(np.minimum(np.outer(c, degrees), 700))
+    return np.log(stands_for.sum(axis=1)), np.log(stands_for @ degrees)
+
+
+def _too_small(what: str, n: int) -> str:
+    return (
+        f"The size of Population {what}, and the sample alone has {n:,} people. Give the size of "
+        "the whole population, respondents included."
+    )
+
+
+def _above(size: Any, n: int) -> Any:
+    """A ``.dist()`` without its part up to n, so that its own draws are possible sizes."""
+    import pymc as pm
+
+    if not is_variable(size) or size.name or not hasattr(size.owner and size.owner.op, "ndim_supp"):
+        return size
+    try:
+        below = (pm.draw(size, 100, random_seed=0, mode="FAST_COMPILE") <= n).mean()
+        if below > _MOST_BELOW:
+            raise ValueError(_too_small("has a prior that is nearly all on smaller sizes", n))
+        return pm.Truncated.dist(size, lower=n if size.dtype.startswith("float") else n + 1)
+    except NotImplementedError:  # The sampler still refuses those sizes.
+        return size
