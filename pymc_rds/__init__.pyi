@@ -1,5 +1,6 @@
 # The public names. Type checkers read this list, and so does __init__.py.
 
+from . import evidence as evidence
 from . import hazards as hazards
 from . import priors as priors
 from ._annealing import MapEstimate as MapEstimate
@@ -18,6 +19,7 @@ from ._pymc import ConjugateRate as ConjugateRate
 from ._pymc import EdgeToggle as EdgeToggle
 from ._pymc import LatentGraph as LatentGraph
 from ._pymc import RecruitmentTimes as RecruitmentTimes
+from ._pymc import TieEvidence as TieEvidence
 from ._pymc import build_model as build_model
 from ._pymc import edge_sum as edge_sum
 from ._pymc import empirical_rate_prior as empirical_rate_prior

@@ -18,6 +18,7 @@ from ._results.fitted import Result, group
 from ._results.screening import OneRateWarning, plain_misfits
 from ._results.verdict import FitWarning, check_fit
 from ._study.study import Study
+from .evidence import Evidence
 from .hazards import Hazard
 from .priors import Prior, Uniform
 
@@ -27,13 +28,14 @@ def fit(
     prior: Prior | None = None,
     rate_prior: Any = None,
     hazard: Hazard | None = None,
+    evidence: Evidence | None = None,
     **sample_kwargs: Any,
 ) -> Result:
     """Sample the posterior of the hidden network and the recruitment rate.
 
     Parameters
     ----------
-    study, prior, rate_prior, hazard
+    study, prior, rate_prior, hazard, evidence
         As for `build_model`.
     **sample_kwargs
         Passed to ``pm.sample``. The defaults are 4 chains of 1,000 draws after 400 of tuning,
@@ -52,7 +54,7 @@ def fit(
         test also warns before sampling if one rate plainly cannot describe it. Where warnings are
         errors, the result is the exception's ``idata``.
     """
-    model = build_model(study, prior, rate_prior, hazard)
+    model = build_model(study, prior, rate_prior, hazard, evidence)
     # The graph is among the sampler's statistics already, and is too large to hold twice.
     shown = [variable.name for variable in model.unobserved_RVs if variable.name != "G"]
     options = {"draws": 1000, "tune": 400, "chains": 4, "cores": _cores(), "var_names": shown}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
@@ -38,7 +38,7 @@ class Annealer:
     def __init__(self, space: GraphSpace, rate_mode: RateMode, rng: np.random.Generator) -> None:
         n = space.study.n
         self._space, self._rate_mode = space, rate_mode
-        self._walker = Walker(space, [cast(float, term.coef) for term in space.terms])
+        self._walker = Walker(space, [c.value for term in space.terms for c in term._coefficients])
         self._walker.seed(rng)
         self._graph = graph = self._walker.graph
         self._weights = in_logs(self._walker.weights, space.study)

@@ -15,6 +15,7 @@ from .._sampling.space import GraphSpace
 from .._study.arguments import require_count
 from .._study.likelihood import graph_of, require_recruitment
 from .._study.study import Study
+from .._terms.base import is_variable
 from ..priors import Prior, Uniform
 from .annealer import Annealer, Point
 from .rate_mode import rate_mode
@@ -185,7 +186,9 @@ def _checked_schedule(schedule: ArrayLike | None) -> list[float]:
 
 
 def _require_fixed_coefficients(space: GraphSpace) -> None:
-    if unknown := [term for term in space.terms if not isinstance(term.coef, float)]:
+    if unknown := [
+        term for term in space.terms if any(is_variable(c.value) for c in term._coefficients)
+    ]:
         raise ValueError(
             "find_map needs a number for every coefficient of the prior, and has none for "
             f"{' + '.join(map(repr, unknown))}. Give numbers, as in priors.DegreeAware(0.3), or "

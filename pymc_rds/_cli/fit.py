@@ -14,6 +14,12 @@ from typing import Any
 
 from .._study.likelihood import require_recruitment
 from .._study.study import Study
+from .evidence_flags import (
+    add_evidence_flags,
+    check_evidence_flags,
+    evidence_from_args,
+    population_from_args,
+)
 from .reading_flags import add_reading_flags, read_from_args, reading_keywords
 
 _INTERRUPTED = 130
@@ -81,6 +87,7 @@ def register(subparsers: Any) -> None:
     add("--chains", metavar="N", type=_at_least(1), help="how many chains")
     add("--cores", metavar="N", type=_at_least(1), help="how many chains run at once")
     add("--seed", metavar="N", type=_at_least(0), help="makes the draws repeatable")
+    add_evidence_flags(parser)
     add_reading_flags(parser)
     parser.set_defaults(run=partial(_run, parser))
 
@@ -92,6 +99,7 @@ def _run(parser: argparse.ArgumentParser, args: argparse.Namespace) -> int:
 
     if args.example and (flags := reading_keywords(args)):
         parser.error(f"--example reads no file, so --{next(iter(flags)).replace('_', '-')} is idle")
+    check_evidence_flags(parser, args)
     study = example_study() if args.example else read_from_args(args)
     require_recruitment(study)
     folder = args.out.expanduser()
@@ -148,8 +156,9 @@ def _sample(study: Study, args: argparse.Namespace) -> tuple[Any, bool]:
         try:
             idata = fit(
                 study,
-                priors.Uniform() if args.prior == "uniform" else None,
+                priors.Uniform() if args.prior == "uniform" else population_from_args(args),
                 hazard=hazards.flexible() if args.hazard == "flexible" else None,
+                evidence=evidence_from_args(args),
                 random_seed=args.seed,
                 progressbar=sys.stdout.isatty(),
                 compute_convergence_checks=False,

@@ -6,6 +6,7 @@ from .edge_toggle import EdgeToggle
 from .model import build_model
 from .rate_prior import empirical_rate_prior
 from .tensors import edge_sum, neighbor_sum, sample_degrees
+from .tie_evidence import TieEvidence
 from .times import RecruitmentTimes
 from .variables import LatentGraph
 
@@ -14,6 +15,7 @@ __all__ = [
     "EdgeToggle",
     "LatentGraph",
     "RecruitmentTimes",
+    "TieEvidence",
     "build_model",
     "edge_sum",
     "empirical_rate_prior",

@@ -34,7 +34,7 @@ class AnswersLogLikelihood(PythonOp):
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
         return [[False], [True]]
 
-    def _gradient(self, inputs: list[Any]) -> list[Any]:
+    def _gradient(self, inputs: list[Any], cotangents: list[Any]) -> list[Any]:
         reason = "EdgeToggle samples the coefficients of TieEvidence. Leave them out of NUTS."
         return [DisconnectedType()(), grad_undefined(self, 1, inputs[1], reason)]
 

@@ -23,6 +23,7 @@ from .._terms.printing import shown, shown_distribution, unwrapped
 from .._terms.record import Record, StoredRates
 from ..hazards._design import TermDesign
 from ..hazards._term import shown_numbers
+from .answers import answers_in, coefs_in, evidence_on
 from .compat import LateData, is_distribution, is_random, set_aside_prior_draws
 from .latent import Latent, Summary
 
@@ -59,13 +60,12 @@ def describe(model: pm.Model, latent: Latent) -> Record:
         return Record(space.study, [], None)
 
     vector = graph.owner.inputs[2]
-    is_listed = vector.owner is not None and isinstance(vector.owner.op, MakeVector)
-    coefs = vector.owner.inputs if is_listed else list(vector)
+    evidence = evidence_on(model, graph)
     times = [rv for rv in own if rv.owner.op.name == "recruitment_times"]
     plain = [rv for rv in times if _observes(model, rv, latent.waits)]
     return Record(
         study=space.study,
-        terms=stored_terms(model, space.terms, arguments, coefs),
+        terms=stored_terms(model, space.terms, arguments, _entries(vector)),
         prior_coefs=prior_draws(model, vector),
         times={rv.name: _name_of(model, unwrapped(rv.owner.inputs[3])) for rv in plain},
         other_times=[rv.name for rv in times if rv not in plain],
@@ -73,7 +73,21 @@ def describe(model: pm.Model, latent: Latent) -> Record:
             rv.name: _stored_rates(model, rv) for rv in plain if hasattr(rv.owner.op, "times")
         },
         observed_coefs=[rv.name for rv in _observed_behind(model, vector)],
+        evidence=_stored_evidence(model, evidence),
+        evidence_prior_coefs=prior_draws(model, coefs_in(evidence)) if evidence else None,
     )
+
+
+def _entries(vector: TensorVariable) -> list[TensorVariable]:
+    is_listed = vector.owner is not None and isinstance(vector.owner.op, MakeVector)
+    return vector.owner.inputs if is_listed else list(vector)
+
+
+def _stored_evidence(model: pm.Model, potentials: list[TensorVariable]) -> list[StoredTerm]:
+    if not (answers := answers_in(potentials)):
+        return []
+    coefs = [coef for each in potentials for coef in _entries(each.owner.inputs[1])]
+    return stored_terms(model, answers.terms, [part.arguments for part in answers.parts], coefs)
 
 
 def stored_terms(

@@ -119,7 +119,9 @@ class EdgeToggle(StepWithProgress):
         for k, role in enumerate(self._plan.roles):
             own: dict[str, Any] = {"accept": float, "block_accept": float, "moves": np.int64}
             own["edges"] = np.dtype((np.int16, role.space.shape))
-            own["coefs"] = np.dtype((np.float64, (len(role.space.terms),)))
+            own["coefs"] = np.dtype((np.float64, (role.space.n_coefs,)))
+            if role.answers:
+                own["evidence_coefs"] = np.dtype((np.float64, (role.answers.n_coefs,)))
             own["other_terms"] = bool
             if k in self._varying:
                 own["rate"] = np.dtype((np.float64, (self._varying[k].design.size,)))
@@ -146,8 +148,8 @@ class EdgeToggle(StepWithProgress):
             times.require(reading.rates[k])
             times.pointwise(point[times.latent.name], reading.rates[k])
         for role, coefs in zip(self._plan.roles, reading.coefs, strict=True):
-            role.space.require(coefs)
-            compile_kernels(role.space, coefs)
+            role.require(coefs)
+            compile_kernels(role.space, role.split(coefs)[0])
 
     def _start_chain(self, rng: Any) -> None:
         super()._start_chain(rng)

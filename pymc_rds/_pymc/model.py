@@ -8,17 +8,23 @@ import pymc as pm
 
 from .._study.likelihood import require_recruitment
 from .._study.study import Study
+from ..evidence import Evidence
 from ..hazards import Hazard
 from ..priors import Prior
 from .compat import register_copy
 from .rate_prior import checked_rate_prior
+from .tie_evidence import TieEvidence
 from .times import RecruitmentTimes
 from .transforms import scaled
 from .variables import LatentGraph
 
 
 def build_model(
-    study: Study, prior: Prior | None = None, rate_prior: Any = None, hazard: Hazard | None = None
+    study: Study,
+    prior: Prior | None = None,
+    rate_prior: Any = None,
+    hazard: Hazard | None = None,
+    evidence: Evidence | None = None,
 ) -> Any:
     """Return the standard PyMC model, with the variables ``rate``, ``G`` and ``waits``.
 
@@ -35,6 +41,9 @@ def build_model(
     hazard
         How the rate varies by person and over time, such as ``hazards.flexible()``. ``rate`` is
         then its overall level. By default there is one rate, as in the paper.
+    evidence
+        What else the survey asked about ties, such as ``evidence.Enrolled(column, recall)``. The
+        model then also has ``answers``.
 
     Examples
     --------
@@ -47,5 +56,8 @@ def build_model(
         distribution = checked_rate_prior(study, rate_prior)
         options = {} if hazard is None else scaled(distribution, 2 / (~study.is_seed).sum() ** 0.5)
         rate = register_copy(distribution, "rate", **options)
-        RecruitmentTimes("waits", LatentGraph("G", study, prior), rate, hazard=hazard)
+        graph = LatentGraph("G", study, prior)
+        RecruitmentTimes("waits", graph, rate, hazard=hazard)
+        if evidence is not None:
+            TieEvidence("answers", graph, evidence)
     return model

@@ -14,6 +14,7 @@ from .._sampling.graph_moves import Role
 from .._sampling.sampler import Plan
 from .._sampling.times import NoTimes, OneRate, VaryingRates
 from .._sampling.walker import Walker
+from .answers import answers_in, evidence_on
 from .structure import Structure, compile_on, is_a, rate_of
 from .varying import VaryingTimesRV
 
@@ -93,7 +94,8 @@ def make_plan(
         and value.dtype.startswith("float")
         and point[value.name].size <= _LARGEST_RATE_VARIABLE
     ]
-    compiled = {*graphs, *times}
+    evidence = {graph: evidence_on(model, graph) for graph in graphs}
+    compiled = {*graphs, *times}.union(*evidence.values())
     others = [owner for owner in structure.factors_using(own + helped) if owner not in compiled]
     rest = sum((structure.factors[owner].sum() for owner in others), pt.zeros(()))
     read_by_rest = structure.inputs([rest])
@@ -103,6 +105,7 @@ def make_plan(
             graph.owner.op.latent.space,
             _likelihood_of(rv),
             value_of[graph] in read_by_rest,
+            answers_in(evidence[graph]),
         )
         for graph, rv in zip(graphs, times, strict=True)
     ]

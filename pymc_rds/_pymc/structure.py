@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 from pytensor.graph import Constant, ancestors
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.elemwise import DimShuffle
 
+from .answers import coefs_in, evidence_on
 from .latent import Summary
 from .variables import LatentGraphRV, RecruitmentTimesRV
 from .varying import VaryingTimesRV
@@ -52,7 +54,9 @@ class Structure:
         return [value for value in self.model.value_vars if value in used]
 
     def coefs(self, graph: Any) -> Any:
-        return self.valued(graph.owner.inputs[2])
+        """The coefficients of a graph's prior, and then those of its evidence."""
+        vector, evidence = graph.owner.inputs[2], evidence_on(self.model, graph)
+        return self.valued(pt.concatenate([vector, coefs_in(evidence)]) if evidence else vector)
 
     def coefficient_vars(self, graph: Any) -> list[Any]:
         return self.inputs([self.coefs(graph)])

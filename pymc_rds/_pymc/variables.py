@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from itertools import count
 from typing import Any
 
 import numba
@@ -16,6 +16,7 @@ from .. import priors
 from .._sampling.space import GraphSpace
 from .._study.likelihood import require_study
 from .._study.study import Study
+from .._terms.base import Coefficient, is_variable
 from .compat import (
     GraphName,
     HiddenName,
@@ -178,7 +179,9 @@ def LatentGraph(name: str, study: Study, prior: priors.Prior | None = None) -> A
     model = pm.modelcontext(None)
     require_study(study)
     space = GraphSpace(study, priors.default() if prior is None else prior)
-    coefs = _coefficients(name, space)
+    wanted = [each for term in space.terms for each in term._coefficients_in(study)]
+    coefs = coefficient_vector(name, wanted)
+    _record_size(name, wanted)
     latent = Latent(model.name_for(name), space)
 
     graph = register_op(LatentGraphRV(latent), name, coefs)
@@ -188,14 +191,22 @@ def LatentGraph(name: str, study: Study, prior: priors.Prior | None = None) -> A
     return graph
 
 
-def _coefficients(name: str, space: GraphSpace) -> Any:
-    """One entry for each term. A coefficient given as None or as a .dist() becomes a variable."""
-    coefs, seen = [], Counter[str]()
-    for label, coef in (each for term in space.terms for each in term._coefficients):
+def _record_size(name: str, coefficients: list[Coefficient]) -> None:
+    """A population's size has one name in a result, however the model states it."""
+    size, label = dict(coefficients).get("population_size"), f"{name}_population_size"
+    model = pm.modelcontext(None)
+    if is_variable(size) and model.name_for(label) not in model.named_vars:
+        pm.Deterministic(label, size)
+
+
+def coefficient_vector(name: str, coefficients: list[Coefficient]) -> Any:
+    """The coefficients of a graph's terms. One given as a .dist() becomes a variable."""
+    coefs, model = [], pm.modelcontext(None)
+    for label, coef in coefficients:
         if is_distribution(coef):
-            label = f"{name}_{label}"
-            seen[label] += 1
-            coef = register_copy(coef, label if seen[label] == 1 else f"{label}_{seen[label]}")
+            labels = (f"{name}_{label}" + (f"_{k}" if k > 1 else "") for k in count(1))
+            unused = next(each for each in labels if model.name_for(each) not in model.named_vars)
+            coef = register_copy(coef, unused)
         coefs.append(pt.cast(coef, "float64") if hasattr(coef, "owner") else np.float64(coef))
     vector = pt.stack(coefs)
     _require_own_variables(vector, f"A coefficient of {name}")

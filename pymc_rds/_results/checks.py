@@ -36,12 +36,12 @@ class Finding(NamedTuple):
     finding: str
 
 
-def _judged(check: str, p_value: float, good: str, bad: str) -> Finding:
+def judged(check: str, p_value: float, good: str, bad: str) -> Finding:
     failed = p_value < LEVEL
     return Finding(check, "fail" if failed else "pass", float(p_value), bad if failed else good)
 
 
-def _skipped(check: str, why: str) -> Finding:
+def skipped(check: str, why: str) -> Finding:
     return Finding(check, "skip", np.nan, why)
 
 
@@ -51,18 +51,18 @@ def _is_poisson(gaps: Floats) -> float:
 
 
 def _too_few(check: str) -> Finding:
-    return _skipped(check, "There are too few recruitments to judge.")
+    return skipped(check, "There are too few recruitments to judge.")
 
 
 def check_history(history: History) -> list[Finding]:
     """The checks that need the order of entry."""
     if history.n_windows < FEWEST_WINDOWS:
         why = "There are too few distinct times to judge."
-        return [_skipped(check, why) for check in ("waits", "drift", "delay", "degree", "together")]
+        return [skipped(check, why) for check in ("waits", "drift", "delay", "degree", "together")]
     gaps, together = history.residuals(), check_together(history.recruiting)
     waits = check_waits(gaps, together.result == "fail")
     if len(history.waits) > history.study.n and (gaps == 0).sum() > 1:
-        waits = _skipped("waits", "People share exact times. Let read_study spread them, to judge.")
+        waits = skipped("waits", "People share exact times. Let read_study spread them, to judge.")
     return [
         waits,
         check_drift(gaps),
@@ -91,7 +91,7 @@ def check_waits(residuals: Floats, in_groups: bool) -> Finding:
             "read_study's skip_weekends, breaks or opening_hours. Otherwise hazards.Calendar(), "
             "with cuts around the lulls, allows for them"
         )
-    return _judged(
+    return judged(
         "waits",
         _is_poisson(steps),
         "The rescaled waits between recruitments look exponential.",
@@ -105,7 +105,7 @@ def check_drift(residuals: Floats) -> Finding:
         return _too_few("drift")
     thirds = [max(third.mean(), 1e-300) for third in np.array_split(residuals, 3)]
     early, middle, late = (f"{residuals.mean() / third:.2g}" for third in thirds)
-    return _judged(
+    return judged(
         "drift",
         _is_poisson(residuals),
         "The pace follows the model throughout the study.",
@@ -129,10 +129,10 @@ def check_degree(history: History) -> Finding:
         return _too_few("degree")
     z = _z_score(history.tally_marks(stats.rankdata(degrees) / len(degrees)), 1)
     if z is None:
-        return _skipped("degree", "The recruiters' degrees differ too little to judge.")
+        return skipped("degree", "The recruiters' degrees differ too little to judge.")
     cut = min(np.quantile(degrees, 0.5, method="lower"), np.unique(degrees)[-2])
     above = history.tally_marks((degrees > cut).astype(float))
-    return _judged(
+    return judged(
         "degree",
         2 * stats.norm.sf(abs(z)),
         "Recruiting follows degree as the model says.",
@@ -154,7 +154,7 @@ def check_delay(history: History) -> Finding:
     if z is None:
         return _too_few("delay")
     newest = history.tally_newcomers((4,))
-    return _judged(
+    return judged(
         "delay",
         2 * stats.norm.sf(abs(z)),
         "Newcomers and earlier entrants recruit as the model says.",
@@ -171,7 +171,7 @@ def check_together(history: History) -> Finding:
         return _too_few("together")
     tally = history.tally_companions(_CLOSE)
     if tally.variance < 1e-9:
-        return _skipped("together", "Too few people could recruit twice to judge.")
+        return skipped("together", "Too few people could recruit twice to judge.")
     # The count is often small, so the normal law would be too rough. It is a sum of indicators.
     chance = float(np.clip(1 - tally.variance / tally.expected, 1e-9, 1 - 1e-9))
     more = tally.expected / chance - tally.observed + 1
@@ -180,7 +180,7 @@ def check_together(history: History) -> Finding:
         if tally.observed and more > 0
         else float(not tally.observed)
     )
-    return _judged(
+    return judged(
         "together",
         p_value,
         "Recruits of one person arrive together no more often than the model says.",
@@ -195,7 +195,7 @@ def check_level(residuals: Floats) -> Finding:
     count, total = len(residuals), residuals.sum()
     if not count:
         return _too_few("rate")
-    return _judged(
+    return judged(
         "rate",
         2 * min(stats.gamma.cdf(total, count), stats.gamma.sf(total, count)),
         "The fitted rate matches the overall pace.",
@@ -213,7 +213,7 @@ def check_saturation(fitted: Fitted) -> Iterator[Finding]:
         if np.ptp(draws if known is None else known[:, k]) == 0:
             continue
         if len(draws) < _FEWEST_DRAWS:
-            yield _skipped("saturation", "There are too few draws to judge.")
+            yield skipped("saturation", "There are too few draws to judge.")
             continue
         prior = np.linspace(0, 1, 401) if known is None else known[:, k]
         edge = _TOP * min(prior.max(), 1)

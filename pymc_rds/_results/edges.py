@@ -13,6 +13,7 @@ from .._kernels.conditionals import Changes, add_conditionals, fill_distances, f
 from .._kernels.linear import fill_varying_linear, new_linear
 from .._kernels.toggles import ADD, REMOVE, fill_changes
 from .._kernels.varying import ONE_RATE
+from .._sampling.answers import Answers
 from .._sampling.space import GraphSpace
 from .._sampling.times import VaryingLikelihood
 from .._sampling.walker import Walker
@@ -33,8 +34,8 @@ def edge_probabilities(
 ) -> pd.DataFrame:
     """Return the posterior probability that each pair of respondents is tied.
 
-    A probability here is sensitive, owes more to the prior than to the times, and is never
-    evidence about the two people.
+    A probability here is sensitive, and is never evidence about the two people. Unless the model
+    had contact codes, it owes more to the prior than to the data.
 
     Parameters
     ----------
@@ -62,8 +63,8 @@ def edge_probabilities(
     Each draw gives every pair's exact probability conditional on all other ties, and these are
     averaged, in O(n^2) time a draw. That is far less noisy than counting how often a pair was
     tied. A result does not hold the code of a Custom term, a potential or an outcome model, nor
-    the traits that `save` was told to drop. With one of these the method is ``"frequency"``:
-    counting, over all draws by default.
+    the traits and answers that `save` was told to drop. With one of these the method is
+    ``"frequency"``: counting, over all draws by default.
     """
     fitted = Fitted(idata, name)
     study, total = fitted.study, fitted.edges.shape[0] * fitted.edges.shape[1]
@@ -71,7 +72,9 @@ def edge_probabilities(
         raise ValueError(f"floor must be a probability, from 0 to 1, not {floor!r}.")
     if draws is not None and not draws >= 1:
         raise ValueError(f"draws must be at least 1, not {draws!r}.")
-    prior = None if fitted.has_other_terms else fitted.prior
+    answers = fitted.answers
+    is_lacking = fitted.has_other_terms or (fitted.record.evidence and not answers)
+    prior = None if is_lacking else fitted.prior
     try:
         design = fitted.design()
     except HazardLeftOut:
@@ -79,7 +82,9 @@ def edge_probabilities(
     pairs = max(study.n * (study.n - 1) // 2, 1)
     if draws is None:
         draws = (
-            total if prior is None else max(_WORK // pairs // (3 if design else 1), _FEWEST_DRAWS)
+            total
+            if prior is None
+            else max(_WORK // pairs // (3 if design or answers else 1), _FEWEST_DRAWS)
         )
     edges = fitted.edges
     chosen = _spread_over_sizes(edges, min(int(draws), total))
@@ -92,7 +97,8 @@ def edge_probabilities(
     else:
         rates = fitted.rates()[*chosen.T] if fitted.record.times else np.zeros(len(chosen))
         space = GraphSpace(study, prior)
-        blocks = _conditionals(space, graphs, fitted.coefs[*chosen.T], rates, design)
+        coefs = np.dstack([fitted.coefs, fitted.evidence_coefs]) if answers else fitted.coefs
+        blocks = _conditionals(space, graphs, coefs[*chosen.T], rates, design, answers)
     ends, chances = [recruitment_edges(study)], [np.ones((~study.is_seed).sum())]
     for first, block in blocks:
         kept = (block > 0) & (block >= floor)
@@ -131,13 +137,19 @@ def _frequencies(n: int, graphs: list[Any]) -> Iterator[Block]:
 
 
 def _conditionals(
-    space: GraphSpace, graphs: list[Ties], coefs: Any, rates: Any, design: Design | None = None
+    space: GraphSpace,
+    graphs: list[Ties],
+    coefs: Any,
+    rates: Any,
+    design: Design | None = None,
+    answers: Answers | None = None,
 ) -> Iterator[Block]:
     """``rates`` has one rate for each graph, or with a design, the vector that it takes.
 
-    A rate of 0 stands for a model without recruitment times.
+    A rate of 0 stands for a model without recruitment times. The coefficients of ``answers``
+    follow those of the prior.
     """
-    n, walker = space.study.n, Walker(space, coefs[0])
+    n, walker = space.study.n, Walker(space, coefs[0][: space.n_coefs])
     likelihood = design and VaryingLikelihood(space.study, design.grid, space.shape[0], space.known)
     varying = likelihood.graph if likelihood else ONE_RATE
     tables, row = np.zeros((2, 2, n)), np.zeros((n, 2))
@@ -147,9 +159,11 @@ def _conditionals(
         distances = np.zeros(sums.shape, np.int8)
         fill_distances(walker.weights, first, distances)
         for draw, (ties, at) in enumerate(zip(graphs, coefs, strict=True)):
-            walker.weights = space.weights(at)
+            walker.weights = space.weights(at[: space.n_coefs])
             if not np.isfinite(walker.log_weight(ties)):
                 raise ValueError("This result's graphs do not fit its study. Was it edited?")
+            if answers:
+                walker.heed(answers, at[space.n_coefs :])
             if design and likelihood:
                 varying.rates[:] = design.rates(rates[draw])
                 likelihood.load(walker.ties)

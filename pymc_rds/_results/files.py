@@ -42,7 +42,8 @@ def save(idata: Result, path: str | os.PathLike[str], traits: bool | Iterable[st
     traits
         True keeps every survey column, False none, and a list only those named. The values that a
         ``DyadCovariate``, or a ``Homophily`` on another trait, holds of each person are then left
-        out too, with a warning. Data that a model of your own holds stay.
+        out too, with a warning. Counts and codes that served as evidence are traits like any
+        other. Data that a model of your own holds stay.
 
     Examples
     --------
@@ -198,7 +199,15 @@ def _only_traits(record: Record, kept: list[Any]) -> Record:
                 "be checked or its waits predicted. Save the traits to avoid that.",
                 stacklevel=3,
             )
-    return replace(record, study=study, terms=terms, varying=varying)
+    evidence = [term.keeping(kept) for term in record.evidence]
+    if evidence != record.evidence:
+        warnings.warn(
+            "The answers about ties are left out of the file, as traits are. After loading, "
+            "edge_probabilities counts draws, and check_fit cannot test the answers. Save their "
+            "columns to avoid that.",
+            stacklevel=3,
+        )
+    return replace(record, study=study, terms=terms, varying=varying, evidence=evidence)
 
 
 def _with_record(constants: xr.Dataset, key: str, record: Record) -> xr.Dataset:

@@ -10,9 +10,11 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from .. import priors
+from .._sampling.answers import Answers
 from .._study.grid import Grid
 from .._study.likelihood import Ties
 from .._terms.record import Record
+from ..evidence import Evidence
 from ..hazards import Hazard
 from ..hazards._design import Design, TermDesign
 
@@ -138,8 +140,19 @@ class Fitted:
         return self._stat("coefs").reshape(*self.edges.shape[:2], -1)
 
     @property
+    def evidence_coefs(self) -> NDArray[np.float64]:
+        """The coefficients of ``record.evidence``, term after term."""
+        return self._stat("evidence_coefs")
+
+    @cached_property
+    def answers(self) -> Answers | None:
+        """The evidence on the study. None if there was none, or if its columns were dropped."""
+        terms = [term.rebuilt() for term in self.record.evidence]
+        return Answers.of(self.study, Evidence(*terms)) if terms and None not in terms else None
+
+    @property
     def has_other_terms(self) -> bool:
-        """Whether more of the model than its prior and one RecruitmentTimes used the graph."""
+        """Whether more than its prior, evidence and one RecruitmentTimes used the graph."""
         return bool(self._stat("other_terms").any())
 
     def require_own_waits(self) -> None:

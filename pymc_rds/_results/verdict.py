@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from . import checks
+from .answer_checks import check_answers
 from .containers import diagnostics
 from .draws import spaced
 from .fitted import Fitted, Result, graph_names, group, listed
@@ -99,6 +100,10 @@ def check_fit(idata: Result, *, name: str | None = None) -> FitCheck:
     together   Do one person's recruits arrive together more often than expected?
     rate       Does the fitted rate match the overall pace, or does its prior hold it away?
     saturation Is an unknown saturation clear of its upper limit?
+    counts     With `evidence.Enrolled`: can a compatible graph give the counts?
+    codes      With `evidence.ContactCodes`: do respondents share codes as ``n_codes`` implies?
+    matches    Do ties and chance explain all the mentions of respondents' codes?
+    recall     Are recruiters and recruits named as often as other contacts?
     ========== ================================================================================
 
     Parameters
@@ -151,6 +156,7 @@ def check_fit(idata: Result, *, name: str | None = None) -> FitCheck:
         *checks.check_history(history),
         checks.check_level(history_of(*draws).residuals()),  # On the times that were fitted.
         *checks.check_saturation(fitted),
+        *check_answers(fitted, chosen),
     ]
     table = pd.DataFrame(findings).set_index("check")
     return FitCheck(table, history.residuals(), *_convergence(idata))

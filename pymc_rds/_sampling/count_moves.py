@@ -117,7 +117,7 @@ class CountMoves:
         return min((2 * self._counted + 1) / recall / (self._graph.role.space.n_stubs + 1), 0.9)
 
     def tune(self, probes: Probes, denser: Floats) -> None:
-        """Find the direction of the recall, and that in which the log odds of a tied stub rise by 1.
+        """Find the direction of the recall, and that which adds 1 to the log odds of a tied stub.
 
         ``denser`` is the shift that adds 1 to every tie's log weight.
         """

@@ -51,8 +51,9 @@ class PinnedMoves(CoefficientMoves):
                 self._far_rate += 0.2 * (outcomes[-1] - self._far_rate)
         if self.coordinates.discrete.any():  # A short step would round to none.
             outcomes.append(self._exchange(self._proposals.nearby(self._x, 0, chain.rng)[0], tune))
+        # The free directions are cheap, so they come twice.
         directions = [*self._geometry.free.T, *self._geometry.weighed.T]
-        for k in range(len(directions)):
+        for k in [*range(len(directions)), *range(self._geometry.free.shape[1])]:
             outcomes.append(self._step(k, directions[k], tune))
         if self._counts and self._counts.moves_recall:
             outcomes.append(self._counts.move_recall(tune))

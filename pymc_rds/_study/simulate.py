@@ -13,6 +13,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
+from .answers import check_questions, contact_codes, enrolled_counts
 from .pace import Cuts, Pace, Paced
 from .study import Study, StudyError
 
@@ -55,6 +56,10 @@ def simulate(
     wait_shape: float = 1,
     random_seed: RandomSeed = None,
     hazard: Paced | None = None,
+    enrolled_recall: float | None = None,
+    n_codes: int | None = None,
+    codes_recall: float = 1,
+    most_named: int | None = None,
 ) -> Simulation:
     """Run continuous-time, competitive recruitment on a population.
 
@@ -81,6 +86,14 @@ def simulate(
     hazard
         Terms from `pymc_rds.hazards` with numbers as coefficients, which multiply the rate.
         ``rate`` is then that of the population's average person, before any step or recruit.
+    enrolled_recall
+        If given, the trait ``already_took_part`` counts each person's contacts who entered
+        earlier, the recruiter aside, each with this chance. See `evidence.Enrolled`.
+    n_codes, codes_recall, most_named
+        With ``n_codes``, everyone in the population gets one of that many codes at random. The
+        traits ``subject_hash`` and ``friend_hash1`` onward hold each respondent's code and those
+        of their contacts, each named with the chance ``codes_recall``. A longer list than
+        ``most_named`` is cut at random. See `evidence.ContactCodes`.
 
     Returns
     -------
@@ -100,6 +113,7 @@ def simulate(
     (10, 45)
     """
     _check_design(population, n, rate, wait_shape)
+    check_questions(enrolled_recall, n_codes, codes_recall, most_named)
     rng = np.random.default_rng(random_seed)
     given = _coupon_counts(coupons, n)
     if hazard is not None and not hasattr(hazard, "_pace"):
@@ -142,6 +156,12 @@ def simulate(
         )
 
     traits = pd.DataFrame([population.nodes[node] for node in index], index=range(n))
+    answers, people = [], list(index)
+    if enrolled_recall is not None:
+        answers.append(enrolled_counts(population, people, recruiters, enrolled_recall, rng))
+    if n_codes is not None:
+        answers.append(contact_codes(population, people, n_codes, codes_recall, most_named, rng))
+    traits = traits.join(answers) if answers else traits
     study = Study(index, recruiters, degrees, times, given, traits=traits, label="simulated")
     graph = nx.Graph()
     graph.add_nodes_from((str(node), population.nodes[node]) for node in index)

@@ -59,6 +59,10 @@ class Record:
     """The observed variables that the coefficients depend on."""
     varying: dict[str, StoredRates] = field(default_factory=dict)
     """Those of ``times`` whose rates vary."""
+    evidence: list[StoredTerm] = field(default_factory=list)
+    """The terms of every `TieEvidence`. Their answers are among the study's traits."""
+    evidence_prior_coefs: NDArray[np.float64] | None = None
+    """As ``prior_coefs``, for those terms."""
 
     @property
     def first_coefs(self) -> list[int]:
@@ -89,6 +93,7 @@ class Record:
         else:
             terms = [_stored_term(*term) for term in content["terms"]]
         del content["format"]
+        content["evidence"] = [_stored_term(*term) for term in content.get("evidence", ())]
         content["varying"] = {
             name: StoredRates(own and [_stored_term(*term) for term in own], *rest)
             for name, (own, *rest) in content.get("varying", {}).items()

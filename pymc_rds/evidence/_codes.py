@@ -55,6 +55,9 @@ class ContactCodes(EvidenceTerm, kind="ContactCodes"):
     recall
         The chance that a contact is named: a number, a ``.dist()`` or a PyMC variable. By default
         it is unknown, Uniform(0, 1), and is recorded as ``<graph name>_codes_recall``.
+    use_recruitment
+        Whether recruiters and recruits are named like any other contact, and so help to reveal the
+        recall. Pass False if the survey left them out, or prompted for them.
 
     Notes
     -----
@@ -74,6 +77,7 @@ class ContactCodes(EvidenceTerm, kind="ContactCodes"):
         named: str | Sequence[str] = "friend_hash",
         n_codes: int | None = None,
         recall: Any = None,
+        use_recruitment: bool = True,
     ) -> None:
         import pymc as pm
 
@@ -90,7 +94,7 @@ class ContactCodes(EvidenceTerm, kind="ContactCodes"):
             named = list(dict.fromkeys(checked_name(name, "Each of named") for name in names))
             if not named or own in named:
                 raise ValueError("named must list one column or more, and not that of own codes.")
-        self.named = named
+        self.named, self.use_recruitment = named, bool(use_recruitment)
 
     @property
     def _coefficients(self) -> tuple[Coefficient, ...]:
@@ -98,7 +102,9 @@ class ContactCodes(EvidenceTerm, kind="ContactCodes"):
 
     def _printed(self, coefs: Sequence[str]) -> str:
         columns = repr(self.own), repr(self.named)
-        return call("ContactCodes", *columns, n_codes=str(self.n_codes), recall=coefs[0])
+        used = None if self.use_recruitment else "False"
+        keywords = {"n_codes": str(self.n_codes), "recall": coefs[0], "use_recruitment": used}
+        return call("ContactCodes", *columns, **keywords)
 
     def _stored(self, arguments: dict[str, Any] | None, coefs: Sequence[str] | None = None) -> Any:
         columns = (self.own, *arguments["named"]) if arguments else ()  # Only a study has them.
@@ -106,7 +112,7 @@ class ContactCodes(EvidenceTerm, kind="ContactCodes"):
 
     def _effect(self, study: Study) -> Mentions:
         named = [name for name in list_columns(study.traits, self.named) if name != self.own]
-        return Mentions(study, self.own, named, self.n_codes)
+        return Mentions(study, self.own, named, self.n_codes, self.use_recruitment)
 
     @classmethod
     def _rebuilt(cls, arguments: dict[str, Any]) -> Self:
@@ -156,10 +162,19 @@ class Mentions(Likelihood):
     where a of i's neighbours have it, o is the share outside, and ``w_i`` is from `_list_sizes`.
     """
 
-    def __init__(self, study: Study, own: str, named: list[str], n_codes: int) -> None:
-        self.arguments = {"own": own, "named": named, "n_codes": n_codes}
+    def __init__(
+        self, study: Study, own: str, named: list[str], n_codes: int, use_recruitment: bool
+    ) -> None:
+        self.arguments = {
+            "own": own,
+            "named": named,
+            "n_codes": n_codes,
+            "use_recruitment": use_recruitment,
+        }
         self.change, self.n_codes = _codes_change, float(n_codes)
-        self.lists = lists = read_lists(study, own, named, n_codes)
+        lists, edges = read_lists(study, own, named, n_codes), recruitment_edges(study)
+        self.lists = lists = lists if use_recruitment else lists.without(edges)
+        self.recruitments = edges if use_recruitment else edges[:0]
         self.answered = lists.lengths > 0
         degrees = np.maximum(study.degrees, np.maximum(lists.lengths, 1))
         self._degrees, self._degree_of = np.unique(degrees, return_inverse=True)
@@ -170,7 +185,6 @@ class Mentions(Likelihood):
         self._strangers = np.bincount(lists.namers[~is_owned], minlength=study.n)
         unused = max(1 - lists.n_owned / n_codes, 0)
         self.sizes = _list_sizes(study, lists, degrees, self._strangers, unused)
-        self._recruitments = recruitment_edges(study)
         self.matches = self._matches(study)
 
         people = np.zeros((study.n, _WIDTH))
@@ -213,12 +227,12 @@ class Mentions(Likelihood):
         # Degrees are rough, so nobody is sure to name a contact.
         return np.minimum(chances, (1 + recall) / 2)[self._degree_of] * self.answered
 
-    def _log_absences(self, coefs: Sequence[float]) -> tuple[Floats, Floats]:
+    def log_absences(self, coefs: Sequence[float]) -> tuple[Floats, Floats]:
         """For each person, the log chances of missing one contact, and of no accident in a code."""
         return np.log1p(-self.recalls(coefs[0])), -coefs[1] / self.n_codes * self.sizes
 
     def values(self, coefs: Sequence[float]) -> Floats:
-        missed, no_accident = self._log_absences(coefs)
+        missed, no_accident = self.log_absences(coefs)
         values = self._values.copy()
         people = values[: _WIDTH * len(missed)].reshape(-1, _WIDTH)
         people[:, _MISSED], people[:, _NO_ACCIDENT] = missed, no_accident
@@ -237,14 +251,14 @@ class Mentions(Likelihood):
         return namers[is_told], np.where(self._keys[found] == keys, found, -1)
 
     def tally(self, ties: Ties) -> Tally:
-        namers, found = self.look_up(np.concatenate([self._recruitments, ties]))
+        namers, found = self.look_up(np.concatenate([self.recruitments, ties]))
         return Tally(
             np.bincount(namers[found < 0], minlength=len(self.answered)),
             np.bincount(found[found >= 0], minlength=len(self.codes)),
         )
 
     def log_likelihood(self, tally: Tally, coefs: Sequence[float]) -> float:
-        missed, no_accident = self._log_absences(coefs)
+        missed, no_accident = self.log_absences(coefs)
         absent = (
             tally.unnamed @ missed + ((self.n_codes - self._named) * self.answered) @ no_accident
         )

@@ -12,6 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._reading.cells import is_blank, loose, text
+from .._study.likelihood import Ties
 from .._study.study import Study
 from ._term import column_of, refuse
 
@@ -34,6 +35,13 @@ class Lists(NamedTuple):
     """The length of each person's list, repeats included."""
     room: int
     """The most codes that a list could hold."""
+
+    def without(self, edges: Ties) -> Lists:
+        """The lists, less the mentions that these edges could explain."""
+        width = max(self.n_owned, self.codes.max() + 1) + 1  # NO_CODE must reach no real code.
+        explained = edges.ravel() * width + self.own[edges[:, ::-1].ravel()]
+        kept = ~np.isin(self.namers * width + self.codes, explained)
+        return self._replace(namers=self.namers[kept], codes=self.codes[kept])
 
 
 def list_columns(traits: pd.DataFrame, named: str | Sequence[str]) -> list[str]:

@@ -1,0 +1,134 @@
+"""The flags of ``pymc-rds fit`` for evidence of ties and for the population's size."""
+
+from __future__ import annotations
+
+import argparse
+import math
+from statistics import NormalDist
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ..evidence import Evidence
+    from ..priors import Prior
+
+_TAIL = 0.05  # A range is a 90% interval.
+
+
+def _number_or_range(text: str, top: float, example: str) -> tuple[float, ...]:
+    try:
+        numbers = tuple(float(part) for part in text.split(":"))
+    except ValueError:
+        numbers = ()
+    is_number = len(numbers) == 1 and 0 < numbers[0] <= top
+    if not is_number and not (len(numbers) == 2 and 0 < numbers[0] < numbers[1] < top):
+        raise argparse.ArgumentTypeError(f"must be a number or a range, such as {example}")
+    return numbers
+
+
+def _recall(text: str) -> tuple[float, ...]:
+    return _number_or_range(text, 1, "0.6 or 0.4:0.8")
+
+
+def _size(text: str) -> tuple[float, ...]:
+    return _number_or_range(text, 1e12, "5000 or 2000:20000")
+
+
+def add_evidence_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "evidence of ties, and the population's size",
+        "A range LOW:HIGH is a prior that puts 90% between the two.",
+    ).add_argument
+    add("--enrolled", metavar="COLUMN", help="how many contacts had already taken part")
+    add(
+        "--enrolled-recall",
+        metavar="P|LOW:HIGH",
+        type=_recall,
+        help="the chance that such a contact is counted; needed with --enrolled",
+    )
+    add("--n-codes", metavar="N", type=int, help="match contact codes, of which N are possible")
+    add("--own-code", metavar="COLUMN", help="each person's code (default: subject_hash)")
+    add(
+        "--named-codes",
+        metavar="COLUMNS",
+        help="their contacts' codes: columns between commas, or the name before the columns' "
+        "numbers (default: friend_hash)",
+    )
+    add(
+        "--codes-recall",
+        metavar="P|LOW:HIGH",
+        type=_recall,
+        help="the chance that a contact is named (default: unknown)",
+    )
+    add(
+        "--codes-skip-recruitment",
+        action="store_true",
+        help="recruiters and recruits were left out of the lists, or prompted for",
+    )
+    add(
+        "--population-size",
+        metavar="N|LOW:HIGH",
+        type=_size,
+        help="state the prior through the population's size, and estimate that",
+    )
+
+
+def check_evidence_flags(parser: argparse.ArgumentParser, args: argparse.Namespace) -> None:
+    """Stop at flags that are idle or incomplete, before anything slow."""
+    if (args.enrolled is None) != (args.enrolled_recall is None):
+        parser.error("--enrolled and --enrolled-recall go together")
+    of_codes = args.own_code, args.named_codes, args.codes_recall, args.codes_skip_recruitment
+    if args.n_codes is None and any(of_codes):
+        parser.error("matching codes needs --n-codes, such as 10000 for four digits")
+    if args.population_size and args.prior != "default":
+        parser.error(f"--population-size is a prior of its own, so leave out --prior {args.prior}")
+
+
+def evidence_from_args(args: argparse.Namespace) -> Evidence | None:
+    from ..evidence import ContactCodes, Enrolled, Evidence
+
+    terms: list[Evidence] = []
+    if args.enrolled is not None:
+        terms.append(Enrolled(args.enrolled, _share(args.enrolled_recall)))
+    if args.n_codes is not None:
+        named = [name.strip() for name in (args.named_codes or "friend_hash").split(",")]
+        terms.append(
+            ContactCodes(
+                args.own_code or "subject_hash",
+                named if len(named) > 1 else named[0],
+                args.n_codes,
+                args.codes_recall and _share(args.codes_recall),
+                use_recruitment=not args.codes_skip_recruitment,
+            )
+        )
+    return Evidence(*terms) if terms else None
+
+
+def population_from_args(args: argparse.Namespace) -> Prior | None:
+    if (size := args.population_size) is None:
+        return None
+    import pymc as pm
+
+    from ..priors import Population
+
+    if len(size) == 1:
+        return Population(size[0])
+    low, high = map(math.log, size)
+    spread = (low - high) / 2 / NormalDist().inv_cdf(_TAIL)
+    return Population(pm.LogNormal.dist((low + high) / 2, spread))
+
+
+def _share(numbers: tuple[float, ...]) -> Any:
+    """The number, or the Beta distribution that has this range."""
+    if len(numbers) == 1:
+        return numbers[0]
+    import numpy as np
+    import pymc as pm
+    from scipy import optimize, special
+
+    def gaps(log_shapes: Any) -> Any:
+        ends = special.betaincinv(*np.exp(log_shapes), [_TAIL, 1 - _TAIL])
+        return special.logit(ends) - special.logit(numbers)
+
+    middle, width = special.logit(numbers).mean(), np.ptp(special.logit(numbers))
+    start = np.logaddexp(0, [middle, -middle]) + 2 * np.log(3.3 / width)  # As if it were normal.
+    return pm.Beta.dist(*np.exp(optimize.least_squares(gaps, start).x).tolist())
