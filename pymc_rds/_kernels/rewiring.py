@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._study.tree import REACH
 from .graph import Graph, free_stubs, link, unlink
 from .jit import Floats, Stream, compiled, index_of, inlined, uniform
 from .view import END, LIMIT, START
@@ -31,6 +32,14 @@ class Earlier(NamedTuple):
     """Each person's distance from the later end at hand, 0 if far, or 1 if ruled out."""
     masses: Floats
     """The sum of the pulls of each kind."""
+
+
+def earlier_of(pairs: NDArray[np.int16], distances: NDArray[np.int8], n: int) -> Earlier:
+    """Lay out near pairs ``i < j`` by their later end."""
+    order = np.argsort(pairs[:, 1], kind="stable")
+    starts = np.searchsorted(pairs[order, 1], np.arange(n + 1))
+    scratch = np.zeros(n), np.zeros(n, np.int8), np.zeros(REACH + 1)
+    return Earlier(starts, pairs[order, 0], distances[order], *scratch)
 
 
 _RULED_OUT = 1  # People one step apart are tied already.

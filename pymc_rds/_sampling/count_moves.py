@@ -14,7 +14,7 @@ from scipy import special
 
 from .._kernels.growth import Reports, grow
 from .._kernels.jit import Floats
-from .._kernels.rewiring import Earlier, rewire
+from .._kernels.rewiring import earlier_of, rewire
 from .._kernels.weights import Weights
 from .._study.tree import REACH
 from ..evidence._enrolled import Counts
@@ -48,17 +48,8 @@ class CountMoves:
         self._graph, self._draws, self._counts = graph, draws, counts
         space, n = graph.role.space, graph.role.space.study.n
         self._reported = np.maximum(counts.counts - counts.tally(space.known), 0)
-        pairs, distances = space.near_pairs.listed()
-        order = np.argsort(pairs[:, 1], kind="stable")
-        self._later = pairs[order, 1].astype(np.int64)
-        self._earlier = Earlier(
-            starts=np.searchsorted(self._later, np.arange(n + 1)),
-            people=pairs[order, 0],
-            distances=distances[order],
-            pulls=np.zeros(n),
-            kinds=np.zeros(n, np.int8),
-            masses=np.zeros(REACH + 1),
-        )
+        self._earlier = earlier_of(*space.near_pairs.listed(), n)
+        self._later = np.repeat(np.arange(n), np.diff(self._earlier.starts))
         self._heading = Heading(0.3, longest=1)
         self._counted = 0.0  # The usual number of ties times the recall.
         self.moves_recall = False

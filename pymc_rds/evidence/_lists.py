@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._reading.cells import is_blank, loose, text
+from .._reading.cells import codes, is_blank, loose
 from .._study.likelihood import Ties
 from .._study.study import Study
 from ._term import column_of, refuse
@@ -54,7 +54,7 @@ def list_columns(traits: pd.DataFrame, named: str | Sequence[str]) -> list[str]:
 
 def _words(study: Study, cells: pd.Series) -> list[str]:
     values = cells.tolist()
-    words = ["" if is_blank(word) else word for word in map(text, values)]
+    words = ["" if is_blank(word) else word for word in codes(values)]
     is_rounded = [
         (isinstance(value, float) and abs(value) >= 1e15) or bool(_LOST_DIGITS.fullmatch(word))
         for value, word in zip(values, words, strict=True)

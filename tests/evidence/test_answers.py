@@ -1,0 +1,139 @@
+"""Reading, matching and simulating answers, and refusing bad ones."""
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+from evidence_cases import COUNTS, answered_study, with_traits
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import pymc_rds as rds
+from pymc_rds._sampling.answers import Answers
+from pymc_rds.evidence import ContactCodes, Enrolled
+
+STUDY = answered_study()
+POPULATION = nx.gnm_random_graph(400, 2000, seed=1)
+
+
+def matches(study, term):
+    return {tuple(pair) for pair in term._effect(study).matches.tolist()}
+
+
+@pytest.mark.parametrize(
+    ("count", "fault"),
+    [(-77, "negative"), (0.77, "not a whole"), (77, "above the person's degree"), ("77x", "not a")],
+)
+def test_a_bad_count_is_named_by_id_and_not_shown(count, fault):
+    study = with_traits(STUDY, count=[*COUNTS[:-1], count])
+    with pytest.raises(ValueError, match=f"{fault}.*{STUDY.ids[-1]}") as error:
+        rds.build_model(study, evidence=Enrolled("count", 0.6))
+    assert "77" not in str(error.value)
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: Enrolled("cuont", 0.6), "no column 'cuont'.*'count'"),
+        (lambda: Enrolled("count"), "needs a recall"),
+        (lambda: Enrolled("count", 60), "between 0 and 1"),
+        (lambda: Enrolled("count", 0.6, false_rate=0), "above 0"),
+        (lambda: Enrolled(COUNTS, 0.6), "name of a column"),
+        (lambda: Enrolled("count", 0.6) + Enrolled("count", 0.5), "count twice"),
+        (lambda: ContactCodes(), "n_codes must be"),
+        (lambda: ContactCodes(n_codes=7), "8 distinct codes"),
+        (lambda: ContactCodes("code", n_codes=99), "no column 'code'"),
+        (lambda: ContactCodes(named="peer", n_codes=99), "no column 'peer1'"),
+        (lambda: ContactCodes(named=["subject_hash"], n_codes=99), "not that of own"),
+        (lambda: rds.priors.Edges(1), "evidence must be"),
+    ],
+)
+def test_bad_terms_are_refused(make, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        rds.build_model(STUDY, evidence=make())
+
+
+def test_a_recall_whose_prior_starts_out_of_range_is_refused():
+    model = rds.build_model(STUDY, evidence=Enrolled("count", pm.Normal.dist(2, 1)))
+    with pytest.raises(ValueError, match="recall must be above 0 and at most 1"):
+        rds.EdgeToggle(model=model, compile_kwargs={"mode": "FAST_COMPILE"})
+
+
+def test_codes_match_as_coupons_do():
+    own = ["007", "aB", "Ab", "12", "x 1", "q", "r", "s"]
+    named = [None, None, None, None, None, "7; X1", "aB", 12.0]
+    study = rds.Study(range(8), [-1] * 8, [3] * 8, range(8))
+    study = with_traits(study, own=own, named=named, unsure=[None] * 7 + ["AB"])
+    term = ContactCodes("own", ["named", "unsure"], 1000)
+    assert matches(study, term) == {(0, 5), (4, 5), (1, 6), (3, 7)}
+
+
+def test_rounded_codes_and_fillers_are_refused():
+    study = rds.simulate(POPULATION, 60, 4, random_seed=1, n_codes=999, most_named=30).study
+    filled = with_traits(study, **study.traits.fillna("-9"))
+    with pytest.raises(ValueError, match="fill unused cells"):
+        ContactCodes(n_codes=1000)._effect(filled)
+    with pytest.raises(ValueError, match="lost digits"):
+        ContactCodes(n_codes=10**20)._effect(with_traits(study, friend_hash1=[1.234e19] * 60))
+
+
+def test_one_mention_vouches_for_one_of_several_who_share_a_code():
+    study = rds.Study(range(4), [-1] * 4, [5] * 4, range(4))
+    study = with_traits(study, subject_hash="abbb", friend_hash1=["b", None, None, None])
+    answers = Answers.of(study, ContactCodes(n_codes=10_000))
+    ties = np.array([[0, 1], [0, 2], [0, 3]])
+    gains = np.diff([answers.log_likelihood(ties[:k], [0.6, 0.5]) for k in range(4)])
+    assert gains[0] > np.log(1000)
+    assert (gains[1:] < np.log(2)).all()
+
+
+def test_recruitment_can_be_left_out_of_the_lists():
+    study, graph = rds.simulate(POPULATION, 60, 4, random_seed=1, n_codes=10**9)
+    part = ContactCodes(n_codes=10**9, use_recruitment=False)._effect(study)
+    assert len(part.codes) == 2 * (graph.size() - 56)
+    assert not part.tally(part.matches).unnamed.any()
+
+
+@settings(max_examples=15, deadline=None, derandomize=True)
+@given(st.integers(0, 10**6), st.sampled_from([3, 50, 10**9]))
+def test_perfect_answers_are_those_of_the_true_graph(seed, n_codes):
+    study, graph = rds.simulate(
+        POPULATION, 40, 4, random_seed=seed, enrolled_recall=1, n_codes=n_codes
+    )
+    hidden = nx.difference(graph, study.recruitment_graph().to_undirected())
+    ties = np.argwhere(np.triu(nx.to_numpy_array(hidden, study.ids)))
+    counts = Enrolled("already_took_part", 1)._effect(study)
+    np.testing.assert_array_equal(counts.counts, counts.tally(ties))
+    term = ContactCodes(n_codes=n_codes)
+    np.testing.assert_array_equal(term._effect(study).lists.lengths, study.degrees)
+    assert not term._effect(study).tally(ties).unnamed.any()
+    assert matches(study, term) >= set(map(tuple, ties.tolist()))
+
+
+def test_asking_changes_no_recruitment_and_lists_are_cut():
+    plain = rds.simulate(POPULATION, 200, 4, random_seed=1).study
+    asked = {"enrolled_recall": 0.5, "n_codes": 100, "codes_recall": 0.2, "most_named": 3}
+    study = rds.simulate(POPULATION, 200, 4, random_seed=1, **asked).study
+    np.testing.assert_array_equal(study.times, plain.times)
+    lengths = study.traits.filter(like="friend_hash").notna().sum(axis=1)
+    assert lengths.max() == 3 == len(study.traits.columns) - 2
+    expected = ContactCodes(n_codes=100)._effect(study).recalls(0.2) * study.degrees
+    assert lengths.mean() == pytest.approx(expected.mean(), abs=4 * 0.8 / 200**0.5)
+
+
+@pytest.mark.parametrize("asked", [{"enrolled_recall": 2}, {"n_codes": 0.5}, {"most_named": 3}])
+def test_simulate_refuses_impossible_questions(asked):
+    with pytest.raises(ValueError, match=r"must be|without n_codes"):
+        rds.simulate(POPULATION, 20, 2, **asked)
+
+
+def test_codes_survive_a_file(tmp_path):
+    study = rds.simulate(POPULATION, 60, 4, random_seed=1, n_codes=1000, codes_recall=0.6).study
+    recruiters = np.where(study.is_seed, "seed", "P" + study.ids[study.recruiters])
+    table = {"id": "P" + study.ids, "recruiter": recruiters, "degree": study.degrees}
+    table = pd.DataFrame({**table, "time": study.times + np.arange(60) / 1e4}, study.ids)
+    table.join(study.traits).to_csv(tmp_path / "study.csv", index=False, na_rep="NA")
+    read = rds.read_study(tmp_path / "study.csv", coupons=3)
+    term = ContactCodes(n_codes=1000)
+    assert matches(read, term) == matches(study, term) != set()

@@ -1,0 +1,164 @@
+"""Results with evidence: edge probabilities, checks, saving, and other parts of a model."""
+
+import re
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+from evidence_cases import with_traits
+
+import pymc_rds as rds
+from pymc_rds._cli import main
+from pymc_rds._cli.evidence_flags import _share
+from pymc_rds._results.fitted import Fitted
+from pymc_rds.evidence import ContactCodes, Enrolled
+
+pytestmark = pytest.mark.filterwarnings("ignore::pymc_rds.FitWarning")
+N_CODES = 10**7
+BOTH = Enrolled("already_took_part", pm.Beta.dist(6, 4)) + ContactCodes(n_codes=N_CODES)
+
+
+def simulated(**asked):
+    asked = {"enrolled_recall": 0.6, "n_codes": N_CODES, "codes_recall": 0.6, **asked}
+    return rds.simulate(nx.gnm_random_graph(400, 2000, seed=1), 120, 5, random_seed=1, **asked)
+
+
+def quick_fit(study, evidence, **options):
+    defaults = {"draws": 60, "tune": 40, "chains": 1, "cores": 1, "random_seed": 1}
+    quiet = {"progressbar": False, "compute_convergence_checks": False}
+    options = {**defaults, **quiet, "compile_kwargs": {"mode": "FAST_COMPILE"}, **options}
+    return rds.fit(study, evidence=evidence, **options)
+
+
+@pytest.fixture(scope="module")
+def truth():
+    return simulated()
+
+
+@pytest.fixture(scope="module")
+def idata(truth):
+    return quick_fit(truth.study, BOTH)
+
+
+def assert_finds_ties(idata, graph):
+    table = rds.edge_probabilities(idata, draws=20).query("not recruitment and probability > 0.8")
+    assert all(map(graph.has_edge, table["source"], table["target"]))
+    assert len(table) > 0.7 * (graph.size() - 115)  # One end or both name 84% of ties.
+
+
+def test_codes_reveal_ties_and_honest_answers_pass(idata, truth):
+    assert_finds_ties(idata, truth.graph)
+    results = rds.check_fit(idata).table["result"]
+    assert results[["counts", "codes", "matches", "recall"]].tolist() == ["pass"] * 4
+
+
+def test_evidence_works_with_a_hazard_and_a_population(truth):
+    prior = rds.priors.Population(pm.LogNormal.dist(6, 1))
+    idata = quick_fit(truth.study, BOTH, prior=prior, hazard=rds.hazards.Degree(0.1), draws=20)
+    assert_finds_ties(idata, truth.graph)
+    assert Fitted(idata).record.terms[0].text == repr(prior)
+
+
+def failures(study, evidence):
+    table = rds.check_fit(quick_fit(study, evidence, draws=20, tune=20)).table
+    return table.loc[table["result"] == "fail", "finding"]
+
+
+def test_counts_that_no_graph_could_give_fail(truth):
+    counts = [3, *truth.study.traits["already_took_part"][1:]]
+    found = failures(with_traits(truth.study, count=counts), Enrolled("count", 0.6))
+    assert "no compatible graph" in found["counts"]
+
+
+def test_too_many_matches_for_the_stated_codes_fail():
+    found = failures(simulated(n_codes=100).study, ContactCodes(n_codes=N_CODES, recall=0.9))
+    assert {"codes", "matches", "recall"} <= set(found.index)
+
+
+def test_a_saved_result_keeps_its_evidence(idata, tmp_path):
+    rds.save(idata, tmp_path / "all.nc")
+    loaded = rds.load(tmp_path / "all.nc")
+    pd.testing.assert_frame_equal(*(rds.edge_probabilities(x, draws=3) for x in (idata, loaded)))
+    assert " + ".join(term.text for term in Fitted(loaded).record.evidence) == repr(BOTH)
+
+
+@pytest.mark.parametrize("kept", [False, ["subject_hash", "already_took_part"]])
+def test_answers_are_dropped_as_traits_are(idata, truth, tmp_path, kept):
+    with pytest.warns(UserWarning, match="answers about ties are left out"):
+        rds.save(idata, tmp_path / "bare.nc", traits=kept)
+    loaded = rds.load(tmp_path / "bare.nc")
+    fitted = Fitted(loaded)
+    assert list(fitted.study.traits) == sorted(kept or [])
+    assert set(fitted.record.evidence[1].arguments or ()) == set()
+    assert list(loaded["observed_data"].data_vars) == ["waits"]
+    assert list(loaded["constant_data"].data_vars) == ["G_study"]
+    assert rds.edge_probabilities(loaded).attrs["method"] == "frequency"
+    assert rds.check_fit(loaded).table.loc["answers", "result"] == "skip"
+    assert_finds_ties(loaded, truth.graph)
+
+
+@pytest.mark.filterwarnings("ignore:The effect of Potentials")
+def test_prior_draws_ignore_the_answers(truth):
+    graphs = [
+        pm.draw(
+            rds.build_model(truth.study, evidence=each)["G"], random_seed=1, mode="FAST_COMPILE"
+        )
+        for each in (None, BOTH)
+    ]
+    np.testing.assert_array_equal(*graphs)
+
+
+def test_chains_in_other_processes_give_the_same_draws(truth):
+    here, there = (
+        quick_fit(truth.study, BOTH, draws=5, tune=20, chains=2, **how)["sample_stats"]["G_edges"]
+        for how in ({}, {"cores": 2, "mp_ctx": "spawn"})
+    )
+    np.testing.assert_array_equal(here, there)
+
+
+@pytest.mark.filterwarnings("default")
+def test_the_command_line_takes_evidence_and_writes_no_code(truth, tmp_path, capsys):
+    study = truth.study
+    recruiters = np.where(study.is_seed, "seed", "P" + study.ids[study.recruiters])
+    table = {"id": "P" + study.ids, "recruiter": recruiters, "degree": study.degrees}
+    table = pd.DataFrame({**table, "time": study.times}, study.ids).join(study.traits)
+    table.to_csv(tmp_path / "study.csv", index=False)
+    flags = (
+        f"--enrolled already_took_part --enrolled-recall 0.4:0.8 --n-codes {N_CODES} "
+        "--population-size 200:2000 --draws 20 --tune 20 --chains 1 --seed 1"
+    )
+    out = tmp_path / "out"
+    assert main(["fit", str(tmp_path / "study.csv"), "--out", str(out), *flags.split()]) == 0
+    assert not list(Fitted(rds.load(out / "posterior.nc")).study.traits)
+    files = [path for path in out.iterdir() if path.suffix not in (".png", ".nc")]
+    shown = "".join([*capsys.readouterr(), *(path.read_text("utf-8") for path in files)])
+    assert all(name in shown for name in ("G_population_size", "G_enrolled_recall", "matches"))
+    # The digits of a figure can spell a code, but never as a whole number.
+    assert not set(re.findall(r"(?<![\d.])\d{7}(?![\d.])", shown)) & set(table["subject_hash"])
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--enrolled x",
+        "--enrolled x --enrolled-recall 0.8:0.4",
+        "--own-code x",
+        "--population-size 5000 --prior uniform",
+        "--population-size many",
+    ],
+)
+def test_incomplete_flags_are_refused(flags, capsys):
+    with pytest.raises(SystemExit):
+        main(["fit", "--example", *flags.split()])
+    assert (
+        flags.split()[0].replace("--own-code", "--n-codes")
+        in capsys.readouterr().err.split("error")[1]
+    )
+
+
+@pytest.mark.parametrize("ends", [(0.4, 0.8), (0.01, 0.99), (0.9, 0.999), (0.599, 0.6)])
+def test_a_range_of_recall_is_a_90_percent_interval(ends):
+    below = pm.logcdf(_share(ends), np.array(ends)).eval(mode="FAST_COMPILE")
+    np.testing.assert_allclose(np.exp(below), [0.05, 0.95], atol=1e-4)

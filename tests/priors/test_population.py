@@ -1,0 +1,57 @@
+"""The prior by population size. Its posterior is enumerated beside that of evidence."""
+
+import networkx as nx
+import numpy as np
+import pymc as pm
+import pytest
+from enumeration import Enumeration, other_study, tiny_study
+from evidence_cases import population_log_weight
+
+import pymc_rds as rds
+from pymc_rds._sampling.space import GraphSpace
+from pymc_rds._sampling.walker import Walker
+from pymc_rds.priors import Population
+
+
+@pytest.mark.parametrize("make", [tiny_study, other_study])
+@pytest.mark.parametrize("coefs", [(9, 1, 0.3), (40, 2, 0.01), (1e7, 1.5, 2)])
+def test_population_weight_is_the_plain_formula(make, coefs):
+    exact = Enumeration(make())
+    walker = Walker(GraphSpace(exact.study, Population(*coefs)), coefs)
+    found = [walker.log_weight(np.reshape(ties, (-1, 2))) for ties in exact.ties[::10]]
+    assert np.ptp(found - population_log_weight(exact, *coefs)[::10]) < 2e-3  # It uses a table.
+
+
+def test_the_true_size_gives_about_the_true_number_of_ties():
+    study, graph = rds.simulate(nx.gnm_random_graph(2000, 10_000, seed=1), 500, 10, random_seed=1)
+    model = rds.build_model(study, Population(2000, allowance=1, near=1e-6))
+    edges = pm.draw(model["G_n_edges"], 10, random_seed=1, mode="FAST_COMPILE")
+    hidden = graph.size() - 490
+    assert abs(edges.mean() - graph.size()) < 4 * hidden**0.5
+
+
+@pytest.mark.parametrize("size", [8, 5, pm.Uniform.dist(2, 8), pm.Poisson.dist(2)])
+def test_a_size_below_the_samples_is_refused(size):
+    with pytest.raises(ValueError, match="the sample alone has 8 people"):
+        rds.build_model(tiny_study(), Population(size))
+
+
+def test_a_prior_loses_its_part_below_the_sample():
+    model = rds.build_model(tiny_study(), Population(pm.LogNormal.dist(np.log(8), 1)))
+    sizes, _ = pm.draw([model["G_population_size"], model["G"]], 20, 1, mode="FAST_COMPILE")
+    assert sizes.min() > 8
+
+
+def test_population_is_a_whole_prior():
+    with pytest.raises(ValueError, match="Population each hold it"):
+        rds.build_model(tiny_study(), rds.priors.default() + Population(100))
+
+
+def test_find_map_needs_all_three_numbers():
+    with pytest.raises(ValueError, match="needs a number for every coefficient"):
+        rds.find_map(tiny_study(), Population(100))
+    found = [
+        rds.find_map(tiny_study(), Population(size, 1, 0.01), random_seed=1, progressbar=False)
+        for size in (9, 900)
+    ]
+    assert found[0].graph.size() > found[1].graph.size()
