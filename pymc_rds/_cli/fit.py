@@ -143,10 +143,13 @@ def _sample(study: Study, args: argparse.Namespace) -> tuple[Any, bool]:
     """The result, and whether it has all the draws that were asked for."""
     from .. import hazards, priors
     from .._fit import fit
+    from .._pymc.model import with_hubs
     from .._results.screening import OneRateWarning
     from .._results.verdict import FitWarning
     from .interrupt import watching_for_ctrl_c
 
+    evidence, prior = evidence_from_args(args), population_from_args(args)
+    prior = prior and with_hubs(prior, study, evidence)
     given = {name: getattr(args, name) for name in ("draws", "tune", "chains", "cores")}
     options = {name: value for name, value in given.items() if value is not None}
     with warnings.catch_warnings(), watching_for_ctrl_c() as watch:
@@ -156,9 +159,9 @@ def _sample(study: Study, args: argparse.Namespace) -> tuple[Any, bool]:
         try:
             idata = fit(
                 study,
-                priors.Uniform() if args.prior == "uniform" else population_from_args(args),
+                priors.Uniform() if args.prior == "uniform" else prior,
                 hazard=hazards.flexible() if args.hazard == "flexible" else None,
-                evidence=evidence_from_args(args),
+                evidence=evidence,
                 random_seed=args.seed,
                 progressbar=sys.stdout.isatty(),
                 compute_convergence_checks=False,

@@ -8,15 +8,22 @@ import pymc as pm
 
 from .._study.likelihood import require_recruitment
 from .._study.study import Study
-from ..evidence import Evidence
+from ..evidence import ContactCodes, Evidence
 from ..hazards import Hazard
-from ..priors import Prior
+from ..priors import Hubs, Prior, default
+from ..priors._hubs import has_hubs
 from .compat import register_copy
 from .rate_prior import checked_rate_prior
 from .tie_evidence import TieEvidence
 from .times import RecruitmentTimes
 from .transforms import scaled
 from .variables import LatentGraph
+
+
+def with_hubs(prior: Prior, study: Study, evidence: Evidence | None) -> Prior:
+    """A prior, with `Hubs` where codes can reveal that term and need it."""
+    has_codes = any(isinstance(term, ContactCodes) for term in getattr(evidence, "terms", ()))
+    return prior + Hubs() if has_codes and has_hubs(study) else prior
 
 
 def build_model(
@@ -34,7 +41,8 @@ def build_model(
         The study.
     prior
         The prior on G_S; by default ``priors.default()``. Give an unknown coefficient as a
-        distribution, as in ``Homophily("sex", pm.Normal.dist())``.
+        distribution, as in ``Homophily("sex", pm.Normal.dist())``. With contact codes, the
+        default also has `priors.Hubs` if that acts on any pair.
     rate_prior
         Any ``pm.<Distribution>.dist(...)`` of a positive number; by default
         `empirical_rate_prior`.
@@ -52,6 +60,7 @@ def build_model(
     [rate, G]
     """
     require_recruitment(study)
+    prior = with_hubs(default(), study, evidence) if prior is None else prior
     with pm.Model(model=None) as model:
         distribution = checked_rate_prior(study, rate_prior)
         options = {} if hazard is None else scaled(distribution, 2 / (~study.is_seed).sum() ** 0.5)

@@ -160,6 +160,7 @@ class Mentions(Likelihood):
 
     A code is absent from person i's list with chance ``(1 - r_i) ** a * exp(-o * w_i / n_codes)``,
     where a of i's neighbours have it, o is the share outside, and ``w_i`` is from `_list_sizes`.
+    Codes that no respondent has do not involve the graph, and count with `_stranger_weight`.
     """
 
     def __init__(
@@ -181,10 +182,11 @@ class Mentions(Likelihood):
         is_owned = lists.codes < lists.n_owned
         self.namers, self.codes = lists.namers[is_owned], lists.codes[is_owned]
         self._keys = np.append(self.namers * lists.n_owned + self.codes, study.n * lists.n_owned)
-        self._named = np.bincount(lists.namers, minlength=study.n)
+        self._matched = np.bincount(self.namers, minlength=study.n)
         self._strangers = np.bincount(lists.namers[~is_owned], minlength=study.n)
         unused = max(1 - lists.n_owned / n_codes, 0)
         self.sizes = _list_sizes(study, lists, degrees, self._strangers, unused)
+        self.stranger_weight = _stranger_weight(lists, self.n_codes)
         self.matches = self._matches(study)
 
         people = np.zeros((study.n, _WIDTH))
@@ -259,12 +261,25 @@ class Mentions(Likelihood):
 
     def log_likelihood(self, tally: Tally, coefs: Sequence[float]) -> float:
         missed, no_accident = self.log_absences(coefs)
-        absent = (
-            tally.unnamed @ missed + ((self.n_codes - self._named) * self.answered) @ no_accident
-        )
-        owned = tally.behind * missed[self.namers] + no_accident[self.namers]
-        present = np.log(-np.expm1(owned)).sum() + self._strangers @ np.log(-np.expm1(no_accident))
-        return float(absent + present)
+        n_owned, quiet = self.lists.n_owned, no_accident * self.answered
+        absent = tally.unnamed @ missed + (n_owned - self._matched) @ quiet
+        present = np.log(-np.expm1(tally.behind * missed[self.namers] + quiet[self.namers])).sum()
+        others = (self.n_codes - n_owned - self._strangers) @ quiet
+        others += self._strangers @ np.log(-np.expm1(no_accident))
+        return float(absent + present + self.stranger_weight * others)
+
+
+def _stranger_weight(lists: Lists, n_codes: float) -> float:
+    """How far the codes that no respondent has can speak for the accidents on those that they have.
+
+    An outsider is named by several people, so accidents come in clusters, and their total varies
+    more than independent ones would. The weight gives the share outside that much more variance.
+    """
+    counts = np.bincount(lists.codes)[lists.n_owned :].astype(float)
+    if not (total := counts.sum()):
+        return 1.0
+    excess = counts @ (counts - 1) * (n_codes - lists.n_owned) / total**2 - 1
+    return 1 / (1 + total * max(excess, 0) / lists.n_owned)
 
 
 def _list_sizes(

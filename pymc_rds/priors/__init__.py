@@ -5,6 +5,7 @@ from ._consistency import check_term
 from ._covariates import DyadCovariate, Homophily
 from ._custom import Custom
 from ._density import DegreeAware, Edges, Uniform
+from ._hubs import Hubs
 from ._known import Known
 from ._nearness import EntryNearness, Locality, TreeNearness
 from ._population import Population
@@ -17,6 +18,7 @@ __all__ = [
     "Edges",
     "EntryNearness",
     "Homophily",
+    "Hubs",
     "Known",
     "Locality",
     "Population",

@@ -15,7 +15,7 @@ from .._terms.base import Coefficient, checked_coefficient, is_variable
 from .._terms.printing import call, shown
 from ._term import Effect, Limit, PriorTerm
 
-_ALLOWANCE = 0.5, 0.42  # The mean and SD of its logarithm.
+_ALLOWANCE = 0.43, 0.45  # The mean and SD of its logarithm.
 _NEAR = math.log(0.1), 1.5
 _MOST_BELOW = 0.9  # Of a prior's draws of the size, the share that may be below the sample's.
 
@@ -37,7 +37,7 @@ class Population(PriorTerm, kind="Population"):
     allowance
         The allowance for communities: respondents mix with one in so many of the people outside
         the sample. It is 1 in a well-mixed population. No data in the study can tell it from the
-        size. By default it is LogNormal(0.5, 0.42), which puts 90% between 0.8 and 3.3, and is
+        size. By default it is LogNormal(0.43, 0.45), which puts 90% between 0.7 and 3.2, and is
         recorded as ``<graph name>_allowance``.
     near
         The strength of ties between people d = 2 to 6 steps apart in the recruitment tree, which

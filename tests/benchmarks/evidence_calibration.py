@@ -23,6 +23,7 @@ from calibration import POPULATIONS, average_precision, read_population
 from populations import draw_study
 
 import pymc_rds as rds
+from pymc_rds._pymc.model import with_hubs
 
 RECALL, N_CODES = 0.6, 10_000
 EVIDENCE = {
@@ -60,12 +61,14 @@ def ranking(idata, study, graph):
 
 def one_fit(fit, study, graph, arguments, rng):
     prior, kind = fit.split("-")
+    # A draw from timing alone is worth more, and one of a dense study costs more.
+    is_halved = kind == "timing" or study.degrees.mean() > 50
     started = time.process_time()
     idata = rds.fit(
         study,
-        PRIORS[prior],
+        PRIORS[prior] and with_hubs(PRIORS[prior], study, EVIDENCE[kind]),  # As the command does.
         evidence=EVIDENCE[kind],
-        draws=arguments.draws // (2 if kind == "timing" else 1),  # Those draws are worth more.
+        draws=arguments.draws // (2 if is_halved else 1),
         tune=arguments.tune,
         chains=1,
         random_seed=rng,
@@ -91,7 +94,7 @@ def run(arguments):
     for number, name in product(range(arguments.studies), names):
         if not (wanted := [fit for fit in arguments.fits if (name, number, fit) not in done]):
             continue
-        rng = np.random.default_rng([zlib.crc32(name.encode()), number, 1])
+        rng = np.random.default_rng([zlib.crc32(name.encode()), number, 2])
         population = read_population(files[name]) if name in files else POPULATIONS[name](rng)
         asked = {"enrolled_recall": RECALL, "n_codes": N_CODES, "codes_recall": RECALL}
         study, graph = draw_study(population, rng, **asked, most_named=arguments.messy)

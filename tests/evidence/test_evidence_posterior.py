@@ -114,7 +114,7 @@ def test_an_unknown_size_and_allowance_with_counts(exact, no_jumps):
         idata = sample(3000, **QUICK)
     sizes = stats.lognorm(0.7, scale=np.exp(2.8))
     sizes = sizes.isf(SHARES * sizes.sf(n))  # The prior loses its part below the sample's size.
-    allowances = stats.lognorm(0.42, scale=np.exp(0.5)).ppf(SHARES)
+    allowances = stats.lognorm(0.45, scale=np.exp(0.43)).ppf(SHARES)
     chances = joint(
         [population_log_weight(exact, *pair, 0.3) for pair in product(sizes, allowances)],
         np.add.outer(LOG_WIDTHS, LOG_WIDTHS),

@@ -10,7 +10,16 @@ import pymc_rds as rds
 N_CODES, FALSE_RATE = 12, 0.1
 COUNTS = [1, 0, None, 1, 2, 0, None, 2]  # The first entrant's can only be false.
 OWN = ["a", "b", "c", "b", None, "d", "c", "e"]
-LISTS = [["b", "x"], ["a", "c", "y"], [], ["c"], ["b", "e", "e"], ["z"], ["d", "b"], ["a", "x"]]
+LISTS = [
+    ["b", "x"],
+    ["a", "c", "y"],
+    [],
+    ["c"],
+    ["b", "e", "e"],
+    ["x", "z"],
+    ["d", "b"],
+    ["a", "x"],
+]
 COLUMNS = ["friend_hash1", "friend_hash2", "friend_hash3"]
 
 
@@ -51,15 +60,16 @@ def counts_log_likelihood(exact, recall, false_rate=FALSE_RATE):
     return total
 
 
-def naming_chance(degree, recall, room=len(COLUMNS)):
+def naming_chance(degree, recall):
     lengths = np.arange(1, degree + 1)
-    mean = np.average(np.minimum(lengths, room), weights=stats.binom.pmf(lengths, degree, recall))
+    mean = np.average(np.minimum(lengths, 3), weights=stats.binom.pmf(lengths, degree, recall))
     return min(mean / degree, (1 + recall) / 2)
 
 
 def codes_log_likelihood(exact, recall, outside):
     """Each of the possible codes is on each list or is not."""
-    sizes = codes_term(0.5)._effect(exact.study).sizes
+    part = codes_term(0.5)._effect(exact.study)
+    weights = np.where(np.arange(N_CODES) < 5, 1, part.stranger_weight)
     possible = [*"abcdexyz", *range(N_CODES - 8)]
     has_code = np.array([[own == code for code in possible] for own in OWN])
     total = np.zeros(len(exact.A))
@@ -67,8 +77,8 @@ def codes_log_likelihood(exact, recall, outside):
         if row:
             chance = naming_chance(max(exact.study.degrees[person], len(row)), recall)
             absent = (1 - chance) ** (exact.A[:, person] @ has_code)
-            absent *= np.exp(-outside * sizes[person] / N_CODES)
-            total += np.log(np.where([c in row for c in possible], 1 - absent, absent)).sum(axis=1)
+            absent *= np.exp(-outside * part.sizes[person] / N_CODES)
+            total += np.log(np.where([c in row for c in possible], 1 - absent, absent)) @ weights
     return total
 
 

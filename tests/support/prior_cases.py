@@ -28,6 +28,7 @@ def cases(exact):
     tied, untied = (0, 3), (0, n - 1)
     allowed = (A[:, *tied] == 1) & (A[:, *untied] == 0)
     near = np.where((d >= 2) & (d <= 6), 1 / np.maximum(d - 1, 1), 0)
+    hubs = 2 * np.outer(exact.free, exact.free) / exact.free.sum()
     cross = np.outer(*scores.T)
     return {
         "uniform": (priors.Uniform(), np.zeros(len(A))),
@@ -47,6 +48,7 @@ def cases(exact):
             priors.DyadCovariate(sparse.coo_array(covariate), 0.9),
             0.9 * exact.over_ties(covariate),
         ),
+        "hubs": (priors.Hubs(-3), -3 * exact.over_ties(np.log(np.maximum(hubs, 1)))),
         "closure": (priors.SharedPartners(0.5, decay=0.4), 0.5 * gwesp),
         "known": (
             priors.DegreeAware(0.5) + priors.Known([ids[list(tied)]], [ids[list(untied)]]),
@@ -85,6 +87,7 @@ NAMES = [
     "distance",
     "dense",
     "sparse",
+    "hubs",
     "closure",
     "known",
     "custom",
