@@ -147,7 +147,8 @@ class GraphMoves:
 
     def _plan(self) -> None:
         sweeps = min(_TURNOVER / max(self._yield, 1e-3), self._most_sweeps)
-        wanted = self._fixed_moves or sweeps * (self._ties + SPARE_TIES)
+        matches = len(self.role.answers.matches) if self.role.answers else 0
+        wanted = self._fixed_moves or sweeps * (max(self._ties, matches / 2) + SPARE_TIES)
         self._block = min(max(self._block, 1), wanted)
         self._blocks = round(wanted / self._block)
         self._moves = max(round(wanted / self._blocks), 1)

@@ -104,7 +104,7 @@ class PinnedMoves(CoefficientMoves):
     def _newton_step(self) -> bool:
         """A step of stochastic EM. It is no draw from the posterior, and so is for tuning only."""
         chain = self._chain
-        if self._tuned == 1:  # The graphs have not seen the evidence yet.
+        if self._tuned <= 2:  # The graphs have not seen the evidence yet.
             return False
         probes = probe(chain, self.coordinates, self.graphs, _TINY)
         gradient, curvature = slopes_and_curvature(chain, self.coordinates, self.graphs)
@@ -119,6 +119,8 @@ class PinnedMoves(CoefficientMoves):
         information = (own @ own.T + fresh @ fresh.T) / 2
         covariance = np.linalg.inv(precision(information, curvature))
         step = covariance @ (gradient + own.sum(axis=1) - fresh.sum(axis=1))
+        if self._tuned <= _NEWTON_STEPS // 2:  # The evidence's own coefficients wait for these.
+            step *= information.any(axis=0)
         step /= max(1, np.max(abs(step) * _TINY / np.maximum(probes.steps, _TINY)))
         step += np.linalg.cholesky(covariance) @ chain.rng.standard_normal(len(step))
         found = self._read(self._moved(step))

@@ -25,7 +25,7 @@ from .._terms.printing import call
 from ._lists import NO_CODE, Lists, list_columns, read_lists
 from ._term import SUREST, EvidenceTerm, Likelihood, checked_name, recall_fault
 
-_MATCHES_PER_PERSON = 256  # Beyond this a match says little, and uniform proposals find it.
+_MATCHES_PER_PERSON = 64  # Beyond this a match says little, and uniform proposals find it.
 
 # What `values` holds for each person. The respondents' codes on everyone's lists follow.
 _MISSED, _NO_ACCIDENT, _FIRST_MATCH, _CODE, _IS_SHARED, _FIRST, _STOP = range(7)
