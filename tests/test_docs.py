@@ -71,5 +71,5 @@ def test_links_and_cited_tests_exist(page):
 
 def test_reference_lists_every_public_name():
     text = (ROOT / "docs" / "reference" / "names.md").read_text("utf-8")
-    names = [*rds.__all__, *rds.priors.__all__]
-    assert [name for name in names if not re.search(rf"`(priors\.)?{name}\b", text)] == []
+    names = [*rds.__all__, *rds.priors.__all__, *rds.evidence.__all__]
+    assert [name for name in names if not re.search(rf"`(\w+\.)?{name}\b", text)] == []

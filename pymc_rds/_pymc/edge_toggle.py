@@ -57,6 +57,7 @@ class EdgeToggle(StepWithProgress):
     - ``G_accept``, ``G_block_accept`` and ``G_moves``: the share of proposals accepted, the share
       of blocks of them that were then kept, and their number;
     - ``G_coef_accept`` and ``G_prior_sweeps``, if there are unknown coefficients;
+    - ``G_evidence_coefs``, if there is `TieEvidence`, whose coefficients this step samples too;
     - ``G_edges``, ``G_coefs``, ``G_rate`` and ``G_other_terms``, which the results are computed
       from. With rates that vary, ``G_rate`` is the vector behind them, and ``G_rate_witness`` shows
       whether a later step of the same draw changed it.

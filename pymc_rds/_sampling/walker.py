@@ -12,6 +12,7 @@ from .._kernels.blocks import BLOCKS_ACCEPTED, Schedule, Scratch, run_blocks
 from .._kernels.jit import Floats
 from .._kernels.linear import new_linear
 from .._kernels.moves import run
+from .._kernels.near import Near
 from .._kernels.scans import Pairs, begin_scans, link_pairs, new_pairs, scan
 from .._kernels.timing import measure
 from .._kernels.varying import ONE_RATE, Varying
@@ -61,16 +62,16 @@ class Walker:
         weights = self.space.weights(coefs)
         self.set_weights(weights._replace(per_tie=weights.per_tie + tilt))
 
+    def set_weights(self, weights: Weights) -> None:
+        self.weights: Weights = weights
+        self.near: Near = self.space.near_pairs.matching(weights.by_distance)
+
     def heed(self, answers: Answers, coefs: Sequence[float]) -> None:
         """Weigh evidence too, until the prior is next set."""
         self.weights = answers.added_to(self.weights, coefs)
         self.near = self.near._replace(
             matches=answers.matches, match_share=_MATCH_SHARE if len(answers.matches) else 0.0
         )
-
-    def set_weights(self, weights: Weights) -> None:
-        self.weights = weights
-        self.near = self.space.near_pairs.matching(weights.by_distance)
 
     @property
     def n_ties(self) -> int:

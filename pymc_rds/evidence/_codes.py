@@ -88,13 +88,15 @@ class ContactCodes(EvidenceTerm, kind="ContactCodes"):
                 "n_codes must be the number of possible codes, such as 10000 for four digits, "
                 f"not {n_codes!r}."
             )
-        self.own, self.n_codes = checked_name(own, "own"), int(n_codes)
+        self.own: str = checked_name(own, "own")
+        self.n_codes: int = int(n_codes)
+        self.use_recruitment: bool = bool(use_recruitment)
         if not isinstance(named, str):
             names = named if isinstance(named, Sequence) or np.ndim(named) == 1 else [named]
             named = list(dict.fromkeys(checked_name(name, "Each of named") for name in names))
             if not named or own in named:
                 raise ValueError("named must list one column or more, and not that of own codes.")
-        self.named, self.use_recruitment = named, bool(use_recruitment)
+        self.named: str | Sequence[str] = named
 
     @property
     def _coefficients(self) -> tuple[Coefficient, ...]:
@@ -227,7 +229,7 @@ class Mentions(Likelihood):
         )
         chances /= -np.expm1(degrees * math.log1p(-recall))
         # Degrees are rough, so nobody is sure to name a contact.
-        return np.minimum(chances, (1 + recall) / 2)[self._degree_of] * self.answered
+        return np.where(self.answered, np.minimum(chances, (1 + recall) / 2)[self._degree_of], 0)
 
     def log_absences(self, coefs: Sequence[float]) -> tuple[Floats, Floats]:
         """For each person, the log chances of missing one contact, and of no accident in a code."""
