@@ -1,6 +1,6 @@
 """Put a hazard's variables on scales that NUTS can sample from its first step.
 
-NUTS begins as if every variable had an SD of 1. People's scores do, but a coefficient's is about one
+NUTS begins as if every variable had an SD of 1. The scores do, but that of a coefficient is one
 over the root of the number of recruitments, and the first hundred draws would cost more than all
 the others. The posterior is the same on any scale.
 """

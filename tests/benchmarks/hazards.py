@@ -66,8 +66,8 @@ def measure(study, hidden, ratio, model, kind, rng):
         idata = rds.fit(
             study,
             hazard=rds.hazards.flexible() + rds.hazards.Trait("marked") if flexible else None,
-            draws=225,
-            tune=125 if flexible else 50,
+            draws=175 if flexible else 125,
+            tune=100 if flexible else 50,
             chains=1,
             random_seed=rng,
             progressbar=False,
