@@ -10,6 +10,7 @@ from ._plots import plot_adjacency as plot_adjacency
 from ._plots import plot_annealing as plot_annealing
 from ._plots import plot_coupons as plot_coupons
 from ._plots import plot_degrees as plot_degrees
+from ._plots import plot_hazard as plot_hazard
 from ._plots import plot_interviews as plot_interviews
 from ._plots import plot_network as plot_network
 from ._plots import plot_recruitment as plot_recruitment

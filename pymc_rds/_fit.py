@@ -73,7 +73,7 @@ def _sample(model: pm.Model, study: Study, options: dict[str, Any]) -> Result:
     if "posterior" in idata:
         if "rate" in idata["posterior"]:
             idata["posterior"]["rate"].attrs["units"] = f"per edge per {study.time_unit}"
-        _trim_padding(idata)
+        _compact(idata)
     return idata
 
 
@@ -127,8 +127,16 @@ def _warn(warning: Warning, idata: Result) -> None:
     warnings.warn(warning, stacklevel=4)
 
 
-def _trim_padding(idata: Result) -> None:
+def _compact(idata: Result) -> None:
+    """Cut the edge lists' padding, and sort them, which halves their size in a file."""
     stats = group(idata, "sample_stats")
     edges = stats["G_edges"]
     used = 1 + np.flatnonzero(edges.to_numpy().any(axis=(0, 1)).any(axis=1)).max(initial=0)
-    idata["sample_stats"] = stats.isel({edges.dims[2]: slice(used)}).copy(deep=True)
+    stats = stats.isel({edges.dims[2]: slice(used)}).copy(deep=True)
+    for chain in stats["G_edges"].to_numpy():
+        ends = chain[..., 0].astype(np.uint32), chain[..., 1].astype(np.uint32)
+        keys = (
+            np.sort((np.minimum(*ends) << 16 | np.maximum(*ends)) - 1) + 1
+        )  # Padding wraps round.
+        chain[..., 0], chain[..., 1] = keys >> 16, keys & 0xFFFF
+    idata["sample_stats"] = stats

@@ -24,7 +24,7 @@ class Graph(NamedTuple):
     n: int
     """The number of people."""
     memory: NDArray[np.int32]
-    count: NDArray[np.int32]
+    count: NDArray[np.int32]  # type: ignore[assignment]
     """The number of ties, in the first entry."""
     people: NDArray[np.int32]
     lists: NDArray[np.int16]

@@ -38,7 +38,7 @@ def new_pairs(bare: Graph, weights: Weights) -> Pairs:
     """Room for the graphs that add ties to this one."""
     size = math.comb(bare.n, 2)
     people = np.zeros(bare.n, np.int32), np.zeros((bare.n, 2))
-    pairs = Pairs(*np.zeros((2, size), np.int8), np.zeros(size), *people)
+    pairs = Pairs(np.zeros(size, np.int8), np.zeros(size, np.int8), np.zeros(size), *people)
     _fill_distances(bare, weights, pairs)
     return pairs
 

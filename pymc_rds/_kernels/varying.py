@@ -26,7 +26,7 @@ class Susceptible(NamedTuple):
     """How many they have as it closes."""
     losses: NDArray[np.int32]
     """A row for each edge lost in between: the episode, and the moment after which it is gone."""
-    count: NDArray[np.int64]
+    used: NDArray[np.int64]
     """One entry: how many rows of ``losses`` are in use."""
 
 
@@ -78,7 +78,7 @@ def count_susceptible(varying: Varying, ends: NDArray[np.int16]) -> None:
         varying.left[i] = varying.degrees[i]
     for episode in range(len(edges.closing)):
         edges.closing[episode] = 0
-    edges.count[0] = _lose(varying, ends, _lose(varying, varying.fixed, 0))
+    edges.used[0] = _lose(varying, ends, _lose(varying, varying.fixed, 0))
     for i in range(len(varying.left)):
         left = varying.left[i]
         for episode in range(grid.offsets[i], grid.offsets[i + 1]):
@@ -95,7 +95,7 @@ def fill_hazard(grid: Grid, edges: Susceptible, rates: Floats, hazard: Floats) -
     for episode in range(len(rates)):
         hazard[grid.first[episode] + 1] += rates[episode] * edges.opening[episode]
         hazard[grid.last[episode] + 1] -= rates[episode] * edges.closing[episode]
-    for row in range(edges.count[0]):
+    for row in range(edges.used[0]):
         hazard[edges.losses[row, 1] + 1] -= rates[edges.losses[row, 0]]
     total, integral = 0.0, 0.0
     for moment in range(len(grid.waits)):
@@ -152,7 +152,7 @@ def _pull_back(grid: Grid, edges: Susceptible, slopes: Floats, gradient: Floats)
     for episode in range(len(gradient)):
         gradient[episode] += edges.opening[episode] * slopes[grid.first[episode] + 1]
         gradient[episode] -= edges.closing[episode] * slopes[grid.last[episode] + 1]
-    for row in range(edges.count[0]):
+    for row in range(edges.used[0]):
         gradient[edges.losses[row, 0]] -= slopes[edges.losses[row, 1] + 1]
 
 

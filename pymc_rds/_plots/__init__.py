@@ -1,6 +1,7 @@
 """Figures. Each draws on ``ax`` if given one, and only otherwise imports pyplot."""
 
 from .diagnostics import plot_annealing, plot_residuals
+from .hazards import plot_hazard
 from .matrices import plot_adjacency, plot_coupons
 from .networks import plot_network, plot_trees
 from .raw_data import plot_degrees, plot_interviews, plot_recruitment
@@ -10,6 +11,7 @@ __all__ = [
     "plot_annealing",
     "plot_coupons",
     "plot_degrees",
+    "plot_hazard",
     "plot_interviews",
     "plot_network",
     "plot_recruitment",

@@ -86,8 +86,9 @@ def RecruitmentTimes(
         params = (Summary(latent)(graph)[0], rate, ~study.is_seed[latent.events], latent.waits)
         return register_op(RecruitmentTimesRV(latent), name, *params, **options)
 
+    written: list[Any] = []
     if hazard is None:
-        design, written = _given_design(study, rate, episodes), []
+        design = _given_design(study, rate, episodes)
         vector = pt.specify_shape(pt.cast(rate, "float64"), design.size)
     elif rate.ndim or episodes is not None:
         raise ValueError(

@@ -54,20 +54,20 @@ def _too_few(check: str) -> Finding:
     return skipped(check, "There are too few recruitments to judge.")
 
 
-def check_history(history: History) -> list[Finding]:
-    """The checks that need the order of entry."""
+def check_history(history: History, recruiting: History) -> list[Finding]:
+    """The checks that need the order of entry. The hazards of ``recruiting`` say who recruits."""
     if history.n_windows < FEWEST_WINDOWS:
         why = "There are too few distinct times to judge."
         return [skipped(check, why) for check in ("waits", "drift", "delay", "degree", "together")]
-    gaps, together = history.residuals(), check_together(history.recruiting)
+    gaps, together = history.residuals(), check_together(recruiting)
     waits = check_waits(gaps, together.result == "fail")
     if len(history.waits) > history.study.n and (gaps == 0).sum() > 1:
         waits = skipped("waits", "People share exact times. Let read_study spread them, to judge.")
     return [
         waits,
         check_drift(gaps),
-        check_delay(history.recruiting),
-        check_degree(history.recruiting),
+        check_delay(recruiting),
+        check_degree(recruiting),
         together,
     ]
 

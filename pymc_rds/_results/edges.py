@@ -153,7 +153,7 @@ def _conditionals(
     likelihood = design and VaryingLikelihood(space.study, design.grid, space.shape[0], space.known)
     varying = likelihood.graph if likelihood else ONE_RATE
     tables, row = np.zeros((2, 2, n)), np.zeros((n, 2))
-    changes = Changes(space.timing, *tables, varying, new_linear(n, varying), row, row)
+    changes = Changes(space.timing, tables[0], tables[1], varying, new_linear(n, varying), row, row)
     closed, own = np.empty(n, np.int64), {}
     for first, sums in _empty_blocks(n):
         distances = np.zeros(sums.shape, np.int8)

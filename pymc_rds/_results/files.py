@@ -68,7 +68,7 @@ def save(idata: Result, path: str | os.PathLike[str], traits: bool | Iterable[st
         for name, dataset in groups.items():
             plain = _plain_dataset(dataset)
             encoding = {
-                key: dict(_COMPRESSED)
+                key: _encoding(values)
                 for key, values in plain.variables.items()
                 if values.dtype.kind in "biuf" and values.ndim and values.size
             }
@@ -146,6 +146,13 @@ def _reading(path: Path) -> Iterator[None]:
             f"{path} is cut short, damaged, or not a file that pymc_rds.save wrote. Copy it again "
             "from where it came from, or fit the study again."
         ) from error
+
+
+def _encoding(values: Any) -> dict[str, Any]:
+    if values.dtype != np.int16 or values.ndim != 4:
+        return dict(_COMPRESSED)
+    # In sorted edge lists the earlier ends are long runs, which shrink to nothing if kept apart.
+    return {**_COMPRESSED, "chunksizes": (1, min(values.shape[1], 16), values.shape[2], 1)}
 
 
 def _in_memory(dataset: xr.Dataset) -> xr.Dataset:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from .._kernels.jit import Floats
 from .._sampling.times import VaryingLikelihood
 from .._study.grid import Grid, grid_of
-from .._study.likelihood import NO_TIES, Ties
+from .._study.likelihood import Ties
 from .._study.simultaneous import turns
 from .._study.study import Study
 
@@ -34,7 +34,7 @@ class History:
     """
 
     def __init__(
-        self, study: Study, grid: Grid, graphs: Sequence[Ties], rates: Sequence[Floats]
+        self, study: Study, grid: Grid, graphs: Sequence[Ties], rates: Sequence[Floats] | Floats
     ) -> None:
         self.study, self.grid = study, grid
         self.recruits = np.flatnonzero(~study.is_seed)
@@ -47,7 +47,7 @@ class History:
             likelihood.load(ties)
             opening += own * edges.opening
             closing += own * edges.closing
-            lost.append(edges.losses[: edges.count[0]].copy())
+            lost.append(edges.losses[: edges.used[0]].copy())
             sizes.append(-own[lost[-1][:, 0]])
         # Each person's hazard is a sum of steps, each of which holds after its moment.
         episodes, moments = np.concatenate(lost).T
@@ -56,8 +56,6 @@ class History:
         self._moments = np.concatenate([grid.first, grid.last, moments])
         self._steps = np.concatenate([opening, -closing, *sizes]) / len(graphs)
         self.total = self.hazard()
-        self.recruiting = self
-        """The history whose hazards say who recruits."""
 
     @property
     def n_windows(self) -> float:
@@ -73,7 +71,7 @@ class History:
             moments = np.minimum(moments, last[self._owners])
         if marks is not None:
             steps = steps * marks[self._owners]
-        return np.cumsum(np.bincount(moments + 1, steps, len(self.waits) + 1))[:-1]
+        return np.cumsum(np.bincount(moments + 1, steps, len(self.waits) + 1), dtype=float)[:-1]
 
     def residuals(self) -> Floats:
         """The hazard summed from each recruitment to the next, across any seeds' entries."""
@@ -119,7 +117,7 @@ class History:
         levels = np.append(0, np.cumsum(self._steps[order]))  # Each person's steps sum to 0.
         moments = self.grid.moments[entries]
         own = levels[np.searchsorted(keys[order], recruiters[pair] * size + moments)]
-        held = np.bincount(moments, own, size)
+        held = np.bincount(moments, own, size).astype(float)
         return self._tally((following <= close).sum(), held, held)
 
     def _tally(self, observed: float, first: Floats, second: Floats) -> Tally:
@@ -144,8 +142,6 @@ def history_of(
     start, end = study.time_windows.T
     if grid is not None:
         history = History(study, grid, graphs, rates)
-        # Rates that vary are fitted to who recruits in the recruitment graph alone.
-        history.recruiting = History(study, grid, [NO_TIES], [np.mean(rates, axis=0)])
         if rng is not None:
             history.waits = _respaced(history, rng)
     else:

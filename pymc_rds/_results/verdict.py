@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .._study.likelihood import NO_TIES
 from . import checks
 from .answer_checks import check_answers
 from .containers import diagnostics
@@ -18,6 +19,7 @@ from .fitted import Fitted, Result, graph_names, group, listed
 from .residuals import history_of
 
 _GRAPHS = 64  # Their average is within an eighth of a posterior SD of the posterior mean.
+_RATES = 1000  # Draws of varying rates, which cost far less than graphs do.
 _MOST_R_HAT, _LEAST_ESS = 1.01, 400
 _NAMED = 5
 
@@ -140,20 +142,21 @@ def check_fit(idata: Result, *, name: str | None = None) -> FitCheck:
     (True, ['waits', 'drift', 'delay', 'degree', 'together', 'rate', 'saturation'])
     """
     fitted = Fitted(idata, name)
-    edges, rates = fitted.edges, fitted.rates()
-    chosen = np.unravel_index(spaced(edges.shape[0] * edges.shape[1], _GRAPHS), edges.shape[:2])
-    design, rates = fitted.design(), rates[chosen]
+    study, design = fitted.study, fitted.design()
+    edges, all_rates = fitted.edges, np.concatenate(fitted.rates())
+    chosen = spaced(len(all_rates), _GRAPHS)
+    graphs = [listed(value) for value in edges[np.unravel_index(chosen, edges.shape[:2])]]
+    rates, grid = all_rates[chosen], None
     if design:
-        rates = np.array([design.rates(vector) for vector in rates.astype(float)])
-    draws = (
-        fitted.study,
-        [listed(value) for value in edges[chosen]],
-        rates,
-        design.grid if design else None,
-    )
-    history = history_of(*draws, np.random.default_rng(0))
+        rates, grid = np.array([design.rates(vector) for vector in rates]), design.grid
+    draws = (study, graphs, rates, grid)
+    history = recruiting = history_of(*draws, np.random.default_rng(0))
+    if design:  # Rates that vary are fitted to who recruits in the recruitment graph alone.
+        vectors = all_rates[spaced(len(all_rates), _RATES)]
+        mean = sum(map(design.rates, vectors), np.zeros(1)) / len(vectors)
+        recruiting = history_of(study, [NO_TIES], [mean], grid)
     findings = [
-        *checks.check_history(history),
+        *checks.check_history(history, recruiting),
         checks.check_level(history_of(*draws).residuals()),  # On the times that were fitted.
         *checks.check_saturation(fitted),
         *check_answers(fitted, chosen),

@@ -29,7 +29,7 @@ class Design:
 
     def pull_back(self, vector: Floats, gradient: Floats) -> Floats:
         """Turn a gradient in the rates into one in the vector."""
-        return np.bincount(self.grid.rows, gradient, self.size)
+        return np.bincount(self.grid.rows, gradient, self.size).astype(float, copy=False)
 
 
 class Piece(NamedTuple):

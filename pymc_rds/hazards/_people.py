@@ -42,7 +42,15 @@ class Degree(HazardTerm, kind="hazards.Degree"):
 
     def _effect(self, study: Study) -> list[Effect]:
         logs = log_degrees(study.degrees)
-        return [Effect({}, logs[:, None], lambda pm: pm.Normal.dist(0, 0.5))]
+        return [
+            Effect(
+                {},
+                logs[:, None],
+                lambda pm: pm.Normal.dist(0, 0.5),
+                title="Degree",
+                axis=("Recruiter's degree", np.exp(logs)),
+            )
+        ]
 
     def _simulated(self, population: nx.Graph, rng: np.random.Generator) -> Factor:
         logs = log_degrees([degree for _, degree in population.degree])
@@ -143,7 +151,11 @@ class Trait(HazardTerm, kind="hazards.Trait"):
             arguments = {"trait": values, "kind": "numeric"}
             sd = 0.5 / values.std()
             return Effect(
-                arguments, values[:, None], lambda pm: pm.Normal.dist(0, sd), has_ratio=True
+                arguments,
+                values[:, None],
+                lambda pm: pm.Normal.dist(0, sd),
+                has_ratio=True,
+                title="Trait",
             )
 
         codes, categories = pd.factorize(trait, sort=True)
@@ -159,6 +171,7 @@ class Trait(HazardTerm, kind="hazards.Trait"):
             lambda pm: pm.Normal.dist(0, 1),
             labels=[f"{names[other]} vs {names[reference]}" for other in others],
             has_ratio=True,
+            title="Trait",
         )
 
     def _simulated(self, population: nx.Graph, rng: np.random.Generator) -> Factor:

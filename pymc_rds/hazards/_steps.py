@@ -45,14 +45,22 @@ class _Clock(NamedTuple):
     default_cuts: Callable[[Study], list[float]]
     scale: float
     """That of the default prior of a step."""
+    title: str
+    axis: str
+    span: Callable[[Study], tuple[float, float]]
+    """These three are for `plot_hazard`. The span is the part of the clock that is drawn."""
     label: str = "from {}"
 
     def effect(self, study: Study, cuts: list[float] | None) -> Effect:
         cuts = self.default_cuts(study) if cuts is None else cuts
+        low, high = self.span(study)
+        edges = np.array([min([low, *cuts]), *cuts, max([high, *cuts])])
         return Effect(
             {"cuts": cuts},
             np.tri(len(cuts) + 1, len(cuts), -1),
             lambda pm: pm.StudentT.dist(nu=4, mu=0, sigma=self.scale),
+            title=self.title,
+            axis=(self.axis, edges),
             labels=[self.label.format(label) for label in cut_labels(cuts)],
             levels=lambda episodes: np.searchsorted(cuts, episodes[self.column], side="right"),
             cuts=Cuts()._replace(**{self.field: cuts}),  # type: ignore[arg-type]
@@ -87,9 +95,34 @@ def _calendar_cuts(study: Study) -> list[float]:
     return _at_quantiles(study.times[~study.is_seed], [piece / 6 for piece in range(1, 6)])
 
 
-_DELAY = _Clock("delay", "delays", _delay_cuts, 0.3)
-_QUEUE = _Clock("growth", "growths", _queue_cuts, 0.3, "from {} times")
-_CALENDAR = _Clock("start", "times", _calendar_cuts, 0.07)
+_DELAY = _Clock(
+    "delay",
+    "delays",
+    _delay_cuts,
+    0.3,
+    "Delay",
+    "Since the interview, in {unit}",
+    lambda study: (0, 1.3 * np.quantile(delays_of(study), 0.98)),
+)
+_QUEUE = _Clock(
+    "growth",
+    "growths",
+    _queue_cuts,
+    0.3,
+    "Queue",
+    "Study's growth since the interview",
+    lambda study: (1, 4),
+    "from {} times",
+)
+_CALENDAR = _Clock(
+    "start",
+    "times",
+    _calendar_cuts,
+    0.07,
+    "Calendar",
+    "Time, in {unit}",
+    lambda study: (study.times[0], study.times[-1]),
+)
 
 
 def _checked(

@@ -44,6 +44,10 @@ class Effect(NamedTuple):
     """Whether the coefficient multiplies an unknown standard normal score for each person."""
     has_ratio: bool = False
     """Whether the model also records the coefficient as a hazard ratio."""
+    title: str = ""
+    """That of its panel in `plot_hazard`, if it has one."""
+    axis: tuple[str, NDArray[np.float64]] | None = None
+    """For a curve: the axis's label, and each level's place on it or the levels' edges."""
 
 
 class Hazard(Sum):

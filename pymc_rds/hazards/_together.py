@@ -98,6 +98,7 @@ class Together(HazardTerm, kind="hazards.Together"):
                 levels=pieces,
                 cuts=Cuts(gaps=ends, windows=window > 0),
                 centred=False,
+                title="After a recruitment",
                 closed=[len(labels)],
                 on="extra",
             ),

@@ -9,7 +9,8 @@ from made_results import DEGREE_AWARE, built, saved, simulated, two_sites
 from scipy import stats
 
 import pymc_rds as rds
-from pymc_rds._results.residuals import _redrawn
+from pymc_rds._results.residuals import _redrawn, history_of
+from pymc_rds._study.likelihood import ties_of
 
 TIMING = ["waits", "drift", "delay", "degree"]
 
@@ -65,6 +66,40 @@ def test_each_kind_of_misfit_is_named():
     for shape, word in {0.5: "sooner", 2: "later"}.items():
         study, graph = simulated(1, wait_shape=shape)
         assert word in rds.check_fit(built(study, [graph])).table.loc["delay", "finding"]
+
+
+def test_recruits_who_come_together_are_named_and_no_site_is_blamed():
+    study, graph = simulated(1, n=300, hazard=rds.hazards.Together([1e-5], 8.5))
+    table = rds.check_fit(built(study, [graph])).table
+    assert set(table.loc[["together", "waits"], "result"]) == {"fail"}
+    assert all("hazards.Together()" in table.loc[row, "finding"] for row in ("together", "waits"))
+    assert "closed" not in table.loc["waits", "finding"]
+
+
+def test_the_count_of_companions_has_its_stated_mean_and_variance():
+    tallies = []
+    for seed in range(150):
+        study, graph = simulated(seed, n=60)
+        tallies.append(history_of(study, [ties_of(study, graph)], [1.0]).tally_companions(3))
+    observed, expected, variance = np.sum(tallies, axis=0)
+    assert abs(observed - expected) < 4 * variance**0.5
+    squares = [(tally.observed - tally.expected) ** 2 for tally in tallies]
+    assert abs(np.mean(squares) - variance / 150) < 4 * stats.sem(squares)
+
+
+def test_fit_warns_before_sampling_only_where_one_rate_plainly_fails(monkeypatch):
+    def sample(**_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("pymc.sample", sample)
+    messy = simulated(1, hazard=rds.hazards.Together([1e-5], 8.5)).study
+    with pytest.raises(rds.FitWarning, match=r"plainly(?s:.*)hazards\.flexible\(\)") as caught:
+        rds.fit(messy)
+    with pytest.raises(KeyboardInterrupt):  # Asking for the result samples after all.
+        caught.value.idata  # noqa: B018
+    for study, hazard in ((simulated(1).study, None), (messy, rds.hazards.Together())):
+        with pytest.raises(KeyboardInterrupt):
+            rds.fit(study, hazard=hazard)
 
 
 def test_rounded_times_are_noticed_without_their_windows():

@@ -1,0 +1,115 @@
+"""The fitted effects of a hazard's terms."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+from numpy.typing import NDArray
+
+from .._results.fitted import Fitted, Result
+from .._study.study import Study
+from ..hazards._design import Piece, TermDesign
+from .canvas import BLUE, GREY, panels, plain
+
+_QUANTILES = (0.05, 0.5, 0.95)
+_COLUMNS = 3
+
+
+def plot_hazard(idata: Result, *, name: str | None = None, ax: Any = None) -> NDArray[Any]:
+    """Draw how the fitted rate varies with degree, delay, the calendar and traits.
+
+    Each panel has one effect's posterior median and 90% interval, as a multiple of the rate at a
+    typical recruitment. That of `Together` is the extra rate. A trait's panel has hazard ratios.
+
+    Parameters
+    ----------
+    idata
+        The result of a fit with a ``hazard``.
+    name
+        Which graph, if the model has several.
+    ax
+        One axes for each panel. By default a new figure is made.
+
+    Returns
+    -------
+    array of Axes
+    """
+    fitted = Fitted(idata, name)
+    if not (pieces := drawn_pieces(fitted)):
+        raise ValueError(
+            "This result has no hazard terms to draw. Fit with hazard=pymc_rds.hazards.flexible()."
+        )
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        ax = grid_of_axes(plt.figure(layout="constrained"), len(pieces))
+    axes, vectors = panels(ax, len(pieces), (0, 0)), np.concatenate(fitted.rates())
+    for one, piece in zip(axes, pieces, strict=True):
+        coefs = vectors[:, piece.place]
+        if piece.effect.axis is None:
+            _draw_ratios(one, piece, coefs)
+        else:
+            _draw_curve(one, piece, coefs, fitted.study)
+    return axes
+
+
+def drawn_pieces(fitted: Fitted) -> list[Piece]:
+    """The coefficients that get a panel."""
+    design = fitted.design()
+    pieces = design.pieces if isinstance(design, TermDesign) else []
+    return [piece for piece in pieces if piece.effect.title and piece.basis.size]
+
+
+def grid_of_axes(figure: Any, count: int) -> list[Axes]:
+    """Size a figure for so many panels, and add them."""
+    rows = -(-count // _COLUMNS)
+    columns = -(-count // rows)
+    figure.set_size_inches(3.6 * columns, 2.9 * rows)
+    axes = [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
+    for ax in axes:
+        ax.spines[["top", "right"]].set_visible(False)
+    return axes
+
+
+def _draw_curve(ax: Axes, piece: Piece, coefs: NDArray[np.float64], study: Study) -> None:
+    label, places = piece.effect.axis or ("", np.zeros(0))
+    if len(places) == len(piece.basis):  # A place for each level.
+        places, levels = np.unique(places, return_index=True)
+        low, middle, high = np.exp(np.quantile(coefs @ piece.basis[levels].T, _QUANTILES, axis=0))
+        ax.fill_between(places, low, high, color=BLUE, alpha=0.2, lw=0)
+        ax.plot(places, middle, color=BLUE)
+        ax.set_xscale("log")
+        _plain_ticks(ax.xaxis, places[-1] / places[0])
+    else:  # The edges of the levels.
+        low, middle, high = np.exp(np.quantile(coefs @ piece.basis.T, _QUANTILES, axis=0))
+        ax.stairs(high, places, baseline=low, fill=True, color=BLUE, alpha=0.2, lw=0)
+        ax.stairs(middle, places, baseline=None, color=BLUE, lw=1.5)
+    ax.axhline(1, color=GREY, lw=0.8, zorder=0)
+    reach = min(low.min(), 0.8) / 1.1, max(high.max(), 1.25) * 1.1
+    ax.set(title=piece.effect.title, xlabel=plain(label.format(unit=f"{study.time_unit}s")))
+    ax.set(ylabel="Relative rate along one edge", yscale="log", ylim=reach)
+    _plain_ticks(ax.yaxis, reach[1] / reach[0])
+
+
+def _draw_ratios(ax: Axes, piece: Piece, coefs: NDArray[np.float64]) -> None:
+    low, middle, high = np.exp(np.quantile(coefs, _QUANTILES, axis=0))
+    rows = np.arange(len(middle))
+    ax.errorbar(middle, rows, xerr=[middle - low, high - middle], fmt="o", color=BLUE)
+    ax.axvline(1, color=GREY, lw=0.8, zorder=0)
+    ax.set_yticks(rows, [plain(label) for label in piece.effect.labels or ["one unit more"]])
+    title = piece.effect.title
+    if piece.effect.has_ratio and isinstance(column := piece.term._columns[0], str):
+        title = column
+    ax.set(title=plain(title), xscale="log", ylim=(len(rows) - 0.5, -0.5))
+    ax.set_xlabel("Hazard ratio" if piece.effect.has_ratio else "Extra rate over the overall rate")
+    _plain_ticks(ax.xaxis, max(high.max(), 1) / min(low.min(), 1))
+
+
+def _plain_ticks(axis: Any, span: float) -> None:
+    marks = (1, 1.5, 2, 3, 5, 7) if span < 6 else (1, 2, 5) if span < 150 else (1,)
+    axis.set_major_locator(LogLocator(subs=marks, numticks=5 if len(marks) == 1 else None))
+    axis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    axis.set_minor_formatter(NullFormatter())
