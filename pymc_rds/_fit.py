@@ -55,8 +55,12 @@ def fit(
         errors, the result is the exception's ``idata``.
     """
     model = build_model(study, prior, rate_prior, hazard, evidence)
-    # The graph is among the sampler's statistics already, and is too large to hold twice.
-    shown = [variable.name for variable in model.unobserved_RVs if variable.name != "G"]
+    # These two are among the sampler's statistics already, and are too large to hold twice.
+    shown = [
+        variable.name
+        for variable in model.unobserved_RVs
+        if variable.name not in ("G", "G_willingness")
+    ]
     options = {"draws": 1000, "tune": 400, "chains": 4, "cores": _cores(), "var_names": shown}
     options.update(sample_kwargs)
     _require_usable(options, model)

@@ -100,10 +100,7 @@ def _draw_ratios(ax: Axes, piece: Piece, coefs: NDArray[np.float64]) -> None:
     ax.errorbar(middle, rows, xerr=[middle - low, high - middle], fmt="o", color=BLUE)
     ax.axvline(1, color=GREY, lw=0.8, zorder=0)
     ax.set_yticks(rows, [plain(label) for label in piece.effect.labels or ["one unit more"]])
-    title = piece.effect.title
-    if piece.effect.has_ratio and isinstance(column := piece.term._columns[0], str):
-        title = column
-    ax.set(title=plain(title), xscale="log", ylim=(len(rows) - 0.5, -0.5))
+    ax.set(title=plain(piece.effect.title), xscale="log", ylim=(len(rows) - 0.5, -0.5))
     ax.set_xlabel("Hazard ratio" if piece.effect.has_ratio else "Extra rate over the overall rate")
     _plain_ticks(ax.xaxis, max(high.max(), 1) / min(low.min(), 1))
 

@@ -24,7 +24,7 @@ from .._terms.record import Record, StoredRates
 from ..hazards._design import TermDesign
 from ..hazards._term import shown_numbers
 from .answers import answers_in, coefs_in, evidence_on
-from .compat import LateData, is_distribution, is_random, set_aside_prior_draws
+from .compat import HiddenName, LateData, is_distribution, is_random, set_aside_prior_draws
 from .latent import Latent, Summary
 
 _PRIOR_DRAWS = 400
@@ -139,7 +139,10 @@ def _vector_text(
 def witness_of(model: pm.Model, times: TensorVariable) -> TensorVariable | None:
     """A variable behind varying rates that the posterior shows, to match the two draw by draw."""
     used = set(ancestors([times.owner.inputs[3]], blockers=model.free_RVs))
-    return next((rv for rv in model.free_RVs if rv in used and not rv.name.endswith("__")), None)
+    shown = (
+        rv for rv in model.free_RVs if not isinstance(model.rvs_to_values[rv].name, HiddenName)
+    )
+    return next((rv for rv in shown if rv in used), None)
 
 
 def prior_draws(model: pm.Model, expression: TensorVariable) -> NDArray[np.float64] | None:

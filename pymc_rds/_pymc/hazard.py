@@ -13,7 +13,7 @@ from pytensor.tensor import TensorVariable
 from .._terms.base import is_variable
 from ..hazards._design import Piece, TermDesign
 from ..hazards._term import numbers
-from .compat import is_distribution, register_copy
+from .compat import HiddenName, is_distribution, register_copy
 from .transforms import scaled
 
 
@@ -30,8 +30,9 @@ def hazard_vector(
         written.append(effect.prior(pm) if coef is None else coef)
         parts.append(_coefficient(name, piece, written[-1]))
         if effect.has_scores:
-            # PyMC keeps a name like this out of the posterior, which needs no row for each person.
-            normal = pm.Normal(f"{prefix}_willingness_scores__", shape=len(effect.basis))
+            normal = pm.Normal(f"{prefix}_willingness", shape=len(effect.basis))
+            # The posterior needs no row for each person. The draws are in the recorded vector.
+            pm.modelcontext(None).rvs_to_values[normal].name = HiddenName(normal.name)
             scores.append(parts[-1] * normal)
     return pt.concatenate([pt.cast(part, "float64") for part in parts + scores]), written
 

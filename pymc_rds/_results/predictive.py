@@ -186,7 +186,7 @@ def _scores(fitted: Fitted) -> dict[str, Any]:
             for piece in design.pieces:
                 if piece.effect.has_scores:
                     _warn_of_lag(fitted)
-                    vectors, name = fitted.rates(times), f"{fitted.name}_willingness_scores__"
+                    vectors, name = fitted.rates(times), f"{fitted.name}_willingness"
                     scores = vectors[..., design.scores] / vectors[..., piece.place]
                     return {name: (("chain", "draw", f"{name}_dim_0"), scores)}
     return {}

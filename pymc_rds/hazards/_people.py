@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -125,17 +125,26 @@ class Trait(HazardTerm, kind="hazards.Trait"):
         if kind == "numeric" and reference is not None:
             raise ValueError("A numeric trait has no reference. Leave it out, or change kind.")
         self.trait, self.kind, self.reference = trait, kind, reference
+        self._name = trait if isinstance(trait, str) else None
+
+    @classmethod
+    def _rebuilt(cls, arguments: dict[str, Any]) -> Self:
+        term = cls(**{key: value for key, value in arguments.items() if key != "name"})
+        term._name = arguments["name"]
+        return term
 
     @property
     def _label(self) -> str:
-        return label_of("trait", self.trait)
+        return label_of("trait", self._name)
 
     @property
     def _columns(self) -> tuple[Any, ...]:
-        return (self.trait if isinstance(self.trait, str) else None,)
+        return (self._name,)
 
     def _effect(self, study: Study) -> list[Effect]:
-        return [self._applied(person_values(study, self.trait))]
+        effect = self._applied(person_values(study, self.trait))
+        arguments = {**effect.arguments, "name": self._name}
+        return [effect._replace(arguments=arguments, title=self._name or "Trait", has_ratio=True)]
 
     def _applied(self, trait: pd.Series) -> Effect:
         subject = f"The trait {trait.name or 'given'}"
@@ -150,13 +159,7 @@ class Trait(HazardTerm, kind="hazards.Trait"):
             values = trait.to_numpy(float)
             arguments = {"trait": values, "kind": "numeric"}
             sd = 0.5 / values.std()
-            return Effect(
-                arguments,
-                values[:, None],
-                lambda pm: pm.Normal.dist(0, sd),
-                has_ratio=True,
-                title="Trait",
-            )
+            return Effect(arguments, values[:, None], lambda pm: pm.Normal.dist(0, sd))
 
         codes, categories = pd.factorize(trait, sort=True)
         names = [str(category) for category in categories]
@@ -170,12 +173,10 @@ class Trait(HazardTerm, kind="hazards.Trait"):
             (codes[:, None] == others).astype(float),
             lambda pm: pm.Normal.dist(0, 1),
             labels=[f"{names[other]} vs {names[reference]}" for other in others],
-            has_ratio=True,
-            title="Trait",
         )
 
     def _simulated(self, population: nx.Graph, rng: np.random.Generator) -> Factor:
-        name = self.trait if isinstance(self.trait, str) else None
+        name = self._name
         trait = pd.Series([facts.get(name) for facts in population.nodes.values()], name=name)
         if trait.isna().any():
             raise ValueError(f"To simulate, {self!r} must name an attribute that every node has.")

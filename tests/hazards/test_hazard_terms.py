@@ -19,11 +19,11 @@ from pymc_rds.hazards._design import TermDesign
 
 TRUTH = (
     hazards.Degree(-0.5)
-    + hazards.Delay([0.05, 0.2], [1, -0.7])
-    + hazards.Calendar([0.3], [-0.6])
+    + hazards.Delay([0.02, 0.06], [1, -0.7])
+    + hazards.Calendar([0.1], [-0.6])
     + hazards.Together([0.002], 3, degree_power=-1, trend=0)
     + hazards.Trait("group", [0.5, -0.5])
-    + hazards.Expiry(0.6)
+    + hazards.Expiry(0.12)
 )
 
 
@@ -45,9 +45,9 @@ def true_rates(study, design, population):
         for i, t in zip(person, time, strict=True)
     ]
     group = study.traits["group"].map({"a": 0, "b": 0.5, "c": -0.5}).to_numpy(float)[person]
-    own = degree**-0.5 * np.exp((delay > 0.05) - 0.7 * (delay > 0.2) - 0.6 * (time > 0.3) + group)
+    own = degree**-0.5 * np.exp((delay > 0.02) - 0.7 * (delay > 0.06) - 0.6 * (time > 0.1) + group)
     extra = np.exp(3) / degree * (time - latest < 0.002)
-    return own * (delay < 0.6), extra * (delay < 0.6)
+    return own * (delay < 0.12), extra * (delay < 0.12)
 
 
 def test_rates_are_the_plain_formula_centred_on_the_recruitments(population):

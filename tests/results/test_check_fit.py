@@ -186,4 +186,4 @@ def test_fit_warns_once_of_misfit_and_survives_a_broken_check(monkeypatch):
     monkeypatch.setattr("pymc.sample", lambda **_: idata)
     monkeypatch.setattr("pymc_rds._fit.check_fit", lambda _: 1 / 0)
     with pytest.warns(RuntimeWarning, match="was not checked"):
-        assert rds.fit(study, rds.priors.DegreeAware(0.2)) is idata
+        assert rds.fit(simulated(3, n=100).study, rds.priors.DegreeAware(0.2)) is idata
