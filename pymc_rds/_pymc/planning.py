@@ -9,8 +9,8 @@ from typing import Any
 
 import pytensor.tensor as pt
 
-from .._sampling.chain import Point, Reading
 from .._sampling.graph_moves import Role
+from .._sampling.position import Point, Reading
 from .._sampling.sampler import Plan
 from .._sampling.times import NoTimes, OneRate, VaryingRates
 from .._sampling.walker import Walker

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from importlib import import_module
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
+from .._study.arguments import require_count
 from .._study.study import MAX_COUNT, StudyError
 
 _CHOICES: dict[str, tuple[Any, ...]] = {
@@ -30,9 +31,9 @@ def check_choices(**options: Any) -> None:
 
 
 def check_count(name: str, value: Any, least: int) -> None:
-    number = isinstance(value, Integral | Real) and not isinstance(value, bool)
-    if not (number and least <= value <= MAX_COUNT and value == int(value)):
-        raise StudyError(f"{name} must be a whole number of {least} or more, not {value!r}.")
+    """A count may come from a table, where it is often a float."""
+    is_whole = isinstance(value, Real) and not isinstance(value, bool) and float(value).is_integer()
+    require_count(name, int(value) if is_whole else value, least, MAX_COUNT, StudyError)
 
 
 def library(module: str, extra: str, files: str) -> Any:

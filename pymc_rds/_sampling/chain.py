@@ -2,71 +2,26 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
 
-if TYPE_CHECKING:
-    from .graph_moves import GraphMoves
-
-Point = dict[str, Any]
+from .graph_moves import GraphMoves
+from .position import Coordinates, Point, Position, Reading
 
 
-class Reading(NamedTuple):
-    """The model at one point."""
-
-    rest: float
-    """The log density of everything but the graphs' priors, recruitment times and evidence."""
-    rates: list[Any]
-    """For each graph, its one rate, or the vector from which its varying rates follow."""
-    coefs: list[list[float]]
-    """For each graph, the coefficients of its prior, and then those of its evidence."""
-
-
-class Coordinates:
-    """Some variables of a point, as one vector."""
-
-    def __init__(self, names: Sequence[str], point: Point) -> None:
-        self._parts, self.size = [], 0
-        for name in names:
-            start, self.size = self.size, self.size + point[name].size
-            self._parts.append(
-                (name, slice(start, self.size), point[name].shape, point[name].dtype)
-            )
-        self.discrete = np.zeros(self.size, bool)
-        for _, part, _, dtype in self._parts:
-            self.discrete[part] = dtype.kind != "f"
-
-    def read(self, point: Point) -> NDArray[np.float64]:
-        vector = np.empty(self.size)
-        for name, part, _, _ in self._parts:
-            vector[part] = point[name].ravel()
-        return vector
-
-    def write(self, point: Point, vector: NDArray[np.float64]) -> Point:
-        """A copy of the point with these values."""
-        point = dict(point)
-        for name, part, shape, dtype in self._parts:
-            point[name] = vector[part].astype(dtype).reshape(shape)
-        return point
-
-
-class Chain:
-    """A point, the model's reading there, and the graphs.
+class Chain(Position):
+    """A position, and the graphs.
 
     The graphs live in their walkers. The point's copy is kept fresh only where ``rest`` reads it.
     """
 
-    point: Point
-    reading: Reading
-
     def __init__(
         self, read: Callable[[Point], Reading], graphs: list[GraphMoves], rng: np.random.Generator
     ) -> None:
-        self.read, self.graphs, self.rng = read, graphs, rng
+        super().__init__(read, rng)
+        self.graphs = graphs
 
     def log_density(self, reading: Reading) -> float:
         """The log density with the walkers' graphs, leaving out their priors."""
@@ -74,13 +29,6 @@ class Chain:
         for graph, rate in zip(self.graphs, reading.rates, strict=True):
             total += graph.times.log_likelihood(rate) + graph.answers_log_likelihood(reading)
         return total
-
-    def settle(self, point: Point, reading: Reading, log_ratio: float) -> bool:
-        """Move to a point with the Metropolis-Hastings probability. NaN is a refusal."""
-        accepted = log_ratio >= 0 or self.rng.random() < math.exp(log_ratio)
-        if accepted:
-            self.point, self.reading = point, reading
-        return accepted
 
     def log_rates(self, reading: Reading) -> NDArray[np.float64]:
         """The log rates at the recruitments of all graphs, end to end."""

@@ -18,8 +18,9 @@ import math
 import numpy as np
 
 from .._kernels.weights import Weights
-from .chain import Chain, Coordinates, Point, Reading
+from .chain import Chain
 from .graph_moves import GraphMoves
+from .position import Coordinates, Point, Reading
 from .prior_draws import PriorDraws
 from .proposals import Proposals, Scale, Vector
 from .rate_moves import RateMoves

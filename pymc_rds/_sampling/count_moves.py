@@ -18,9 +18,10 @@ from .._kernels.rewiring import earlier_of, rewire
 from .._kernels.weights import Weights
 from .._study.tree import REACH
 from ..evidence._enrolled import Counts
-from .chain import Chain, Coordinates, Point, Reading
+from .chain import Chain
 from .geometry import Probes
 from .graph_moves import GraphMoves
+from .position import Coordinates, Point, Reading
 from .prior_draws import PriorDraws
 from .proposals import Heading
 from .rate_moves import RateMoves

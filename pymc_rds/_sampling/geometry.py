@@ -9,8 +9,9 @@ import numpy as np
 from scipy import linalg
 
 from .._kernels.jit import Floats
-from .chain import Chain, Coordinates, Reading
+from .chain import Chain
 from .graph_moves import GraphMoves
+from .position import Coordinates, Reading
 from .prior_draws import PriorDraws
 
 _UNSEEN = 1e-9  # A direction with less than this share of its precision from the priors is free.

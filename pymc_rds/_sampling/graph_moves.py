@@ -19,7 +19,7 @@ from .._kernels.moves import (
 )
 from .._kernels.weights import Weights
 from .answers import Answers
-from .chain import Chain, Point, Reading
+from .position import Point, Position, Reading
 from .space import GraphSpace
 from .times import NoTimes
 from .walker import SPARE_TIES, Walker
@@ -120,7 +120,7 @@ class GraphMoves:
         """The point, with the walker's graph if the rest of the model reads it."""
         return {**point, self.role.name: self.value()} if self.role.has_rest else point
 
-    def scatter(self, chain: Chain) -> None:
+    def scatter(self, chain: Position) -> None:
         """Start from a graph sparser or denser than the prior's, as far as the model allows."""
         self.use(chain.reading.coefs[self.index], chain.rng.uniform(-2, 2))
         self.save()
@@ -132,7 +132,7 @@ class GraphMoves:
         else:
             self.restore()
 
-    def begin(self, chain: Chain, jumps: bool) -> None:
+    def begin(self, chain: Position, jumps: bool) -> None:
         """Set the tuning's first guesses from the current graph."""
         self.times.measure()
         self.times.tune(chain.reading.rates[self.index], 1)
@@ -162,7 +162,7 @@ class GraphMoves:
             self._crosses = int((1 - 2.5 * self._share) * self._moves)
             self._moves, self._share = self._moves - self._crosses, 0.7
 
-    def update(self, chain: Chain, tune: bool) -> dict[str, float]:
+    def update(self, chain: Position, tune: bool) -> dict[str, float]:
         """Make one draw's moves, and return their statistics."""
         self.use(chain.reading.coefs[self.index], self._tilt, with_answers=True)
         self.walker.counts[:] = 0
@@ -183,11 +183,11 @@ class GraphMoves:
         ) / moves
         return {"accept": accept, "block_accept": kept_share, "moves": moves}
 
-    def _run(self, chain: Chain, blocks: int) -> None:
+    def _run(self, chain: Position, blocks: int) -> None:
         schedule = Schedule(blocks, self._moves, self._share, self._crosses)
         self.times.sample(chain.reading.rates[self.index], schedule)
 
-    def _block_with_rest(self, chain: Chain, tune: bool) -> bool:
+    def _block_with_rest(self, chain: Position, tune: bool) -> bool:
         self.save()
         before = self.walker.n_ties
         self._run(chain, 1)
@@ -201,7 +201,7 @@ class GraphMoves:
             self.restore()
         return accepted
 
-    def _tune(self, chain: Chain, counts: list[int], moves: int, kept_share: float) -> None:
+    def _tune(self, chain: Position, counts: list[int], moves: int, kept_share: float) -> None:
         self._tuned += 1
         pace = min(8 / (self._tuned + 8), 0.5)  # The averages forget the chain's start.
         if self.role.has_rest:  # Otherwise the moves left s fresh.

@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from .chain import Chain, Coordinates, Point
+from .chain import Chain
+from .position import Coordinates, Point
 
 
 class RateMoves:

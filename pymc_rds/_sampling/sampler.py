@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .chain import Chain, Coordinates, Point, Reading
+from .chain import Chain
 from .coefficient_moves import CoefficientMoves
 from .graph_moves import GraphMoves, Role
 from .pinned_moves import PinnedMoves
+from .position import Coordinates, Point, Reading
 from .rate_moves import RateMoves
 
 _WINDOW = 25  # Tuning draws between refits of the proposals.

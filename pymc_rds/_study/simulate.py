@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from .answers import check_questions, contact_codes, enrolled_counts
+from .arguments import require_count
 from .pace import Cuts, Pace, Paced
 from .study import Study, StudyError
 
@@ -177,7 +178,8 @@ def _check_design(population: nx.Graph, n: int, rate: float, wait_shape: float) 
             "population must be an undirected networkx graph. "
             "Convert a directed one with population.to_undirected()."
         )
-    if not isinstance(n, Integral) or not 1 <= n <= len(population):
+    require_count("n", n)
+    if n > len(population):
         raise ValueError(
             f"n must be a whole number from 1 to the population's {len(population)}, not {n!r}."
         )

@@ -1,8 +1,9 @@
 """Speed and memory, as ratios within one run.
 
-    python tests/benchmarks/speed.py [proposals] [efficiency] [sweeps] [fit] [--curitiba FILE]
+    python tests/benchmarks/speed.py [proposals] [efficiency] [sweeps] [scaling] [fit]
 
-`fit` uses two cores, in a fresh process for each study. The other parts use one.
+`fit` uses two cores, and takes --curitiba FILE. The other parts use one. `fit` and `scaling` start
+a fresh process for each study.
 """
 
 import argparse
@@ -34,7 +35,9 @@ def study_of(n):
 
 def read_curitiba(path):
     coupons = {"own_coupon": "refCoupNum", "issued_coupons": ["coup1", "coup2", "coup3"]}
-    return rds.read_study(path, id="MyUniID", degree="NS1", time="interviewDt2", **coupons)
+    return rds.read_study(
+        path, id="MyUniID", degree="NS1", time="interviewDt2", skip_weekends=True, **coupons
+    )
 
 
 def seconds(function, *arguments):
@@ -155,21 +158,57 @@ def _fit(study):
     )
 
 
+def _one_chain(study, flexible):
+    """The cost of a chain from its first draw, by when all is compiled, tuning included."""
+    clock = []
+    idata = rds.fit(
+        study,
+        hazard=rds.hazards.flexible() if flexible else None,
+        chains=1,
+        random_seed=1,
+        progressbar=False,
+        compute_convergence_checks=False,
+        callback=lambda **_: clock.append(time.process_time()),
+    )
+    sizes = {name: float(values.min()) for name, values in az.ess(idata).data_vars.items()}
+    worst, cost = min(sizes, key=sizes.get), clock[-1] - clock[0]
+    print(
+        f"n = {study.n}, flexible {flexible}: {cost:.1f} s, least ESS {sizes[worst]:.0f} ({worst}), "
+        f"{1000 * cost / sizes[worst]:.1f} ms an effective draw; ESS of edges "
+        f"{sizes['G_n_edges']:.0f}; peak {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20:.2f} GiB",
+        flush=True,
+    )
+
+
+def apart(function, *arguments):
+    process = multiprocessing.get_context("fork").Process(target=function, args=arguments)
+    process.start()
+    process.join()
+
+
+def scaling():
+    for flexible in (False, True):
+        for n in SIZES:
+            apart(_one_chain, study_of(n), flexible)
+
+
 def fit(others):
     for study in [*map(study_of, SIZES), *others]:
-        process = multiprocessing.get_context("fork").Process(target=_fit, args=(study,))
-        process.start()
-        process.join()
+        apart(_fit, study)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="+", choices=["proposals", "efficiency", "sweeps", "fit"])
+    parser.add_argument(
+        "parts", nargs="+", choices=["proposals", "efficiency", "sweeps", "scaling", "fit"]
+    )
     parser.add_argument("--curitiba", metavar="FILE", help="fit the Curitiba study too")
     arguments = parser.parse_args()
     logging.getLogger("pymc").setLevel(logging.ERROR)
     if "fit" in arguments.parts:  # First, while this process is small.
         fit([read_curitiba(arguments.curitiba)] if arguments.curitiba else [])
+    if "scaling" in arguments.parts:
+        scaling()
     if "proposals" in arguments.parts:
         proposals()
     if "efficiency" in arguments.parts:

@@ -1,0 +1,68 @@
+"""Where a chain stands: a point of the model, and what the model says there."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Point = dict[str, Any]
+
+
+class Reading(NamedTuple):
+    """The model at one point."""
+
+    rest: float
+    """The log density of everything but the graphs' priors, recruitment times and evidence."""
+    rates: list[Any]
+    """For each graph, its one rate, or the vector from which its varying rates follow."""
+    coefs: list[list[float]]
+    """For each graph, the coefficients of its prior, and then those of its evidence."""
+
+
+class Coordinates:
+    """Some variables of a point, as one vector."""
+
+    def __init__(self, names: Sequence[str], point: Point) -> None:
+        self._parts, self.size = [], 0
+        for name in names:
+            start, self.size = self.size, self.size + point[name].size
+            self._parts.append(
+                (name, slice(start, self.size), point[name].shape, point[name].dtype)
+            )
+        self.discrete = np.zeros(self.size, bool)
+        for _, part, _, dtype in self._parts:
+            self.discrete[part] = dtype.kind != "f"
+
+    def read(self, point: Point) -> NDArray[np.float64]:
+        vector = np.empty(self.size)
+        for name, part, _, _ in self._parts:
+            vector[part] = point[name].ravel()
+        return vector
+
+    def write(self, point: Point, vector: NDArray[np.float64]) -> Point:
+        """A copy of the point with these values."""
+        point = dict(point)
+        for name, part, shape, dtype in self._parts:
+            point[name] = vector[part].astype(dtype).reshape(shape)
+        return point
+
+
+class Position:
+    """A point, and the model's reading there."""
+
+    point: Point
+    reading: Reading
+
+    def __init__(self, read: Callable[[Point], Reading], rng: np.random.Generator) -> None:
+        self.read, self.rng = read, rng
+
+    def settle(self, point: Point, reading: Reading, log_ratio: float) -> bool:
+        """Move to a point with the Metropolis-Hastings probability. NaN is a refusal."""
+        accepted = log_ratio >= 0 or self.rng.random() < math.exp(log_ratio)
+        if accepted:
+            self.point, self.reading = point, reading
+        return accepted
