@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from numbers import Integral, Real
+from numbers import Real
 
 import networkx as nx
 import numpy as np
 import pandas as pd
+
+from .arguments import require_count
 
 
 def check_questions(
@@ -18,8 +20,8 @@ def check_questions(
         if recall is not None and not (isinstance(recall, Real) and 0 <= float(recall) <= 1):
             raise ValueError(f"{name} must be a number from 0 to 1, not {recall!r}.")
     for name, count in {"n_codes": n_codes, "most_named": most_named}.items():
-        if count is not None and not (isinstance(count, Integral) and 1 <= int(count) < 2**63):
-            raise ValueError(f"{name} must be a whole number of at least 1, not {count!r}.")
+        if count is not None:
+            require_count(name, count, most=2**63 - 1)
     if n_codes is None and (codes_recall != 1 or most_named is not None):
         raise ValueError("Nobody is asked for codes without n_codes. Give it, as in n_codes=10000.")
 

@@ -172,10 +172,11 @@ def _one_chain(study, flexible):
     )
     sizes = {name: float(values.min()) for name, values in az.ess(idata).data_vars.items()}
     worst, cost = min(sizes, key=sizes.get), clock[-1] - clock[0]
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
     print(
-        f"n = {study.n}, flexible {flexible}: {cost:.1f} s, least ESS {sizes[worst]:.0f} ({worst}), "
-        f"{1000 * cost / sizes[worst]:.1f} ms an effective draw; ESS of edges "
-        f"{sizes['G_n_edges']:.0f}; peak {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20:.2f} GiB",
+        f"n = {study.n}, flexible {flexible}: {cost:.1f} s, least ESS {sizes[worst]:.0f} "
+        f"({worst}), {1000 * cost / sizes[worst]:.1f} ms an effective draw; ESS of edges "
+        f"{sizes['G_n_edges']:.0f}; peak {peak:.2f} GiB",
         flush=True,
     )
 
