@@ -13,6 +13,7 @@ from ._plots import plot_degrees as plot_degrees
 from ._plots import plot_hazard as plot_hazard
 from ._plots import plot_interviews as plot_interviews
 from ._plots import plot_network as plot_network
+from ._plots import plot_posterior as plot_posterior
 from ._plots import plot_recruitment as plot_recruitment
 from ._plots import plot_residuals as plot_residuals
 from ._plots import plot_trees as plot_trees
@@ -27,6 +28,7 @@ from ._pymc import empirical_rate_prior as empirical_rate_prior
 from ._pymc import neighbor_sum as neighbor_sum
 from ._pymc import sample_degrees as sample_degrees
 from ._reading import read_study as read_study
+from ._report import report as report
 from ._results.edges import edge_probabilities as edge_probabilities
 from ._results.files import load as load
 from ._results.files import save as save
@@ -36,6 +38,8 @@ from ._results.graphs import graph_summary as graph_summary
 from ._results.predictive import pointwise_log_likelihood as pointwise_log_likelihood
 from ._results.predictive import posterior_predictive as posterior_predictive
 from ._results.predictive import with_graph_draws as with_graph_draws
+from ._results.summary import study_of as study_of
+from ._results.summary import summary as summary
 from ._results.tables import mixing_table as mixing_table
 from ._results.tables import person_ties as person_ties
 from ._results.verdict import FitCheck as FitCheck

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import multiprocessing
 import os
+import secrets
 import warnings
 from functools import partial
 from typing import Any
@@ -11,6 +12,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
+from . import __version__
 from ._pymc import build_model
 from ._pymc.conjugate import conjugate_rates
 from ._pymc.structure import Structure
@@ -45,7 +47,8 @@ def fit(
     -------
     InferenceData or DataTree
         For ArviZ, and for `edge_probabilities` and the other results. The rate is per edge and per
-        ``study.time_unit``. The study travels inside, traits included.
+        ``study.time_unit``. The study travels inside, traits included. The posterior's ``attrs``
+        have the ``random_seed``, which is chosen at random unless you give one.
 
     Warns
     -----
@@ -63,6 +66,8 @@ def fit(
     ]
     options = {"draws": 1000, "tune": 400, "chains": 4, "cores": _cores(), "var_names": shown}
     options.update(sample_kwargs)
+    if options.get("random_seed") is None:  # A seed of our own choice can be reported.
+        options["random_seed"] = secrets.randbelow(2**31)
     _require_usable(options, model)
     if hazard is None and (text := plain_misfits(study)):
         warnings.warn(OneRateWarning(text, partial(_sample, model, study, options)), stacklevel=2)
@@ -77,8 +82,16 @@ def _sample(model: pm.Model, study: Study, options: dict[str, Any]) -> Result:
     if "posterior" in idata:
         if "rate" in idata["posterior"]:
             idata["posterior"]["rate"].attrs["units"] = f"per edge per {study.time_unit}"
+        seed = _seed_as_text(options["random_seed"])
+        idata["posterior"].attrs.update(random_seed=seed, pymc_rds_version=__version__)
         _compact(idata)
     return idata
+
+
+def _seed_as_text(seed: Any) -> str:
+    values = np.asarray(seed)
+    is_generator = values.dtype == object and not isinstance(seed, int)
+    return "drawn from a NumPy generator" if is_generator else str(values.tolist())
 
 
 def _require_usable(options: dict[str, Any], model: pm.Model) -> None:

@@ -8,6 +8,7 @@ so that ``--help`` and ``check`` start quickly.
 from __future__ import annotations
 
 import argparse
+import gc
 import io
 import os
 import sys
@@ -17,14 +18,26 @@ from typing import Any
 
 from .. import __version__
 from .._study.study import RepairWarning, StudyError
-from . import check, fit
-from .reading_flags import in_flags
+from . import check, fit, report
+from .messages import say
 
-_COMMANDS = [check, fit]
+_COMMANDS = [check, fit, report]
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit status."""
+    if argv is not None:
+        return _main(argv)
+    # The process is ours. PyMC's imports make a million objects that are never garbage, and
+    # searching them for cycles, as they are made and again at exit, takes seconds.
+    gc.set_threshold(200_000)
+    try:
+        return _main(sys.argv[1:])
+    finally:
+        gc.freeze()
+
+
+def _main(argv: Sequence[str]) -> int:
     parser = argparse.ArgumentParser(
         prog="pymc-rds", description="Infer the hidden network of a respondent-driven sample."
     )
@@ -38,6 +51,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", RepairWarning)
+        warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
         warnings.showwarning = _show_warning
         try:
             status = args.run(args) or 0
@@ -46,21 +60,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         except BrokenPipeError:  # The reader has left, as `head` does.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         except StudyError as error:
-            _say("error", error)
+            say("error", error)
         except OSError as error:
-            _say("error", f"{error.filename}: {error.strerror}" if error.filename else error)
+            say("error", f"{error.filename}: {error.strerror}" if error.filename else error)
         except KeyboardInterrupt:
-            _say("error", "interrupted")
+            say("error", "interrupted")
             return 130
     return 1
 
 
 def _show_warning(message: Warning | str, *args: Any, **kwargs: Any) -> None:
-    _say("warning", message)
-
-
-def _say(level: str, message: object) -> None:
-    text = str(message).replace("hazard=pymc_rds.hazards.flexible()", "--hazard flexible")
-    if isinstance(message, StudyError | RepairWarning):
-        text = in_flags(text)
-    print(f"pymc-rds: {level}: {text}", file=sys.stderr)
+    say("warning", message)

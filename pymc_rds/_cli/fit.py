@@ -20,6 +20,7 @@ from .evidence_flags import (
     evidence_from_args,
     population_from_args,
 )
+from .messages import progress, say, telling_of_compilation
 from .reading_flags import add_reading_flags, read_from_args, reading_keywords
 
 _INTERRUPTED = 130
@@ -47,8 +48,8 @@ def register(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "fit",
         help="sample a study's hidden network and write the results",
-        description="Fit a study, print a summary and a check of the model, and write the "
-        "posterior, tables, a GraphML file and figures. Ctrl-C keeps the draws so far.",
+        description="Fit a study, print a check of the model and the main answers, and write a "
+        "report, the posterior, tables, a GraphML file and figures. Ctrl-C keeps the draws so far.",
     )
     source = parser.add_mutually_exclusive_group(required=True)
     source.add_argument(
@@ -103,17 +104,20 @@ def _run(parser: argparse.ArgumentParser, args: argparse.Namespace) -> int:
     study = example_study() if args.example else read_from_args(args)
     require_recruitment(study)
     folder = args.out.expanduser()
-    _prepare(folder, [folder / name for name in outputs.FILES], args)
+    _prepare(folder, [folder / name for name in outputs.EVERY_FILE], args)
     print(study, flush=True)
 
-    try:
-        idata, is_whole = _sample(study, args)
-    except MemoryError as error:
-        print(f"pymc-rds: error: {str(error) or 'out of memory'}", file=sys.stderr)
-        return 1
-    save(idata, folder / outputs.POSTERIOR, traits=args.keep_traits)
-    notes = [] if is_whole else ["Sampling was interrupted. These results use the draws so far."]
-    all_written = outputs.write_all(idata, folder, args.edge_floor, args.keep_traits, notes)
+    with telling_of_compilation():
+        progress("Compiling the model, and then sampling")
+        try:
+            idata, is_whole = _sample(study, args)
+        except MemoryError as error:
+            say("error", str(error) or "out of memory")
+            return 1
+        if not is_whole:
+            idata["posterior"].attrs["interrupted"] = 1
+        save(idata, folder / outputs.POSTERIOR, traits=args.keep_traits)
+        all_written = outputs.write_all(idata, folder, args.edge_floor, args.keep_traits)
     return _INTERRUPTED if not is_whole else int(not all_written)
 
 

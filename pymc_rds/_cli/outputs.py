@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import csv
 import re
-import sys
+import textwrap
 import warnings
 from collections.abc import Callable
-from functools import cache, partial
-from importlib import import_module
+from dataclasses import replace
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -16,122 +16,181 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
+from .._report import wording
+from .._report.gallery import OF_STUDY, Gallery
+from .._report.page import write_page
 from .._results.edges import edge_probabilities
 from .._results.files import replacing
-from .._results.fitted import Fitted
-from .._results.verdict import check_fit
+from .._results.fitted import Fitted, Result, group
+from .._results.standing import standing_of
+from .._results.summary import interval, summary
 from .._study.study import Study
+from .messages import progress, say, with_flags
 
 POSTERIOR = "posterior.nc"
-_OF_STUDY = ("trees", "interviews", "recruitment", "degrees", "coupons")
-_FIGURES = (*_OF_STUDY, "adjacency", "network", "residuals")
-FILES = (
-    *(POSTERIOR, "summary.csv", "edges.csv", "repairs.csv", "network.graphml", "report.txt"),
-    *(f"{figure}.png" for figure in _FIGURES),
-)
+_FIGURES = (*OF_STUDY, "adjacency", "network", "residuals", "hidden_ties", "rate")
+_OF_SOME_MODELS = ("population_size", "hazard")
+_TABLES = ("summary.csv", "repairs.csv", "edges.csv", "network.graphml")
+FILES = (POSTERIOR, *_TABLES, "report.txt", "report.html", *(f"{kind}.png" for kind in _FIGURES))
+EVERY_FILE = (*FILES, *(f"{kind}.png" for kind in _OF_SOME_MODELS))
+_WORK, _FEWEST_DRAWS, _MOST_PEOPLE = 60_000_000, 100, 1000  # See _Outputs.probabilities.
 # A spreadsheet runs these as formulas. An apostrophe is marked too, so marks can be undone.
 _FORMULA = re.compile(r"(?!-\d+(\.\d+)?\Z)(\s*[=+\-@]|['\t\r\n])")
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-def write_all(idata: Any, folder: Path, floor: float, traits: bool, notes: list[str]) -> bool:
+def write_all(idata: Result, folder: Path, floor: float, traits: bool) -> bool:
     """Write and print the results. One that fails stops no other; tell whether none did."""
-    for name in FILES[1:]:  # An earlier run's files must not pass for this one's.
+    for name in EVERY_FILE[1:]:  # An earlier run's files must not pass for this one's.
         (folder / name).unlink(missing_ok=True)
     print(f"Saved the posterior in {folder / POSTERIOR}.", flush=True)
-    study, report = Fitted(idata).study, [repr(Fitted(idata).study)]
-    probabilities = cache(partial(edge_probabilities, idata))
+    outputs, failures = _Outputs(Fitted(idata), floor, traits), []
 
-    def say(text: str) -> None:
-        report.append(text)
+    def attempt(task: str, action: Callable[[], None]) -> None:
+        try:
+            action()
+        except BrokenPipeError:
+            raise
+        except Exception as error:
+            say("error", f"could not {task}: {error!r}")
+            failures.append(task)
+
+    def write(name: str, writer: Callable[[Path], Any]) -> None:
+        def in_one_step() -> None:
+            with replacing(folder / name) as draft:
+                writer(draft)
+
+        attempt(f"write {name}", in_one_step)
+
+    def write_figures() -> None:
+        for kind in outputs.gallery.kinds:
+            write(f"{kind}.png", partial(outputs.write_figure, kind))
+
+    progress("Checking the fit, and drawing networks from the prior")
+    attempt("check the fit", outputs.tell_checks)
+    attempt("summarise the fit", outputs.tell_answers)
+    write("summary.csv", outputs.write_summary)
+    write("repairs.csv", partial(outputs.write_table, outputs.study.repairs))
+    progress("Working out each pair's probability")
+    write("edges.csv", outputs.write_edges)
+    write("network.graphml", outputs.write_network)
+    write("report.txt", outputs.write_text)
+    progress("Drawing the figures")
+    attempt("draw the figures", write_figures)
+    write("report.html", lambda path: write_page([outputs.gallery], path, with_flags))
+    print(f"\nThe results are in {folder}. Open report.html first.")
+    return not failures
+
+
+class _Outputs:
+    """The writers of one result's files, and what they share."""
+
+    def __init__(self, fitted: Fitted, floor: float, traits: bool) -> None:
+        self.fitted, self.study, self.floor, self.traits = fitted, fitted.study, floor, traits
+        self.told: list[str] = []
+
+    @cached_property
+    def answers(self) -> pd.DataFrame:
+        return summary(self.fitted.idata)
+
+    @cached_property
+    def gallery(self) -> Gallery:
+        return Gallery(self.fitted, lambda: self.probabilities)
+
+    @cached_property
+    def probabilities(self) -> pd.DataFrame:
+        """From fewer draws than the default, where that would take seconds and timing is all.
+
+        Such probabilities differ little from draw to draw. With evidence, they differ much.
+        """
+        draws = max(_WORK // self.study.n**2, _FEWEST_DRAWS)
+        is_default = self.fitted.record.evidence or self.study.n > _MOST_PEOPLE
+        return edge_probabilities(self.fitted.idata, draws=None if is_default else draws)
+
+    @cached_property
+    def edges(self) -> pd.DataFrame:
+        table = self.probabilities
+        if table.attrs["floor"] > self.floor:
+            return edge_probabilities(self.fitted.idata, floor=self.floor)
+        return table[table["probability"] >= self.floor]
+
+    def tell(self, text: str) -> None:
+        """Print a paragraph, and keep it for report.txt."""
+        self.told.append(text)
         print(f"\n{text}", flush=True)
 
-    @cache
-    def edges() -> pd.DataFrame:
-        table = probabilities()
-        if table.attrs["floor"] > floor:
-            return edge_probabilities(idata, floor=floor)
-        return table[table["probability"] >= floor]
+    def tell_checks(self) -> None:
+        if wording.was_interrupted(self.fitted):
+            self.tell(wording.INTERRUPTED)
+        standing, varying = standing_of(self.fitted), bool(self.fitted.record.varying)
+        table = standing.check.table
+        findings = [with_flags(text, varying) for text in table["finding"]]
+        check = replace(standing.check, table=table.assign(finding=findings))
+        self.tell(standing.obstacle or str(check))
 
-    def write_table(table: pd.DataFrame, path: Path) -> None:
+    def tell_answers(self) -> None:
+        self.tell(repr(self.answers))
+
+    def write_table(self, table: pd.DataFrame, path: Path) -> None:
         if write_csv(table, path):
-            say(f"In {path.name}, an apostrophe was put before text that looks like a formula.")
+            self.tell(
+                f"In {path.name}, an apostrophe was put before text that looks like a formula."
+            )
 
-    def write_summary(path: Path) -> None:
-        table = _summary(idata)
-        write_table(table.rename_axis("variable").reset_index(), path)
-        say(f"{_as_text(table)}\nThe rate is per edge and per {study.time_unit}.")
+    def write_summary(self, path: Path) -> None:
+        table = _every_variable(self.fitted.idata, self.answers)
+        table["fit"] = standing_of(self.fitted).mark
+        self.write_table(table.rename_axis("variable").reset_index(), path)
 
-    def write_edges(path: Path) -> None:
-        write_table(edges(), path)
-        say(
-            f"edges.csv and network.graphml hold the {len(edges()):,} pairs of probability at "
-            f"least {floor:g} (--edge-floor).\nAn inferred tie is a probability, sensitive, and "
-            "never evidence about the two people."
+    def write_edges(self, path: Path) -> None:
+        standing = standing_of(self.fitted)
+        self.write_table(self.edges.assign(fit=standing.mark), path)
+        text = (
+            f"edges.csv and network.graphml hold the {len(self.edges):,} pairs of probability at "
+            f"least {self.floor:g} (--edge-floor). They name people, so keep them confidential."
         )
+        if standing.failed:
+            text += " The model does not fit, so these probabilities mean nothing."
+        self.tell(textwrap.fill(text, 88))
 
-    def write_report(path: Path) -> None:
-        path.write_text("\n\n".join(report) + "\n", encoding="utf-8")
+    def write_network(self, path: Path) -> None:
+        standing, graph = standing_of(self.fitted), network(self.study, self.edges, self.traits)
+        graph.graph["fit"] = standing.mark
+        if standing.failed:  # Few programs show the attributes of a whole graph.
+            nx.set_edge_attributes(graph, standing.mark, "fit")
+        nx.write_graphml(graph, path)
 
-    def write_figure(name: str, path: Path) -> None:
-        from matplotlib.figure import Figure
+    def write_text(self, path: Path) -> None:
+        notes = wording.reading_notes(self.study) or ["None."]
+        reading = "\n- ".join(["Warnings and repairs on reading:", *notes])
+        terms = [
+            f"{name}: {' + '.join(texts)}" for name, texts in wording.terms(self.fitted).items()
+        ]
+        methods = "\n".join([textwrap.fill(wording.methods(self.fitted), 88), *terms])
+        parts = [repr(self.study), *self.told, reading, methods]
+        path.write_text("\n\n".join(parts) + "\n", encoding="utf-8")
 
-        panels = 2 if name == "residuals" else 1
-        figure = Figure(figsize=(8, 6) if panels == 1 else (10, 4.5), layout="constrained")
-        plot = getattr(import_module("..", __package__), f"plot_{name}")
-        options = {"probabilities": probabilities()} if name == "adjacency" else {}
-        plot(study if name in _OF_STUDY else idata, ax=figure.subplots(1, panels), **options)
-        figure.savefig(path, dpi=150)
-
-    def write(name: str, writer: Callable[[Path], None]) -> None:
-        with replacing(folder / name) as draft:
-            writer(draft)
-
-    writers: dict[str, Callable[[Path], None]] = {
-        "repairs.csv": partial(write_table, study.repairs),
-        "edges.csv": write_edges,
-        "network.graphml": lambda path: nx.write_graphml(network(study, edges(), traits), path),
-        "report.txt": write_report,
-        **{f"{name}.png": partial(write_figure, name) for name in _FIGURES},
-    }
-    for note in notes:
-        say(note)
-    done = [
-        _attempt("write summary.csv", partial(write, "summary.csv", write_summary)),
-        _attempt("check the fit", lambda: say(str(check_fit(idata)))),
-        *(_attempt(f"write {name}", partial(write, name, w)) for name, w in writers.items()),
-    ]
-    print(f"\nThe results are in {folder}.")
-    return all(done)
+    def write_figure(self, kind: str, path: Path) -> None:
+        path.write_bytes(self.gallery.png(kind))
 
 
-def _attempt(task: str, action: Callable[[], None]) -> bool:
-    try:
-        action()
-    except BrokenPipeError:
-        raise
-    except Exception as error:
-        print(f"pymc-rds: error: could not {task}: {error!r}", file=sys.stderr)
-        return False
-    return True
-
-
-def _summary(idata: Any) -> pd.DataFrame:
+def _every_variable(idata: Result, answers: pd.DataFrame) -> pd.DataFrame:
+    """ArviZ's columns, which depend on its version, and then those of `summary`, which do not."""
     import arviz as az
 
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # Of few draws, which the check explains.
-        return pd.DataFrame(az.summary(idata, round_to="none")).astype(float)
-
-
-def _as_text(summary: pd.DataFrame) -> str:
-    def figure(value: float) -> str:
-        return f"{value:.0f}" if abs(value) >= 100 else f"{value:#.3g}"
-
-    formats = {"r_hat": "{:.3f}", "ess_bulk": "{:.0f}", "ess_tail": "{:.0f}"}
-    return summary.to_string(
-        formatters={name: formats[name].format if name in formats else figure for name in summary}
-    )
+        table = pd.DataFrame(az.summary(idata, round_to="none")).astype(float)
+    intervals = {}
+    for name, variable in group(idata, "posterior").data_vars.items():
+        draws = variable.transpose("chain", "draw", ...)
+        if draws.ndim == 2:
+            intervals[name] = interval(draws)
+        else:
+            for k, level in enumerate(draws[draws.dims[2]].to_numpy()):
+                intervals[f"{name}[{level}]"] = interval(draws[:, :, k])
+    table = table.join(pd.DataFrame.from_dict(intervals, orient="index"))
+    return table.join(answers[[name for name in answers if name not in table]])
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> bool:

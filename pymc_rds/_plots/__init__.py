@@ -1,6 +1,7 @@
 """Figures. Each draws on ``ax`` if given one, and only otherwise imports pyplot."""
 
 from .diagnostics import plot_annealing, plot_residuals
+from .estimates import plot_posterior
 from .hazards import plot_hazard
 from .matrices import plot_adjacency, plot_coupons
 from .networks import plot_network, plot_trees
@@ -14,6 +15,7 @@ __all__ = [
     "plot_hazard",
     "plot_interviews",
     "plot_network",
+    "plot_posterior",
     "plot_recruitment",
     "plot_residuals",
     "plot_trees",

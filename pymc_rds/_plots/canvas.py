@@ -10,9 +10,16 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 from numpy.typing import NDArray
 
+from .._results.fitted import Fitted
+
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 CATEGORIES = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442")
 BLUE, RED, GREY, INK = "#0072B2", "#D55E00", "#8C8C8C", "#262626"
+_STAMPS = {
+    "failed": "The model does not fit this study",
+    "unchecked": "The fit could not be checked",
+    "unconverged": "The chains have not converged",
+}
 WIDE, SQUARE = (6.0, 3.6), (5.6, 5.2)
 
 
@@ -52,6 +59,18 @@ def key(ax: Axes, handles: list[Any], loc: Any, **options: Any) -> None:
     """A legend in a fixed place, since searching for the best is slow among many marks."""
     style = {"fontsize": "small", "framealpha": 0.9, "edgecolor": "none", "handlelength": 1.4}
     ax.legend(handles=handles, loc=loc, **style | options)
+
+
+def stamp(ax: Axes, fitted: Fitted) -> None:
+    """Write above the title, if the fit behind a figure failed or is in doubt."""
+    from .._results.standing import standing_of
+
+    if text := _STAMPS.get(state := standing_of(fitted).state):
+        colour = "#A4260C" if state == "failed" else "#7A4F00"
+        place: dict[str, Any] = {"xytext": (0, 4), "textcoords": "offset points", "va": "bottom"}
+        ax.annotate(
+            text, (0.5, 1), xycoords=ax.title, ha="center", color=colour, weight="bold", **place
+        )
 
 
 def plain(text: object) -> str:

@@ -9,7 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 from numpy.typing import NDArray
 
-from .canvas import BLUE, GREY, INK, RED, count_ticks, key, panels
+from .._results.fitted import Fitted
+from .canvas import BLUE, GREY, INK, RED, count_ticks, key, panels, stamp
 from .sources import is_mode
 
 _BAND = np.array([[0.025], [0.975]])
@@ -98,12 +99,18 @@ def plot_residuals(idata: Any, *, name: str | None = None, ax: Any = None) -> ND
     >>> waits, pace = rds.plot_residuals(idata)
     >>> plt.close(waits.figure)
     """
+    from .._results.standing import standing_of
     from .._results.verdict import FitCheck, check_fit
 
-    check = idata if isinstance(idata, FitCheck) else check_fit(idata, name=name)
+    fitted = None if isinstance(idata, FitCheck) else Fitted(idata, name)
+    check = standing_of(fitted).check if fitted else idata
+    if fitted and not len(check.residuals):
+        check = check_fit(idata, name=name)  # It says what the result lacks.
     axes = panels(ax, 2, (8.4, 3.6))
     _draw_quantiles(axes[0], check.residuals)
     _draw_pace(axes[1], check.residuals)
+    if fitted:
+        stamp(axes[0], fitted)
     return axes
 
 

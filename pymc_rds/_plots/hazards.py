@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from .._results.fitted import Fitted, Result
 from .._study.study import Study
 from ..hazards._design import Piece, TermDesign
-from .canvas import BLUE, GREY, panels, plain
+from .canvas import BLUE, GREY, panels, plain, stamp
 
 _QUANTILES = (0.05, 0.5, 0.95)
 _COLUMNS = 3
@@ -53,6 +53,7 @@ def plot_hazard(idata: Result, *, name: str | None = None, ax: Any = None) -> ND
             _draw_ratios(one, piece, coefs)
         else:
             _draw_curve(one, piece, coefs, fitted.study)
+    stamp(axes[0], fitted)
     return axes
 
 

@@ -17,7 +17,7 @@ from .._results.fitted import Fitted, listed
 from .._study.display import counted
 from .._study.likelihood import Ties, recruitment_edges
 from .._study.study import Study
-from .canvas import BLUE, GREY, SQUARE, count_ticks, inches, key, panel
+from .canvas import BLUE, GREY, SQUARE, count_ticks, inches, key, panel, stamp
 from .sources import drawing_of, indices, is_result, study_of
 
 _PIXELS_A_CELL = 1.25  # At least, so that a lone tie shows.
@@ -114,8 +114,7 @@ def plot_adjacency(
 ) -> Axes:
     """Draw the probability of each tie, or one graph's adjacency matrix, with recruitment in grey.
 
-    A probability here owes more to the prior than to the times, and is never evidence about the
-    two people.
+    From timing alone, a probability here owes more to the prior than to the data.
 
     Parameters
     ----------
@@ -195,6 +194,7 @@ def _plot_probabilities(fitted: Fitted, table: pd.DataFrame | None, ax: Axes | N
     bar.ax.yaxis.set_minor_formatter(NullFormatter())
     _key(grid, [grid.mark(recruitments, _DARK_GREY, "recruitment")])
     ax.set_title("Posterior probability of each tie")
+    stamp(ax, fitted)
     return ax
 
 
@@ -208,10 +208,11 @@ def _hidden_pairs(study: Study, table: Any) -> tuple[Ties, NDArray[np.float64]]:
 
 
 def _log_scale(values: NDArray[np.float64]) -> LogNorm:
-    """From the low values to the highest, over one to three powers of ten."""
+    """From the low values to a labelled one at or above the highest: one to three powers of ten."""
     if not len(values):
         return LogNorm(0.01, 1)
-    top = values.max()
+    power = 10.0 ** math.floor(math.log10(values.max()))
+    top = next(step * power for step in (1, 3, 10) if values.max() <= step * power * (1 + 1e-9))
     return LogNorm(np.clip(np.quantile(values, 0.02), top / 1000, top / 10), top)
 
 

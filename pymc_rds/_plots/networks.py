@@ -30,10 +30,12 @@ from .canvas import (
     key,
     panel,
     plain,
+    stamp,
 )
 from .sources import Drawing, drawing_of, study_of
 
 _MISSING = "#CCCCCC"
+_TIES_A_PERSON, _FEWEST_SHOWN = 2, 500  # More lines than these would hide each other.
 _BOW = 0.12  # Ties are bowed, so that those between people in a line stay apart.
 
 
@@ -107,8 +109,8 @@ def plot_network(
     Parameters
     ----------
     source
-        A result of `fit` or ``pm.sample``, of which the first chain's last draw is shown; the
-        result of `find_map` or `simulate`; or a networkx graph.
+        A result of `fit` or ``pm.sample``, of which a draw with the median number of ties is
+        shown; the result of `find_map` or `simulate`; or a networkx graph.
     study
         The study of a networkx graph. The result of `find_map` needs it only for ``trait``.
     trait, labels, name, ax
@@ -121,8 +123,8 @@ def plot_network(
     Notes
     -----
     Seeds are innermost and each wave is a ring. Places depend on recruitment alone, so graphs of
-    one study can be compared side by side, and guessed ties cannot make clusters appear. Time is
-    linear in people and edges.
+    one study can be compared side by side, and guessed ties cannot make clusters appear. A
+    dense network shows a random sample of its ties, two for each person, and the key says so.
 
     Examples
     --------
@@ -135,19 +137,25 @@ def plot_network(
     values = _trait_values(drawing.study, trait)
     ax = panel(ax, SQUARE)
     places = layouts.in_rings(drawing.recruiters)
-    size, count = _dot_size(ax, len(places)), len(drawing.ties)
-    opacity = float(np.clip(8 / np.sqrt(count or 1), 0.03, 0.7))
-    ax.add_collection(_lines(_bowed(places[drawing.ties]), BLUE, size / 7, alpha=opacity))
+    size, ties = _dot_size(ax, len(places)), drawing.ties
+    label = counted(len(ties), "hidden tie")
+    if len(ties) > (most := max(_TIES_A_PERSON * len(places), _FEWEST_SHOWN)):
+        ties = np.random.default_rng(0).choice(ties, most, replace=False)
+        label = f"{most:,} of {label}"
+    opacity = float(np.clip(10 / np.sqrt(len(ties) or 1), 0.03, 0.7))
+    ax.add_collection(_lines(_bowed(places[ties]), BLUE, size / 7, alpha=opacity))
     ax.add_collection(_lines(places[drawing.recruitments], GREY, size / 3.5))
     handles = [
         Line2D([], [], color=GREY, lw=2, label=counted(len(drawing.recruitments), "recruitment")),
-        Line2D([], [], color=BLUE, lw=1, label=counted(count, "hidden tie")),
+        Line2D([], [], color=BLUE, lw=1, label=label),
         *_draw_people(ax, drawing, places, size, values, labels, INK),
     ]
     middle, reach = (places.min(0) + places.max(0)) / 2, 0.54 * (np.ptp(places, axis=0).max() or 1)
     across, up = middle[:, None] + [-reach, reach]
     ax.set(title=drawing.title, aspect="equal", xlim=across, ylim=up)
     ax.set_axis_off()
+    if drawing.fitted:
+        stamp(ax, drawing.fitted)
     _key_below(ax, handles)
     return ax
 

@@ -52,9 +52,10 @@ def plot_interviews(study: Any, *, name: str | None = None, ax: Axes | None = No
     style: dict[str, Any] = {"fill": True, "snap": False}  # Snapping could lose a thin bar.
     recruits = ax.stairs(everyone, edges, baseline=seeds, color=BLUE, label="Recruits", **style)
     ax.stairs(seeds, edges, color=RED, **style)
-    # A bar may be a pixel wide and one person high, so each also gets a mark.
+    # A bar may be a pixel wide and one person high, so each also gets a mark at its top.
     days = np.flatnonzero(seeds)
-    marks = ax.plot(edges[days] + width / 2, everyone[days], ls="", marker=7, c=RED, label="Seeds")
+    diamond: dict[str, Any] = {"marker": "D", "ms": 4, "c": RED, "mec": "white", "mew": 0.4}
+    marks = ax.plot(edges[days] + width / 2, seeds[days], ls="", label="Seeds", **diamond)
     unit = plain(study.time_unit)
     per = unit if width == 1 else f"{width:,g} {unit}s"
     ax.set(title="Interviews", xlabel=_time_label(study), ylabel=f"Interviews per {per}")

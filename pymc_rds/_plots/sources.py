@@ -24,6 +24,7 @@ class Drawing(NamedTuple):
     recruitments: Ties
     ties: Ties
     study: Study | None
+    fitted: Fitted | None = None
 
 
 def is_result(source: Any) -> bool:
@@ -60,11 +61,14 @@ def indices(ids: NDArray[np.object_], names: Any, subject: str) -> NDArray[np.in
 
 
 def drawing_of(source: Any, study: Any, name: str | None) -> Drawing:
-    """The graph of a result's last draw, a mode, a simulation, a study or a networkx graph."""
+    """The graph of a result's typical draw, a mode, a simulation, a study or a networkx graph."""
     if is_result(source):
         fitted = Fitted(source, name)
-        ties = listed(fitted.edges[0, -1]).astype(np.int64)
-        return _with_ties("One posterior draw, not the true network", fitted.study, ties)
+        sizes = fitted.n_hidden
+        typical = np.unravel_index(abs(sizes - np.median(sizes)).argmin(), sizes.shape)
+        ties = listed(fitted.edges[typical]).astype(np.int64)
+        title = "One posterior draw, not the true network"
+        return _with_ties(title, fitted.study, ties)._replace(fitted=fitted)
     if isinstance(source, Study):
         return _with_ties("Recruitment graph", source, NO_TIES)
     if isinstance(source, Simulation):

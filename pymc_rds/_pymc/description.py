@@ -6,7 +6,6 @@ Nothing is described earlier, because a model can change after `LatentGraph` is 
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from itertools import accumulate
 from typing import Any
@@ -14,7 +13,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 from numpy.typing import NDArray
-from pytensor.graph import ancestors, graph_replace
+from pytensor.graph import ancestors
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.basic import MakeVector
 
@@ -26,8 +25,7 @@ from ..hazards._term import shown_numbers
 from .answers import answers_in, coefs_in, evidence_on
 from .compat import HiddenName, LateData, is_distribution, is_random, set_aside_prior_draws
 from .latent import Latent, Summary
-
-_PRIOR_DRAWS = 400
+from .marginals import given_observations, is_fixed, observed_behind, prior_draws, stored_variables
 
 
 class RecordData(LateData):
@@ -44,7 +42,8 @@ def carry_record(model: pm.Model, graph: TensorVariable) -> None:
     name = f"{latent.name}_study"
     if name not in model.named_vars:
         _, n_edges, exposure = Summary(latent)(graph)
-        for key, total in {"n_edges": n_edges, "exposure": exposure}.items():
+        hidden = n_edges - latent.n_recruitments
+        for key, total in {"n_edges": n_edges, "n_hidden": hidden, "exposure": exposure}.items():
             if f"{latent.name}_{key}" not in model.named_vars:
                 pm.Deterministic(f"{latent.name}_{key}", total, model)
     RecordData.add_to(model, name, latent)
@@ -63,6 +62,7 @@ def describe(model: pm.Model, latent: Latent) -> Record:
     evidence = evidence_on(model, graph)
     times = [rv for rv in own if rv.owner.op.name == "recruitment_times"]
     plain = [rv for rv in times if _observes(model, rv, latent.waits)]
+    unknowns = [vector, coefs_in(evidence), *(rv.owner.inputs[3] for rv in plain)]
     return Record(
         study=space.study,
         terms=stored_terms(model, space.terms, arguments, _entries(vector)),
@@ -72,9 +72,10 @@ def describe(model: pm.Model, latent: Latent) -> Record:
         varying={
             rv.name: _stored_rates(model, rv) for rv in plain if hasattr(rv.owner.op, "times")
         },
-        observed_coefs=[rv.name for rv in _observed_behind(model, vector)],
+        observed_coefs=[rv.name for rv in observed_behind(model, vector)],
         evidence=_stored_evidence(model, evidence),
         evidence_prior_coefs=prior_draws(model, coefs_in(evidence)) if evidence else None,
+        variables=stored_variables(model, unknowns, latent.name),
     )
 
 
@@ -129,7 +130,7 @@ def _vector_text(
 ) -> str | None:
     if part.type.shape == (0,):
         return None
-    if _is_fixed(known := _given_observations(model, part)):
+    if is_fixed(known := given_observations(model, part)):
         values = known.eval(mode="FAST_COMPILE")
         return shown_numbers(values[0] if is_scalar else values)
     is_ours = is_distribution(written) and is_random(unwrapped(part))
@@ -145,44 +146,12 @@ def witness_of(model: pm.Model, times: TensorVariable) -> TensorVariable | None:
     return next((rv for rv in shown if rv in used), None)
 
 
-def prior_draws(model: pm.Model, expression: TensorVariable) -> NDArray[np.float64] | None:
-    """A row for each draw from an expression's prior, and one row if it is fixed.
-
-    None stands for a prior that is improper or cannot be drawn from.
-    """
-    expression = _given_observations(model, expression)
-    if _is_fixed(expression):
-        return expression.eval(mode="FAST_COMPILE")[None]
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            return pm.draw(expression, _PRIOR_DRAWS, random_seed=0, mode="FAST_COMPILE")
-    except (NotImplementedError, ValueError, RuntimeError):
-        return None
-
-
 def _text(model: pm.Model, written: Any, variable: TensorVariable) -> str:
-    variable = unwrapped(_given_observations(model, variable))
-    if _is_fixed(variable):
+    variable = unwrapped(given_observations(model, variable))
+    if is_fixed(variable):
         return shown(variable.eval(mode="FAST_COMPILE"))
     is_ours = is_distribution(written) and is_random(variable)  # Its name would say nothing.
     return shown_distribution(variable) if is_ours else shown(variable)
-
-
-def _is_fixed(expression: TensorVariable) -> bool:
-    return not any(map(is_random, ancestors([expression])))
-
-
-def _observed_behind(model: pm.Model, expression: TensorVariable) -> list[TensorVariable]:
-    used = set(ancestors([expression], blockers=model.observed_RVs))
-    return [rv for rv in model.observed_RVs if rv in used]
-
-
-def _given_observations(model: pm.Model, expression: TensorVariable) -> TensorVariable:
-    """The expression with each observed variable at its value. PyMC would draw it afresh."""
-    values = {rv: model.rvs_to_values[rv] for rv in _observed_behind(model, expression)}
-    if expression in values:
-        return values[expression]
-    return graph_replace(expression, values, strict=False) if values else expression
 
 
 def _observes(model: pm.Model, rv: TensorVariable, values: NDArray[np.float64]) -> bool:

@@ -144,8 +144,8 @@ def LatentGraph(name: str, study: Study, prior: priors.Prior | None = None) -> A
     ----------
     name
         The variable's name. The model also records ``<name>_n_edges``, which counts recruitment
-        edges too, ``<name>_exposure``, and the prior's own unknowns, such as
-        ``<name>_saturation``.
+        edges too, ``<name>_n_hidden``, which does not, ``<name>_exposure``, and the prior's own
+        unknowns, such as ``<name>_saturation``.
     study
         The study.
     prior

@@ -15,6 +15,7 @@ from .._study.likelihood import Ties
 from .containers import diagnostics
 from .draws import NoPriorDraws, draws_of
 from .fitted import Fitted
+from .standing import standing_of
 
 Measure = Callable[[list[Ties]], NDArray[Any]]  # Graphs -> a row of quantities for each.
 
@@ -51,5 +52,5 @@ def beside_prior(
         rows = [diagnostics(values.reshape(found.shape)) for values in posterior.T]
         columns["r_hat"], columns["ess_bulk"] = np.transpose(rows)
     table = pd.DataFrame(columns)
-    table.attrs["prob"] = prob
+    table.attrs.update(prob=prob, fit=standing_of(fitted).mark)
     return table

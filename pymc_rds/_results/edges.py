@@ -20,6 +20,7 @@ from .._sampling.walker import Walker
 from .._study.likelihood import Ties, recruitment_edges
 from ..hazards._design import Design
 from .fitted import Fitted, HazardLeftOut, listed
+from .standing import standing_of
 
 _MOST_ROWS = 2_000_000
 _BLOCK_PAIRS = 4_000_000
@@ -34,8 +35,8 @@ def edge_probabilities(
 ) -> pd.DataFrame:
     """Return the posterior probability that each pair of respondents is tied.
 
-    A probability here is sensitive, and is never evidence about the two people. Unless the model
-    had contact codes, it owes more to the prior than to the data.
+    The table names people, so keep it confidential. A probability is never evidence about the two
+    people. Unless the model had contact codes, it owes more to the prior than to the data.
 
     Parameters
     ----------
@@ -56,7 +57,7 @@ def edge_probabilities(
     DataFrame
         ``source`` (the earlier entrant), ``target``, ``probability`` and ``recruitment``, with the
         most probable first. An absent pair has probability 0, or below the floor. ``attrs``
-        states the ``floor``, the ``draws`` and the ``method``.
+        states the ``floor``, the ``draws``, the ``method``, and the ``fit`` as in `summary`.
 
     Notes
     -----
@@ -87,7 +88,7 @@ def edge_probabilities(
             else max(_WORK // pairs // (3 if design or answers else 1), _FEWEST_DRAWS)
         )
     edges = fitted.edges
-    chosen = _spread_over_sizes(edges, min(int(draws), total))
+    chosen = _spread_over_sizes(fitted.n_hidden, min(int(draws), total))
     graphs = [listed(edges[chain, draw]) for chain, draw in chosen]
     if floor is None:
         floor = 0.0 if pairs <= _MOST_ROWS else float(np.mean(list(map(len, graphs)))) / _MOST_ROWS
@@ -110,13 +111,12 @@ def edge_probabilities(
     table = pd.DataFrame({"source": source, "target": target, "probability": probability[order]})
     table["recruitment"] = order < len(chances[0])
     method = "frequency" if prior is None else "conditional"
-    table.attrs.update(floor=floor, draws=len(chosen), method=method)
+    table.attrs.update(floor=floor, draws=len(chosen), method=method, fit=standing_of(fitted).mark)
     return table
 
 
-def _spread_over_sizes(edges: Any, count: int) -> NDArray[np.int64]:
+def _spread_over_sizes(sizes: NDArray[np.int64], count: int) -> NDArray[np.int64]:
     """Rows of (chain, draw) at even quantiles of the number of ties, which varies the most."""
-    sizes = np.array([(chain[..., 0] != chain[..., 1]).sum(axis=1) for chain in edges])
     ranks = ((np.arange(count) + 0.5) * sizes.size / count).astype(int)
     chosen = np.argsort(sizes, axis=None, kind="stable")[ranks]
     return np.column_stack(np.unravel_index(chosen, sizes.shape))

@@ -22,6 +22,7 @@ from .._study.study import Study
 from .._terms.record import FORMAT, Record
 from .containers import groups_of, new_result
 from .fitted import Fitted, Result, graph_names
+from .standing import standing_of
 
 _FORMAT_KEY = "pymc_rds_format"
 _COMPRESSED = {"zlib": True, "complevel": 1, "shuffle": True, "fletcher32": True}
@@ -59,8 +60,12 @@ def save(idata: Result, path: str | os.PathLike[str], traits: bool | Iterable[st
         records = {name: Fitted(idata, name).record for name in names}
         kept = _kept_traits(traits, records.values())
         for name, record in records.items():
+            reduced = _only_traits(record, kept)
+            if _loses_checks(record, kept):  # A fit that failed must not pass once it is loaded.
+                table = standing_of(Fitted(idata, name)).check.table
+                reduced = replace(reduced, checks=table.reset_index().to_numpy().tolist())
             groups["constant_data"] = _with_record(
-                groups["constant_data"], f"{name}_study", _only_traits(record, kept)
+                groups["constant_data"], f"{name}_study", reduced
             )
     attrs = {**idata.attrs, _FORMAT_KEY: FORMAT, "pymc_rds_version": __version__}
     with replacing(Path(path)) as draft:
@@ -171,6 +176,11 @@ def _kept_traits(traits: object, records: Iterable[Record]) -> list[Any]:
     if unknown := [name for name in kept if name not in known]:
         raise ValueError(f"The study has no trait {unknown[0]!r}. Its traits are {known}.")
     return kept
+
+
+def _loses_checks(record: Record, kept: list[Any]) -> bool:
+    hazards = [term for rates in record.varying.values() for term in rates.terms or ()]
+    return any(term.keeping(kept).arguments is None for term in [*hazards, *record.evidence])
 
 
 def _only_traits(record: Record, kept: list[Any]) -> Record:

@@ -58,6 +58,10 @@ def listed(value: Ties) -> Ties:
     return value[value[:, 0] != value[:, 1]]
 
 
+def _count_ties(edges: NDArray[np.int16]) -> NDArray[np.int64]:
+    return np.array([(chain[..., 0] != chain[..., 1]).sum(axis=1) for chain in edges])
+
+
 def as_edge_lists(draws: xr.DataArray) -> xr.DataArray:
     """Edge lists by chain and draw. Joining results of unequal width pads them with NaN."""
     draws = draws.transpose("chain", "draw", ...)
@@ -102,8 +106,7 @@ class Fitted:
     def _require_agreement(self, posterior: xr.Dataset, stats: xr.Dataset) -> None:
         """Refuse groups that cannot have come from one run."""
         if (counts := posterior.get(f"{self.name}_n_edges")) is not None:
-            edges = stats[f"{self.name}_edges"].to_numpy()
-            ties = np.array([(chain[..., 0] != chain[..., 1]).sum(axis=1) for chain in edges])
+            ties = _count_ties(stats[f"{self.name}_edges"].to_numpy())
             counts = counts.transpose("chain", "draw").to_numpy()
             if (wrong := ties + (~self.study.is_seed).sum() != counts).any():
                 raise ValueError(
@@ -133,6 +136,11 @@ class Fitted:
     def edges(self) -> NDArray[np.int16]:
         """Padded edge lists: see `listed`. Known ties are in them; recruitment edges are not."""
         return self._stat("edges")
+
+    @cached_property
+    def n_hidden(self) -> NDArray[np.int64]:
+        """The number of ties in each draw."""
+        return _count_ties(self.edges)
 
     @property
     def coefs(self) -> NDArray[np.float64]:

@@ -51,13 +51,17 @@ class FitCheck:
         return self.ok
 
     @property
+    def _is_mostly_skipped(self) -> bool:
+        return (self.table["result"] == "skip").sum() > len(self.table) / 2
+
+    @property
     def _verdict(self) -> str:
         if not self.ok:
             return (
                 "The model does not fit this study. The rate and the hidden ties may be far off, "
                 "whatever their intervals say."
             )
-        if (self.table["result"] == "skip").sum() > len(self.table) / 2:
+        if self._is_mostly_skipped:
             return "This study is too small, or its times too coarse, for most checks of the model."
         return "The checks found no misfit. That does not show that any one tie is right."
 
@@ -162,10 +166,11 @@ def check_fit(idata: Result, *, name: str | None = None) -> FitCheck:
         *check_answers(fitted, chosen),
     ]
     table = pd.DataFrame(findings).set_index("check")
-    return FitCheck(table, history.residuals(), *_convergence(idata))
+    return FitCheck(table, history.residuals(), *convergence(idata))
 
 
-def _convergence(idata: Result) -> tuple[bool, str]:
+def convergence(idata: Result) -> tuple[bool, str]:
+    """Whether the chains have converged, and a sentence that says so."""
     posterior = group(idata, "posterior").drop_vars(graph_names(idata), errors="ignore")
     chains, draws = posterior.sizes["chain"], posterior.sizes["draw"]
     if chains < 2 or draws < 4:

@@ -56,7 +56,7 @@ def as_line(study: Shown) -> str:
 
 def as_text(study: Shown, shown: int | None = _SHOWN) -> str:
     lines = [f"Study {study.label}".strip()]
-    lines += [f"  {name:<10}{value}" for name, value in _facts(study).items()]
+    lines += [f"  {name:<10}{value}" for name, value in facts_of(study).items()]
     for heading, changes in _repairs(study, shown).items():
         lines += [f"    {heading}", *(f"      {change}" for change in changes)]
     # A file's text must not reach a terminal as control codes.
@@ -67,7 +67,7 @@ def as_html(study: Shown) -> str:
     cell = 'style="text-align: left"'
     rows = "".join(
         f"<tr><th {cell}>{name}</th><td {cell}>{escape(value)}</td></tr>"
-        for name, value in _facts(study).items()
+        for name, value in facts_of(study).items()
     )
     details = "".join(
         f"<details><summary>{escape(heading)}</summary>"
@@ -89,7 +89,7 @@ def _range(values: NDArray[np.int64]) -> str:
     return f"{low:,}" if low == high else f"{low:,} to {high:,}"
 
 
-def _facts(study: Shown) -> dict[str, str]:
+def facts_of(study: Shown) -> dict[str, str]:
     shared = (study.repairs["kind"] == EQUAL_TIMES).sum()
     facts = {
         "Columns": "; ".join(f"{role}: {name}" for role, name in study.columns.items()),

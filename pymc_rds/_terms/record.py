@@ -42,6 +42,15 @@ class StoredRates(NamedTuple):
     """A variable behind the vector, whose sum was recorded with it."""
 
 
+class StoredVariable(NamedTuple):
+    """The prior of a named variable behind the rate or a coefficient."""
+
+    text: str | None
+    """Its distribution as code, or None for a deterministic variable."""
+    values: NDArray[np.float64] | None
+    """A row for each of some equally likely values, or None if the prior is improper."""
+
+
 @dataclass(frozen=True)
 class Record:
     """One `LatentGraph`, as it stood in the model that was sampled."""
@@ -63,6 +72,10 @@ class Record:
     """The terms of every `TieEvidence`. Their answers are among the study's traits."""
     evidence_prior_coefs: NDArray[np.float64] | None = None
     """As ``prior_coefs``, for those terms."""
+    variables: dict[str, StoredVariable] = field(default_factory=dict)
+    """The named numbers behind the rate and the coefficients, and the hazard ratios."""
+    checks: list[list[Any]] = field(default_factory=list)
+    """The rows of `check_fit`'s table, if `save` left out data that the checks need."""
 
     @property
     def first_coefs(self) -> list[int]:
@@ -97,6 +110,9 @@ class Record:
         content["varying"] = {
             name: StoredRates(own and [_stored_term(*term) for term in own], *rest)
             for name, (own, *rest) in content.get("varying", {}).items()
+        }
+        content["variables"] = {
+            name: StoredVariable(*fields) for name, fields in content.get("variables", {}).items()
         }
         return cls(**{**content, "study": study, "terms": terms})
 

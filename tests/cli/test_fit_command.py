@@ -2,14 +2,16 @@ import signal
 import subprocess
 import sys
 import zlib
+from pathlib import Path
 
+import arviz as az
 import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from made_results import saved
+from made_results import misfit, saved
 
 import pymc_rds as rds
 from pymc_rds._cli import interrupt, main, outputs
@@ -35,7 +37,7 @@ def survey(tmp_path, monkeypatch):
 
 @pytest.fixture
 def no_figures(monkeypatch):
-    monkeypatch.setattr(outputs, "_FIGURES", ())
+    monkeypatch.setattr("pymc_rds._report.gallery.Gallery.png", lambda *_: b"")
 
 
 @pytest.fixture
@@ -68,10 +70,17 @@ def test_a_fit_writes_everything_and_no_traits(survey, capsys):
     assert "positive" not in readable_text(out)
 
     rate = float(idata["posterior"]["rate"].mean())
-    assert pd.read_csv(out / "summary.csv", index_col=0).loc["rate", "mean"] == pytest.approx(rate)
-    row = next(line.split() for line in printed.splitlines() if line.startswith("rate"))
-    assert rate < 0.01
-    assert float(row[1]) == pytest.approx(rate, rel=0.005)
+    table, answers = pd.read_csv(out / "summary.csv", index_col=0), rds.summary(idata)
+    assert table.loc["rate", "mean"] == pytest.approx(rate)
+    assert list(table)[:9] == list(az.summary(idata))
+    shared = ["median", "low", "high", "prior_median", "prior_low", "prior_high"]
+    np.testing.assert_allclose(table.loc[answers.index, shared], answers[shared])
+    assert table["median"].notna().all()
+    assert set(table["fit"]) == {"unchecked"}
+    assert repr(answers) in printed
+    written = (out / "report.txt").read_text()
+    assert "1 x degree raised" in written
+    assert "The random seed was 1." in " ".join(written.split())
     for text in (printed, (out / "report.txt").read_text()):
         assert all(words in text for words in ("at least 0.4", "apostrophe", "too small"))
 
@@ -94,6 +103,39 @@ def test_the_example_has_a_default_folder_and_traits_are_kept_on_request(
     assert [study.n for study in fitted_studies] == [813]
     assert list(Fitted(rds.load("results/posterior.nc")).study.traits) == ["sex", "age"]
     assert {sex for _, sex in nx.read_graphml("results/network.graphml").nodes("sex")} == {"f", "m"}
+
+
+def test_a_failed_fit_is_marked_in_every_table_with_a_remedy_in_flags(
+    survey, no_figures, monkeypatch, capsys
+):
+    monkeypatch.setattr("pymc_rds._fit.fit", lambda *_, **__: misfit())
+    assert main(["fit", "survey.csv", "--out", "."]) == 0
+    mark = rds.summary(misfit())["fit"].iloc[0]
+    assert mark.startswith("failed: ")
+    assert set(pd.read_csv("edges.csv")["fit"]) == set(pd.read_csv("summary.csv")["fit"]) == {mark}
+    graph = nx.read_graphml("network.graphml")
+    assert {graph.graph["fit"], *nx.get_edge_attributes(graph, "fit").values()} == {mark}
+    said = capsys.readouterr()
+    for text in (said.out, Path("report.txt").read_text(), Path("report.html").read_text()):
+        assert "does not fit" in text
+        assert "use --hazard flexible" in " ".join(text.split())
+    assert all(step in said.err for step in ("Compiling", "probability...", "figures..."))
+
+
+def test_report_is_made_from_a_saved_result_and_replaces_nothing_else(survey, no_figures, capsys):
+    rds.save(saved(), "posterior.nc")
+    assert main(["report", "posterior.nc"]) == main(["report", "."]) == 0
+    assert "Hidden ties among" in Path("report.html").read_text()
+    for arguments, words in [
+        (["posterior.nc", "--out", "survey.csv"], "--overwrite"),
+        (["posterior.nc", "--out", "posterior.nc", "--overwrite"], "the result itself"),
+        (["survey.csv", "--out", "a.html"], "not a file that pymc_rds.save wrote"),
+        (["posterior.nc", "--name", "H"], "--name"),
+        (["absent.nc"], "absent.nc"),
+    ]:
+        assert main(["report", *arguments]) == 1
+        assert words in capsys.readouterr().err
+    assert Path("survey.csv").read_text() == SURVEY
 
 
 @pytest.mark.parametrize(

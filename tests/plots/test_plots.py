@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from made_results import built, misfit
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
@@ -74,7 +75,7 @@ def chain(n, degrees=5):
     return rds.Study(range(n), np.arange(n) - 1, np.broadcast_to(degrees, n), np.arange(n), 2)
 
 
-@pytest.mark.parametrize("kind", [*OF_A_STUDY, "annealing", "residuals"])
+@pytest.mark.parametrize("kind", [*OF_A_STUDY, "annealing", "residuals", "posterior"])
 def test_draws_on_given_axes_without_pyplot_ids_or_traits(kind, idata, mode):
     plot, source = getattr(rds, f"plot_{kind}"), mode if kind == "annealing" else idata
     given_axes, before = axes({"annealing": 3, "residuals": 2}.get(kind, 1)), plt.get_fignums()
@@ -155,7 +156,7 @@ def test_interviews_are_counted_by_day_with_the_seeds_apart():
     everyone, seeds = (patch.get_data() for patch in ax.patches)
     assert everyone.edges.tolist() == [0, 1, 2, 3, 4]
     assert (everyone.values.tolist(), seeds.values.tolist()) == ([2, 0, 2, 1], [1, 0, 1, 0])
-    assert ax.lines[0].get_xydata().tolist() == [[0.5, 2], [2.5, 2]]
+    assert ax.lines[0].get_xydata().tolist() == [[0.5, 1], [2.5, 1]]
 
 
 @pytest.mark.parametrize("unit", ["day", "second"])
@@ -239,9 +240,11 @@ def test_large_studies_count_ties_in_the_draws(study, idata, monkeypatch):
 
 
 def test_network_joins_the_right_people_and_says_what_it_is(study, idata, mode):
+    sizes = idata["posterior"]["G_n_hidden"].to_numpy().ravel()
+    typical = rds.graph_draws(idata, 100)[abs(sizes - np.median(sizes)).argmin()]
     for source, graph, title in [
         (mode, mode.graph, "Posterior mode"),
-        (idata, rds.graph_draws(idata, 100)[49], "One posterior draw"),
+        (idata, typical, "One posterior draw"),
     ]:
         ax = rds.plot_network(source, labels=True, ax=axes())
         who = {tuple(np.round(text.xy, 9)): text.get_text() for text in ax.texts}
@@ -251,6 +254,45 @@ def test_network_joins_the_right_people_and_says_what_it_is(study, idata, mode):
                 frozenset(pair) for *pair, r in graph.edges(data="recruitment") if r == recruited
             }
         assert ax.get_title().startswith(title)
+
+
+def test_a_dense_network_shows_a_sample_of_its_ties_and_says_so():
+    simulation = rds.simulate(nx.complete_graph(60), n=60, seeds=1, random_seed=1)
+    ax = rds.plot_network(simulation, ax=axes())
+    assert len(ax.collections[0].get_segments()) == 500
+    assert "500 of 1,711 hidden ties" in render(ax)
+
+
+def test_the_colour_bar_is_labelled_up_to_its_top(idata):
+    table = rds.edge_probabilities(idata)
+    for highest, top in [(0.99, 1), (0.3, 0.3), (0.04, 0.1)]:
+        ax = rds.plot_adjacency(idata, table.assign(probability=highest), ax=axes())
+        bar = ax.images[0].colorbar
+        assert bar.vmax == pytest.approx(top)
+        assert np.isclose(bar.get_ticks(), top).any()
+
+
+@pytest.mark.parametrize("kind", ["adjacency", "network", "posterior", "residuals"])
+def test_a_failed_fit_is_marked_on_its_figures(kind, idata):
+    for source, is_marked in [(misfit(), True), (idata, False)]:
+        ax = getattr(rds, f"plot_{kind}")(source, ax=axes(2 if kind == "residuals" else 1))
+        assert ("does not fit" in render(np.ravel(ax)[0])) == is_marked
+
+
+def test_the_posterior_is_drawn_behind_its_prior_with_the_summarys_interval(idata):
+    for variable, row in rds.summary(idata).iterrows():
+        ax = rds.plot_posterior(idata, variable, ax=axes())
+        posterior, prior = ax.patches
+        assert prior.get_zorder() > posterior.get_zorder()
+        assert posterior.get_data().values.sum() == pytest.approx(1, abs=0.03)
+        assert list(ax.lines[0].get_xdata()) == [row["low"], row["high"]]
+    with pytest.raises(ValueError, match="G_n_hidden"):
+        rds.plot_posterior(idata, "ties")
+
+
+def test_a_posterior_of_one_value_can_be_drawn():
+    ax = rds.plot_posterior(built(chain(5, 2), [[]] * 4), ax=axes())
+    assert "Posterior: 0 (0 to 0)" in render(ax)
 
 
 def test_annealing_shows_every_run_and_marks_the_mode(mode):

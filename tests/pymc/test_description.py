@@ -89,13 +89,13 @@ def test_the_prior_is_the_one_that_was_sampled(exact, change):
     assert_means(edges[0], exact.m + normalised(exact.degree_aware(0.9)) @ exact.X)
     assert "saturation" not in rds.check_fit(idata).table.index
     assert "G" not in idata["posterior"]
-    assert "G_n_edges" in idata["posterior"]
+    assert {"G_n_edges", "G_n_hidden"} <= set(idata["posterior"].data_vars)
 
 
 def test_a_pruned_model_of_the_graph_alone_passes_the_convergence_check():
     model = pm.do(with_unknown(), {"f": 0.5, "rate": 1.0}, prune_vars=True)
     idata = run(model, 100, chains=2, compute_convergence_checks=True)
-    assert set(idata["posterior"].data_vars) == {"G_n_edges", "G_exposure"}
+    assert set(idata["posterior"].data_vars) == {"G_n_edges", "G_n_hidden", "G_exposure"}
 
 
 def test_a_nested_model_has_its_record():

@@ -35,11 +35,12 @@ def test_plain_sampling_is_quiet_and_shows_only_meaningful_variables(study, capl
     assert "EdgeToggle: [G]" in caplog.text
     assert "rhat" not in caplog.text
     assert "effective sample size" not in caplog.text
-    assert set(az.summary(idata).index) == {"rate", "G_n_edges", "G_exposure"}
+    assert set(az.summary(idata).index) == {"rate", "G_n_edges", "G_n_hidden", "G_exposure"}
     stats = idata["sample_stats"]
     assert 0 < stats["G_accept"].mean() < 1
     ties = (np.diff(stats["G_edges"]) != 0).sum(axis=(2, 3))
     np.testing.assert_array_equal(ties + 76, idata["posterior"]["G_n_edges"])
+    np.testing.assert_array_equal(ties, idata["posterior"]["G_n_hidden"])
 
 
 def test_the_progress_bar_shows_the_share_of_moves_kept(study, monkeypatch):

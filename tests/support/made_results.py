@@ -88,3 +88,12 @@ def population():
 
 def simulated(seed, n=200, **design):
     return rds.simulate(population(), n, seeds=8, random_seed=seed, **design)
+
+
+def misfit(label="simulated"):
+    """A result that fails its checks, since its study's waits are far from exponential."""
+    people = nx.relabel_nodes(population(), "secret{}".format)
+    nx.set_node_attributes(people, "positive", "hiv")
+    study, truth = rds.simulate(people, 100, seeds=8, wait_shape=0.3, random_seed=1)
+    fields = study.ids, study.recruiters, study.degrees, study.times, study.coupons
+    return built(rds.Study(*fields, traits=study.traits, label=label), [truth] * 4)

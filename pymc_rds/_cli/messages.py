@@ -1,0 +1,73 @@
+"""What the command line says beside its results. It all goes to the standard error stream."""
+
+from __future__ import annotations
+
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from .._study.study import RepairWarning, StudyError
+from .reading_flags import in_flags
+
+_IN_FLAGS = {
+    "hazard=pymc_rds.hazards.flexible()": "--hazard flexible",
+    "read_study's skip_weekends, breaks or opening_hours": (
+        "--skip-weekends, --breaks or --opening-hours"
+    ),
+    "read_study's missing_codes": "--missing-codes",
+    "give ContactCodes use_recruitment=False": "add --codes-skip-recruitment",
+    "Save the traits to avoid that": "Add --keep-traits to avoid that",
+    "Save their columns to avoid that": "Add --keep-traits to avoid that",
+}
+_FLEXIBLE = re.compile(r"hazards\.(Degree|Delay|Calendar|Together|Willingness)\(\)")
+
+
+def say(level: str, message: object) -> None:
+    """Print a warning or an error."""
+    text = _respelt(str(message))
+    if isinstance(message, StudyError | RepairWarning):
+        text = in_flags(text)
+    print(f"pymc-rds: {level}: {text}", file=sys.stderr)
+
+
+def with_flags(text: str, rates_vary: bool) -> str:
+    """Respell advice for the command line, and name ``--hazard flexible`` unless it is in use."""
+    if not _FLEXIBLE.search(text):
+        return _respelt(text)
+    if rates_vary:
+        return f"{_respelt(text)} A term's options are set in Python."
+    return f"{_respelt(text)} On the command line, use --hazard flexible."
+
+
+def _respelt(text: str) -> str:
+    for python, flags in _IN_FLAGS.items():
+        text = text.replace(python, flags)
+    return text
+
+
+def progress(step: str) -> None:
+    """Name a step that takes a while, before it begins."""
+    print(f"{step}...", file=sys.stderr, flush=True)
+
+
+@contextmanager
+def telling_of_compilation() -> Iterator[None]:
+    """Say so, once, if numba's cache lacks our code."""
+    from numba.core import event
+
+    class Listener(event.Listener):
+        has_told = False
+
+        def on_start(self, started: Any) -> None:
+            module = started.data["dispatcher"].py_func.__module__ or ""
+            if module.startswith("pymc_rds._kernels") and not self.has_told:
+                self.has_told = True
+                progress("Compiling the sampler, which takes up to a minute. Later runs reuse it")
+
+        def on_end(self, ended: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield

@@ -1,0 +1,110 @@
+"""The figure of one quantity's posterior beside its prior."""
+
+from __future__ import annotations
+
+import textwrap
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from .._kernels.jit import Floats
+from .._results.fitted import Fitted
+from .._results.quantities import Quantity, hidden_ties, other_quantities
+from .._results.summary import estimates, in_words
+from .canvas import BLUE, INK, inches, key, panel, plain, stamp
+
+_BINS = 40
+_SKEWED = 12  # A positive quantity whose range spans this factor gets a log scale.
+
+
+def plot_posterior(
+    idata: Any, variable: str | None = None, *, name: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """Draw a quantity's posterior, with its prior as an outline in front.
+
+    Where the two agree, the value is an assumption and not a finding.
+
+    Parameters
+    ----------
+    idata
+        The result of `fit` or ``pm.sample``.
+    variable
+        A row of `summary`, such as ``"rate"``. By default the number of hidden ties.
+    name, ax
+        As for `plot_trees`.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt, networkx as nx, pymc_rds as rds
+    >>> study = rds.simulate(nx.karate_club_graph(), n=20, seeds=2, random_seed=1).study
+    >>> idata = rds.fit(study, draws=100, tune=50, chains=1, random_seed=1, progressbar=False)
+    >>> ax = rds.plot_posterior(idata)
+    >>> ax.get_title()
+    'Hidden ties among the respondents'
+    >>> plt.close(ax.figure)
+    """
+    fitted = Fitted(idata, name)
+    quantity = _chosen(fitted, variable)
+    ax, row = panel(ax), estimates(quantity)
+    draws, prior = quantity.draws.ravel(), quantity.prior if row["basis"] != "unknown" else None
+    bounds, is_log = _bins(draws, prior, is_count=quantity.variable.endswith("_n_hidden"))
+    median, low, high = row["median"], row["low"], row["high"]
+    shares = np.histogram(draws, bounds)[0] / len(draws)
+    label, top = f"Posterior: {in_words(median, low, high)}", shares.max()
+    handles = [ax.stairs(shares, bounds, fill=True, color=BLUE, alpha=0.75, label=label)]
+    if prior is not None:
+        wide = bounds[:: 2 if len(bounds) == _BINS + 1 else 1]  # The prior has fewer draws.
+        shares = np.histogram(prior, wide)[0] / len(prior) * (len(wide) - 1) / (len(bounds) - 1)
+        label = f"Prior: {in_words(row['prior_median'], row['prior_low'], row['prior_high'])}"
+        handles.append(ax.stairs(shares, wide, color=INK, lw=1.4, label=label, zorder=3))
+        top = max(top, shares.max())
+    ax.plot([low, high], [-0.045 * top] * 2, color=BLUE, lw=2.5, solid_capstyle="butt")
+    ax.plot(median, -0.045 * top, "o", color=BLUE, mec="white", ms=7)
+    title = textwrap.fill(plain(quantity.words), max(int(11 * inches(ax)[0]), 30))
+    ax.set(title=title, yticks=[], ylim=(-0.09 * top, 1.32 * top), xlim=bounds[[0, -1]])
+    ax.set_xlabel("Median and 90% interval" + (", on a log scale" if is_log else ""))
+    ax.spines["left"].set_visible(False)
+    if is_log:
+        ax.set_xscale("log")
+        ax.xaxis.set_major_locator(
+            LogLocator(subs=(1, 3) if bounds[-1] < 2e3 * bounds[0] else (1,))
+        )
+        ax.xaxis.set_minor_formatter(NullFormatter())
+    else:
+        ax.locator_params(axis="x", nbins=6)
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:,.9g}"))
+    key(ax, handles, "upper right", borderaxespad=0.1)
+    stamp(ax, fitted)
+    return ax
+
+
+def _chosen(fitted: Fitted, variable: str | None) -> Quantity:
+    if variable in (None, ties := f"{fitted.name}_n_hidden"):
+        return hidden_ties(fitted)
+    known = {each.variable: each for each in other_quantities(fitted)}
+    if variable not in known:
+        raise ValueError(
+            f"variable must be a row of summary(idata), one of {[ties, *known]}, not {variable!r}. "
+            "ArviZ draws any other variable."
+        )
+    return known[variable]
+
+
+def _bins(draws: Floats, prior: Floats | None, is_count: bool) -> tuple[Floats, bool]:
+    """Their bounds, which hold nearly all of both distributions, and whether on a log scale."""
+    low, high = np.quantile(draws, [0.001, 0.999])
+    if prior is not None:
+        low, high = min(low, np.quantile(prior, 0.02)), max(high, np.quantile(prior, 0.98))
+    if is_count:  # Whole widths, so that no bin has more possible values than another.
+        width = np.ceil((high + 1) / _BINS)
+        return width * np.arange(_BINS + 1 if width > 1 else high + 2) - 0.5, False
+    if low > 0 and high > _SKEWED * low and not 0.5 < high <= 1:  # Shares stay linear.
+        return np.geomspace(low, high, _BINS + 1), True
+    margin = 0 if high > low else abs(low) / 10 or 1
+    return np.linspace(low - margin, high + margin, _BINS + 1), False

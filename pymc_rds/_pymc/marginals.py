@@ -1,0 +1,96 @@
+"""The priors of a model's variables, as numbers that a result can hold."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+import pymc as pm
+from numpy.typing import NDArray
+from pytensor.graph import ancestors, graph_replace
+from pytensor.tensor import TensorVariable
+
+from .._terms.printing import shown_distribution
+from .._terms.record import StoredVariable
+from .compat import is_random
+
+_PRIOR_DRAWS = 400
+_LEVELS = np.clip(np.linspace(0, 1, 201), 0.001, 0.999)  # They include 5%, 50% and 95%.
+_RATIO = "_hazard_ratio"
+
+
+def stored_variables(
+    model: pm.Model, expressions: Sequence[TensorVariable], graph_name: str
+) -> dict[str, StoredVariable]:
+    """The named numbers behind some expressions, and a graph's hazard ratios."""
+    used = set(ancestors(expressions))
+    stored = {
+        rv.name: StoredVariable(
+            shown_distribution(rv) if rv in model.free_RVs else None, _spread(model, rv)
+        )
+        for rv in model.unobserved_RVs
+        if rv in used and not rv.ndim and not _depends_on_a_graph(rv)
+    }
+    for ratio in model.deterministics:
+        if ratio.name.startswith(f"{graph_name}_trait") and ratio.name.endswith(_RATIO):
+            coef = model.named_vars.get(ratio.name.removesuffix(_RATIO))
+            logs = None if coef is None else _quantiles(coef)
+            values = prior_draws(model, ratio) if logs is None else np.exp(logs)
+            stored[ratio.name] = StoredVariable(None, values)
+    return stored
+
+
+def _depends_on_a_graph(variable: TensorVariable) -> bool:
+    return any(each.owner and hasattr(each.owner.op, "latent") for each in ancestors([variable]))
+
+
+def _spread(model: pm.Model, variable: TensorVariable) -> NDArray[np.float64] | None:
+    exact = _quantiles(variable)
+    return prior_draws(model, variable) if exact is None else exact
+
+
+def _quantiles(rv: TensorVariable) -> NDArray[np.float64] | None:
+    """Evenly spaced quantiles, if the variable has fixed parameters and PyMC has the formula."""
+    if not is_random(rv) or not all(map(is_fixed, rv.owner.inputs)):
+        return None
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            levels = _LEVELS.reshape(-1, *[1] * rv.ndim)
+            found = pm.icdf(rv, levels, warn_rvs=False).eval(mode="FAST_COMPILE")
+            shape = tuple(rv.shape.eval(mode="FAST_COMPILE")) if rv.ndim else ()
+    except (NotImplementedError, ValueError, RuntimeError, TypeError):
+        return None
+    return np.broadcast_to(found, (len(_LEVELS), *shape)) if np.isfinite(found).all() else None
+
+
+def prior_draws(model: pm.Model, expression: TensorVariable) -> NDArray[np.float64] | None:
+    """A row for each draw from an expression's prior, and one row if it is fixed.
+
+    None stands for a prior that is improper or cannot be drawn from.
+    """
+    expression = given_observations(model, expression)
+    if is_fixed(expression):
+        return expression.eval(mode="FAST_COMPILE")[None]
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return pm.draw(expression, _PRIOR_DRAWS, random_seed=0, mode="FAST_COMPILE")
+    except (NotImplementedError, ValueError, RuntimeError):
+        return None
+
+
+def is_fixed(expression: TensorVariable) -> bool:
+    return not any(map(is_random, ancestors([expression])))
+
+
+def observed_behind(model: pm.Model, expression: TensorVariable) -> list[TensorVariable]:
+    used = set(ancestors([expression], blockers=model.observed_RVs))
+    return [rv for rv in model.observed_RVs if rv in used]
+
+
+def given_observations(model: pm.Model, expression: TensorVariable) -> TensorVariable:
+    """The expression with each observed variable at its value. PyMC would draw it afresh."""
+    values = {rv: model.rvs_to_values[rv] for rv in observed_behind(model, expression)}
+    if expression in values:
+        return values[expression]
+    return graph_replace(expression, values, strict=False) if values else expression

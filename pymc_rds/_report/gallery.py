@@ -1,0 +1,67 @@
+"""The figures of a result as PNG files, for the page and for the command line."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from .. import _plots
+from .._plots.hazards import drawn_pieces, grid_of_axes
+from .._results.fitted import Fitted
+from .._results.quantities import other_quantities
+from .._results.standing import standing_of
+
+OF_STUDY = ("trees", "interviews", "recruitment", "degrees", "coupons")
+_SIZES = {"coupons": (6, 5.6), "adjacency": (7, 6), "network": (6, 6), "residuals": (8.4, 3.6)}
+_USUAL_SIZE = 6, 3.8
+_DPI = 140
+
+
+class Gallery:
+    """It draws each figure once, when that is first asked for."""
+
+    def __init__(self, fitted: Fitted, edges: Callable[[], pd.DataFrame] | None = None) -> None:
+        self.fitted, self._edges = fitted, edges
+        self._drawn: dict[str, bytes] = {}
+        standing = standing_of(fitted)
+        self._variables = {"hidden_ties": f"{fitted.name}_n_hidden"}
+        for each in other_quantities(fitted):
+            if each.kind:
+                self._variables.setdefault(each.kind, each.variable)
+        self.kinds = [*self._variables, *OF_STUDY, "adjacency", "network"]
+        """The figures that this result has."""
+        if len(standing.check.residuals):
+            self.kinds.append("residuals")
+            if drawn_pieces(fitted):
+                self.kinds.append("hazard")
+
+    def png(self, kind: str) -> bytes:
+        if kind not in self._drawn:
+            file = io.BytesIO()
+            self._figure(kind).savefig(file, format="png", metadata={"Software": None})
+            self._drawn[kind] = file.getvalue()
+        return self._drawn[kind]
+
+    def _figure(self, kind: str) -> Figure:
+        idata, name = self.fitted.idata, self.fitted.name
+        figure = Figure(_SIZES.get(kind, _USUAL_SIZE), _DPI, layout="constrained")
+        ax: Any
+        if kind == "hazard":
+            ax = grid_of_axes(figure, len(drawn_pieces(self.fitted)))
+        else:
+            ax = figure.subplots(1, 2 if kind == "residuals" else 1)
+        for one in figure.axes:
+            one.spines[["top", "right"]].set_visible(False)
+        if kind in self._variables:
+            plot = partial(_plots.plot_posterior, variable=self._variables[kind])
+        else:
+            plot = getattr(_plots, f"plot_{kind}")
+        if kind == "adjacency" and self._edges:
+            plot = partial(plot, probabilities=self._edges())
+        plot(self.fitted.study if kind in OF_STUDY else idata, name=name, ax=ax)
+        return figure

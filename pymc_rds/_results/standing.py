@@ -1,0 +1,100 @@
+"""How far a result can be trusted, in the few words that go wherever its numbers go."""
+
+from __future__ import annotations
+
+import hashlib
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .checks import Finding
+from .fitted import Fitted, group
+from .verdict import FitCheck, check_fit, convergence
+
+# The latest few, by a digest of the draws. Every figure and table of a result asks for its own.
+_known: dict[bytes, Standing] = {}
+_KEPT = 8
+
+
+class Standing(NamedTuple):
+    """The checks of one graph's fit."""
+
+    check: FitCheck
+    """Its table is empty if the fit could not be checked."""
+    obstacle: str = ""
+    """Why it could not."""
+
+    @property
+    def failed(self) -> list[str]:
+        """The names of the checks that failed."""
+        return list(self.check.table.index[self.check.table["result"] == "fail"])
+
+    @property
+    def state(self) -> str:
+        """The first that applies of "failed", "unchecked", "unconverged" and "passed"."""
+        if self.failed:
+            return "failed"
+        if self.obstacle or self.check._is_mostly_skipped:
+            return "unchecked"
+        return "passed" if self.check.converged else "unconverged"
+
+    @property
+    def mark(self) -> str:
+        """For a column of a table: the state, and which checks failed."""
+        return f"failed: {', '.join(self.failed)}" if self.failed else self.state
+
+    @property
+    def headline(self) -> str:
+        return {
+            "failed": "The model does not fit this study: do not report these estimates",
+            "unchecked": "The fit of this model could not be checked",
+            "unconverged": "The chains have not converged: take more draws",
+            "passed": "The model passed its checks",
+        }[self.state]
+
+    @property
+    def verdict(self) -> str:
+        """The sentences that follow the headline."""
+        if self.obstacle:
+            return self.obstacle
+        if self.state == "failed":
+            return (
+                f"It failed {len(self.failed)} of {len(self.check.table)} checks "
+                f"({', '.join(self.failed)}). The estimates may be far off, whatever their "
+                "intervals say."
+            )
+        return self.check._verdict
+
+
+def standing_of(fitted: Fitted) -> Standing:
+    """Check a fit, unless it has just been checked. One that cannot be checked says why."""
+    if (key := _digest(fitted)) not in _known:
+        if len(_known) >= _KEPT:
+            del _known[next(iter(_known))]
+        _known[key] = _checked(fitted)
+    return _known[key]
+
+
+def _checked(fitted: Fitted) -> Standing:
+    earlier = fitted.record.checks
+    try:
+        check = check_fit(fitted.idata, name=fitted.name)
+        residuals, obstacle = check.residuals, ""
+    except ValueError as error:
+        residuals, obstacle = np.zeros(0), "" if earlier else str(error)
+    if obstacle or earlier:
+        table = pd.DataFrame(earlier or [], columns=Finding._fields).set_index("check")
+        check = FitCheck(table, residuals, *convergence(fitted.idata))
+    return Standing(check, obstacle)
+
+
+def _digest(fitted: Fitted) -> bytes:
+    record = group(fitted.idata, "constant_data")[f"{fitted.name}_study"]
+    digest = hashlib.sha256(record.to_numpy().tobytes())
+    digest.update(repr((fitted.name, fitted.edges.shape)).encode())
+    digest.update(fitted.edges[:, :: 1 + fitted.edges.shape[1] // 32].tobytes())
+    digest.update(fitted.coefs.tobytes())
+    for name, values in group(fitted.idata, "posterior").data_vars.items():
+        digest.update(str(name).encode() + values.to_numpy().tobytes())
+    return digest.digest()

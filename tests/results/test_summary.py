@@ -1,0 +1,145 @@
+"""The summary's numbers, what it says that they rest on, and the mark of a failed fit."""
+
+import warnings
+from functools import cache
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from made_results import misfit, saved, two_sites, uncompiled
+from scipy import stats
+
+import pymc_rds as rds
+from pymc_rds._results.quantities import Quantity
+from pymc_rds._results.summary import estimates, in_words
+
+POSTERIOR, PRIOR = ["median", "low", "high"], ["prior_median", "prior_low", "prior_high"]
+LEVELS = [0.5, 0.05, 0.95]
+QUICK = {"draws": 12, "tune": 6, "chains": 1, "cores": 1, "progressbar": False}
+
+
+def quantiles(values):
+    return np.quantile(values, LEVELS, method="nearest")
+
+
+@cache
+def everything():
+    """A fit with a size, hazards and counts, whose counts are too high to pass their check."""
+    population = nx.gnm_random_graph(200, 800, seed=1)
+    nx.set_node_attributes(population, {k: "abc"[k % 3] for k in population}, "site")
+    nx.set_node_attributes(population, dict(population.degree), "count")
+    with warnings.catch_warnings(action="ignore"):
+        return rds.fit(
+            rds.simulate(population, 40, 3, random_seed=1).study,
+            rds.priors.Population(pm.LogNormal.dist(8, 0.5)),
+            pm.Gamma.dist(2, 3),
+            rds.hazards.Degree() + rds.hazards.Trait("site"),
+            rds.evidence.Enrolled("count", pm.Beta.dist(6, 4)),
+            nuts={"max_treedepth": 3, "early_max_treedepth": 3},
+            compute_convergence_checks=False,
+            **QUICK,
+            **uncompiled(),
+        )
+
+
+def test_an_old_result_has_its_hidden_ties_counted():
+    idata = saved()
+    table, recruitments = rds.summary(idata), (~rds.study_of(idata).is_seed).sum()
+    prior = rds.graph_statistic(idata, nx.number_of_edges, group="prior")
+    ties = table.loc["G_n_hidden"]
+    assert list(ties[POSTERIOR]) == list(quantiles(idata["posterior"]["G_n_edges"] - recruitments))
+    assert list(ties[PRIOR]) == list(quantiles(prior - recruitments))
+    assert list(table.loc["rate", POSTERIOR]) == list(quantiles(idata["posterior"]["rate"]))
+    assert table.loc["rate", "basis"] == "unknown"
+    assert rds.summary(idata, prior_draws=0).loc["G_n_hidden", PRIOR].isna().all()
+
+
+def test_each_row_has_its_own_draws_and_its_exact_prior():
+    table, posterior = rds.summary(everything()), everything()["posterior"]
+    priors = {
+        "G_population_size": stats.lognorm(0.5, scale=np.exp(8)),
+        "rate": stats.gamma(2, scale=1 / 3),
+        "G_trait_site_hazard_ratio[b vs a]": stats.lognorm(1),
+        "G_trait_site_hazard_ratio[c vs a]": stats.lognorm(1),
+        "G_degree_power": stats.norm(0, 0.5),
+        "G_enrolled_recall": stats.beta(6, 4),
+    }
+    assert list(table.index) == ["G_n_hidden", *priors]
+    for variable, prior in priors.items():
+        name, _, level = variable.rstrip("]").partition("[")
+        draws = posterior[name].sel(G_trait_site_level=level) if level else posterior[name]
+        assert list(table.loc[variable, POSTERIOR]) == pytest.approx(quantiles(draws))
+        assert list(table.loc[variable, PRIOR]) == pytest.approx(prior.ppf(LEVELS), abs=1e-6)
+
+
+def test_a_failed_check_survives_the_loss_of_the_answers_that_it_tested(tmp_path, monkeypatch):
+    monkeypatch.setattr("pymc_rds._report.gallery.Gallery.png", lambda *_: b"")
+    before = rds.summary(everything())
+    assert "counts" in before["fit"].iloc[0]
+    for traits in (False, ["site"]):
+        with warnings.catch_warnings(action="ignore"):
+            rds.save(everything(), tmp_path / "posterior.nc", traits=traits)
+        loaded = rds.load(tmp_path / "posterior.nc")
+        pd.testing.assert_frame_equal(rds.summary(loaded), before)
+        page = rds.report(loaded, tmp_path / "report.html").read_text("utf-8")
+        assert "counts of enrolled contacts are too high" in page
+        assert f"seed was {everything()['posterior'].attrs['random_seed']}." in page
+
+
+def test_the_seed_that_fit_chose_repeats_its_draws():
+    def fit(**seed):
+        study, options = rds.study_of(saved()), {**QUICK, **uncompiled(), **seed}
+        with warnings.catch_warnings(action="ignore"):
+            return rds.fit(study, compute_convergence_checks=False, **options)["posterior"]
+
+    first = fit()
+    assert first["rate"].equals(fit(random_seed=int(first.attrs["random_seed"]))["rate"])
+
+
+def test_several_graphs_share_the_row_of_a_shared_rate():
+    _, idata = two_sites()
+    assert list(rds.summary(idata).index) == ["A_n_hidden", "rate", "B_n_hidden"]
+    assert list(rds.summary(idata, name="B").index) == ["B_n_hidden", "rate"]
+    with pytest.raises(ValueError, match="name="):
+        rds.study_of(idata)
+
+
+def test_a_failed_fit_is_marked_in_every_table():
+    idata = misfit()
+    table = rds.summary(idata)
+    assert repr(table).startswith("The model does not fit")
+    assert "does not fit" in table._repr_html_()
+    others = [rds.edge_probabilities(idata), rds.person_ties(idata, prior_draws=0)]
+    [mark] = {*table["fit"], *(other.attrs["fit"] for other in others)}
+    checks = rds.check_fit(idata).table
+    assert mark == "failed: " + ", ".join(checks.index[checks["result"] == "fail"])
+    assert type(table[POSTERIOR]) is pd.DataFrame
+
+
+@pytest.mark.parametrize("scale", [np.asarray, np.exp])
+@pytest.mark.parametrize(
+    ("mean", "sd", "basis"),
+    [
+        (0, 1, "assumption"),
+        (0.2, 0.9, "assumption"),
+        (0.8, 1, "data and prior"),
+        (0, 0.5, "data and prior"),
+        (0, 0.1, "data"),
+        (3, 1, "data"),
+    ],
+)
+def test_the_basis_follows_how_far_the_data_moved_the_prior(scale, mean, sd, basis):
+    normal = stats.norm.ppf(np.linspace(0.001, 0.999, 999))
+    assert estimates(Quantity("x", "x", scale(mean + sd * normal), scale(normal)))["basis"] == basis
+
+
+@given(st.lists(st.floats(-1e15, 1e15).filter(lambda x: abs(x) > 1e-12), min_size=3, max_size=3))
+def test_printed_numbers_keep_three_figures(values):
+    low, median, high = sorted(values)
+    words = in_words(median, low, high).replace(",", "").replace(" to", "")
+    printed = [float(word.strip("()")) for word in words.split()]
+    assert printed == pytest.approx([median, low, high], rel=0.0051)
