@@ -163,9 +163,8 @@ class _Outputs:
     def write_text(self, path: Path) -> None:
         notes = wording.reading_notes(self.study) or ["None."]
         reading = "\n- ".join(["Warnings and repairs on reading:", *notes])
-        terms = [
-            f"{name}: {' + '.join(texts)}" for name, texts in wording.terms(self.fitted).items()
-        ]
+        listed = wording.terms(self.fitted)
+        terms = ["\n- ".join([f"{heading}:", *texts]) for heading, texts in listed.items()]
         methods = "\n".join([textwrap.fill(wording.methods(self.fitted), 88), *terms])
         parts = [repr(self.study), *self.told, reading, methods]
         path.write_text("\n\n".join(parts) + "\n", encoding="utf-8")

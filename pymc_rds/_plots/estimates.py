@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from .._kernels.jit import Floats
 from .._results.fitted import Fitted
@@ -16,7 +16,7 @@ from .._results.summary import estimates, in_words
 from .canvas import BLUE, INK, inches, key, panel, plain, stamp
 
 _BINS = 40
-_SKEWED = 12  # A positive quantity whose range spans this factor gets a log scale.
+_REACH = 1.5  # How far the axis may go beyond the posterior, in units of the posterior's range.
 
 
 def plot_posterior(
@@ -53,16 +53,27 @@ def plot_posterior(
     quantity = _chosen(fitted, variable)
     ax, row = panel(ax), estimates(quantity)
     draws, prior = quantity.draws.ravel(), quantity.prior if row["basis"] != "unknown" else None
-    bounds, is_log = _bins(draws, prior, is_count=quantity.variable.endswith("_n_hidden"))
+    is_log = quantity.kind == "population_size" or "_hazard_ratio" in quantity.variable
+    if is_log:
+        bounds = np.exp(_bins(np.log(draws), None if prior is None else np.log(prior)))
+    else:
+        bounds = _bins(draws, prior)
+    if quantity.variable.endswith("_n_hidden"):  # So that each bin has as many possible values.
+        first, width = max(np.floor(bounds[0]), 0), np.ceil(bounds[1] - bounds[0])
+        bounds = np.arange(first, bounds[-1] + 2 * width, width) - 0.5
     median, low, high = row["median"], row["low"], row["high"]
     shares = np.histogram(draws, bounds)[0] / len(draws)
     label, top = f"Posterior: {in_words(median, low, high)}", shares.max()
     handles = [ax.stairs(shares, bounds, fill=True, color=BLUE, alpha=0.75, label=label)]
     if prior is not None:
-        wide = bounds[:: 2 if len(bounds) == _BINS + 1 else 1]  # The prior has fewer draws.
-        shares = np.histogram(prior, wide)[0] / len(prior) * (len(wide) - 1) / (len(bounds) - 1)
+        step = 2 if len(bounds) > _BINS / 2 else 1  # The prior has fewer draws.
+        wide = bounds[::step]
+        below = np.interp(wide, np.sort(prior), np.linspace(0, 1, len(prior)), left=0, right=1)
+        shares = np.diff(below) / step
         label = f"Prior: {in_words(row['prior_median'], row['prior_low'], row['prior_high'])}"
-        handles.append(ax.stairs(shares, wide, color=INK, lw=1.4, label=label, zorder=3))
+        handles.append(
+            ax.stairs(shares, wide, baseline=None, color=INK, lw=1.4, label=label, zorder=3)
+        )
         top = max(top, shares.max())
     ax.plot([low, high], [-0.045 * top] * 2, color=BLUE, lw=2.5, solid_capstyle="butt")
     ax.plot(median, -0.045 * top, "o", color=BLUE, mec="white", ms=7)
@@ -72,9 +83,8 @@ def plot_posterior(
     ax.spines["left"].set_visible(False)
     if is_log:
         ax.set_xscale("log")
-        ax.xaxis.set_major_locator(
-            LogLocator(subs=(1, 3) if bounds[-1] < 2e3 * bounds[0] else (1,))
-        )
+        span = bounds[-1] / bounds[0]
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 3)) if span > 10 else MaxNLocator(5))
         ax.xaxis.set_minor_formatter(NullFormatter())
     else:
         ax.locator_params(axis="x", nbins=6)
@@ -96,15 +106,12 @@ def _chosen(fitted: Fitted, variable: str | None) -> Quantity:
     return known[variable]
 
 
-def _bins(draws: Floats, prior: Floats | None, is_count: bool) -> tuple[Floats, bool]:
-    """Their bounds, which hold nearly all of both distributions, and whether on a log scale."""
+def _bins(draws: Floats, prior: Floats | None) -> Floats:
+    """Their bounds. They hold the posterior, and as much of the prior as leaves that legible."""
     low, high = np.quantile(draws, [0.001, 0.999])
     if prior is not None:
-        low, high = min(low, np.quantile(prior, 0.02)), max(high, np.quantile(prior, 0.98))
-    if is_count:  # Whole widths, so that no bin has more possible values than another.
-        width = np.ceil((high + 1) / _BINS)
-        return width * np.arange(_BINS + 1 if width > 1 else high + 2) - 0.5, False
-    if low > 0 and high > _SKEWED * low and not 0.5 < high <= 1:  # Shares stay linear.
-        return np.geomspace(low, high, _BINS + 1), True
+        reach = _REACH * (high - low)
+        low = np.clip(np.quantile(prior, 0.02), low - reach, low)
+        high = np.clip(np.quantile(prior, 0.98), high, high + reach)
     margin = 0 if high > low else abs(low) / 10 or 1
-    return np.linspace(low - margin, high + margin, _BINS + 1), False
+    return np.linspace(low - margin, high + margin, _BINS + 1)

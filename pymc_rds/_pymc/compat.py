@@ -72,6 +72,11 @@ def is_distribution(value: Any) -> bool:
     return is_random(value) and not value.name
 
 
+def repeated(variable: TensorVariable, times: int) -> TensorVariable:
+    """Independent copies of a random variable, along a new first axis."""
+    return change_dist_size(variable, (times,), expand=True)
+
+
 def register_copy(
     distribution: TensorVariable, name: str, size: tuple[int, ...] = (), **options: Any
 ) -> TensorVariable:

@@ -13,9 +13,10 @@ from pytensor.tensor import TensorVariable
 
 from .._terms.printing import shown_distribution
 from .._terms.record import StoredVariable
-from .compat import is_random
+from .compat import is_random, repeated
 
-_PRIOR_DRAWS = 400
+_PRIOR_DRAWS, _MANY_DRAWS = 400, 100_000
+_UNSUPPORTED = NotImplementedError, ValueError, RuntimeError, TypeError
 _LEVELS = np.clip(np.linspace(0, 1, 201), 0.001, 0.999)  # They include 5%, 50% and 95%.
 _RATIO = "_hazard_ratio"
 
@@ -51,16 +52,23 @@ def _spread(model: pm.Model, variable: TensorVariable) -> NDArray[np.float64] | 
 
 
 def _quantiles(rv: TensorVariable) -> NDArray[np.float64] | None:
-    """Evenly spaced quantiles, if the variable has fixed parameters and PyMC has the formula."""
+    """Evenly spaced quantiles, if the variable has fixed parameters.
+
+    They are exact where PyMC has the formula. Elsewhere they come from many draws.
+    """
     if not is_random(rv) or not all(map(is_fixed, rv.owner.inputs)):
         return None
-    try:
-        with warnings.catch_warnings(action="ignore"):
+    shape = tuple(rv.shape.eval(mode="FAST_COMPILE")) if rv.ndim else ()
+    with warnings.catch_warnings(action="ignore"):
+        try:
             levels = _LEVELS.reshape(-1, *[1] * rv.ndim)
             found = pm.icdf(rv, levels, warn_rvs=False).eval(mode="FAST_COMPILE")
-            shape = tuple(rv.shape.eval(mode="FAST_COMPILE")) if rv.ndim else ()
-    except (NotImplementedError, ValueError, RuntimeError, TypeError):
-        return None
+        except _UNSUPPORTED:
+            try:
+                draws = pm.draw(repeated(rv, _MANY_DRAWS), random_seed=0, mode="FAST_COMPILE")
+            except _UNSUPPORTED:
+                return None
+            found = np.quantile(draws, _LEVELS, axis=0, method="nearest")
     return np.broadcast_to(found, (len(_LEVELS), *shape)) if np.isfinite(found).all() else None
 
 

@@ -15,7 +15,7 @@ from .._study.likelihood import Ties
 from .containers import diagnostics
 from .draws import NoPriorDraws, draws_of
 from .fitted import Fitted
-from .standing import standing_of
+from .standing import mark_if_failed
 
 Measure = Callable[[list[Ties]], NDArray[Any]]  # Graphs -> a row of quantities for each.
 
@@ -52,5 +52,6 @@ def beside_prior(
         rows = [diagnostics(values.reshape(found.shape)) for values in posterior.T]
         columns["r_hat"], columns["ess_bulk"] = np.transpose(rows)
     table = pd.DataFrame(columns)
-    table.attrs.update(prob=prob, fit=standing_of(fitted).mark)
+    table.attrs["prob"] = prob
+    mark_if_failed(table, fitted)
     return table

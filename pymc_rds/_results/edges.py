@@ -20,7 +20,7 @@ from .._sampling.walker import Walker
 from .._study.likelihood import Ties, recruitment_edges
 from ..hazards._design import Design
 from .fitted import Fitted, HazardLeftOut, listed
-from .standing import standing_of
+from .standing import mark_if_failed
 
 _MOST_ROWS = 2_000_000
 _BLOCK_PAIRS = 4_000_000
@@ -57,7 +57,8 @@ def edge_probabilities(
     DataFrame
         ``source`` (the earlier entrant), ``target``, ``probability`` and ``recruitment``, with the
         most probable first. An absent pair has probability 0, or below the floor. ``attrs``
-        states the ``floor``, the ``draws``, the ``method``, and the ``fit`` as in `summary`.
+        states the ``floor``, the ``draws`` and the ``method``, and under ``fit`` any checks that
+        the model failed.
 
     Notes
     -----
@@ -111,7 +112,8 @@ def edge_probabilities(
     table = pd.DataFrame({"source": source, "target": target, "probability": probability[order]})
     table["recruitment"] = order < len(chances[0])
     method = "frequency" if prior is None else "conditional"
-    table.attrs.update(floor=floor, draws=len(chosen), method=method, fit=standing_of(fitted).mark)
+    table.attrs.update(floor=floor, draws=len(chosen), method=method)
+    mark_if_failed(table, fitted)
     return table
 
 

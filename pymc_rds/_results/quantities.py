@@ -143,7 +143,8 @@ def _hazard_effects(fitted: Fitted) -> Iterator[Quantity]:
 def _coefficients(
     fitted: Fitted, terms: Sequence[StoredTerm], draws: Floats, prior: Floats | None
 ) -> Iterator[Quantity]:
-    scalars, labels = _scalars(fitted), []
+    scalars = _scalars(fitted)
+    labels: list[tuple[str, str | None]] = []
     for term in terms:
         subject = term.kind + "".join(f" in {name}" for name in term.columns if name is not None)
         usual: dict[str, str | None] = {term.kind.lower(): f"Coefficient of {subject}"}

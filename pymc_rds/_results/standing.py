@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .checks import Finding
-from .fitted import Fitted, group
+from .fitted import Fitted, HazardLeftOut, group
 from .verdict import FitCheck, check_fit, convergence
 
 # The latest few, by a digest of the draws. Every figure and table of a result asks for its own.
@@ -76,17 +76,32 @@ def standing_of(fitted: Fitted) -> Standing:
     return _known[key]
 
 
+def mark_if_failed(table: pd.DataFrame, fitted: Fitted) -> None:
+    """For a table whose columns are fixed."""
+    if (standing := standing_of(fitted)).failed:
+        table.attrs["fit"] = standing.mark
+
+
 def _checked(fitted: Fitted) -> Standing:
     earlier = fitted.record.checks
     try:
         check = check_fit(fitted.idata, name=fitted.name)
         residuals, obstacle = check.residuals, ""
-    except ValueError as error:
-        residuals, obstacle = np.zeros(0), "" if earlier else str(error)
+    except Exception as error:  # A check must never cost a table, or a result that is being saved.
+        residuals, obstacle = np.zeros(0), "" if earlier else _obstacle(fitted, error)
     if obstacle or earlier:
         table = pd.DataFrame(earlier or [], columns=Finding._fields).set_index("check")
         check = FitCheck(table, residuals, *convergence(fitted.idata))
     return Standing(check, obstacle)
+
+
+def _obstacle(fitted: Fitted, error: Exception) -> str:
+    """It goes into reports, and other errors than these may name people."""
+    if isinstance(error, HazardLeftOut):
+        return str(error)
+    if not fitted.record.times or fitted.record.other_times:
+        return "The checks are of the study's own times, and the model was not fitted to those."
+    return "Call pymc_rds.check_fit on the result to see what stops the checks."
 
 
 def _digest(fitted: Fitted) -> bytes:

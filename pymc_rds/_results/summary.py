@@ -27,6 +27,7 @@ _BASES = {
     "assumption": "An assumption: the data barely moved the prior",
     "unknown": "Not compared with the prior",
 }
+_UNFIT = "Unreliable: the model does not fit"
 LEGEND = "Each value is a median, with its equal-tailed 90% interval."
 
 
@@ -184,7 +185,7 @@ def rows_of(table: pd.DataFrame) -> list[Row]:
             in_words(*row[_ESTIMATES]),
             in_words(*row[_OF_PRIOR]),
             row["basis"],
-            _BASES.get(row["basis"], ""),
+            _UNFIT if row["fit"].startswith("failed") else _BASES.get(row["basis"], ""),
         )
         for variable, row in table.iterrows()
     ]

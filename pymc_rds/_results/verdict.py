@@ -149,7 +149,8 @@ def check_fit(idata: Result, *, name: str | None = None) -> FitCheck:
     study, design = fitted.study, fitted.design()
     edges, all_rates = fitted.edges, np.concatenate(fitted.rates())
     chosen = spaced(len(all_rates), _GRAPHS)
-    graphs = [listed(value) for value in edges[np.unravel_index(chosen, edges.shape[:2])]]
+    places = np.unravel_index(chosen, edges.shape[:2])
+    graphs = [listed(value) for value in edges[places]]
     rates, grid = all_rates[chosen], None
     if design:
         rates, grid = np.array([design.rates(vector) for vector in rates]), design.grid
@@ -163,7 +164,7 @@ def check_fit(idata: Result, *, name: str | None = None) -> FitCheck:
         *checks.check_history(history, recruiting),
         checks.check_level(history_of(*draws).residuals()),  # On the times that were fitted.
         *checks.check_saturation(fitted),
-        *check_answers(fitted, chosen),
+        *check_answers(fitted, places),
     ]
     table = pd.DataFrame(findings).set_index("check")
     return FitCheck(table, history.residuals(), *convergence(idata))

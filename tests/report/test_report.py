@@ -40,7 +40,7 @@ def test_a_failed_fit_says_so_first_and_users_text_stays_text(tmp_path):
     assert places == sorted(places)
     assert label in page.text
     assert "script" not in page.tags
-    assert page.tags.count("img") == 7
+    assert page.tags.count("img") == 8
     assert all(link.startswith("data:") for link in page.links)
     assert not re.search(r"secret|positive|url\(|@import", page.text)
 

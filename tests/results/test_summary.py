@@ -73,7 +73,9 @@ def test_each_row_has_its_own_draws_and_its_exact_prior():
         name, _, level = variable.rstrip("]").partition("[")
         draws = posterior[name].sel(G_trait_site_level=level) if level else posterior[name]
         assert list(table.loc[variable, POSTERIOR]) == pytest.approx(quantiles(draws))
-        assert list(table.loc[variable, PRIOR]) == pytest.approx(prior.ppf(LEVELS), abs=1e-6)
+        # The size's prior is truncated, so it comes from 100,000 draws: an error of about 0.3%.
+        error = 0.015 if name == "G_population_size" else 1e-6
+        np.testing.assert_allclose(table.loc[variable, PRIOR].tolist(), prior.ppf(LEVELS), error)
 
 
 def test_a_failed_check_survives_the_loss_of_the_answers_that_it_tested(tmp_path, monkeypatch):
