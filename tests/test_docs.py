@@ -69,6 +69,14 @@ def test_links_and_cited_tests_exist(page):
     assert [name for name in re.findall(r"`(test_\w+)`", text) if f"def {name}(" not in tests] == []
 
 
+def test_the_index_lists_every_page():
+    index = ROOT / "docs" / "README.md"
+    linked = {
+        (index.parent / link).resolve() for link in re.findall(r"\]\((.+?)\)", prose_of(index))
+    }
+    assert {page.resolve() for page in PAGES[1:]} - linked == {index.resolve()}
+
+
 def test_reference_lists_every_public_name():
     text = (ROOT / "docs" / "reference" / "names.md").read_text("utf-8")
     names = [*rds.__all__, *rds.priors.__all__, *rds.evidence.__all__]

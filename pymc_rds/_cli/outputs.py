@@ -151,7 +151,7 @@ class _Outputs:
         )
         if standing.failed:
             text += " The model does not fit, so these probabilities mean nothing."
-        self.tell(textwrap.fill(text, 88))
+        self.tell(textwrap.fill(text, 88, break_on_hyphens=False))
 
     def write_network(self, path: Path) -> None:
         standing, graph = standing_of(self.fitted), network(self.study, self.edges, self.traits)

@@ -68,10 +68,9 @@ class FitCheck:
     def __repr__(self) -> str:
         lines = [textwrap.fill(self._verdict, 88)]
         for check, result, finding in self._rows():
-            start = f"  {result:<6}{check:<12}"
-            lines.append(
-                textwrap.fill(finding, 88, initial_indent=start, subsequent_indent=" " * 20)
-            )
+            indents = f"  {result:<6}{check:<12}", " " * 20
+            wrapper = textwrap.TextWrapper(88, *indents, break_on_hyphens=False)
+            lines.append(wrapper.fill(finding))
         return "\n".join([*lines, textwrap.fill(self._convergence, 88)])
 
     def _repr_html_(self) -> str:

@@ -3,7 +3,6 @@
 import io
 from pathlib import Path
 
-import numpy as np
 from matplotlib.figure import Figure
 from PIL import Image
 
@@ -25,22 +24,12 @@ def draw(study, idata):
     for ax in (seen, drawn):
         ax.get_legend().remove()
         ax.set_title("")
-    titles = ["Observed: who recruited whom", "Inferred: one posterior draw", "What the times add"]
+    titles = ["Observed: who recruited whom", "Inferred: one typical network", "What the times add"]
     for middle, title in zip((0.18, 0.54, 0.8675), titles, strict=True):
         figure.text(middle, 0.935, title, ha="center", size="large")
 
-    prior = rds.graph_statistic(idata, lambda g: g.number_of_edges(), group="prior", draws=400)
-    recruitments = (~study.is_seed).sum()
-    bins = np.arange(0, float(prior.max()) - recruitments + 250, 250)
-    for label, edges, colour in [
-        ("Prior", prior, "#BBBBBB"),
-        ("Posterior", idata["posterior"]["G_n_edges"], "#0072B2"),
-    ]:
-        ties = edges.values.ravel() - recruitments
-        counted.hist(ties, bins, density=True, color=colour, alpha=0.8, label=label)
-    counted.set(xlabel="Number of hidden ties", yticks=[])
-    counted.spines[["left", "top", "right"]].set_visible(False)
-    counted.legend(frameon=False)
+    rds.plot_posterior(idata, ax=counted).set(title="", xlabel="Number of hidden ties")
+    counted.spines[["top", "right"]].set_visible(False)
     figure.text(0.99, 0.035, f"A simulated study of {study.n} people", ha="right", color="0.4")
     return figure
 
@@ -55,4 +44,4 @@ def save(figure):
 
 if __name__ == "__main__":
     study = rds.example_study()
-    save(draw(study, rds.fit(study, draws=500, chains=2, cores=1, random_seed=1)))
+    save(draw(study, rds.fit(study, cores=1, random_seed=1)))
