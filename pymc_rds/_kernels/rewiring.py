@@ -18,6 +18,8 @@ from .jit import Floats, Stream, compiled, index_of, inlined, uniform
 from .view import END, LIMIT, START
 from .weights import Weights, pendant_factor
 
+_BARRED = REACH + 1
+
 
 class Earlier(NamedTuple):
     """For each person, the earlier entrants who are near in the tree; and scratch."""
@@ -29,7 +31,8 @@ class Earlier(NamedTuple):
     pulls: Floats
     """Each person's factor for one more tie."""
     kinds: NDArray[np.int8]
-    """Each person's distance from the later end at hand, 0 if far, or 1 if ruled out."""
+    """Each person's distance from the later end at hand, 0 if far; plus _BARRED if no tie may
+    be added."""
     masses: Floats
     """The sum of the pulls of each kind."""
 
@@ -42,9 +45,6 @@ def earlier_of(pairs: NDArray[np.int16], distances: NDArray[np.int8], n: int) ->
     return Earlier(starts, pairs[order, 0], distances[order], *scratch)
 
 
-_RULED_OUT = 1  # People one step apart are tied already.
-
-
 @inlined
 def _update_pull(graph: Graph, weights: Weights, earlier: Earlier, i: int) -> float:
     free, before = free_stubs(graph, i), earlier.pulls[i]
@@ -53,7 +53,13 @@ def _update_pull(graph: Graph, weights: Weights, earlier: Earlier, i: int) -> fl
 
 
 @inlined
-def _sort_earlier(earlier: Earlier, j: int, total: float) -> None:
+def _bar(earlier: Earlier, i: int) -> None:
+    earlier.masses[earlier.kinds[i]] -= earlier.pulls[i]
+    earlier.kinds[i] += _BARRED
+
+
+@inlined
+def _sort_earlier(graph: Graph, earlier: Earlier, j: int, total: float) -> None:
     """Fill ``kinds`` and ``masses`` for j, given the sum of all earlier pulls."""
     earlier.masses[:] = 0
     for at in range(earlier.starts[j], earlier.starts[j + 1]):
@@ -62,15 +68,9 @@ def _sort_earlier(earlier: Earlier, j: int, total: float) -> None:
     for distance in range(1, len(earlier.masses)):
         total -= earlier.masses[distance]
     earlier.masses[0] = total
-
-
-@inlined
-def _rule_out(graph: Graph, earlier: Earlier, j: int) -> None:
     for slot in range(graph.people[j, START], graph.people[j + 1, START]):
-        i = graph.lists[slot]
-        if i < j and not graph.people[j, END] <= slot < graph.people[j, LIMIT]:
-            earlier.masses[earlier.kinds[i]] -= earlier.pulls[i]
-            earlier.kinds[i] = _RULED_OUT
+        if graph.lists[slot] < j and not graph.people[j, END] <= slot < graph.people[j, LIMIT]:
+            _bar(earlier, graph.lists[slot])
 
 
 @inlined
@@ -114,18 +114,22 @@ def rewire(
     ``old`` and ``new`` are the factors by distance. ``ties`` lists the graph's ties as ``i < j``,
     sorted by j either way, and the way back takes them in the opposite order.
     """
+    earlier.kinds[:] = 0
     for i in range(graph.n):
         _update_pull(graph, weights, earlier, i)
     log_ratio, total, summed = 0.0, 0.0, 0  # The total is that of the pulls before `summed`.
     for row in range(len(ties)):
         i, j = int(ties[row, 0]), int(ties[row, 1])
-        while summed != j:
-            total += earlier.pulls[summed] if summed < j else -earlier.pulls[summed - 1]
-            summed += 1 if summed < j else -1
+        if summed != j:
+            _forget(graph, earlier, summed)
+            while summed != j:
+                total += earlier.pulls[summed] if summed < j else -earlier.pulls[summed - 1]
+                summed += 1 if summed < j else -1
+            _sort_earlier(graph, earlier, j, total)
         unlink(graph, graph.positions[index_of(graph.lists, graph.people[j, START], i)] >> 1)
         total += _update_pull(graph, weights, earlier, i)
-        _sort_earlier(earlier, j, total)
-        _rule_out(graph, earlier, j)
+        earlier.kinds[i] -= _BARRED
+        earlier.masses[earlier.kinds[i]] += earlier.pulls[i]
         old_sum = new_sum = 0.0
         for kind in range(len(old)):
             old_sum += earlier.masses[kind] * old[kind]
@@ -135,7 +139,7 @@ def rewire(
             gainer = _gainer(earlier, j, old, new, scale, rng)
             i = i if gainer < 0 else gainer  # Only rounding leaves none.
         log_ratio += math.log(back / (earlier.pulls[i] * new[earlier.kinds[i]] * scale))
-        _forget(graph, earlier, j)
+        _bar(earlier, i)
         link(graph, i, j)
         total += _update_pull(graph, weights, earlier, i)
     return log_ratio

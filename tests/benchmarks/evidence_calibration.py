@@ -61,14 +61,13 @@ def ranking(idata, study, graph):
 
 def one_fit(fit, study, graph, arguments, rng):
     prior, kind = fit.split("-")
-    # A draw from timing alone is worth more, and one of a dense study costs more.
-    is_halved = kind == "timing" or study.degrees.mean() > 50
+
     started = time.process_time()
     idata = rds.fit(
         study,
         PRIORS[prior] and with_hubs(PRIORS[prior], study, EVIDENCE[kind]),  # As the command does.
         evidence=EVIDENCE[kind],
-        draws=arguments.draws // (2 if is_halved else 1),
+        draws=arguments.draws // (2 if kind == "timing" else 1),  # Those draws are worth more.
         tune=arguments.tune,
         chains=1,
         random_seed=rng,
@@ -135,7 +134,7 @@ if __name__ == "__main__":
     parser.add_argument("--only", nargs="+", metavar="NAME", help="populations to run")
     parser.add_argument("--fits", nargs="+", choices=FITS, default=FITS)
     parser.add_argument("--studies", type=int, default=30)
-    parser.add_argument("--draws", type=int, default=180)
+    parser.add_argument("--draws", type=int, default=120)
     parser.add_argument("--tune", type=int, default=30)
     parser.add_argument("--messy", action="store_const", const=5)
     arguments = parser.parse_args()

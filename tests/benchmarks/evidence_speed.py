@@ -1,0 +1,39 @@
+"""The default fit of 813 people with each kind of evidence, beside that of the example.
+
+    python tests/benchmarks/evidence_speed.py [timing] [counts] [beta] [codes]
+
+Times are those of one core, after a short fit that fills the caches.
+"""
+
+import logging
+import sys
+import time
+
+import arviz as az
+import networkx as nx
+import numpy as np
+from evidence_calibration import EVIDENCE, N_CODES, RECALL
+from populations import draw_study
+
+import pymc_rds as rds
+
+
+def like_the_example():
+    rng = np.random.default_rng(813)
+    sociability = rng.gamma(5, size=4000)
+    population = nx.Graph(rng.choice(4000, (17_400, 2), p=sociability / sociability.sum()).tolist())
+    asked = {"enrolled_recall": RECALL, "n_codes": N_CODES, "codes_recall": RECALL}
+    return draw_study(population, rng, 813, 17, **asked).study
+
+
+if __name__ == "__main__":
+    logging.getLogger("pymc").setLevel(logging.CRITICAL)
+    for kind in sys.argv[1:] or EVIDENCE:
+        study = rds.example_study() if kind == "timing" else like_the_example()
+        options = {"evidence": EVIDENCE[kind], "cores": 1, "random_seed": 1, "progressbar": False}
+        rds.fit(study, draws=5, tune=20, chains=1, **options)
+        started = time.process_time()
+        idata = rds.fit(study, **options)
+        seconds, table = time.process_time() - started, az.summary(idata, round_to=4)
+        print(f"{kind}: {seconds:.0f} s, R-hat {table['r_hat'].max():.3f}, ", end="")
+        print(f"ESS {table['ess_bulk'].min():.0f} ({table['ess_bulk'].idxmin()})", flush=True)
