@@ -26,6 +26,7 @@ from .prior_draws import PriorDraws
 from .proposals import Heading
 from .rate_moves import RateMoves
 
+_NOT_WORTH_IT = 0.3  # Rewiring could take at most this much variance from the log ratio.
 _FEWEST_TRIES, _MOST_TRIES = 20, 200
 
 # Changes the walker's graph from one prior toward another, given whether it is the fresh graph.
@@ -82,9 +83,10 @@ class CountMoves:
         return self._exchange(point, reading, self._rewire, tune)
 
     def _rewire(self, start: Weights, end: Weights, is_fresh: bool) -> float:
-        if np.array_equal(start.by_distance, end.by_distance):
-            return 0.0
         walker, rng = self._graph.walker, self._chain.rng
+        # Rewiring keeps the number of ties, so the way back decides this in the same way.
+        if walker.n_ties * abs(start.by_distance - end.by_distance).max() ** 2 < _NOT_WORTH_IT:
+            return 0.0
         i, j = np.minimum(*walker.ties.T), np.maximum(*walker.ties.T)
         order = np.argsort((j + rng.random(len(j))) * (1 if rng.random() < 0.5 else -1))
         old, new = (np.exp(each.by_distance.clip(-100, 100)) for each in (start, end))

@@ -27,7 +27,7 @@ from .walker import SPARE_TIES, Walker
 _TURNOVER = 2.5  # How often a draw should replace each tie.
 _MOST_SWEEPS = 50
 _SWEEPS_BESIDE_JUMPS = 3  # A jump of the coefficients replaces the whole graph anyway.
-_SWEEPS_WITH_ANSWERS = 10  # Answers hold most ties in place, and those are never replaced.
+_SWEEPS_WITH_ANSWERS = 8  # Answers hold most ties in place, and those are never replaced.
 _MOST_BLOCKS = 100
 
 

@@ -70,7 +70,8 @@ class PinnedMoves(CoefficientMoves):
     def _step(self, k: int, direction: Vector, tune: bool) -> bool:
         heading = self._headings[k]
         y = self._moved(heading.step(self._chain.rng) * direction)
-        return heading.settle(self._exchange(y, tune), tune)
+        # Watching a fresh graph has its cost, and the last direction changes the prior most.
+        return heading.settle(self._exchange(y, tune and k == len(self._headings) - 1), tune)
 
     def _moved(self, step: Vector) -> Vector:
         return self._x + np.where(self.coordinates.discrete, np.round(step), step)
