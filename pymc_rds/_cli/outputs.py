@@ -101,7 +101,7 @@ class _Outputs:
     def probabilities(self) -> pd.DataFrame:
         """From fewer draws than the default, where that would take seconds and timing is all.
 
-        Such probabilities differ little from draw to draw. With evidence, they differ much.
+        With evidence, a pair's probability differs too much from draw to draw for that.
         """
         draws = max(_WORK // self.study.n**2, _FEWEST_DRAWS)
         is_default = self.fitted.record.evidence or self.study.n > _MOST_PEOPLE

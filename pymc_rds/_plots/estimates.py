@@ -58,7 +58,7 @@ def plot_posterior(
         bounds = np.exp(_bins(np.log(draws), None if prior is None else np.log(prior)))
     else:
         bounds = _bins(draws, prior)
-    if quantity.variable.endswith("_n_hidden"):  # So that each bin has as many possible values.
+    if is_count := quantity.variable.endswith("_n_hidden"):  # Bins hold equally many values.
         first, width = max(np.floor(bounds[0]), 0), np.ceil(bounds[1] - bounds[0])
         bounds = np.arange(first, bounds[-1] + 2 * width, width) - 0.5
     median, low, high = row["median"], row["low"], row["high"]
@@ -66,7 +66,7 @@ def plot_posterior(
     label, top = f"Posterior: {in_words(median, low, high)}", shares.max()
     handles = [ax.stairs(shares, bounds, fill=True, color=BLUE, alpha=0.75, label=label)]
     if prior is not None:
-        step = 2 if len(bounds) > _BINS / 2 else 1  # The prior has fewer draws.
+        step = 4 if is_count and len(bounds) > _BINS / 2 else 1  # The prior has few graphs.
         wide = bounds[::step]
         below = np.interp(wide, np.sort(prior), np.linspace(0, 1, len(prior)), left=0, right=1)
         shares = np.diff(below) / step

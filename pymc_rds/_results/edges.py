@@ -26,6 +26,7 @@ _MOST_ROWS = 2_000_000
 _BLOCK_PAIRS = 4_000_000
 _WORK = 150_000_000  # Pairs times draws, by default.
 _FEWEST_DRAWS = 50
+_GOLDEN = (5**0.5 - 1) / 2
 
 Block = tuple[int, NDArray[np.float64]]  # The first person of some rows of the upper triangle.
 
@@ -89,7 +90,7 @@ def edge_probabilities(
             else max(_WORK // pairs // (3 if design or answers else 1), _FEWEST_DRAWS)
         )
     edges = fitted.edges
-    chosen = _spread_over_sizes(fitted.n_hidden, min(int(draws), total))
+    chosen = _spread_out(fitted, min(int(draws), total))
     graphs = [listed(edges[chain, draw]) for chain, draw in chosen]
     if floor is None:
         floor = 0.0 if pairs <= _MOST_ROWS else float(np.mean(list(map(len, graphs)))) / _MOST_ROWS
@@ -117,10 +118,20 @@ def edge_probabilities(
     return table
 
 
-def _spread_over_sizes(sizes: NDArray[np.int64], count: int) -> NDArray[np.int64]:
-    """Rows of (chain, draw) at even quantiles of the number of ties, which varies the most."""
-    ranks = ((np.arange(count) + 0.5) * sizes.size / count).astype(int)
-    chosen = np.argsort(sizes, axis=None, kind="stable")[ranks]
+def _spread_out(fitted: Fitted, count: int) -> NDArray[np.int64]:
+    """Rows of (chain, draw), one from each of so many equal bands of the number of ties.
+
+    That number varies the most. Next comes the prior's last unknown, by default the locality. So
+    the draws take their ranks in that, each within its band, from a sequence that fills evenly.
+    """
+    sizes, coefs = fitted.n_hidden, np.concatenate(fitted.coefs)
+    unknown = coefs[:, np.ptp(coefs, axis=0) > 0]
+    order = np.argsort(sizes, axis=None, kind="stable")
+    chosen = []
+    for k, band in enumerate(np.split(order, np.arange(1, count) * sizes.size // count)):
+        if unknown.size:
+            band = band[np.argsort(unknown[band, -1], kind="stable")]
+        chosen.append(band[int((0.5 + k * _GOLDEN) % 1 * len(band))])
     return np.column_stack(np.unravel_index(chosen, sizes.shape))
 
 
