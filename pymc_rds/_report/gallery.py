@@ -17,7 +17,12 @@ from .._results.quantities import other_quantities
 from .._results.standing import standing_of
 
 OF_STUDY = ("trees", "interviews", "recruitment", "degrees", "coupons")
-_SIZES = {"coupons": (6, 5.6), "adjacency": (7.6, 6), "network": (5.6, 5.4), "residuals": (8.4, 3.6)}
+_SIZES = {
+    "coupons": (6, 5.6),
+    "adjacency": (7.6, 6),
+    "network": (5.6, 5.4),
+    "residuals": (8.4, 3.6),
+}
 _USUAL_SIZE = 5.6, 3.6
 _DPI = 140
 

@@ -16,6 +16,7 @@ from .._study.likelihood import Ties
 from .fitted import Fitted, as_edge_lists, group, listed
 
 PRIOR_DRAWS = 200
+_GOLDEN = (5**0.5 - 1) / 2
 # The latest prior draws, by their record's digest and number. They cost far more than any table.
 _latest: dict[tuple[bytes, int], list[Ties]] = {}
 
@@ -39,6 +40,21 @@ def spaced(total: int, wanted: int) -> NDArray[np.int64]:
     """The middles of up to ``wanted`` equal parts of ``range(total)``."""
     wanted = min(wanted, total)
     return (2 * np.arange(wanted) + 1) * total // (2 * wanted)
+
+
+def stratified(rows: NDArray[Any], count: int) -> NDArray[np.int64]:
+    """Choose rows that stand for all better than random ones would, and are just as unbiased.
+
+    One comes from each of ``count`` equal bands of the first column that varies. Within its band,
+    its rank in the last such column follows a sequence that fills the range evenly.
+    """
+    varies = np.flatnonzero(np.ptp(rows, axis=0) > 0)
+    first, last = rows.T[varies[[0, -1]] if len(varies) else [0, 0]]
+    bands = np.split(np.argsort(first, kind="stable"), np.arange(1, count) * len(rows) // count)
+    ranked = (band[np.argsort(last[band], kind="stable")] for band in bands)
+    return np.array(
+        [band[int((0.5 + k * _GOLDEN) % 1 * len(band))] for k, band in enumerate(ranked)]
+    )
 
 
 def draws_of(fitted: Fitted, which: str, draws: int | None) -> Draws:
@@ -101,6 +117,8 @@ def _walk(space: GraphSpace, coefs: NDArray[np.float64], draws: int) -> list[Tie
     allowed = [row for row in coefs.tolist() if space.allows(row)]  # The rest have no weight.
     if not allowed:
         space.require(coefs[0].tolist())
+    if len(allowed) > draws:
+        allowed = [allowed[k] for k in np.sort(stratified(np.array(allowed), draws))]
     ties: list[Ties] = []
     walker = Walker(space)
     walker.seed(np.random.default_rng(0))

@@ -19,6 +19,7 @@ from .._sampling.times import VaryingLikelihood
 from .._sampling.walker import Walker
 from .._study.likelihood import Ties, recruitment_edges
 from ..hazards._design import Design
+from .draws import stratified
 from .fitted import Fitted, HazardLeftOut, listed
 from .standing import mark_if_failed
 
@@ -26,7 +27,6 @@ _MOST_ROWS = 2_000_000
 _BLOCK_PAIRS = 4_000_000
 _WORK = 150_000_000  # Pairs times draws, by default.
 _FEWEST_DRAWS = 50
-_GOLDEN = (5**0.5 - 1) / 2
 
 Block = tuple[int, NDArray[np.float64]]  # The first person of some rows of the upper triangle.
 
@@ -119,19 +119,9 @@ def edge_probabilities(
 
 
 def _spread_out(fitted: Fitted, count: int) -> NDArray[np.int64]:
-    """Rows of (chain, draw), one from each of so many equal bands of the number of ties.
-
-    That number varies the most. Next comes the prior's last unknown, by default the locality. So
-    the draws take their ranks in that, each within its band, from a sequence that fills evenly.
-    """
-    sizes, coefs = fitted.n_hidden, np.concatenate(fitted.coefs)
-    unknown = coefs[:, np.ptp(coefs, axis=0) > 0]
-    order = np.argsort(sizes, axis=None, kind="stable")
-    chosen = []
-    for k, band in enumerate(np.split(order, np.arange(1, count) * sizes.size // count)):
-        if unknown.size:
-            band = band[np.argsort(unknown[band, -1], kind="stable")]
-        chosen.append(band[int((0.5 + k * _GOLDEN) % 1 * len(band))])
+    """Rows of (chain, draw). The number of ties varies the most, and then the prior's unknowns."""
+    sizes = fitted.n_hidden
+    chosen = stratified(np.column_stack([sizes.ravel(), np.concatenate(fitted.coefs)]), count)
     return np.column_stack(np.unravel_index(chosen, sizes.shape))
 
 

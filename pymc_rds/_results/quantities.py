@@ -14,6 +14,7 @@ from .._terms.base import StoredTerm
 from .draws import NoPriorDraws, draws_of
 from .fitted import Fitted, group
 
+_MANY_ENDS, _FEW_GRAPHS = 3000, 61
 # The words for each coefficient of a term, by the term's kind. Those with None are nuisances.
 _COEFFICIENTS: dict[str, dict[str, str | None]] = {
     "Population": {
@@ -52,7 +53,11 @@ class Quantity(NamedTuple):
 
 def hidden_ties(fitted: Fitted, prior_draws: int | None = None) -> Quantity:
     """Counted in the graphs, so a result needs no variable for it."""
-    prior = None
+    prior, coefs = None, fitted.record.prior_coefs
+    is_slow = fitted.study.free_ends.sum() > _MANY_ENDS and "prior" not in fitted.idata
+    is_simple = coefs is not None and np.count_nonzero(np.ptp(coefs, axis=0)) <= 2
+    if prior_draws is None and is_slow and is_simple:
+        prior_draws = _FEW_GRAPHS  # The count follows the coefficients, and two are stratified.
     if prior_draws != 0:
         try:
             prior = np.array(

@@ -104,7 +104,8 @@ def summary(
     idata
         The result of `fit`, ``pm.sample`` or `load`.
     prior_draws
-        How many graphs give the prior of the hidden ties, as for `graph_summary`.
+        How many graphs give the prior of the hidden ties, as for `graph_summary`. By default 200,
+        or 61 in a large study whose prior has at most two unknowns.
     name
         Which graph, if the model has several. By default all of them.
 

@@ -14,6 +14,7 @@ from made_results import misfit, saved, two_sites, uncompiled
 from scipy import stats
 
 import pymc_rds as rds
+from pymc_rds._results.draws import stratified
 from pymc_rds._results.quantities import Quantity
 from pymc_rds._results.summary import estimates, in_words
 
@@ -137,6 +138,17 @@ def test_a_failed_fit_is_marked_in_every_table():
 def test_the_basis_follows_how_far_the_data_moved_the_prior(scale, mean, sd, basis):
     normal = stats.norm.ppf(np.linspace(0.001, 0.999, 999))
     assert estimates(Quantity("x", "x", scale(mean + sd * normal), scale(normal)))["basis"] == basis
+
+
+def test_stratified_draws_are_distinct_and_closer_to_the_mean_than_random_ones():
+    rng = np.random.default_rng(1)
+    errors = []
+    for _ in range(40):
+        rows = rng.exponential(size=(1000, 3)) * [1, 0, 1]
+        chosen = stratified(rows, 50)
+        assert len(set(chosen)) == 50
+        errors.append(rows[chosen].mean(axis=0) - rows.mean(axis=0))
+    assert np.sqrt(np.mean(np.square(errors), axis=0)).max() < 0.75 / np.sqrt(50)
 
 
 @given(st.lists(st.floats(-1e15, 1e15).filter(lambda x: abs(x) > 1e-12), min_size=3, max_size=3))
