@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 
 Vector = NDArray[np.float64]
 _FREEDOM = 5  # Of Student's t, whose tails outlast those of a transformed share.
+_BEYOND = 0.15  # How much of that tail is kept where it lies well past all the draws so far.
+_ENOUGH = 100  # Draws whose range says where the posterior ends.
 
 
 class Scale:
@@ -51,6 +53,7 @@ class Proposals:
         self._history: list[Vector] = []
         self._spans = abs(x[self._whole]) / 4  # How far a step of each whole number may go.
         self._centre, self._half_scales = x[self._real], np.ones((2, len(self._real)))
+        self._range = np.full((2, len(self._real)), [[-np.inf], [np.inf]])
         self._set_covariance(np.diag(1 / np.maximum(curvature[self._real], 0.3)))
 
     def _set_covariance(self, covariance: Any) -> None:
@@ -70,6 +73,8 @@ class Proposals:
         kept = 4 * self._covariance + np.diag(self._covariance.diagonal())
         self._set_covariance((offsets.T @ offsets + kept) / (len(draws) + 5))
         self._centre = np.median(draws, axis=0)
+        if len(draws) >= _ENOUGH:
+            self._range = self._centre + 1.3 * (np.quantile(draws, [0, 1], axis=0) - self._centre)
         z = (draws - self._centre) @ self._inverse_root.T
         sides = np.array([z < 0, z > 0])
         self._half_scales = 0.9 * np.sqrt(
@@ -88,11 +93,20 @@ class Proposals:
         return y, 0.0
 
     def anywhere(self, x: Vector, rng: np.random.Generator) -> tuple[Vector, float]:
-        """A split t, whose two halves along each axis have scales of their own."""
+        """A split t, whose two halves along each axis have scales of their own.
+
+        Its far tails are thinned, since a graph drawn there may be many times the usual size.
+        """
         y, size = x.copy(), len(self._real)
-        z = rng.standard_normal(size) / math.sqrt(rng.chisquare(_FREEDOM) / _FREEDOM)
-        y[self._real] = self._centre + self._root @ (z * self._halves(z))
-        return y, self._log_density(x) - self._log_density(y)
+        while True:
+            z = rng.standard_normal(size) / math.sqrt(rng.chisquare(_FREEDOM) / _FREEDOM)
+            y[self._real] = self._centre + self._root @ (z * self._halves(z))
+            if rng.random() < self._kept(y):
+                return y, self._log_density(x) - self._log_density(y)
+
+    def _kept(self, x: Vector) -> float:
+        low, high = self._range
+        return 1.0 if ((low <= x[self._real]) & (x[self._real] <= high)).all() else _BEYOND
 
     def _halves(self, z: Vector) -> Vector:
         return np.where(z < 0, self._half_scales[0], self._half_scales[1])
@@ -101,4 +115,4 @@ class Proposals:
         z = self._inverse_root @ (x[self._real] - self._centre)
         scales = self._halves(z)
         tail = math.log1p(((z / scales) ** 2).sum() / _FREEDOM)
-        return -np.log(scales).sum() - (_FREEDOM + len(z)) / 2 * tail
+        return math.log(self._kept(x)) - np.log(scales).sum() - (_FREEDOM + len(z)) / 2 * tail

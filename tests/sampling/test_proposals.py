@@ -1,0 +1,20 @@
+import numpy as np
+from enumeration import assert_means
+
+from pymc_rds._sampling.proposals import Proposals
+
+
+def test_far_proposals_state_their_density_in_the_thinned_tails_too():
+    """They learn from draws that are too narrow, so a third of the target lies in those tails."""
+    rng = np.random.default_rng(0)
+    proposals = Proposals(np.zeros(1), np.ones(1), np.zeros(1, bool))
+    for x in rng.uniform(-0.75, 0.75, (300, 1)):
+        proposals.observe(x)
+    proposals.learn()
+    x, draws = np.zeros(1), []
+    for _ in range(20_000):
+        y, log_ratio = proposals.anywhere(x, rng)
+        if abs(y[0]) < 1.5 and np.log(rng.random()) < log_ratio:
+            x = y
+        draws.append(x[0])
+    assert_means(np.abs(draws) > 1, 1 / 3)
