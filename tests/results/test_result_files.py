@@ -33,6 +33,24 @@ def test_the_first_format_loads_from_either_pymc(version):
     assert expected == pytest.approx(float(edges.mean()), rel=0.1)
 
 
+@pytest.mark.parametrize("version", [5, 6])
+def test_the_second_format_loads_from_either_pymc(version, tmp_path):
+    idata = rds.load(HERE / f"format2-pymc{version}.nc")
+    assert idata["posterior"].attrs["inference_library_version"].startswith(f"{version}.")
+    assert {"sex", "already_took_part", "subject_hash"} <= set(rds.study_of(idata).traits)
+    # The file has the log likelihood of when it was made, so its hazard must mean the same today.
+    then = idata["log_likelihood"]["waits"].to_numpy().copy()
+    np.testing.assert_allclose(rds.pointwise_log_likelihood(idata)["log_likelihood"]["waits"], then)
+    table = rds.edge_probabilities(idata)
+    assert table.attrs["method"] == "conditional"
+    assert table["probability"].sum() == pytest.approx(
+        float(idata["posterior"]["G_n_edges"].mean()), rel=0.1
+    )
+    rds.report(idata, tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert all(term in page for term in ("Population(", "Together(", "ContactCodes("))
+
+
 def test_everything_comes_back_and_the_file_is_let_go(path):
     idata = rds.pointwise_log_likelihood(two_sites()[1])
     rds.save(idata, path)

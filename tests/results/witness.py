@@ -22,8 +22,21 @@ def main():
     population = nx.barabasi_albert_graph(120, 3, seed=1)
     for node, traits in population.nodes.items():
         traits.update(sex="fm"[node % 2], age=20 + node % 31)
-    study = rds.simulate(population, n=40, seeds=3, random_seed=1).study
-    rds.save(rds.fit(study, draws=40, tune=100, chains=2, cores=1, random_seed=1), path)
+    asked = {"enrolled_recall": 0.7, "n_codes": 1000, "codes_recall": 0.7}
+    idata = rds.fit(
+        rds.simulate(population, n=40, seeds=3, random_seed=1, **asked).study,
+        prior=rds.priors.Population(pm.LogNormal.dist(5, 0.5)) + rds.priors.Homophily("sex", 0.3),
+        hazard=rds.hazards.flexible() + rds.hazards.Trait("sex") + rds.hazards.Expiry(50),
+        evidence=rds.evidence.Enrolled("already_took_part", 0.7)
+        + rds.evidence.ContactCodes("subject_hash", "friend_hash", 1000),
+        draws=30,
+        tune=60,
+        chains=2,
+        cores=1,
+        random_seed=1,
+        compile_kwargs={"mode": "FAST_COMPILE"},
+    )
+    rds.save(rds.pointwise_log_likelihood(idata), path)
 
 
 if __name__ == "__main__":
