@@ -79,8 +79,7 @@ def test_each_row_has_its_own_draws_and_its_exact_prior():
         np.testing.assert_allclose(table.loc[variable, PRIOR].tolist(), prior.ppf(LEVELS), error)
 
 
-def test_a_failed_check_survives_the_loss_of_the_answers_that_it_tested(tmp_path, monkeypatch):
-    monkeypatch.setattr("pymc_rds._report.gallery.Gallery.png", lambda *_: b"")
+def test_a_failed_check_survives_the_loss_of_the_answers_that_it_tested(tmp_path):
     before = rds.summary(everything())
     assert "counts" in before["fit"].iloc[0]
     for traits in (False, ["site"]):
@@ -90,6 +89,7 @@ def test_a_failed_check_survives_the_loss_of_the_answers_that_it_tested(tmp_path
         pd.testing.assert_frame_equal(rds.summary(loaded), before)
         page = rds.report(loaded, tmp_path / "report.html").read_text("utf-8")
         assert "counts of enrolled contacts are too high" in page
+        assert ("How the rate of recruitment varies" in page) == bool(traits)
         assert f"seed was {everything()['posterior'].attrs['random_seed']}." in page
 
 
