@@ -49,8 +49,8 @@ def _coefficient(name: str, piece: Piece, coef: Any) -> TensorVariable:
     dims = None
     if effect.labels is not None and (is_distribution(coef) or effect.has_ratio):
         model = pm.modelcontext(None)
-        dims = model.name_for(f"{name}_level")
-        model.add_coord(dims, np.array(effect.labels))
+        dims = (model.name_for(f"{name}_level"),)  # PyMC 6 splits a bare name into letters.
+        model.add_coord(dims[0], np.array(effect.labels))
     if is_distribution(coef):
         size = () if coef.ndim or not dims else (count,)
         scale = piece.spread if size or coef.ndim else piece.spread[0]
