@@ -17,6 +17,9 @@ from PIL import Image
 NOTEBOOKS = sorted(Path(__file__).parent.glob("*.ipynb"))
 LOCAL_PATH = re.compile(r"(?<![\w.:/<])/(?:[\w.-]+/)+[\w.-]+|\b[A-Z]:\\\w|site-packages")
 WARNING_SOURCE = re.compile(r"^\S.*?:\d+: (?=\w*Warning: )", re.MULTILINE)
+BLAS_NOTE = re.compile(
+    r"^UserWarning: PyTensor could not link.*?warn\(\n", re.MULTILINE | re.DOTALL
+)
 
 
 def execute(path, quick=False):
@@ -38,7 +41,7 @@ def execute(path, quick=False):
     }
     for output in outputs(notebook):
         if "text" in output:
-            output.text = WARNING_SOURCE.sub("", output.text)
+            output.text = BLAS_NOTE.sub("", WARNING_SOURCE.sub("", output.text))
         elif "image/png" in output.data:
             output.data["image/png"] = with_palette(output.data["image/png"])
     return notebook
