@@ -5,8 +5,9 @@ import warnings
 from html.parser import HTMLParser
 
 import pandas as pd
+import pymc as pm
 import pytest
-from made_results import built, misfit, saved, two_sites
+from made_results import built, misfit, saved, two_sites, uncompiled
 
 import pymc_rds as rds
 from pymc_rds._report.gallery import Gallery
@@ -80,3 +81,22 @@ def test_a_saved_result_is_not_overwritten(tmp_path):
     with pytest.raises(FileExistsError, match="saved result"):
         rds.report(saved(), tmp_path / "posterior.nc")
     assert rds.study_of(rds.load(tmp_path / "posterior.nc")).n == 40
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_model_with_its_own_rates_is_reported_after_loading(tmp_path, no_figures):
+    study = rds.study_of(saved())
+    with pm.Model():
+        slope = pm.Normal("slope", 0, pm.HalfNormal("scale"))
+        rates = pm.math.exp(pm.Flat("level") + slope * (study.degrees > 5))
+        rds.RecruitmentTimes("waits", rds.LatentGraph("net", study), rates)
+        short = {"chains": 1, "nuts": {"max_treedepth": 3, "early_max_treedepth": 3}}
+        idata = pm.sample(8, tune=4, random_seed=1, progressbar=False, **short, **uncompiled())
+    rds.save(idata, tmp_path / "own.nc")
+    loaded = rds.load(tmp_path / "own.nc")
+    table = rds.summary(loaded, prior_draws=5)
+    assert table.loc["level", "basis"] == "unknown"
+    assert table.loc["slope", "prior_low"] < 0 < table.loc["slope", "prior_high"]
+    text = Page(loaded, tmp_path).text
+    assert "slope ~ pm.Normal.dist(mu=0, sigma=scale)" in text
+    assert "could vary by person" in text
