@@ -241,8 +241,7 @@ class Mentions(Likelihood):
         people = values[: _WIDTH * len(missed)].reshape(-1, _WIDTH)
         people[:, _MISSED], people[:, _NO_ACCIDENT] = missed, no_accident
         people[:, _FIRST_MATCH] = np.log(np.expm1(missed + no_accident) / np.expm1(no_accident))
-        chances = np.minimum(chances, (1 + recall) / 2)
-        return np.asarray(chances[self._degree_of] * self.answered, float)
+        return np.asarray(values, float)
 
     def look_up(self, edges: Ties) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
         """For each end of some edges: its person, and their mention of the other's code or -1.
