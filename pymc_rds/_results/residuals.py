@@ -118,7 +118,7 @@ class History:
         moments = self.grid.moments[entries]
         own = levels[np.searchsorted(keys[order], recruiters[pair] * size + moments)]
         held = np.bincount(moments, own, size).astype(float)
-        return self._tally((following <= close).sum(), held, held)
+        return self._tally(int((following <= close).sum()), held, held)
 
     def _tally(self, observed: float, first: Floats, second: Floats) -> Tally:
         """The model picks each recruiter in proportion to their hazard."""

@@ -38,7 +38,7 @@ class Lists(NamedTuple):
 
     def without(self, edges: Ties) -> Lists:
         """The lists, less the mentions that these edges could explain."""
-        width = max(self.n_owned, self.codes.max() + 1) + 1  # NO_CODE must reach no real code.
+        width = max(self.n_owned, int(self.codes.max()) + 1) + 1  # NO_CODE must reach no code.
         explained = edges.ravel() * width + self.own[edges[:, ::-1].ravel()]
         kept = ~np.isin(self.namers * width + self.codes, explained)
         return self._replace(namers=self.namers[kept], codes=self.codes[kept])
