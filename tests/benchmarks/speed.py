@@ -1,9 +1,9 @@
 """Speed and memory, as ratios within one run.
 
-    python tests/benchmarks/speed.py [proposals] [efficiency] [sweeps] [scaling] [fit]
+    python tests/benchmarks/speed.py [proposals] [efficiency] [sweeps] [fit] [flexible]
 
-`fit` uses two cores, and takes --curitiba FILE. The other parts use one. `fit` and `scaling` start
-a fresh process for each study.
+`fit` and `flexible` use two cores, in a fresh process for each study; run them once beforehand to
+fill the caches. `fit` takes --curitiba FILE. The other parts use one core.
 """
 
 import argparse
@@ -137,79 +137,48 @@ def sweeps():
                 print(f"  {name}: {x.mean():.4g} +- {error:.2g}, sd {x.std():.3g}")
 
 
-def _fit(study):
+def _fit(study, flexible):
     logging.getLogger("pymc").setLevel(logging.ERROR)
-    rds.fit(study, draws=5, tune=5, chains=1, progressbar=False)  # Fills the caches.
+    options = {"hazard": rds.hazards.flexible() if flexible else None, "progressbar": False}
     start = time.perf_counter()
-    idata = rds.fit(study, cores=2, random_seed=1, progressbar=False)
-    middle = time.perf_counter()
-    rds.edge_probabilities(idata)
-    end = time.perf_counter()
-    arrays = [values.to_numpy() for values in idata["posterior"].data_vars.values()]
+    idata = rds.fit(study, cores=2, random_seed=1, **options)
+    cost = time.perf_counter() - start
+    r_hat = max(float(values.max()) for values in az.rhat(idata).data_vars.values())
+    ess = min(float(values.min()) for values in az.ess(idata).data_vars.values())
     main, worker = (
         resource.getrusage(who).ru_maxrss / 2**20
         for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
     )
     print(
-        f"n = {study.n}: fit {middle - start:.0f} s, edge_probabilities {end - middle:.0f} s, "
-        f"R-hat {max(map(az.rhat, arrays)):.3f}, ESS {min(map(az.ess, arrays)):.0f}, "
-        f"peak {main:.2f} GiB (largest worker {worker:.2f}, shared pages included)",
+        f"n = {study.n}, flexible {flexible}: {cost:.1f} s, R-hat {r_hat:.3f}, ESS {ess:.0f}, "
+        f"{1000 * cost / ess:.1f} ms an effective draw, peak {main:.2f} GiB (largest worker "
+        f"{worker:.2f}, shared pages included)",
         flush=True,
     )
 
 
-def _one_chain(study, flexible):
-    """The cost of a chain from its first draw, by when all is compiled, tuning included."""
-    clock = []
-    idata = rds.fit(
-        study,
-        hazard=rds.hazards.flexible() if flexible else None,
-        chains=1,
-        random_seed=1,
-        progressbar=False,
-        compute_convergence_checks=False,
-        callback=lambda **_: clock.append(time.process_time()),
-    )
-    sizes = {name: float(values.min()) for name, values in az.ess(idata).data_vars.items()}
-    worst, cost = min(sizes, key=sizes.get), clock[-1] - clock[0]
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
-    print(
-        f"n = {study.n}, flexible {flexible}: {cost:.1f} s, least ESS {sizes[worst]:.0f} "
-        f"({worst}), {1000 * cost / sizes[worst]:.1f} ms an effective draw; ESS of edges "
-        f"{sizes['G_n_edges']:.0f}; peak {peak:.2f} GiB",
-        flush=True,
-    )
-
-
-def apart(function, *arguments):
-    process = multiprocessing.get_context("fork").Process(target=function, args=arguments)
-    process.start()
-    process.join()
-
-
-def scaling():
-    for flexible in (False, True):
-        for n in SIZES:
-            apart(_one_chain, study_of(n), flexible)
-
-
-def fit(others):
-    for study in [*map(study_of, SIZES), *others]:
-        apart(_fit, study)
+def fit(studies, flexible):
+    for study in studies:
+        process = multiprocessing.get_context("fork").Process(target=_fit, args=(study, flexible))
+        process.start()
+        process.join()
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "parts", nargs="+", choices=["proposals", "efficiency", "sweeps", "scaling", "fit"]
+        "parts", nargs="+", choices=["proposals", "efficiency", "sweeps", "fit", "flexible"]
     )
     parser.add_argument("--curitiba", metavar="FILE", help="fit the Curitiba study too")
     arguments = parser.parse_args()
     logging.getLogger("pymc").setLevel(logging.ERROR)
     if "fit" in arguments.parts:  # First, while this process is small.
-        fit([read_curitiba(arguments.curitiba)] if arguments.curitiba else [])
-    if "scaling" in arguments.parts:
-        scaling()
+        real = (
+            [rds.example_study(), read_curitiba(arguments.curitiba)] if arguments.curitiba else []
+        )
+        fit([*map(study_of, SIZES), *real], flexible=False)
+    if "flexible" in arguments.parts:
+        fit(map(study_of, SIZES), flexible=True)
     if "proposals" in arguments.parts:
         proposals()
     if "efficiency" in arguments.parts:
