@@ -137,12 +137,14 @@ def sweeps():
                 print(f"  {name}: {x.mean():.4g} +- {error:.2g}, sd {x.std():.3g}")
 
 
-def _fit(study, flexible):
+def _fit(study, flexible, chains):
     logging.getLogger("pymc").setLevel(logging.ERROR)
     options = {"hazard": rds.hazards.flexible() if flexible else None, "progressbar": False}
-    start = time.perf_counter()
-    idata = rds.fit(study, cores=2, random_seed=1, **options)
-    cost = time.perf_counter() - start
+    # A lone chain is timed by the processor, so that other work on the machine counts for less.
+    clock = time.process_time if chains == 1 else time.perf_counter
+    start = clock()
+    idata = rds.fit(study, chains=chains, cores=min(chains, 2), random_seed=1, **options)
+    cost = clock() - start
     r_hat = max(float(values.max()) for values in az.rhat(idata).data_vars.values())
     ess = min(float(values.min()) for values in az.ess(idata).data_vars.values())
     main, worker = (
@@ -157,9 +159,11 @@ def _fit(study, flexible):
     )
 
 
-def fit(studies, flexible):
+def fit(studies, flexible, chains):
     for study in studies:
-        process = multiprocessing.get_context("fork").Process(target=_fit, args=(study, flexible))
+        process = multiprocessing.get_context("fork").Process(
+            target=_fit, args=(study, flexible, chains)
+        )
         process.start()
         process.join()
 
@@ -170,15 +174,16 @@ if __name__ == "__main__":
         "parts", nargs="+", choices=["proposals", "efficiency", "sweeps", "fit", "flexible"]
     )
     parser.add_argument("--curitiba", metavar="FILE", help="fit the Curitiba study too")
+    parser.add_argument("--chains", type=int, default=4)
     arguments = parser.parse_args()
     logging.getLogger("pymc").setLevel(logging.ERROR)
     if "fit" in arguments.parts:  # First, while this process is small.
         real = (
             [rds.example_study(), read_curitiba(arguments.curitiba)] if arguments.curitiba else []
         )
-        fit([*map(study_of, SIZES), *real], flexible=False)
+        fit([*map(study_of, SIZES), *real], flexible=False, chains=arguments.chains)
     if "flexible" in arguments.parts:
-        fit(map(study_of, SIZES), flexible=True)
+        fit(map(study_of, SIZES), flexible=True, chains=arguments.chains)
     if "proposals" in arguments.parts:
         proposals()
     if "efficiency" in arguments.parts:
