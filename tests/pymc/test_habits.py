@@ -71,7 +71,7 @@ def test_arviz_plots_the_prior_against_the_posterior(idata):
     assert set(idata["prior"].data_vars) == set(idata["posterior"].data_vars)
     assert idata["prior"]["G"].shape == (1, 20, 6, 2)
     if az.__version__.startswith("0."):
-        assert az.plot_dist_comparison(idata).shape == (5, 3)
+        assert az.plot_dist_comparison(idata).shape == (6, 3)
     else:
         assert set(az.plot_prior_posterior(idata).data) == set(idata["posterior"].data_vars)
     plt.close("all")
