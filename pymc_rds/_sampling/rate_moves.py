@@ -9,6 +9,14 @@ from .chain import Chain
 from .position import Coordinates, Point
 
 
+def _rounded(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Finite differences magnify the last bit, in which two compilations of a model may differ.
+
+    Without the digits that it reaches, one seed gives the same draws in any process.
+    """
+    return values.astype(np.float32).astype(np.float64)
+
+
 class RateMoves:
     """Directions in which each graph's rate changes, from a Gaussian picture of the posterior."""
 
@@ -24,12 +32,12 @@ class RateMoves:
         weights = np.concatenate(parts)
         precision = np.diag(np.mean(self._curvatures, axis=0) + 0.01) + slopes.T * weights @ slopes
         directions = np.linalg.pinv(precision, hermitian=True) @ slopes.T
-        self._carry = directions * weights
+        self._carry = _rounded(directions * weights)
         variances = np.einsum("gk,kg->g", slopes, directions)
         walked = (variances > 0) & np.concatenate(
             [[len(part) == 1] * len(part) for part in parts]
         ).astype(bool)
-        self._strides = 2.4 * directions.T[walked] / np.sqrt(variances[walked, None])
+        self._strides = _rounded(2.4 * directions.T[walked] / np.sqrt(variances[walked, None]))
 
     def carried(self, point: Point, gains: NDArray[np.float64]) -> Point:
         """The point with the rates lowered to undo gains in `Chain.log_levels`, by least squares.
