@@ -10,8 +10,9 @@ from scipy import stats
 
 from .._kernels.jit import Floats
 from .._study.likelihood import Ties
-from ..evidence._codes import Mentions
+from ..evidence._accidents import cluster_variance
 from ..evidence._enrolled import Counts
+from ..evidence._mentions import Mentions
 from .checks import Finding, judged, skipped
 from .fitted import Fitted, listed
 
@@ -83,9 +84,11 @@ def _check_codes(part: Mentions) -> Finding:
 def _check_matches(part: Mentions, graphs: list[Ties], no_accident: Floats) -> Finding:
     found = float(np.mean([(part.tally(ties).behind == 0).sum() for ties in graphs]))
     expected = -np.expm1(no_accident[part.answered]).sum() * part.lists.n_owned
+    # Several people name one outsider, so accidents come in clusters and vary more than a Poisson.
+    shape = part.lists.n_owned / max(cluster_variance(part.lists, part.n_codes), 1e-3)
     return judged(
         "matches",
-        _at_least(found, expected),
+        stats.nbinom.sf(round(found) - 1, shape, shape / (shape + expected)),
         "Ties and chance explain the mentions of respondents' codes.",
         f"There are more matches than the codes allow: about {found:,.0f} mentions of a "
         f"respondent's code have no tie behind them, where chance would give {expected:,.1f}. "

@@ -36,6 +36,11 @@ class Lists(NamedTuple):
     room: int
     """The most codes that a list could hold."""
 
+    @property
+    def strangers(self) -> NDArray[np.int64]:
+        """For each person, how many of the codes that they named no respondent has."""
+        return np.bincount(self.namers[self.codes >= self.n_owned], minlength=len(self.own))
+
     def without(self, edges: Ties) -> Lists:
         """The lists, less the mentions that these edges could explain."""
         width = max(self.n_owned, int(self.codes.max()) + 1) + 1  # NO_CODE must reach no code.

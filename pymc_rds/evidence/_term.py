@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from .._kernels.jit import Floats
+from .._study.grid import named
 from .._study.likelihood import NO_TIES, Ties
 from .._study.study import Study
 from .._terms.base import Sum, Term, checked_coefficient, is_variable
 
 SUREST = 1 - 1e-6  # Stands in for a recall of 1, so that no graph is ruled out.
-_LISTED = 10
 
 
 class Likelihood:
@@ -85,6 +85,5 @@ def column_of(traits: pd.DataFrame, name: str) -> pd.Series:
 
 def refuse(study: Study, wrong: Any, fault: str, remedy: str) -> None:
     """Raise if anybody's answer is wrong. The message has their ids, and never their answers."""
-    if ids := study.ids[np.asarray(wrong, bool)].tolist():
-        more = f" and {len(ids) - _LISTED} more" if len(ids) > _LISTED else ""
-        raise ValueError(f"{fault}, for the ids {ids[:_LISTED]}{more}. {remedy}")
+    if len(people := np.flatnonzero(wrong)):
+        raise ValueError(f"{fault}, for the ids {named(study, people)}. {remedy}")

@@ -137,3 +137,22 @@ def test_codes_survive_a_file(tmp_path):
     read = rds.read_study(tmp_path / "study.csv", coupons=3)
     term = ContactCodes(n_codes=1000)
     assert matches(read, term) == matches(study, term) != set()
+
+
+def test_accidents_are_expected_of_those_who_name_outsiders():
+    """Everyone has ten contacts. The first twenty name respondents, and the others outsiders."""
+    study = rds.Study(range(40), [-1] * 40, [10] * 40, range(40))
+    lists = [";".join(str((i + k) % 20 + 100 * (i >= 20)) for k in range(1, 7)) for i in range(40)]
+    study = with_traits(study, subject_hash=map(str, range(40)), friend_hash1=lists)
+    sizes = ContactCodes(n_codes=1000)._effect(study).sizes
+    assert sizes[20:].min() > 10 * sizes[:20].max()
+    assert sizes.sum() == pytest.approx(240)
+
+
+def test_chance_differences_in_the_lists_are_not_followed():
+    """Following them overstates the ties of a sparse study, where most matches are accidents."""
+    population = nx.random_regular_graph(10, 5000, seed=1)
+    study = rds.simulate(population, 400, 10, random_seed=1, n_codes=9999, codes_recall=0.6).study
+    part = ContactCodes(n_codes=9999)._effect(study)
+    sizes, strangers = (x / (study.free_ends + 0.25) for x in (part.sizes, part.lists.strangers))
+    assert sizes.std() / sizes.mean() < strangers.std() / strangers.mean() / 2

@@ -69,7 +69,6 @@ def naming_chance(degree, recall):
 def codes_log_likelihood(exact, recall, outside):
     """Each of the possible codes is on each list or is not."""
     part = codes_term(0.5)._effect(exact.study)
-    weights = np.where(np.arange(N_CODES) < 5, 1, part.stranger_weight)
     possible = [*"abcdexyz", *range(N_CODES - 8)]
     has_code = np.array([[own == code for code in possible] for own in OWN])
     total = np.zeros(len(exact.A))
@@ -78,7 +77,7 @@ def codes_log_likelihood(exact, recall, outside):
             chance = naming_chance(max(exact.study.degrees[person], len(row)), recall)
             absent = (1 - chance) ** (exact.A[:, person] @ has_code)
             absent *= np.exp(-outside * part.sizes[person] / N_CODES)
-            total += np.log(np.where([c in row for c in possible], 1 - absent, absent)) @ weights
+            total += np.log(np.where([c in row for c in possible], 1 - absent, absent)).sum(axis=1)
     return total
 
 
