@@ -9,7 +9,7 @@ import numba
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pytensor.graph import ancestors
+from pytensor.graph import ancestors, graph_replace
 from pytensor.tensor.random.op import RandomVariable
 
 from .. import priors
@@ -199,15 +199,32 @@ def _record_size(name: str, coefficients: list[Coefficient]) -> None:
         pm.Deterministic(label, size)
 
 
+def unused_name(label: str) -> str:
+    """The label, with a number from 2 on if the current model has it already."""
+    model = pm.modelcontext(None)
+    labels = (label + (f"_{k}" if k > 1 else "") for k in count(1))
+    return next(each for each in labels if model.name_for(each) not in model.named_vars)
+
+
 def coefficient_vector(name: str, coefficients: list[Coefficient]) -> Any:
-    """The coefficients of a graph's terms. One given as a .dist() becomes a variable."""
-    coefs, model = [], pm.modelcontext(None)
-    for label, coef in coefficients:
-        if is_distribution(coef):
-            labels = (f"{name}_{label}" + (f"_{k}" if k > 1 else "") for k in count(1))
-            unused = next(each for each in labels if model.name_for(each) not in model.named_vars)
-            coef = register_copy(coef, unused)
-        coefs.append(pt.cast(coef, "float64") if hasattr(coef, "owner") else np.float64(coef))
+    """The coefficients of a graph's terms. One given as a .dist() becomes a variable.
+
+    A .dist() with another of them among its parameters comes last, and uses that one's variable.
+    """
+    values = [coef for _, coef in coefficients]
+    made: dict[Any, Any] = {}
+    parents = {
+        k: set(ancestors(coef.owner.inputs)).intersection(filter(is_distribution, values))
+        for k, coef in enumerate(values)
+        if is_distribution(coef)
+    }
+    for k in sorted(parents, key=lambda k: len(parents[k])):
+        label, coef = coefficients[k]
+        if parents[k]:
+            coef = graph_replace(coef, {parent: made[parent] for parent in parents[k]})
+        values[k] = register_copy(coef, unused_name(f"{name}_{label}"))
+        made.setdefault(coefficients[k].value, values[k])
+    coefs = [pt.cast(coef, "float64") if is_variable(coef) else np.float64(coef) for coef in values]
     vector = pt.stack(coefs)
     _require_own_variables(vector, f"A coefficient of {name}")
     if any(isinstance(v.owner.op, LatentGraphRV) for v in ancestors([vector]) if v.owner):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -15,8 +16,8 @@ from .._terms.base import Coefficient, checked_coefficient, is_variable
 from .._terms.printing import call, shown
 from ._term import Effect, Limit, PriorTerm
 
-_ALLOWANCE = 0.43, 0.45  # The mean and SD of its logarithm.
-_NEAR = math.log(0.1), 1.5
+_NEAR = math.log(0.05), 1.75  # The mean and SD of its logarithm.
+_ALLOWANCE_SLOPE, _ALLOWANCE_SD = 2.5, 0.45
 _MOST_BELOW = 0.9  # Of a prior's draws of the size, the share that may be below the sample's.
 
 
@@ -37,12 +38,13 @@ class Population(PriorTerm, kind="Population"):
     allowance
         The allowance for communities: respondents mix with one in so many of the people outside
         the sample. It is 1 in a well-mixed population. No data in the study can tell it from the
-        size. By default it is LogNormal(0.43, 0.45), which puts 90% between 0.7 and 3.2, and is
-        recorded as ``<graph name>_allowance``.
+        size, but communities also make near ties. So by default it is log-normal with the median
+        ``1 + 2.5 * near`` and an SD of 0.45, which puts 90% within a factor of 2.1 of that median.
+        It is recorded as ``<graph name>_allowance``.
     near
         The strength of ties between people d = 2 to 6 steps apart in the recruitment tree, which
         falls as ``1 / d**2`` and does not depend on the size. While small, it is about the share
-        of free ends in such ties. By default it is LogNormal(log(0.1), 1.5), and is recorded as
+        of free ends in such ties. By default it is LogNormal(log(0.05), 1.75), and is recorded as
         ``<graph name>_near_strength``.
 
     Examples
@@ -50,7 +52,7 @@ class Population(PriorTerm, kind="Population"):
     >>> import pymc as pm, pymc_rds as rds
     >>> prior = rds.priors.Population(pm.LogNormal.dist(8.5, 1))
     >>> rds.build_model(rds.example_study(), prior).free_RVs
-    [rate, G_population_size, G_allowance, G_near_strength, G]
+    [rate, G_population_size, G_near_strength, G_allowance, G]
     """
 
     _coef_name = "size"
@@ -60,12 +62,14 @@ class Population(PriorTerm, kind="Population"):
         import pymc as pm
 
         super().__init__(size)
-        self.allowance, self.near = (
-            pm.LogNormal.dist(*usual)
-            if given is None
-            else checked_coefficient(given, f"The {name} of Population", 0)
-            for name, given, usual in (("allowance", allowance, _ALLOWANCE), ("near", near, _NEAR))
-        )
+        if near is None:
+            near = pm.LogNormal.dist(*_NEAR)
+        self.near = checked_coefficient(near, "The near of Population", 0)
+        self._follows_near = allowance is None
+        if allowance is None:
+            log = pm.math.log if is_variable(self.near) else math.log
+            allowance = pm.LogNormal.dist(log(1 + _ALLOWANCE_SLOPE * self.near), _ALLOWANCE_SD)
+        self.allowance = checked_coefficient(allowance, "The allowance of Population", 0)
 
     @property
     def _coefficients(self) -> tuple[Coefficient, ...]:
@@ -84,7 +88,10 @@ class Population(PriorTerm, kind="Population"):
 
     def _printed(self, coefs: Sequence[str]) -> str:
         size = shown(self.coef) if coefs[0].startswith("<Truncated") else coefs[0]
-        return call("Population", size, allowance=coefs[1], near=coefs[2])
+        allowance = coefs[1]
+        if self._follows_near:
+            allowance = re.sub("<expression.*>", f"<log(1 + {_ALLOWANCE_SLOPE} * near)>", allowance)
+        return call("Population", size, allowance=allowance, near=coefs[2])
 
     @classmethod
     def _rebuilt(cls, arguments: dict[str, Any]) -> Self:

@@ -114,7 +114,7 @@ def test_an_unknown_size_and_allowance_with_counts(exact, no_jumps):
         idata = sample(3000, **QUICK)
     sizes = stats.lognorm(0.7, scale=np.exp(2.8))
     sizes = sizes.isf(SHARES * sizes.sf(n))  # The prior loses its part below the sample's size.
-    allowances = stats.lognorm(0.45, scale=np.exp(0.43)).ppf(SHARES)
+    allowances = stats.lognorm(0.45, scale=1 + 2.5 * 0.3).ppf(SHARES)
     chances = joint(
         [population_log_weight(exact, *pair, 0.3) for pair in product(sizes, allowances)],
         np.add.outer(LOG_WIDTHS, LOG_WIDTHS),
@@ -123,6 +123,22 @@ def test_an_unknown_size_and_allowance_with_counts(exact, no_jumps):
     assert_graphs(idata, exact, chances.sum(axis=(0, 1)))
     assert_means(np.log(draws_of(idata, "G_population_size")), np.log(sizes) @ chances.sum((1, 2)))
     assert_means(np.log(draws_of(idata, "G_allowance")), np.log(allowances) @ chances.sum((0, 2)))
+
+
+def test_an_unknown_near_strength_with_the_allowance_that_follows_it(exact, no_jumps):
+    with pm.Model():
+        add_graph(exact, priors.Population(20, near=pm.Uniform.dist(0, 2)), counts_term(0.7))
+        idata = sample(3000, **QUICK)
+    nears = np.repeat(2 * SHARES, len(SHARES))
+    allowances = (1 + 2.5 * nears) * np.tile(stats.lognorm(0.45).ppf(SHARES), len(SHARES))
+    chances = joint(
+        [population_log_weight(exact, 20, *pair) for pair in zip(allowances, nears, strict=True)],
+        np.add.outer(LOG_WIDTHS, LOG_WIDTHS),
+        exact.log_likelihood(RATE) + counts_log_likelihood(exact, 0.7),
+    )
+    assert_graphs(idata, exact, chances.sum(axis=0))
+    assert_means(draws_of(idata, "G_near_strength"), nears @ chances.sum(axis=1))
+    assert_means(np.log(draws_of(idata, "G_allowance")), np.log(allowances) @ chances.sum(axis=1))
 
 
 @pytest.mark.parametrize("has_counts", [False, True])
