@@ -14,6 +14,7 @@ import pymc as pm
 
 from . import __version__
 from ._pymc import build_model
+from ._pymc.compat import HiddenName
 from ._pymc.conjugate import conjugate_rates
 from ._pymc.structure import Structure
 from ._results.fitted import Result, group
@@ -58,12 +59,9 @@ def fit(
         errors, the result is the exception's ``idata``.
     """
     model = build_model(study, prior, rate_prior, hazard, evidence)
-    # These two are among the sampler's statistics already, and are too large to hold twice.
-    shown = [
-        variable.name
-        for variable in model.unobserved_RVs
-        if variable.name not in ("G", "G_willingness")
-    ]
+    # The hidden ones are among the sampler's statistics already, and are too large to hold twice.
+    hidden = {rv for rv in model.free_RVs if isinstance(model.rvs_to_values[rv].name, HiddenName)}
+    shown = [variable.name for variable in model.unobserved_RVs if variable not in hidden]
     options = {"draws": 1000, "tune": 400, "chains": 4, "cores": _cores(), "var_names": shown}
     options.update(sample_kwargs)
     if options.get("random_seed") is None:  # A seed of our own choice can be reported.
@@ -152,8 +150,7 @@ def _compact(idata: Result) -> None:
     stats = stats.isel({edges.dims[2]: slice(used)}).copy(deep=True)
     for chain in stats["G_edges"].to_numpy():
         ends = chain[..., 0].astype(np.uint32), chain[..., 1].astype(np.uint32)
-        keys = (
-            np.sort((np.minimum(*ends) << 16 | np.maximum(*ends)) - 1) + 1
-        )  # Padding wraps round.
+        keys = np.minimum(*ends) << 16 | np.maximum(*ends)
+        keys = np.sort(keys - 1) + 1  # The padding wraps round, and so comes last.
         chain[..., 0], chain[..., 1] = keys >> 16, keys & 0xFFFF
     idata["sample_stats"] = stats

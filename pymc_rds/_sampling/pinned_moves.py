@@ -51,17 +51,24 @@ class PinnedMoves(CoefficientMoves):
                 self._far_rate += 0.2 * (outcomes[-1] - self._far_rate)
         if self.coordinates.discrete.any():  # A short step would round to none.
             outcomes.append(self._exchange(self._proposals.nearby(self._x, 0, chain.rng)[0], tune))
-        # The free directions are cheap, so they come twice.
-        directions = [*self._geometry.free.T, *self._geometry.weighed.T]
-        for k in [*range(len(directions)), *range(self._geometry.free.shape[1])]:
-            outcomes.append(self._step(k, directions[k], tune))
-        if self._counts and self._counts.moves_recall:
-            outcomes.append(self._counts.move_recall(tune))
-        else:  # The last direction is the one that the graphs hold most tightly.
-            outcomes.append(self._step(-1, directions[-1], tune))
+        outcomes += self._steps(tune)
         if tune:
             self._proposals.observe(self._x)
         return sum(outcomes) / len(outcomes)
+
+    def _steps(self, tune: bool) -> list[bool]:
+        """A step along each direction. The last, which the graphs hold most tightly, gets two."""
+        directions = [*self._geometry.free.T, *self._geometry.weighed.T]
+        outcomes = [self._step(k, direction, tune) for k, direction in enumerate(directions[:-1])]
+        again = -1
+        if self._counts and self._counts.moves_recall:
+            # That move goes far along the last direction, and costs as much as three steps.
+            if self._chain.rng.random() < 0.5:
+                return [*outcomes, self._counts.move_recall(tune)]
+            again = -min(len(directions), 2)
+        for k in (-1, again):
+            outcomes.append(self._step(k % len(directions), directions[k], tune))
+        return outcomes
 
     def tune(self) -> None:
         super().tune()

@@ -67,8 +67,8 @@ def one_fit(fit, study, graph, arguments, rng):
         study,
         PRIORS[prior] and with_hubs(PRIORS[prior], study, EVIDENCE[kind]),  # As the command does.
         evidence=EVIDENCE[kind],
-        draws=arguments.draws // (2 if kind == "timing" else 1),  # Those draws are worth more.
-        tune=arguments.tune,
+        draws=arguments.draws * (2 if kind == "timing" else 1),  # Those draws cost less.
+        tune=arguments.tune * (2 if kind == "timing" else 1),
         chains=1,
         random_seed=rng,
         progressbar=False,
@@ -93,7 +93,7 @@ def run(arguments):
     for number, name in product(range(arguments.studies), names):
         if not (wanted := [fit for fit in arguments.fits if (name, number, fit) not in done]):
             continue
-        rng = np.random.default_rng([zlib.crc32(name.encode()), number, 2])
+        rng = np.random.default_rng([zlib.crc32(name.encode()), number, 3])
         population = read_population(files[name]) if name in files else POPULATIONS[name](rng)
         asked = {"enrolled_recall": RECALL, "n_codes": N_CODES, "codes_recall": RECALL}
         study, graph = draw_study(population, rng, **asked, most_named=arguments.messy)
