@@ -17,7 +17,8 @@ from .._terms.printing import call, shown
 from ._term import Effect, Limit, PriorTerm
 
 _NEAR = math.log(0.05), 1.75  # The mean and SD of its logarithm.
-_ALLOWANCE_SLOPE, _ALLOWANCE_SD = 2.5, 0.45
+_ALLOWANCE_SD = 0.45
+_MEDIAN_ALLOWANCE = "1 + 2 * near**2 / (near**2 + 0.36)"  # As it prints.
 _MOST_BELOW = 0.9  # Of a prior's draws of the size, the share that may be below the sample's.
 
 
@@ -38,9 +39,9 @@ class Population(PriorTerm, kind="Population"):
     allowance
         The allowance for communities: respondents mix with one in so many of the people outside
         the sample. It is 1 in a well-mixed population. No data in the study can tell it from the
-        size, but communities also make near ties. So by default it is log-normal with the median
-        ``1 + 2.5 * near`` and an SD of 0.45, which puts 90% within a factor of 2.1 of that median.
-        It is recorded as ``<graph name>_allowance``.
+        size, but communities also make near ties. So by default it is log-normal with an SD of
+        0.45 and the median ``1 + 2 * near**2 / (near**2 + 0.36)``, which rises from 1 toward 3. It
+        is recorded as ``<graph name>_allowance``.
     near
         The strength of ties between people d = 2 to 6 steps apart in the recruitment tree, which
         falls as ``1 / d**2`` and does not depend on the size. While small, it is about the share
@@ -68,7 +69,8 @@ class Population(PriorTerm, kind="Population"):
         self._follows_near = allowance is None
         if allowance is None:
             log = pm.math.log if is_variable(self.near) else math.log
-            allowance = pm.LogNormal.dist(log(1 + _ALLOWANCE_SLOPE * self.near), _ALLOWANCE_SD)
+            median = 1 + 2 * self.near**2 / (self.near**2 + 0.36)
+            allowance = pm.LogNormal.dist(log(median), _ALLOWANCE_SD)
         self.allowance = checked_coefficient(allowance, "The allowance of Population", 0)
 
     @property
@@ -90,7 +92,7 @@ class Population(PriorTerm, kind="Population"):
         size = shown(self.coef) if coefs[0].startswith("<Truncated") else coefs[0]
         allowance = coefs[1]
         if self._follows_near:
-            allowance = re.sub("<expression.*>", f"<log(1 + {_ALLOWANCE_SLOPE} * near)>", allowance)
+            allowance = re.sub("<expression.*>", f"<log({_MEDIAN_ALLOWANCE})>", allowance)
         return call("Population", size, allowance=allowance, near=coefs[2])
 
     @classmethod

@@ -32,6 +32,7 @@ EVIDENCE = {
     "beta": rds.evidence.Enrolled("already_took_part", pm.Beta.dist(6, 4)),
     "codes": rds.evidence.ContactCodes(n_codes=N_CODES),
 }
+DRAWS = {"timing": 400, "counts": 180, "beta": 180, "codes": 120}
 PRIORS = {"default": None, "size": rds.priors.Population(pm.LogNormal.dist(np.log(5000), 1.2))}
 FITS = [f"{prior}-{kind}" for prior, kind in product(PRIORS, EVIDENCE)]
 
@@ -67,8 +68,8 @@ def one_fit(fit, study, graph, arguments, rng):
         study,
         PRIORS[prior] and with_hubs(PRIORS[prior], study, EVIDENCE[kind]),  # As the command does.
         evidence=EVIDENCE[kind],
-        draws=arguments.draws * (2 if kind == "timing" else 1),  # Those draws cost less.
-        tune=arguments.tune * (2 if kind == "timing" else 1),
+        draws=DRAWS[kind] * arguments.longer,
+        tune=DRAWS[kind] * arguments.longer // 4,
         chains=1,
         random_seed=rng,
         progressbar=False,
@@ -93,7 +94,7 @@ def run(arguments):
     for number, name in product(range(arguments.studies), names):
         if not (wanted := [fit for fit in arguments.fits if (name, number, fit) not in done]):
             continue
-        rng = np.random.default_rng([zlib.crc32(name.encode()), number, 3])
+        rng = np.random.default_rng([zlib.crc32(name.encode()), number, 4])
         population = read_population(files[name]) if name in files else POPULATIONS[name](rng)
         asked = {"enrolled_recall": RECALL, "n_codes": N_CODES, "codes_recall": RECALL}
         study, graph = draw_study(population, rng, **asked, most_named=arguments.messy)
@@ -134,8 +135,7 @@ if __name__ == "__main__":
     parser.add_argument("--only", nargs="+", metavar="NAME", help="populations to run")
     parser.add_argument("--fits", nargs="+", choices=FITS, default=FITS)
     parser.add_argument("--studies", type=int, default=30)
-    parser.add_argument("--draws", type=int, default=120)
-    parser.add_argument("--tune", type=int, default=30)
+    parser.add_argument("--longer", type=int, default=1, help="multiplies the chains' lengths")
     parser.add_argument("--messy", action="store_const", const=5)
     arguments = parser.parse_args()
     logging.getLogger("pymc").setLevel(logging.CRITICAL)

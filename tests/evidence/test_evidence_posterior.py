@@ -12,6 +12,7 @@ from evidence_cases import (
     codes_term,
     counts_log_likelihood,
     counts_term,
+    median_allowance,
     population_log_weight,
 )
 from sampled import assert_graphs, draws_of, joint, sample
@@ -114,7 +115,7 @@ def test_an_unknown_size_and_allowance_with_counts(exact, no_jumps):
         idata = sample(3000, **QUICK)
     sizes = stats.lognorm(0.7, scale=np.exp(2.8))
     sizes = sizes.isf(SHARES * sizes.sf(n))  # The prior loses its part below the sample's size.
-    allowances = stats.lognorm(0.45, scale=1 + 2.5 * 0.3).ppf(SHARES)
+    allowances = stats.lognorm(0.45, scale=median_allowance(0.3)).ppf(SHARES)
     chances = joint(
         [population_log_weight(exact, *pair, 0.3) for pair in product(sizes, allowances)],
         np.add.outer(LOG_WIDTHS, LOG_WIDTHS),
@@ -130,7 +131,7 @@ def test_an_unknown_near_strength_with_the_allowance_that_follows_it(exact, no_j
         add_graph(exact, priors.Population(20, near=pm.Uniform.dist(0, 2)), counts_term(0.7))
         idata = sample(3000, **QUICK)
     nears = np.repeat(2 * SHARES, len(SHARES))
-    allowances = (1 + 2.5 * nears) * np.tile(stats.lognorm(0.45).ppf(SHARES), len(SHARES))
+    allowances = median_allowance(nears) * np.tile(stats.lognorm(0.45).ppf(SHARES), len(SHARES))
     chances = joint(
         [population_log_weight(exact, 20, *pair) for pair in zip(allowances, nears, strict=True)],
         np.add.outer(LOG_WIDTHS, LOG_WIDTHS),

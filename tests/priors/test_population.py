@@ -5,7 +5,7 @@ import numpy as np
 import pymc as pm
 import pytest
 from enumeration import Enumeration, other_study, tiny_study
-from evidence_cases import population_log_weight
+from evidence_cases import median_allowance, population_log_weight
 from scipy import stats
 
 import pymc_rds as rds
@@ -65,7 +65,7 @@ def test_the_allowance_follows_the_near_strength_of_its_own_graph():
             rds.LatentGraph(name, tiny_study(), prior)
     names = "G_near_strength", "G_allowance", "H_near_strength", "H_allowance"
     draws = pm.draw([model[name] for name in names], 1000, 1, mode="FAST_COMPILE")
-    first, second = (np.log(draws[k + 1] / (1 + 2.5 * draws[k])) / 0.45 for k in (0, 2))
+    first, second = (np.log(draws[k + 1] / median_allowance(draws[k])) / 0.45 for k in (0, 2))
     assert min(stats.kstest(each, "norm").pvalue for each in (first, second)) > 0.001
     assert abs(stats.spearmanr(draws[0], draws[2])[0]) < 4 / 1000**0.5
-    assert "log(1 + 2.5 * near)" in repr(prior)
+    assert "log(1 + 2 * near**2 / (near**2 + 0.36))" in repr(prior)

@@ -81,6 +81,10 @@ def codes_log_likelihood(exact, recall, outside):
     return total
 
 
+def median_allowance(near):
+    return 3 - 2 / (1 + (near / 0.6) ** 2)
+
+
 def population_log_weight(exact, size, allowance, near):
     """Each graph's log weight under `Population`."""
     study, d = exact.study, exact.distance
