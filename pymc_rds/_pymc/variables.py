@@ -199,7 +199,7 @@ def _record_size(name: str, coefficients: list[Coefficient]) -> None:
         pm.Deterministic(label, size)
 
 
-def unused_name(label: str) -> str:
+def _unused_name(label: str) -> str:
     """The label, with a number from 2 on if the current model has it already."""
     model = pm.modelcontext(None)
     labels = (label + (f"_{k}" if k > 1 else "") for k in count(1))
@@ -222,7 +222,7 @@ def coefficient_vector(name: str, coefficients: list[Coefficient]) -> Any:
         label, coef = coefficients[k]
         if parents[k]:
             coef = graph_replace(coef, {parent: made[parent] for parent in parents[k]})
-        values[k] = register_copy(coef, unused_name(f"{name}_{label}"))
+        values[k] = register_copy(coef, _unused_name(f"{name}_{label}"))
         made.setdefault(coefficients[k].value, values[k])
     coefs = [pt.cast(coef, "float64") if is_variable(coef) else np.float64(coef) for coef in values]
     vector = pt.stack(coefs)

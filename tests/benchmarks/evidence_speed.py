@@ -2,7 +2,7 @@
 
     python tests/benchmarks/evidence_speed.py [timing] [counts] [beta] [codes]
 
-Times are those of one core, after a short fit that fills the caches.
+Each is timed by the clock, after a short fit that fills the caches, so keep the machine quiet.
 """
 
 import logging
@@ -30,10 +30,10 @@ if __name__ == "__main__":
     logging.getLogger("pymc").setLevel(logging.CRITICAL)
     for kind in sys.argv[1:] or EVIDENCE:
         study = rds.example_study() if kind == "timing" else like_the_example()
-        options = {"evidence": EVIDENCE[kind], "cores": 1, "random_seed": 1, "progressbar": False}
+        options = {"evidence": EVIDENCE[kind], "random_seed": 1, "progressbar": False}
         rds.fit(study, draws=5, tune=20, chains=1, **options)
-        started = time.process_time()
+        started = time.perf_counter()
         idata = rds.fit(study, **options)
-        seconds, table = time.process_time() - started, az.summary(idata, round_to=4)
+        seconds, table = time.perf_counter() - started, az.summary(idata, round_to=4)
         print(f"{kind}: {seconds:.0f} s, R-hat {table['r_hat'].max():.3f}, ", end="")
         print(f"ESS {table['ess_bulk'].min():.0f} ({table['ess_bulk'].idxmin()})", flush=True)

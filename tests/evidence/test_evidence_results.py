@@ -77,6 +77,14 @@ def test_too_many_matches_for_the_stated_codes_fail():
     assert {"codes", "matches", "recall"} <= set(found.index)
 
 
+def test_a_well_known_outsider_with_a_respondents_code_is_no_misfit():
+    """Everyone names five outsiders, and with so few codes it is likely that one shares a code."""
+    study = simulated(n_codes=1000).study
+    shared = study.traits["subject_hash"].iloc[np.argmin(study.degrees)]
+    study = with_traits(study, friend_hash99=[f"{shared};a;b;c;d"] * study.n)
+    assert "matches" not in failures(study, ContactCodes(n_codes=1000)).index
+
+
 def test_a_saved_result_keeps_its_evidence(idata, tmp_path):
     rds.save(idata, tmp_path / "all.nc")
     loaded = rds.load(tmp_path / "all.nc")
