@@ -41,8 +41,9 @@ def fit(
     study, prior, rate_prior, hazard, evidence
         As for `build_model`.
     **sample_kwargs
-        Passed to ``pm.sample``. The defaults are 4 chains of 1,000 draws after 400 of tuning,
-        on up to 4 cores. A step's options go by its name, as in ``edge_toggle={"moves": 50_000}``.
+        Passed to ``pm.sample``. The defaults are 4 chains of 1,000 draws after 400 of tuning
+        (200 with evidence and one rate), on up to 4 cores. A step's options go by its name, as in
+        ``edge_toggle={"moves": 50_000}``.
 
     Returns
     -------
@@ -62,7 +63,9 @@ def fit(
     # The hidden ones are among the sampler's statistics already, and are too large to hold twice.
     hidden = {rv for rv in model.free_RVs if isinstance(model.rvs_to_values[rv].name, HiddenName)}
     shown = [variable.name for variable in model.unobserved_RVs if variable not in hidden]
-    options = {"draws": 1000, "tune": 400, "chains": 4, "cores": _cores(), "var_names": shown}
+    # Beside evidence, the coefficients' moves tune quickly. The NUTS of a hazard does not.
+    tune = 200 if evidence is not None and hazard is None else 400
+    options = {"draws": 1000, "tune": tune, "chains": 4, "cores": _cores(), "var_names": shown}
     options.update(sample_kwargs)
     if options.get("random_seed") is None:  # A seed of our own choice can be reported.
         options["random_seed"] = secrets.randbelow(2**31)
