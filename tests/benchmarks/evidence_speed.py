@@ -35,5 +35,5 @@ if __name__ == "__main__":
         started = time.perf_counter()
         idata = rds.fit(study, **options)
         seconds, table = time.perf_counter() - started, az.summary(idata, round_to=4)
-        print(f"{kind}: {seconds:.0f} s, R-hat {table['r_hat'].max():.3f}, ", end="")
+        print(f"{kind}: {seconds:.1f} s, R-hat {table['r_hat'].max():.3f}, ", end="")
         print(f"ESS {table['ess_bulk'].min():.0f} ({table['ess_bulk'].idxmin()})", flush=True)
