@@ -29,6 +29,9 @@ from ._pymc import neighbor_sum as neighbor_sum
 from ._pymc import sample_degrees as sample_degrees
 from ._reading import read_study as read_study
 from ._report import report as report
+from ._results.checks.verdict import FitCheck as FitCheck
+from ._results.checks.verdict import FitWarning as FitWarning
+from ._results.checks.verdict import check_fit as check_fit
 from ._results.edges import edge_probabilities as edge_probabilities
 from ._results.files import load as load
 from ._results.files import save as save
@@ -42,9 +45,6 @@ from ._results.summary import study_of as study_of
 from ._results.summary import summary as summary
 from ._results.tables import mixing_table as mixing_table
 from ._results.tables import person_ties as person_ties
-from ._results.verdict import FitCheck as FitCheck
-from ._results.verdict import FitWarning as FitWarning
-from ._results.verdict import check_fit as check_fit
 from ._study.likelihood import is_compatible as is_compatible
 from ._study.likelihood import log_likelihood as log_likelihood
 from ._study.likelihood import susceptible_edges as susceptible_edges

@@ -17,9 +17,9 @@ from ._pymc import build_model
 from ._pymc.compat import HiddenName
 from ._pymc.conjugate import conjugate_rates
 from ._pymc.structure import Structure
+from ._results.checks.screening import OneRateWarning, plain_misfits
+from ._results.checks.verdict import FitWarning, check_fit
 from ._results.fitted import Result, group
-from ._results.screening import OneRateWarning, plain_misfits
-from ._results.verdict import FitWarning, check_fit
 from ._study.study import Study
 from .evidence import Evidence
 from .hazards import Hazard

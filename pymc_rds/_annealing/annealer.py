@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._graphs.space import GraphSpace
+from .._graphs.walker import Walker
 from .._kernels.linear import new_linear
-from .._sampling.space import GraphSpace
-from .._sampling.walker import Walker
 from .._study.likelihood import Ties
 from .cooling import GAIN, Workspace, cool, in_logs, tempered, weigh
 from .polish import add_ties, drop_ties

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
+from .._kernels.exact_changes import ADD, REMOVE, fill_changes, toggle_change
 from .._kernels.graph import Graph, blocked, free_stubs, link, unlink
 from .._kernels.jit import compiled
 from .._kernels.timing import Timing, measure
-from .._kernels.toggles import ADD, REMOVE, fill_changes, toggle_change
 from .._kernels.weights import Weights, distance_of, pair_weight
 from .cooling import GAIN
 

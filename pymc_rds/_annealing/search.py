@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from rich.console import Console
 from rich.progress import Progress, TextColumn
 
-from .._sampling.space import GraphSpace
+from .._graphs.space import GraphSpace
 from .._study.arguments import require_count
 from .._study.likelihood import graph_of, require_recruitment
 from .._study.study import Study

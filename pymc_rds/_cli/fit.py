@@ -148,8 +148,8 @@ def _sample(study: Study, args: argparse.Namespace) -> tuple[Any, bool]:
     from .. import hazards, priors
     from .._fit import fit
     from .._pymc.model import with_hubs
-    from .._results.screening import OneRateWarning
-    from .._results.verdict import FitWarning
+    from .._results.checks.screening import OneRateWarning
+    from .._results.checks.verdict import FitWarning
     from .interrupt import watching_for_ctrl_c
 
     evidence, prior = evidence_from_args(args), population_from_args(args)

@@ -19,10 +19,10 @@ import pandas as pd
 from .._report import wording
 from .._report.gallery import OF_STUDY, Gallery
 from .._report.page import write_page
+from .._results.checks.status import status_of
 from .._results.edges import edge_probabilities
 from .._results.files import replacing
 from .._results.fitted import Fitted, Result, group
-from .._results.standing import standing_of
 from .._results.summary import interval, summary
 from .._study.study import Study
 from .messages import progress, say, with_flags
@@ -122,11 +122,11 @@ class _Outputs:
     def tell_checks(self) -> None:
         if wording.was_interrupted(self.fitted):
             self.tell(wording.INTERRUPTED)
-        standing, varying = standing_of(self.fitted), bool(self.fitted.record.varying)
-        table = standing.check.table
+        status, varying = status_of(self.fitted), bool(self.fitted.record.varying)
+        table = status.check.table
         findings = [with_flags(text, varying) for text in table["finding"]]
-        check = replace(standing.check, table=table.assign(finding=findings))
-        self.tell(standing.obstacle or str(check))
+        check = replace(status.check, table=table.assign(finding=findings))
+        self.tell(status.obstacle or str(check))
 
     def tell_answers(self) -> None:
         self.tell(repr(self.answers))
@@ -139,25 +139,25 @@ class _Outputs:
 
     def write_summary(self, path: Path) -> None:
         table = _every_variable(self.fitted.idata, self.answers)
-        table["fit"] = standing_of(self.fitted).mark
+        table["fit"] = status_of(self.fitted).mark
         self.write_table(table.rename_axis("variable").reset_index(), path)
 
     def write_edges(self, path: Path) -> None:
-        standing = standing_of(self.fitted)
-        self.write_table(self.edges.assign(fit=standing.mark), path)
+        status = status_of(self.fitted)
+        self.write_table(self.edges.assign(fit=status.mark), path)
         text = (
             f"edges.csv and network.graphml hold the {len(self.edges):,} pairs of probability at "
             f"least {self.floor:g} (--edge-floor). They name people, so keep them confidential."
         )
-        if standing.failed:
+        if status.failed:
             text += " The model does not fit, so these probabilities mean nothing."
         self.tell(textwrap.fill(text, 88, break_on_hyphens=False))
 
     def write_network(self, path: Path) -> None:
-        standing, graph = standing_of(self.fitted), network(self.study, self.edges, self.traits)
-        graph.graph["fit"] = standing.mark
-        if standing.failed:  # Few programs show the attributes of a whole graph.
-            nx.set_edge_attributes(graph, standing.mark, "fit")
+        status, graph = status_of(self.fitted), network(self.study, self.edges, self.traits)
+        graph.graph["fit"] = status.mark
+        if status.failed:  # Few programs show the attributes of a whole graph.
+            nx.set_edge_attributes(graph, status.mark, "fit")
         nx.write_graphml(graph, path)
 
     def write_text(self, path: Path) -> None:

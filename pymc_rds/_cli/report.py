@@ -40,9 +40,9 @@ def _run(args: argparse.Namespace) -> int:
 
     from .._report.gallery import Gallery
     from .._report.page import write_page
+    from .._results.checks.status import status_of
     from .._results.files import load, replacing
     from .._results.fitted import Fitted, graph_names
-    from .._results.standing import standing_of
 
     try:
         idata = load(source)
@@ -56,6 +56,6 @@ def _run(args: argparse.Namespace) -> int:
         write_page(galleries, draft, with_flags)
     for gallery in galleries:
         start = f"{gallery.fitted.name}: " if len(galleries) > 1 else ""
-        print(f"{start}{standing_of(gallery.fitted).headline}.")
+        print(f"{start}{status_of(gallery.fitted).headline}.")
     print(f"The report is in {page}.")
     return 0

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .exact_changes import ADD, REMOVE, fill_end_changes, log_hazard_change, toggle_change
 from .graph import Graph, free_stubs, link, unlink
 from .jit import Floats, compiled, inlined
 from .linear import Linear, linear_gain
 from .timing import Timing
-from .toggles import ADD, REMOVE, fill_end_changes, log_hazard_change, toggle_change
 from .varying import Varying
 from .view import END, LIMIT, START
 from .weights import Weights, distance_of, pair_weight, pendant_factor

@@ -63,9 +63,9 @@ def key(ax: Axes, handles: list[Any], loc: Any, **options: Any) -> None:
 
 def stamp(ax: Axes, fitted: Fitted) -> None:
     """Write above the title, if the fit behind a figure failed or is in doubt."""
-    from .._results.standing import standing_of
+    from .._results.checks.status import status_of
 
-    if text := _STAMPS.get(state := standing_of(fitted).state):
+    if text := _STAMPS.get(state := status_of(fitted).state):
         colour = "#A4260C" if state == "failed" else "#7A4F00"
         place: dict[str, Any] = {"xytext": (0, 4), "textcoords": "offset points", "va": "bottom"}
         ax.annotate(

@@ -99,11 +99,11 @@ def plot_residuals(idata: Any, *, name: str | None = None, ax: Any = None) -> ND
     >>> waits, pace = rds.plot_residuals(idata)
     >>> plt.close(waits.figure)
     """
-    from .._results.standing import standing_of
-    from .._results.verdict import FitCheck, check_fit
+    from .._results.checks.status import status_of
+    from .._results.checks.verdict import FitCheck, check_fit
 
     fitted = None if isinstance(idata, FitCheck) else Fitted(idata, name)
-    check = standing_of(fitted).check if fitted else idata
+    check = status_of(fitted).check if fitted else idata
     if fitted and not len(check.residuals):
         check = check_fit(idata, name=name)  # It says what the result lacks.
     axes = panels(ax, 2, (8.4, 3.6))

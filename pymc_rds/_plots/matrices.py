@@ -18,7 +18,7 @@ from .._study.display import counted
 from .._study.likelihood import Ties, recruitment_edges
 from .._study.study import Study
 from .canvas import BLUE, GREY, SQUARE, count_ticks, inches, key, panel, stamp
-from .sources import drawing_of, indices, is_result, study_of
+from .sources import drawing_of, indices, is_result, study_in
 
 _PIXELS_A_CELL = 1.25  # At least, so that a lone tie shows.
 _MOST_CELLS = 1000
@@ -30,7 +30,7 @@ _DARK_GREY = "#555555"
 _ENTRY = "Respondent, in order of entry"
 
 
-class Grid:
+class Pixels:
     """Square cells of ``side`` people each way. The last row and column may be narrower."""
 
     def __init__(self, ax: Axes, n: int) -> None:
@@ -89,9 +89,9 @@ def plot_coupons(study: Any, *, name: str | None = None, ax: Axes | None = None)
     >>> ax = rds.plot_coupons(rds.example_study())
     >>> plt.close(ax.figure)
     """
-    study = study_of(study, name)
+    study = study_in(study, name)
     ax = panel(ax, SQUARE)
-    grid, last = Grid(ax, study.n), study.last_active
+    grid, last = Pixels(ax, study.n), study.last_active
     held = np.empty((len(grid.widths),) * 2)
     for row, (start, stop) in enumerate(zip(grid.bounds, grid.bounds[1:], strict=False)):
         clipped = np.clip(grid.bounds[:, None], np.arange(start, stop) + 1, last[start:stop] + 1)
@@ -156,7 +156,7 @@ def plot_adjacency(
         )
     drawing = drawing_of(source, study, name)
     ax = panel(ax, SQUARE)
-    grid = Grid(ax, len(drawing.ids))
+    grid = Pixels(ax, len(drawing.ids))
     ties = grid.mark(drawing.ties, BLUE, "hidden tie")
     _key(grid, [grid.mark(drawing.recruitments, GREY, "recruitment"), ties])
     ax.set_title(drawing.title)
@@ -174,7 +174,7 @@ def _plot_probabilities(fitted: Fitted, table: pd.DataFrame | None, ax: Axes | N
         )
     hidden = None if table is None else _hidden_pairs(study, table)
     ax = panel(ax, (6.4, 5.2))
-    grid, recruitments = Grid(ax, study.n), recruitment_edges(study)
+    grid, recruitments = Pixels(ax, study.n), recruitment_edges(study)
     if hidden is None:
         batches = (chain[k : k + 50] for chain in draws for k in range(0, len(chain), 50))
         totals = sum(grid.sums(listed(batch.reshape(-1, 2))) for batch in batches)
@@ -216,6 +216,6 @@ def _log_scale(values: NDArray[np.float64]) -> LogNorm:
     return LogNorm(np.clip(np.quantile(values, 0.02), top / 1000, top / 10), top)
 
 
-def _key(grid: Grid, handles: list[Patch]) -> None:
+def _key(grid: Pixels, handles: list[Patch]) -> None:
     """In a corner that is empty, or repeated across the diagonal."""
     key(grid.ax, handles, "lower left", title=grid.note, title_fontsize="small", alignment="left")

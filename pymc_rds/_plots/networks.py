@@ -32,7 +32,7 @@ from .canvas import (
     plain,
     stamp,
 )
-from .sources import Drawing, drawing_of, study_of
+from .sources import Drawing, drawing_of, study_in
 
 _MISSING = "#CCCCCC"
 _TIES_A_PERSON, _FEWEST_SHOWN = 2, 500  # More lines than these would hide each other.
@@ -75,7 +75,7 @@ def plot_trees(
     'Wave'
     >>> plt.close(ax.figure)
     """
-    drawing = drawing_of(study_of(study, name), None, None)
+    drawing = drawing_of(study_in(study, name), None, None)
     values = _trait_values(drawing.study, trait)
     ax = panel(ax, (8.0, 4.0))
     places = layouts.by_wave(drawing.recruiters)

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from .._study.display import counted
 from .._study.study import Study
 from .canvas import BLUE, GREY, RED, count_ticks, key, panel, plain
-from .sources import study_of
+from .sources import study_in
 
 _MOST_DAYS = 500  # With a bar each.
 _MOST_DEGREES = 200
@@ -41,7 +41,7 @@ def plot_interviews(study: Any, *, name: str | None = None, ax: Axes | None = No
     'Interviews per day'
     >>> plt.close(ax.figure)
     """
-    study = study_of(study, name)
+    study = study_in(study, name)
     ax = panel(ax)
     width = _bar_width(study)
     bars = np.floor(study.times / width)
@@ -85,7 +85,7 @@ def plot_recruitment(study: Any, *, name: str | None = None, ax: Axes | None = N
     'Time (days)'
     >>> plt.close(ax.figure)
     """
-    study = study_of(study, name)
+    study = study_in(study, name)
     ax = panel(ax)
     times, total = np.r_[study.times[0], study.times], np.arange(study.n + 1)
     line = ax.step(times, total, where="post", color=BLUE, label="All respondents")
@@ -120,7 +120,7 @@ def plot_degrees(study: Any, *, name: str | None = None, ax: Axes | None = None)
     'Off the scale: 1 person, degree 999'
     >>> plt.close(ax.figure)
     """
-    degrees = study_of(study, name).degrees
+    degrees = study_in(study, name).degrees
     ax = panel(ax)
     off = degrees > max(100, _TAIL * np.quantile(degrees, 0.5, method="lower"))
     top = int(degrees[~off].max())

@@ -36,7 +36,7 @@ def is_mode(source: Any) -> bool:
     return isinstance(getattr(source, "graph", None), nx.Graph) and hasattr(source, "history")
 
 
-def study_of(source: Any, name: str | None = None) -> Study:
+def study_in(source: Any, name: str | None = None) -> Study:
     if isinstance(source, Study):
         return source
     if isinstance(source, Simulation):
@@ -77,11 +77,11 @@ def drawing_of(source: Any, study: Any, name: str | None) -> Drawing:
         title = "Posterior mode, not the true network"
         if study is None:
             return _of_mode(title, source.graph)
-        return _of_graph(title, source.graph, study_of(study, name))
+        return _of_graph(title, source.graph, study_in(study, name))
     if isinstance(source, nx.Graph):
         if study is None:
             raise TypeError("A networkx graph needs study=, for the order of entry and recruiters.")
-        return _of_graph("Network among the respondents", source, study_of(study, name))
+        return _of_graph("Network among the respondents", source, study_in(study, name))
     raise TypeError(
         "Expected the result of fit(), find_map() or simulate(), or a networkx graph with "
         f"study=, not {type(source).__name__}."

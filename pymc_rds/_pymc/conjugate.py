@@ -20,7 +20,7 @@ from .compat import (
     model_being_assigned,
 )
 from .latent import Latent
-from .structure import Structure, compile_on, graph_of, is_a, rate_of
+from .structure import Structure, compile_on, edge_list_of, is_a, rate_of
 from .variables import RecruitmentTimesRV
 
 
@@ -49,7 +49,7 @@ def _obstacle(structure: Structure, rate: TensorVariable) -> str | None:
     for child in children:
         if not structure.is_plain_times(child) or rate_of(child) is not rate:
             return f"{child.name} depends on it, other than as the bare rate of RecruitmentTimes"
-        if graph_of(child) not in structure.graphs:
+        if edge_list_of(child) not in structure.graphs:
             return f"the graph of {child.name} is not a free variable"
     return None if children else "it is not the rate of any RecruitmentTimes"
 
@@ -111,7 +111,7 @@ class ConjugateRate(Step):
         # So small a function is not worth a compiler's time.
         prior, names = compile_on(structure, structure.valued(pt.stack(parts)), mode="FAST_COMPILE")
         studies = [
-            (graph_of(times).name, times.owner.op.latent)
+            (edge_list_of(times).name, times.owner.op.latent)
             for times in structure.factors_using([value])
             if times is not rate
         ]
@@ -128,7 +128,7 @@ class ConjugateRate(Step):
             prior, names, studies, is_log = draw
             alpha, scale = (prior(*[point[name] for name in names]) if names else fixed).tolist()
             alpha += sum(latent.n_recruitments for _, latent in studies)
-            exposure = sum(latent.summary(point[name])[2] for name, latent in studies)
+            exposure = sum(latent.totals(point[name])[2] for name, latent in studies)
             rate = self.rng.gamma(alpha) / (1 / scale + exposure)
             point[value.name] = np.array(np.log(rate) if is_log else rate, value.dtype)
         return point, [{}]

@@ -22,9 +22,9 @@ from .._terms.printing import shown, shown_distribution, unwrapped
 from .._terms.record import Record, StoredRates
 from ..hazards._design import TermDesign
 from ..hazards._term import shown_numbers
-from .answers import answers_in, coefs_in, evidence_on
 from .compat import HiddenName, LateData, is_distribution, is_random, set_aside_prior_draws
-from .latent import Latent, Summary
+from .evidence_potential import answers_in, coefs_in, evidence_on
+from .latent import Latent, Totals
 from .marginals import given_observations, is_fixed, observed_behind, prior_draws, stored_variables
 
 
@@ -41,7 +41,7 @@ def carry_record(model: pm.Model, graph: TensorVariable) -> None:
     latent = graph.owner.op.latent
     name = f"{latent.name}_study"
     if name not in model.named_vars:
-        _, n_edges, exposure = Summary(latent)(graph)
+        _, n_edges, exposure = Totals(latent)(graph)
         hidden = n_edges - latent.n_recruitments
         for key, total in {"n_edges": n_edges, "n_hidden": hidden, "exposure": exposure}.items():
             if f"{latent.name}_{key}" not in model.named_vars:

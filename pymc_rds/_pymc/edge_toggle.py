@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
+from .._graphs.walker import compile_kernels
 from .._sampling.sampler import Sampler
-from .._sampling.walker import compile_kernels
 from .compat import (
     Competence,
     StepWithProgress,

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from pytensor.gradient import DisconnectedType, grad_undefined
 from pytensor.graph import Apply
 
+from .._graphs.space import GraphSpace
+from .._graphs.walker import UNTUNED_SWEEPS, Walker
 from .._kernels.timing import measure, timing_of
-from .._sampling.space import GraphSpace
-from .._sampling.walker import UNTUNED_SWEEPS, Walker
 from .._study.likelihood import informative_events, waits
 from .compat import PythonOp, is_moved_by_general_sampler, is_predicting
 
@@ -37,7 +37,7 @@ class Latent:
         self.waits = waits(study)[self.events]
         self.n_recruitments = int((~study.is_seed).sum())
         self._timing = timing_of(study)
-        self._last_summary: tuple[bytes, Any] = (b"", None)
+        self._last_totals: tuple[bytes, Any] = (b"", None)
         self._last_weight: tuple[bytes, float] = (b"", 0.0)
 
     def __str__(self) -> str:
@@ -50,14 +50,14 @@ class Latent:
     def _walker(self) -> Walker:
         return Walker(self.space)
 
-    def summary(self, value: Any) -> tuple[NDArray[np.float64], int, float]:
+    def totals(self, value: Any) -> tuple[NDArray[np.float64], int, float]:
         """The susceptible edges at the informative events, the number of edges, the exposure."""
-        if (key := value.tobytes()) != self._last_summary[0]:
+        if (key := value.tobytes()) != self._last_totals[0]:
             s = np.empty(self.space.study.n + 1, np.int64)
             count, exposure, _ = measure(self._timing, value.flatten(), s)
             at_events = np.maximum(s[self.events], 0.0)
-            self._last_summary = key, (at_events, count + self.n_recruitments, exposure)
-        return self._last_summary[1]
+            self._last_totals = key, (at_events, count + self.n_recruitments, exposure)
+        return self._last_totals[1]
 
     def log_weight(self, value: Any, coefs: Any) -> float:
         """The log prior of a value, up to its normalising constant."""
@@ -101,15 +101,15 @@ class _GraphOp(PythonOp):
         return pt.specify_shape(pt.cast(value, "int16"), self.latent.space.shape)
 
 
-class Summary(_GraphOp):
-    """`Latent.summary` of a graph."""
+class Totals(_GraphOp):
+    """`Latent.totals` of a graph."""
 
     def make_node(self, value: Any) -> Apply:
         outputs = [pt.tensor(dtype="float64", shape=self.latent.events.shape), pt.lscalar()]
         return Apply(self, [self._edge_list(value)], [*outputs, pt.dscalar()])
 
     def perform(self, node: Apply, inputs: list[Any], outputs: list[list[Any]]) -> None:
-        for output, result in zip(outputs, self.latent.summary(*inputs), strict=True):
+        for output, result in zip(outputs, self.latent.totals(*inputs), strict=True):
             output[0] = np.array(result)
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:

@@ -9,12 +9,12 @@ from typing import Any
 
 import pytensor.tensor as pt
 
+from .._graphs.walker import Walker
 from .._sampling.graph_moves import Role
 from .._sampling.position import Point, Reading
 from .._sampling.sampler import Plan
 from .._sampling.times import NoTimes, OneRate, VaryingRates
-from .._sampling.walker import Walker
-from .answers import answers_in, evidence_on
+from .evidence_potential import answers_in, evidence_on
 from .structure import Structure, compile_on, is_a, rate_of
 from .varying import VaryingTimesRV
 

@@ -13,8 +13,8 @@ from pytensor.graph import Constant, ancestors
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.elemwise import DimShuffle
 
-from .answers import coefs_in, evidence_on
-from .latent import Summary
+from .evidence_potential import coefs_in, evidence_on
+from .latent import Totals
 from .variables import LatentGraphRV, RecruitmentTimesRV
 from .varying import VaryingTimesRV
 
@@ -31,7 +31,7 @@ def rate_of(times: Any) -> Any:
     return rate.owner.inputs[0] if is_a(rate, DimShuffle) else rate[0]
 
 
-def graph_of(times: Any) -> Any:
+def edge_list_of(times: Any) -> Any:
     """The edge list that a RecruitmentTimes was given."""
     graph = times.owner.inputs[2]
     return graph if is_a(times, VaryingTimesRV) else graph.owner.inputs[0]
@@ -75,7 +75,7 @@ class Structure:
         """Whether a variable is a RecruitmentTimes that observes its study's own times."""
         if is_a(rv, VaryingTimesRV):  # Its log density refuses any others.
             return True
-        if not is_a(rv, RecruitmentTimesRV) or not is_a(rv.owner.inputs[2], Summary):
+        if not is_a(rv, RecruitmentTimesRV) or not is_a(rv.owner.inputs[2], Totals):
             return False
         value = self.model.rvs_to_values[rv]
         return isinstance(value, Constant) and np.array_equal(value.data, rv.owner.op.latent.waits)
@@ -84,7 +84,7 @@ class Structure:
         """The RecruitmentTimes that compiled moves can weigh on their own, or None."""
         graph_values = {self.model.rvs_to_values[rv] for rv in self.graphs}
         for rv in self.model.observed_RVs:
-            is_its = self.is_plain_times(rv) and graph_of(rv) is graph
+            is_its = self.is_plain_times(rv) and edge_list_of(rv) is graph
             if is_its and graph_values.isdisjoint(self.inputs([self.valued(rate_of(rv))])):
                 return rv
         return None

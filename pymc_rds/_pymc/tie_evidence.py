@@ -5,9 +5,9 @@ from __future__ import annotations
 import pymc as pm
 from pytensor.tensor import TensorVariable
 
-from .._sampling.answers import Answers
+from .._graphs.evidence import JointEvidence
 from ..evidence import Evidence
-from .answers import AnswersLogLikelihood, answers_in, evidence_on
+from .evidence_potential import AnswersLogLikelihood, answers_in, evidence_on
 from .variables import coefficient_vector, latent_of
 
 
@@ -52,9 +52,9 @@ def TieEvidence(name: str, graph: TensorVariable, evidence: Evidence) -> TensorV
             f"{name} uses {graph.name}, which is not a variable of this model. Create both inside "
             "the same `with pm.Model()` block."
         )
-    answers = Answers.of(latent.space.study, evidence)
+    answers = JointEvidence.of(latent.space.study, evidence)
     if earlier := answers_in(evidence_on(model, graph)):
-        Answers.joined([earlier, answers])  # It refuses answers that would count twice.
+        JointEvidence.joined([earlier, answers])  # It refuses answers that would count twice.
     wanted = [each for term in answers.terms for each in term._coefficients]
     coefs = coefficient_vector(model.name_of(latent.name), wanted)
     return pm.Potential(name, AnswersLogLikelihood(answers)(graph, coefs))

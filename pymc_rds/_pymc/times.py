@@ -20,7 +20,7 @@ from ..hazards import Hazard
 from ..hazards._design import Design, TermDesign
 from .compat import is_random, register_op, sample_last
 from .hazard import hazard_vector
-from .latent import Summary
+from .latent import Totals
 from .variables import RecruitmentTimesRV, _require_own_variables, latent_of
 from .varying import Times, VaryingTimesRV
 
@@ -83,7 +83,7 @@ def RecruitmentTimes(
     model.add_coord(events, latent.events)
     options = {"observed": latent.waits, "dims": events}
     if not rate.ndim and episodes is None and hazard is None:
-        params = (Summary(latent)(graph)[0], rate, ~study.is_seed[latent.events], latent.waits)
+        params = (Totals(latent)(graph)[0], rate, ~study.is_seed[latent.events], latent.waits)
         return register_op(RecruitmentTimesRV(latent), name, *params, **options)
 
     written: list[Any] = []

@@ -13,7 +13,7 @@ from pytensor.graph import ancestors, graph_replace
 from pytensor.tensor.random.op import RandomVariable
 
 from .. import priors
-from .._sampling.space import GraphSpace
+from .._graphs.space import GraphSpace
 from .._study.likelihood import require_study
 from .._study.study import Study
 from .._terms.base import Coefficient, is_variable

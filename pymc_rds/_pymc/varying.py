@@ -13,8 +13,8 @@ from pytensor.graph import Apply, ancestors
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.op import RandomVariable
 
+from .._graphs.varying import VaryingLikelihood
 from .._kernels.jit import Floats
-from .._sampling.times import VaryingLikelihood
 from .._study.grid import named
 from ..hazards._design import Design
 from .compat import PythonOp, draws_with_numba, register_logp, register_start

@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 
 from .. import _plots
 from .._plots.hazards import drawn_pieces, grid_of_axes
+from .._results.checks.status import status_of
 from .._results.fitted import Fitted
 from .._results.quantities import other_quantities
-from .._results.standing import standing_of
 
 OF_STUDY = ("trees", "interviews", "recruitment", "degrees", "coupons")
 _SIZES = {
@@ -33,14 +33,14 @@ class Gallery:
     def __init__(self, fitted: Fitted, edges: Callable[[], pd.DataFrame] | None = None) -> None:
         self.fitted, self._edges = fitted, edges
         self._drawn: dict[str, bytes] = {}
-        standing = standing_of(fitted)
+        status = status_of(fitted)
         self._variables = {"hidden_ties": f"{fitted.name}_n_hidden"}
         for each in other_quantities(fitted):
             if each.kind:
                 self._variables.setdefault(each.kind, each.variable)
         self.kinds = [*self._variables, *OF_STUDY, "adjacency", "network"]
         """The figures that this result has."""
-        if len(standing.check.residuals):
+        if len(status.check.residuals):
             self.kinds.append("residuals")
             if drawn_pieces(fitted):
                 self.kinds.append("hazard")

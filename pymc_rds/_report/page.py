@@ -11,9 +11,9 @@ from typing import Any
 
 import jinja2
 
+from .._results.checks.status import status_of
 from .._results.files import replacing
 from .._results.fitted import Fitted, Result, graph_names
-from .._results.standing import standing_of
 from .._results.summary import LEGEND, rows_of, summary
 from . import wording
 from .gallery import Gallery
@@ -82,19 +82,19 @@ def write_page(galleries: Sequence[Gallery], path: Path, advice: Advice | None =
     )
     template = environment.from_string((files(__package__) / "page.html").read_text("utf-8"))
     parts = [_part(gallery, advice) for gallery in galleries]
-    worst = min(parts, key=lambda part: _ORDER.index(part["standing"].state))
+    worst = min(parts, key=lambda part: _ORDER.index(part["status"].state))
     page = template.render(parts=parts, worst=worst, legend=LEGEND, paper=wording.PAPER)
     path.write_text(page, encoding="utf-8", errors="backslashreplace")
 
 
 def _part(gallery: Gallery, advice: Advice | None) -> dict[str, Any]:
     fitted = gallery.fitted
-    standing = standing_of(fitted)
+    status = status_of(fitted)
     shown = set(gallery.kinds)
     terms = [*fitted.record.terms, *fitted.record.evidence]
     if any(term.kind in ("ContactCodes", "Known") for term in terms):
         shown.remove("network")  # A draw then shows ties that people reported.
-    checks = standing.check.table.sort_values("result", key=lambda x: x != "fail", kind="stable")
+    checks = status.check.table.sort_values("result", key=lambda x: x != "fail", kind="stable")
     if advice:
         checks["finding"] = [
             advice(text, bool(fitted.record.varying)) for text in checks["finding"]
@@ -102,11 +102,11 @@ def _part(gallery: Gallery, advice: Advice | None) -> dict[str, Any]:
     return {
         "name": fitted.name,
         "label": fitted.study.label,
-        "standing": standing,
+        "status": status,
         "interrupted": wording.INTERRUPTED if wording.was_interrupted(fitted) else "",
         "answers": rows_of(summary(fitted.idata, name=fitted.name)),
         "checks": [(row.Index, row.result, row.finding) for row in checks.itertuples()],
-        "convergence": standing.check._convergence,
+        "convergence": status.check._convergence,
         "facts": wording.study_facts(fitted.study),
         "notes": wording.reading_notes(fitted.study),
         "methods": wording.methods(fitted),

@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 
 from .._study.arguments import require_count
 from .._study.likelihood import Ties
+from .checks.status import mark_if_failed
 from .containers import diagnostics
 from .draws import NoPriorDraws, draws_of
 from .fitted import Fitted
-from .standing import mark_if_failed
 
 Measure = Callable[[list[Ties]], NDArray[Any]]  # Graphs -> a row of quantities for each.
 

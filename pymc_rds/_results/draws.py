@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._sampling.space import GraphSpace
-from .._sampling.walker import UNTUNED_SWEEPS, Walker
+from .._graphs.space import GraphSpace
+from .._graphs.walker import UNTUNED_SWEEPS, Walker
 from .._study.arguments import require_count
 from .._study.likelihood import Ties
 from .fitted import Fitted, as_edge_lists, group, listed

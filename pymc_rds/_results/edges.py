@@ -9,19 +9,19 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .._graphs.evidence import JointEvidence
+from .._graphs.space import GraphSpace
+from .._graphs.varying import VaryingLikelihood
+from .._graphs.walker import Walker
 from .._kernels.conditionals import Changes, add_conditionals, fill_distances, fill_own_changes
+from .._kernels.exact_changes import ADD, REMOVE, fill_changes
 from .._kernels.linear import fill_varying_linear, new_linear
-from .._kernels.toggles import ADD, REMOVE, fill_changes
 from .._kernels.varying import ONE_RATE
-from .._sampling.answers import Answers
-from .._sampling.space import GraphSpace
-from .._sampling.times import VaryingLikelihood
-from .._sampling.walker import Walker
 from .._study.likelihood import Ties, recruitment_edges
 from ..hazards._design import Design
+from .checks.status import mark_if_failed
 from .draws import stratified
 from .fitted import Fitted, HazardLeftOut, listed
-from .standing import mark_if_failed
 
 _MOST_ROWS = 2_000_000
 _BLOCK_PAIRS = 4_000_000
@@ -145,7 +145,7 @@ def _conditionals(
     coefs: Any,
     rates: Any,
     design: Design | None = None,
-    answers: Answers | None = None,
+    answers: JointEvidence | None = None,
 ) -> Iterator[Block]:
     """``rates`` has one rate for each graph, or with a design, the vector that it takes.
 

@@ -20,9 +20,9 @@ import xarray as xr
 from .. import __version__
 from .._study.study import Study
 from .._terms.record import FORMAT, Record
+from .checks.status import status_of
 from .containers import groups_of, new_result
 from .fitted import Fitted, Result, graph_names
-from .standing import standing_of
 
 _FORMAT_KEY = "pymc_rds_format"
 _COMPRESSED = {"zlib": True, "complevel": 1, "shuffle": True, "fletcher32": True}
@@ -62,7 +62,7 @@ def save(idata: Result, path: str | os.PathLike[str], traits: bool | Iterable[st
         for name, record in records.items():
             reduced = _only_traits(record, kept)
             if _loses_checks(record, kept):  # A fit that failed must not pass once it is loaded.
-                table = standing_of(Fitted(idata, name)).check.table
+                table = status_of(Fitted(idata, name)).check.table
                 reduced = replace(reduced, checks=table.reset_index().to_numpy().tolist())
             groups["constant_data"] = _with_record(
                 groups["constant_data"], f"{name}_study", reduced

@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from .. import priors
-from .._sampling.answers import Answers
+from .._graphs.evidence import JointEvidence
 from .._study.grid import Grid
 from .._study.likelihood import Ties
 from .._terms.record import Record
@@ -153,10 +153,12 @@ class Fitted:
         return self._stat("evidence_coefs")
 
     @cached_property
-    def answers(self) -> Answers | None:
+    def answers(self) -> JointEvidence | None:
         """The evidence on the study. None if there was none, or if its columns were dropped."""
         terms = [term.rebuilt() for term in self.record.evidence]
-        return Answers.of(self.study, Evidence(*terms)) if terms and None not in terms else None
+        return (
+            JointEvidence.of(self.study, Evidence(*terms)) if terms and None not in terms else None
+        )
 
     @property
     def has_other_terms(self) -> bool:

@@ -11,8 +11,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from .._graphs.varying import VaryingLikelihood
 from .._kernels.timing import measure, timing_of
-from .._sampling.times import VaryingLikelihood
 from .._study.likelihood import event_log_likelihood, informative_events, waits
 from .._study.study import Study
 from .._study.tree import capped_free_ends

@@ -12,9 +12,9 @@ import pandas as pd
 
 from .._study.arguments import require_count
 from .._study.study import Study
+from .checks.status import status_of
 from .fitted import Fitted, Result, graph_names
 from .quantities import Quantity, hidden_ties, other_quantities
-from .standing import standing_of
 
 _LEVELS = 0.5, 0.05, 0.95
 _ESTIMATES = ["median", "low", "high"]
@@ -142,16 +142,16 @@ def summary(
     verdicts = []
     for graph in names:
         fitted = Fitted(idata, graph)
-        standing, start = standing_of(fitted), f"{graph}: " if len(names) > 1 else ""
-        verdicts.append(f"{start}{standing.headline}.")
+        status, start = status_of(fitted), f"{graph}: " if len(names) > 1 else ""
+        verdicts.append(f"{start}{status.headline}.")
         for each in [hidden_ties(fitted, prior_draws), *other_quantities(fitted)]:
             if shared := rows.get(each.variable):  # It is in doubt if either graph's fit is.
                 shared["quantity"] = each.words
-                if standing.state != "passed" and not shared["fit"].startswith("failed"):
-                    shared["fit"] = standing.mark
+                if status.state != "passed" and not shared["fit"].startswith("failed"):
+                    shared["fit"] = status.mark
             else:
                 words = start + each.words
-                rows[each.variable] = {"quantity": words, **estimates(each), "fit": standing.mark}
+                rows[each.variable] = {"quantity": words, **estimates(each), "fit": status.mark}
     table = Summary(pd.DataFrame.from_dict(rows, orient="index").rename_axis("variable"))
     table.attrs["verdicts"] = verdicts
     return table

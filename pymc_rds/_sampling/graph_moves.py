@@ -8,6 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._graphs.evidence import JointEvidence
+from .._graphs.space import GraphSpace
+from .._graphs.walker import SPARE_TIES, Walker
 from .._kernels.blocks import BLOCKS, BLOCKS_ACCEPTED, Schedule
 from .._kernels.moves import (
     CROSSES,
@@ -18,11 +21,8 @@ from .._kernels.moves import (
     TOGGLES_ACCEPTED,
 )
 from .._kernels.weights import Weights
-from .answers import Answers
 from .position import Point, Position, Reading
-from .space import GraphSpace
 from .times import NoTimes
-from .walker import SPARE_TIES, Walker
 
 _TURNOVER = 2.5  # How often a draw should replace each tie.
 _MOST_SWEEPS = 50
@@ -40,7 +40,7 @@ class Role(NamedTuple):
     """Makes the likelihood of the RecruitmentTimes that the compiled moves weigh."""
     has_rest: bool
     """Whether any other part of the model depends on the graph."""
-    answers: Answers | None = None
+    answers: JointEvidence | None = None
     """The TieEvidence that the compiled moves weigh."""
 
     def split(self, coefs: Sequence[float]) -> tuple[Sequence[float], Sequence[float]]:

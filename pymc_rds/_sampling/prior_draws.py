@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from .._graphs.walker import SWEEPS, Walker
 from .._kernels.jit import Floats
 from .._kernels.weights import Weights, weigh_each
-from .walker import SWEEPS, Walker
 
 _MOST_SWEEPS = 64 * SWEEPS
 _LARGEST_DRIFT = 0.1  # Of the whole distance. A few percent at most are then left at the end.

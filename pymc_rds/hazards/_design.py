@@ -14,7 +14,7 @@ from .._study.grid import Grid, grid_of
 from .._study.pace import Cuts
 from .._study.study import Study
 from .._terms.base import Coefficient
-from ._term import Effect, Hazard, HazardTerm
+from ._term import Hazard, HazardEffect, HazardTerm
 
 
 class Design:
@@ -37,7 +37,7 @@ class Piece(NamedTuple):
 
     term: HazardTerm
     coefficient: Coefficient
-    effect: Effect
+    effect: HazardEffect
     place: slice
     basis: Floats
     """The effect's basis, after any centring."""

@@ -14,7 +14,7 @@ from .._study.study import Study
 from .._study.traits import holds_codes, is_numeric, person_values
 from .._terms.base import checked_coefficient, label_of
 from .._terms.printing import call, shown_column
-from ._term import Effect, HazardTerm, by_person, checked_vector, numbers
+from ._term import HazardEffect, HazardTerm, by_person, checked_vector, numbers
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -40,10 +40,10 @@ class Degree(HazardTerm, kind="hazards.Degree"):
     def __init__(self, power: Any = None) -> None:
         super().__init__(None if power is None else checked_coefficient(power, "Degree's power"))
 
-    def _effect(self, study: Study) -> list[Effect]:
+    def _effect(self, study: Study) -> list[HazardEffect]:
         logs = log_degrees(study.degrees)
         return [
-            Effect(
+            HazardEffect(
                 {},
                 logs[:, None],
                 lambda pm: pm.Normal.dist(0, 0.5),
@@ -75,9 +75,11 @@ class Willingness(HazardTerm, kind="hazards.Willingness"):
     def __init__(self, sd: Any = None) -> None:
         super().__init__(None if sd is None else checked_coefficient(sd, "Willingness's sd", 0))
 
-    def _effect(self, study: Study) -> list[Effect]:
+    def _effect(self, study: Study) -> list[HazardEffect]:
         return [
-            Effect({}, np.zeros((study.n, 1)), lambda pm: pm.Exponential.dist(2), has_scores=True)
+            HazardEffect(
+                {}, np.zeros((study.n, 1)), lambda pm: pm.Exponential.dist(2), has_scores=True
+            )
         ]
 
     def _simulated(self, population: nx.Graph, rng: np.random.Generator) -> Factor:
@@ -141,12 +143,12 @@ class Trait(HazardTerm, kind="hazards.Trait"):
     def _columns(self) -> tuple[Any, ...]:
         return (self._name,)
 
-    def _effect(self, study: Study) -> list[Effect]:
+    def _effect(self, study: Study) -> list[HazardEffect]:
         effect = self._applied(person_values(study, self.trait))
         arguments = {**effect.arguments, "name": self._name}
         return [effect._replace(arguments=arguments, title=self._name or "Trait", has_ratio=True)]
 
-    def _applied(self, trait: pd.Series) -> Effect:
+    def _applied(self, trait: pd.Series) -> HazardEffect:
         subject = f"The trait {trait.name or 'given'}"
         if trait.nunique() < 2:
             raise ValueError(f"{subject} is the same for everyone, so leave its term out.")
@@ -159,7 +161,7 @@ class Trait(HazardTerm, kind="hazards.Trait"):
             values = trait.to_numpy(float)
             arguments = {"trait": values, "kind": "numeric"}
             sd = 0.5 / values.std()
-            return Effect(arguments, values[:, None], lambda pm: pm.Normal.dist(0, sd))
+            return HazardEffect(arguments, values[:, None], lambda pm: pm.Normal.dist(0, sd))
 
         codes, categories = pd.factorize(trait, sort=True)
         names = [str(category) for category in categories]
@@ -168,7 +170,7 @@ class Trait(HazardTerm, kind="hazards.Trait"):
         reference = 0 if self.reference is None else list(categories).index(self.reference)
         others = np.delete(np.arange(len(names)), reference)
         stored = pd.Categorical.from_codes(codes, names)
-        return Effect(
+        return HazardEffect(
             {"trait": stored, "kind": "categorical", "reference": names[reference]},
             (codes[:, None] == others).astype(float),
             lambda pm: pm.Normal.dist(0, 1),

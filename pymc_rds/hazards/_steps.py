@@ -15,7 +15,7 @@ from .._study.study import Study, StudyError
 from .._terms.base import Coefficient
 from .._terms.printing import call
 from ._term import (
-    Effect,
+    HazardEffect,
     HazardTerm,
     between_values,
     checked_vector,
@@ -51,11 +51,11 @@ class _Clock(NamedTuple):
     """These three are for `plot_hazard`. The span is the part of the clock that is drawn."""
     label: str = "from {}"
 
-    def effect(self, study: Study, cuts: list[float] | None) -> Effect:
+    def effect(self, study: Study, cuts: list[float] | None) -> HazardEffect:
         cuts = self.default_cuts(study) if cuts is None else cuts
         low, high = self.span(study)
         edges = np.array([min([low, *cuts]), *cuts, max([high, *cuts])])
-        return Effect(
+        return HazardEffect(
             {"cuts": cuts},
             np.tri(len(cuts) + 1, len(cuts), -1),
             lambda pm: pm.StudentT.dist(nu=4, mu=0, sigma=self.scale),
@@ -180,7 +180,7 @@ class Delay(HazardTerm, kind="hazards.Delay"):
     def _coefficients(self) -> tuple[Coefficient, ...]:
         return Coefficient("delay", self.coef), Coefficient("queue", self.queue_steps)
 
-    def _effect(self, study: Study) -> list[Effect]:
+    def _effect(self, study: Study) -> list[HazardEffect]:
         delay = _DELAY.effect(study, self.cuts)
         queue = _QUEUE.effect(
             study, [] if self.queue is None and self.cuts is not None else self.queue
@@ -222,7 +222,7 @@ class Calendar(HazardTerm, kind="hazards.Calendar"):
         self.cuts, steps = _checked("Calendar", cuts, steps, positive=False)
         super().__init__(steps)
 
-    def _effect(self, study: Study) -> list[Effect]:
+    def _effect(self, study: Study) -> list[HazardEffect]:
         return [_CALENDAR.effect(study, self.cuts)]
 
     def _simulated(self, population: nx.Graph, rng: np.random.Generator) -> Factor:
@@ -253,7 +253,7 @@ class Expiry(HazardTerm, kind="hazards.Expiry"):
             raise ValueError(f"Expiry takes one length of time, not {after!r}.")
         self.after = float(checked_cuts("Expiry's length", after)[0])
 
-    def _effect(self, study: Study) -> list[Effect]:
+    def _effect(self, study: Study) -> list[HazardEffect]:
         start, end = study.time_windows.T
         slack = 1e-9 * np.ptp(study.times)
         delays = np.where(study.is_seed, 0, start - start[study.recruiters])
@@ -265,7 +265,7 @@ class Expiry(HazardTerm, kind="hazards.Expiry"):
             )
         cut = self.after + (end - start).max() + 2 * slack
         return [
-            Effect(
+            HazardEffect(
                 {"after": self.after},
                 np.zeros((2, 0)),
                 lambda pm: None,

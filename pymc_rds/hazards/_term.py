@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     import networkx as nx
 
 
-class Effect(NamedTuple):
+class HazardEffect(NamedTuple):
     """A coefficient of a term, on one study. Each episode falls in a *level* of one log rate."""
 
     arguments: dict[str, Any]
@@ -76,7 +76,7 @@ class HazardTerm(Term, Hazard):
     def _coefficients(self) -> tuple[Coefficient, ...]:
         return (Coefficient(self._label, self.coef),)
 
-    def _effect(self, study: Study) -> Sequence[Effect]:
+    def _effect(self, study: Study) -> Sequence[HazardEffect]:
         """One effect for each of `_coefficients`."""
         raise NotImplementedError
 

@@ -17,7 +17,7 @@ from .._terms.base import Coefficient, checked_coefficient, is_variable
 from .._terms.printing import call
 from ._people import Degree, log_degrees
 from ._steps import delays_of
-from ._term import Effect, HazardTerm, checked_vector, cut_labels, numbers, shown_numbers
+from ._term import HazardEffect, HazardTerm, checked_vector, cut_labels, numbers, shown_numbers
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -76,7 +76,7 @@ class Together(HazardTerm, kind="hazards.Together"):
             Coefficient("together_trend", self.trend),
         )
 
-    def _effect(self, study: Study) -> list[Effect]:
+    def _effect(self, study: Study) -> list[HazardEffect]:
         widths = np.diff(study.time_windows).ravel()
         window = float(np.median(widths)) if (widths > 0).all() else 0.0
         cuts = _default_cuts(study, window) if self.within is None else self.within
@@ -90,7 +90,7 @@ class Together(HazardTerm, kind="hazards.Together"):
             return np.where(episodes["same_window"], 0, piece + 1) if window else piece
 
         return [
-            Effect(
+            HazardEffect(
                 {"within": cuts},
                 np.eye(len(labels) + 1, len(labels)),
                 lambda pm: pm.Normal.dist(0, 3),
@@ -102,13 +102,13 @@ class Together(HazardTerm, kind="hazards.Together"):
                 closed=[len(labels)],
                 on="extra",
             ),
-            Effect(
+            HazardEffect(
                 {},
                 log_degrees(study.degrees)[:, None],
                 lambda pm: pm.Normal.dist(-0.5, 0.5),
                 on="extra",
             ),
-            Effect(
+            HazardEffect(
                 {},
                 np.linspace(0, 1, study.n)[:, None],
                 lambda pm: pm.Normal.dist(0, 1),

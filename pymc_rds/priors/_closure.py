@@ -11,7 +11,7 @@ from .._kernels.jit import Floats, compiled
 from .._kernels.view import END, START, GraphView, has_edge, shared_partners
 from .._study.study import Study
 from .._terms.printing import call
-from ._term import Effect, PriorTerm
+from ._term import PriorEffect, PriorTerm
 
 
 @compiled
@@ -51,6 +51,8 @@ class SharedPartners(PriorTerm, kind="SharedPartners"):
     def _printed(self, coefs: Sequence[str]) -> str:
         return call(type(self).__name__, *coefs, decay=repr(self.decay))
 
-    def _effect(self, study: Study) -> Effect:
+    def _effect(self, study: Study) -> PriorEffect:
         gains = (1 - np.exp(-self.decay)) ** np.arange(study.n)
-        return Effect({"decay": self.decay}, change=_closure_change, values=gains, reads_graph=True)
+        return PriorEffect(
+            {"decay": self.decay}, change=_closure_change, values=gains, reads_graph=True
+        )

@@ -13,7 +13,7 @@ from .._study.likelihood import Ties, graph_of, recruitment_edges
 from .._study.study import Study
 from .._study.tree import capped_free_ends
 from ._custom import Custom
-from ._term import Effect
+from ._term import PriorEffect
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -61,7 +61,7 @@ def check_term(
 
 def check_effect(
     term: Custom,
-    effect: Effect,
+    effect: PriorEffect,
     study: Study,
     statistic: Callable[[nx.Graph], float] | None = None,
     random_seed: int | None = 0,
@@ -123,7 +123,7 @@ def _add(view: GraphView, i: int, j: int) -> None:
         view.people[person, END] += 1
 
 
-def _total(effect: Effect, bare: GraphView, ties: Ties) -> float:
+def _total(effect: PriorEffect, bare: GraphView, ties: Ties) -> float:
     view = GraphView(bare.n, bare.people.copy(), bare.lists.copy())
     total = 0.0
     for i, j in ties.tolist():

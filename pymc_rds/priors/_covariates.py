@@ -15,7 +15,7 @@ from .._study.study import Study
 from .._study.traits import holds_codes, is_numeric, pairs_by_id, person_values
 from .._terms.base import label_of
 from .._terms.printing import WITHHELD, call, shown_column
-from ._term import Effect, PriorTerm
+from ._term import PriorEffect, PriorTerm
 
 _KINDS = ("match", "distance")
 
@@ -60,14 +60,14 @@ class Homophily(PriorTerm, kind="Homophily"):
             raise ValueError(f"kind must be 'match' or 'distance', not {kind!r}.")
         self.trait, self.kind = trait, kind
 
-    def _effect(self, study: Study) -> Effect:
+    def _effect(self, study: Study) -> PriorEffect:
         trait = person_values(study, self.trait)
         kind = self.kind or _KINDS[not holds_codes(trait, "Homophily", _KINDS)]
         if kind == "distance" and not is_numeric(trait):
             raise ValueError("kind='distance' needs a numeric trait. Use kind='match'.")
         values = np.array(pd.factorize(trait)[0] if kind == "match" else trait, float)
         change = _match_change if kind == "match" else _distance_change
-        return Effect({"trait": values, "kind": kind}, change=change, values=values)
+        return PriorEffect({"trait": values, "kind": kind}, change=change, values=values)
 
     @property
     def _label(self) -> str:
@@ -124,14 +124,14 @@ class DyadCovariate(PriorTerm, kind="DyadCovariate"):
     def _printed(self, coefs: Sequence[str]) -> str:
         return call(type(self).__name__, WITHHELD, *coefs)
 
-    def _effect(self, study: Study) -> Effect:
+    def _effect(self, study: Study) -> PriorEffect:
         matrix = _checked_matrix(study, self.values)
         if not sparse.issparse(matrix):
-            return Effect({"values": matrix}, change=_dense_change, values=matrix.ravel())
+            return PriorEffect({"values": matrix}, change=_dense_change, values=matrix.ravel())
         upper = sparse.triu(matrix, format="csr")
         upper.sum_duplicates()
         packed = np.concatenate([upper.indptr, np.column_stack([upper.indices, upper.data]).flat])
-        return Effect({"values": matrix}, change=_sparse_change, values=packed)
+        return PriorEffect({"values": matrix}, change=_sparse_change, values=packed)
 
 
 def _checked_matrix(study: Study, values: Any) -> Any:

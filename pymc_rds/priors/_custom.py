@@ -17,7 +17,7 @@ from .._kernels.view import CHANGE_ARGUMENTS, GraphView
 from .._study.study import Study
 from .._study.traits import is_numeric, person_values
 from .._terms.printing import call, shown_column
-from ._term import Effect, PriorTerm
+from ._term import PriorEffect, PriorTerm
 
 
 class Custom(PriorTerm):
@@ -58,13 +58,13 @@ class Custom(PriorTerm):
             raise TypeError("change must be a function of four arguments: (graph, i, j, values).")
         self.values = values
 
-    def _effect(self, study: Study) -> Effect:
+    def _effect(self, study: Study) -> PriorEffect:
         values = self.values
         if isinstance(values, str | pd.Series):
             values = person_values(study, values)
             values = values if is_numeric(values) else pd.factorize(values, sort=True)[0]
         values = np.array(values, float, order="C", ndmin=1)
-        return Effect(
+        return PriorEffect(
             arguments=None,
             change=_compile(self.change, values.shape),
             values=values.ravel(),

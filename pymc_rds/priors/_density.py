@@ -6,7 +6,7 @@ import math
 from typing import Any
 
 from .._study.study import Study
-from ._term import Effect, PriorTerm, ShareTerm
+from ._term import PriorEffect, PriorTerm, ShareTerm
 
 
 class Uniform(PriorTerm, kind="Uniform"):
@@ -21,8 +21,8 @@ class Uniform(PriorTerm, kind="Uniform"):
     def __init__(self) -> None:
         super().__init__(0)
 
-    def _effect(self, study: Study) -> Effect:
-        return Effect()
+    def _effect(self, study: Study) -> PriorEffect:
+        return PriorEffect()
 
 
 class Edges(PriorTerm, kind="Edges"):
@@ -35,8 +35,8 @@ class Edges(PriorTerm, kind="Edges"):
     Edges(-3.0)
     """
 
-    def _effect(self, study: Study) -> Effect:
-        return Effect(per_tie=float)
+    def _effect(self, study: Study) -> PriorEffect:
+        return PriorEffect(per_tie=float)
 
 
 class DegreeAware(ShareTerm, kind="DegreeAware"):
@@ -59,6 +59,8 @@ class DegreeAware(ShareTerm, kind="DegreeAware"):
     def __init__(self, saturation: Any = None) -> None:
         super().__init__(saturation)
 
-    def _effect(self, study: Study) -> Effect:
+    def _effect(self, study: Study) -> PriorEffect:
         ends = max(int(study.free_ends.sum()), 1)
-        return Effect(per_tie=lambda f: math.log(f / ((1 - f) ** 2 * ends)), counts_pairings=True)
+        return PriorEffect(
+            per_tie=lambda f: math.log(f / ((1 - f) ** 2 * ends)), counts_pairings=True
+        )

@@ -9,7 +9,7 @@ import numpy as np
 from .._kernels.jit import Floats, compiled
 from .._kernels.view import GraphView
 from .._study.study import Study
-from ._term import Effect, PriorTerm
+from ._term import PriorEffect, PriorTerm
 
 
 @compiled
@@ -45,5 +45,9 @@ class Hubs(PriorTerm, kind="Hubs"):
 
         super().__init__(pm.Normal.dist(0, 0.5) if coef is None else coef)
 
-    def _effect(self, study: Study) -> Effect:
-        return Effect(change=_hub_change, values=_scores(study)) if has_hubs(study) else Effect()
+    def _effect(self, study: Study) -> PriorEffect:
+        return (
+            PriorEffect(change=_hub_change, values=_scores(study))
+            if has_hubs(study)
+            else PriorEffect()
+        )

@@ -12,7 +12,7 @@ from .._study.likelihood import Ties
 from .._study.study import Study
 from .._terms.base import StoredTerm
 from .._terms.printing import call
-from ._term import Effect, PriorTerm
+from ._term import PriorEffect, PriorTerm
 
 Pairs = Iterable[Sequence[Any]]
 
@@ -60,8 +60,8 @@ class Known(PriorTerm, kind="Known"):
     ) -> StoredTerm:
         return super()._stored(arguments, ())
 
-    def _effect(self, study: Study) -> Effect:
-        return Effect(
+    def _effect(self, study: Study) -> PriorEffect:
+        return PriorEffect(
             {"ties": self.ties, "non_ties": self.non_ties},
             ties=_indices(study, self.ties),
             non_ties=_indices(study, self.non_ties),
@@ -83,7 +83,7 @@ def _indices(study: Study, pairs: list[list[str]]) -> Ties:
     return np.array([sorted(index[name] for name in pair) for pair in pairs], int).reshape(-1, 2)
 
 
-def constraints(study: Study, effects: Sequence[Effect]) -> tuple[Ties, Ties]:
+def constraints(study: Study, effects: Sequence[PriorEffect]) -> tuple[Ties, Ties]:
     """The known hidden ties and non-ties of all terms together, checked against the study."""
     ties = np.unique(np.concatenate([effect.ties for effect in effects]), axis=0)
     non_ties = np.unique(np.concatenate([effect.non_ties for effect in effects]), axis=0)

@@ -11,7 +11,7 @@ from .._kernels.jit import Floats, compiled
 from .._kernels.view import GraphView
 from .._study.study import Study
 from .._study.tree import DISTANCES, capped_free_ends, pair_mass
-from ._term import Effect, PriorTerm, ShareTerm
+from ._term import PriorEffect, PriorTerm, ShareTerm
 
 
 @compiled
@@ -41,19 +41,19 @@ class Locality(ShareTerm, kind="Locality"):
     def __init__(self, locality: Any = None) -> None:
         super().__init__(locality)
 
-    def _effect(self, study: Study) -> Effect:
+    def _effect(self, study: Study) -> PriorEffect:
         ends = capped_free_ends(study).astype(float)
         pairs = ends * (np.cumsum(ends) - ends)  # By their later end.
         if not pairs.any():
-            return Effect()
+            return PriorEffect()
         earliness = -np.log(np.arange(study.n) / study.n + 0.05)
         earliness -= np.average(earliness, weights=pairs)
         kernel = DISTANCES**-2.0
         near = kernel @ pair_mass(study, ends)
         if near == 0:
-            return Effect(change=_early_change, values=earliness)
+            return PriorEffect(change=_early_change, values=earliness)
         lift = kernel * pairs.sum() / near
-        return Effect(
+        return PriorEffect(
             per_tie=lambda share: math.log1p(-share),
             by_distance=lambda share: np.log1p(share / (1 - share) * lift),
             change=_early_change,
@@ -67,8 +67,8 @@ class TreeNearness(PriorTerm, kind="TreeNearness"):
     Steps are counted in the recruitment tree: two recruits of one person are 2 steps apart.
     """
 
-    def _effect(self, study: Study) -> Effect:
-        return Effect(by_distance=lambda coef: coef / (DISTANCES - 1))
+    def _effect(self, study: Study) -> PriorEffect:
+        return PriorEffect(by_distance=lambda coef: coef / (DISTANCES - 1))
 
 
 @compiled
@@ -82,5 +82,5 @@ class EntryNearness(PriorTerm, kind="EntryNearness"):
     A positive coefficient favours ties between people who entered at about the same time.
     """
 
-    def _effect(self, study: Study) -> Effect:
-        return Effect(change=_entry_change)
+    def _effect(self, study: Study) -> PriorEffect:
+        return PriorEffect(change=_entry_change)

@@ -14,7 +14,7 @@ from .._study.study import Study
 from .._study.tree import DISTANCES, capped_free_ends, pair_mass
 from .._terms.base import Coefficient, checked_coefficient, is_variable
 from .._terms.printing import call, shown
-from ._term import Effect, Limit, PriorTerm
+from ._term import Limit, PriorEffect, PriorTerm
 
 _NEAR = math.log(0.05), 1.75  # The mean and SD of its logarithm.
 _ALLOWANCE_SD = 0.45
@@ -99,7 +99,7 @@ class Population(PriorTerm, kind="Population"):
     def _rebuilt(cls, arguments: dict[str, Any]) -> Self:
         return cls(1e9, 1, 1)
 
-    def _effect(self, study: Study) -> Effect:
+    def _effect(self, study: Study) -> PriorEffect:
         if not is_variable(self.coef) and self.coef <= study.n:
             raise ValueError(_too_small(f"is {self.coef:g}", study.n))
         people, ends = _outside(study.degrees)
@@ -117,7 +117,7 @@ class Population(PriorTerm, kind="Population"):
         def by_distance(size: float, allowance: float, near: float) -> Floats:
             return np.log1p(near * lift * math.exp(min(-far(size, allowance, near), 300)))
 
-        return Effect(per_tie=far, by_distance=by_distance, counts_pairings=True)
+        return PriorEffect(per_tie=far, by_distance=by_distance, counts_pairings=True)
 
 
 def _outside(degrees: Any) -> tuple[Floats, Floats]:

@@ -15,7 +15,7 @@ from .._terms.base import Coefficient, Sum, Term, checked_coefficient
 
 
 @dataclass(frozen=True)
-class Effect:
+class PriorEffect:
     """A term applied to one study: what adding a tie does to the graph's log weight.
 
     The parts add. ``per_tie`` and ``by_distance`` are functions of the coefficients; the second
@@ -79,7 +79,7 @@ class PriorTerm(Term, Prior):
     def _coefficients(self) -> tuple[Coefficient, ...]:
         return (Coefficient(self._label, self.coef),)
 
-    def _effect(self, study: Study) -> Effect:
+    def _effect(self, study: Study) -> PriorEffect:
         raise NotImplementedError
 
     @classmethod

@@ -26,9 +26,9 @@ from messy import HAZARD_RATIO, messy_study
 from populations import draw_study, erdos_renyi, from_edge_list
 
 import pymc_rds as rds
-from pymc_rds._results.screening import plain_misfits
-from pymc_rds._sampling.space import GraphSpace
-from pymc_rds._sampling.walker import SWEEPS, Walker
+from pymc_rds._graphs.space import GraphSpace
+from pymc_rds._graphs.walker import SWEEPS, Walker
+from pymc_rds._results.checks.screening import plain_misfits
 
 KINDS = ("clean", "messy", "dates")
 read_population = cache(from_edge_list)

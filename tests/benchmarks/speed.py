@@ -20,9 +20,9 @@ from baseline import Baseline
 from populations import draw_study, erdos_renyi
 
 import pymc_rds as rds
+from pymc_rds._graphs.space import GraphSpace
+from pymc_rds._graphs.walker import Walker
 from pymc_rds._kernels.jit import uniform
-from pymc_rds._sampling.space import GraphSpace
-from pymc_rds._sampling.walker import Walker
 
 SIZES = (813, 8130)
 NAMES = ("rate", "G_n_edges", "G_exposure")

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pymc_rds as rds
-from pymc_rds._sampling.answers import Answers
+from pymc_rds._graphs.evidence import JointEvidence
 from pymc_rds.evidence import ContactCodes, Enrolled
 
 STUDY = answered_study()
@@ -81,7 +81,7 @@ def test_rounded_codes_and_fillers_are_refused():
 def test_one_mention_vouches_for_one_of_several_who_share_a_code():
     study = rds.Study(range(4), [-1] * 4, [5] * 4, range(4))
     study = with_traits(study, subject_hash="abbb", friend_hash1=["b", None, None, None])
-    answers = Answers.of(study, ContactCodes(n_codes=10_000))
+    answers = JointEvidence.of(study, ContactCodes(n_codes=10_000))
     ties = np.array([[0, 1], [0, 2], [0, 3]])
     gains = np.diff([answers.log_likelihood(ties[:k], [0.6, 0.5]) for k in range(4)])
     assert gains[0] > np.log(1000)

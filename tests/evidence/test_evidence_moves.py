@@ -12,9 +12,9 @@ from evidence_cases import (
 )
 from prior_cases import cases
 
-from pymc_rds._sampling.answers import Answers
-from pymc_rds._sampling.space import GraphSpace
-from pymc_rds._sampling.walker import Walker
+from pymc_rds._graphs.evidence import JointEvidence
+from pymc_rds._graphs.space import GraphSpace
+from pymc_rds._graphs.walker import Walker
 
 KINDS = ["counts", "codes", "both"]
 
@@ -31,7 +31,7 @@ def kinds(exact):
     codes = codes_term(0.6), [0.6, 0.4], codes_log_likelihood(exact, 0.6, 0.4)
     both = [a + b for a, b in zip(counts, codes, strict=True)]
     found = zip(KINDS, (counts, codes, both), strict=True)
-    return {name: (Answers.of(exact.study, term), *rest) for name, (term, *rest) in found}
+    return {name: (JointEvidence.of(exact.study, term), *rest) for name, (term, *rest) in found}
 
 
 def some_graphs(exact):

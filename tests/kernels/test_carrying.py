@@ -8,10 +8,10 @@ import pytest
 from enumeration import Enumeration, assert_means, other_study, tiny_study
 
 from pymc_rds import priors
+from pymc_rds._graphs.space import GraphSpace
+from pymc_rds._graphs.walker import Walker
 from pymc_rds._kernels.growth import Reports, grow
 from pymc_rds._kernels.rewiring import earlier_of, rewire
-from pymc_rds._sampling.space import GraphSpace
-from pymc_rds._sampling.walker import Walker
 
 
 @pytest.fixture(scope="module", params=[tiny_study, other_study])

@@ -9,7 +9,7 @@ from made_results import DEGREE_AWARE, built, saved, simulated, two_sites
 from scipy import stats
 
 import pymc_rds as rds
-from pymc_rds._results.residuals import _redrawn, history_of
+from pymc_rds._results.checks.residuals import _redrawn, history_of
 from pymc_rds._study.likelihood import ties_of
 
 TIMING = ["waits", "drift", "delay", "degree"]

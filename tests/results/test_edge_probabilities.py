@@ -8,8 +8,8 @@ from prior_cases import NAMES, cases
 from sampled import sample, ties_drawn
 
 import pymc_rds as rds
+from pymc_rds._graphs.space import GraphSpace
 from pymc_rds._results import edges
-from pymc_rds._sampling.space import GraphSpace
 
 
 @pytest.fixture(scope="module")

@@ -19,9 +19,9 @@ from sampled import draws_of, sample
 
 import pymc_rds as rds
 from pymc_rds import priors
+from pymc_rds._graphs.space import GraphSpace
+from pymc_rds._graphs.walker import Walker
 from pymc_rds._sampling.prior_draws import PriorDraws
-from pymc_rds._sampling.space import GraphSpace
-from pymc_rds._sampling.walker import Walker
 
 
 @pytest.fixture(scope="module")

@@ -18,10 +18,10 @@ from scipy.special import expit
 from varying import gain_of, studies_with_ties
 
 import pymc_rds as rds
+from pymc_rds._graphs.space import GraphSpace
+from pymc_rds._graphs.walker import Walker
 from pymc_rds._kernels.linear import fill_linear, new_linear
 from pymc_rds._results.edges import _conditionals
-from pymc_rds._sampling.space import GraphSpace
-from pymc_rds._sampling.walker import Walker
 
 
 @pytest.mark.parametrize("case", REFERENCE["likelihood"])

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._kernels.jit import Floats
-from .._sampling.times import VaryingLikelihood
-from .._study.grid import Grid, grid_of
-from .._study.likelihood import Ties
-from .._study.simultaneous import turns
-from .._study.study import Study
+from ..._graphs.varying import VaryingLikelihood
+from ..._kernels.jit import Floats
+from ..._study.grid import Grid, grid_of
+from ..._study.likelihood import Ties
+from ..._study.simultaneous import turns
+from ..._study.study import Study
 
 Indices = NDArray[np.int64]
 

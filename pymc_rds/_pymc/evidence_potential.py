@@ -11,16 +11,16 @@ from pytensor.gradient import DisconnectedType, grad_undefined
 from pytensor.graph import Apply
 from pytensor.tensor import TensorVariable
 
-from .._sampling.answers import Answers
+from .._graphs.evidence import JointEvidence
 from .compat import PythonOp
 
 
 class AnswersLogLikelihood(PythonOp):
-    """`Answers.log_likelihood` of a graph and the evidence's coefficients."""
+    """`JointEvidence.log_likelihood` of a graph and the evidence's coefficients."""
 
     __props__ = ("answers",)
 
-    def __init__(self, answers: Answers) -> None:
+    def __init__(self, answers: JointEvidence) -> None:
         self.answers = answers
 
     def make_node(self, value: Any, coefs: Any) -> Apply:
@@ -49,9 +49,11 @@ def evidence_on(model: pm.Model, graph: TensorVariable) -> list[TensorVariable]:
     ]
 
 
-def answers_in(potentials: list[TensorVariable]) -> Answers | None:
+def answers_in(potentials: list[TensorVariable]) -> JointEvidence | None:
     """The answers of several TieEvidence together."""
-    return Answers.joined([each.owner.op.answers for each in potentials]) if potentials else None
+    return (
+        JointEvidence.joined([each.owner.op.answers for each in potentials]) if potentials else None
+    )
 
 
 def coefs_in(potentials: list[TensorVariable]) -> TensorVariable:

@@ -19,7 +19,7 @@ from ..evidence import Evidence
 from ..evidence._term import EvidenceTerm, Likelihood
 
 
-class Answers:
+class JointEvidence:
     """Terms of evidence on one study. ``coefs`` has their coefficients, term after term.
 
     It remembers its last graph and answer, because steps ask about one graph many times.
@@ -34,7 +34,7 @@ class Answers:
         self._weighed: tuple[Any, float] = None, 0.0
 
     @classmethod
-    def of(cls, study: Study, evidence: Evidence) -> Answers:
+    def of(cls, study: Study, evidence: Evidence) -> JointEvidence:
         if not isinstance(evidence, Evidence) or not evidence.terms:
             raise TypeError(
                 "evidence must be a term such as evidence.Enrolled(column, recall), or a sum of "
@@ -43,7 +43,7 @@ class Answers:
         return cls.joined([cls([term], [term._effect(study)]) for term in evidence.terms])
 
     @classmethod
-    def joined(cls, several: Sequence[Answers]) -> Answers:
+    def joined(cls, several: Sequence[JointEvidence]) -> JointEvidence:
         terms = [term for one in several for term in one.terms]
         parts = [part for one in several for part in one.parts]
         for k, part in enumerate(parts):

@@ -18,7 +18,7 @@ from .._kernels.timing import measure
 from .._kernels.varying import ONE_RATE, Varying
 from .._kernels.weights import Weights, build
 from .._study.likelihood import Ties
-from .answers import Answers
+from .evidence import JointEvidence
 from .space import GraphSpace
 
 SWEEPS = 12  # Proposals for each tie in a draw from the prior, before any tuning.
@@ -66,7 +66,7 @@ class Walker:
         self.weights: Weights = weights
         self.near: Near = self.space.near_pairs.matching(weights.by_distance)
 
-    def heed(self, answers: Answers, coefs: Sequence[float]) -> None:
+    def heed(self, answers: JointEvidence, coefs: Sequence[float]) -> None:
         """Weigh evidence too, until the prior is next set."""
         self.weights = answers.added_to(self.weights, coefs)
         self.near = self.near._replace(

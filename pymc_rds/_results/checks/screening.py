@@ -7,10 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from .._study.likelihood import NO_TIES
-from .._study.study import Study
-from .checks import FEWEST_WINDOWS, check_degree, check_delay, check_together
-from .fitted import Result
+from ..._study.likelihood import NO_TIES
+from ..._study.study import Study
+from ..fitted import Result
+from .recruitment import FEWEST_WINDOWS, check_degree, check_delay, check_together
 from .residuals import history_of
 from .verdict import FitWarning
 

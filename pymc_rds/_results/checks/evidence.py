@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from .._kernels.jit import Floats
-from .._study.likelihood import Ties
-from ..evidence._accidents import cluster_variance
-from ..evidence._enrolled import Counts
-from ..evidence._mentions import Mentions
-from .checks import Finding, judged, skipped
-from .fitted import Fitted, listed
+from ..._kernels.jit import Floats
+from ..._study.likelihood import Ties
+from ...evidence._accidents import cluster_variance
+from ...evidence._enrolled import Counts
+from ...evidence._mentions import Mentions
+from ..fitted import Fitted, listed
+from .recruitment import Finding, judged, skipped
 
 _FEWEST_ENDS = 20
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special, stats
 
-from ..priors import DegreeAware
-from .fitted import Fitted
+from ...priors import DegreeAware
+from ..fitted import Fitted
 from .residuals import Floats, History, Tally
 
 LEVEL = 0.01

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._study.likelihood import NO_TIES
-from . import checks
-from .answer_checks import check_answers
-from .containers import diagnostics
-from .draws import spaced
-from .fitted import Fitted, Result, graph_names, group, listed
+from ..._study.likelihood import NO_TIES
+from ..containers import diagnostics
+from ..draws import spaced
+from ..fitted import Fitted, Result, graph_names, group, listed
+from .evidence import check_answers
+from .recruitment import check_history, check_level, check_saturation
 from .residuals import history_of
 
 _GRAPHS = 64  # Their average is within an eighth of a posterior SD of the posterior mean.
@@ -160,9 +160,9 @@ def check_fit(idata: Result, *, name: str | None = None) -> FitCheck:
         mean = sum(map(design.rates, vectors), np.zeros(1)) / len(vectors)
         recruiting = history_of(study, [NO_TIES], [mean], grid)
     findings = [
-        *checks.check_history(history, recruiting),
-        checks.check_level(history_of(*draws).residuals()),  # On the times that were fitted.
-        *checks.check_saturation(fitted),
+        *check_history(history, recruiting),
+        check_level(history_of(*draws).residuals()),  # On the times that were fitted.
+        *check_saturation(fitted),
         *check_answers(fitted, places),
     ]
     table = pd.DataFrame(findings).set_index("check")

@@ -8,16 +8,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .checks import Finding
-from .fitted import Fitted, HazardLeftOut, group
+from ..fitted import Fitted, HazardLeftOut, group
+from .recruitment import Finding
 from .verdict import FitCheck, check_fit, convergence
 
 # The latest few, by a digest of the draws. Every figure and table of a result asks for its own.
-_known: dict[bytes, Standing] = {}
+_known: dict[bytes, Status] = {}
 _KEPT = 8
 
 
-class Standing(NamedTuple):
+class Status(NamedTuple):
     """The checks of one graph's fit."""
 
     check: FitCheck
@@ -67,7 +67,7 @@ class Standing(NamedTuple):
         return self.check._verdict
 
 
-def standing_of(fitted: Fitted) -> Standing:
+def status_of(fitted: Fitted) -> Status:
     """Check a fit, unless it has just been checked. One that cannot be checked says why."""
     if (key := _digest(fitted)) not in _known:
         if len(_known) >= _KEPT:
@@ -78,11 +78,11 @@ def standing_of(fitted: Fitted) -> Standing:
 
 def mark_if_failed(table: pd.DataFrame, fitted: Fitted) -> None:
     """For a table whose columns are fixed."""
-    if (standing := standing_of(fitted)).failed:
-        table.attrs["fit"] = standing.mark
+    if (status := status_of(fitted)).failed:
+        table.attrs["fit"] = status.mark
 
 
-def _checked(fitted: Fitted) -> Standing:
+def _checked(fitted: Fitted) -> Status:
     earlier = fitted.record.checks
     try:
         check = check_fit(fitted.idata, name=fitted.name)
@@ -92,7 +92,7 @@ def _checked(fitted: Fitted) -> Standing:
     if obstacle or earlier:
         table = pd.DataFrame(earlier or [], columns=Finding._fields).set_index("check")
         check = FitCheck(table, residuals, *convergence(fitted.idata))
-    return Standing(check, obstacle)
+    return Status(check, obstacle)
 
 
 def _obstacle(fitted: Fitted, error: Exception) -> str:
