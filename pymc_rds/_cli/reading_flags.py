@@ -92,9 +92,9 @@ def reading_keywords(args: argparse.Namespace) -> dict[str, Any]:
     return {name: value for name in _KEYWORDS if (value := getattr(args, name)) is not None}
 
 
-def read_from_args(args: argparse.Namespace) -> Study:
+def read_from_args(args: argparse.Namespace, require_times: bool = True) -> Study:
     """Read ``args.file`` as the flags say."""
-    return read_study(args.file, **reading_keywords(args))
+    return read_study(args.file, **reading_keywords(args), require_times=require_times)
 
 
 def in_flags(message: str) -> str:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from typing import Any
 
-from .._study.study import StudyError
+from .._study.study import WITHOUT_TIMES, StudyError
 from .cells import Spelling
 from .hours import are_hours
 from .names import USUAL, header_score, key, short_key
@@ -16,9 +16,8 @@ _NEEDED = {
     "id": "No column of ids was recognised. Name it with id=...",
     "degree": "No column of degrees (network sizes) was recognised. Name it with degree=...",
     "time": (
-        "No column of interview times or dates was recognised. The model learns from the waits "
-        "between recruitments, so it cannot use a study without times, and the order of the rows "
-        "is not enough. Add the column, or name it with time=..."
+        "No column of interview times or dates was recognised. Add the column, or name it with "
+        f"time=... {WITHOUT_TIMES}"
     ),
 }
 
@@ -30,7 +29,9 @@ def listing(names: list[str]) -> str:
     return f"The columns are {first} and {len(names) - len(first):,} more, which end with {last}."
 
 
-def find_roles(table: Table, given: dict[str, list[str]], need_count: bool) -> dict[str, list[str]]:
+def find_roles(
+    table: Table, given: dict[str, list[str]], need_count: bool, need_time: bool
+) -> dict[str, list[str]]:
     """The columns of each role that has any. `given` holds the user's keywords."""
     names = list(table.frame.columns)
     problems: list[str] = []
@@ -63,6 +64,8 @@ def find_roles(table: Table, given: dict[str, list[str]], need_count: bool) -> d
             roles[role] = found
 
     for role, message in _NEEDED.items():
+        if role == "time" and not need_time:
+            continue
         if role not in roles and (used := _usual(role, sorted(taken), table)):
             other = next(other for other in roles if used[0] in roles[other])
             problems.append(

@@ -39,7 +39,7 @@ def spent_coupons(
     source, targets = link_roles(roles)
     sources = codes(left_out.cells(source))
     given = np.array([not is_nobody(code, spelling) for code in sources], dtype=bool)
-    came = ~left_out.lacks([*roles["time"], *roles["degree"]], spelling)
+    came = ~left_out.lacks([*roles.get("time", []), *roles["degree"]], spelling)
     elsewhere = np.zeros(len(sources), dtype=bool)
     offered = [codes(left_out.cells(name)) for name in targets]
     for name, rows in failed:
@@ -94,7 +94,7 @@ def doubt_interviews(
     silent[list(told)] = False
     if not silent.any():
         return
-    empty = table.lacks(roles["time"], spelling)
+    empty = table.lacks(roles["time"], spelling) if "time" in roles else np.zeros_like(silent)
     share = np.zeros(len(silent))  # Of the other answers that a respondent usually gives.
     if len(sample := others[:: len(others) // 50 + 1]) >= 3 and not silent.all():
         answers = np.sum([~table.lacks([name], spelling) for name in sample], axis=0)

@@ -75,7 +75,7 @@ def without_repeats(table: Table, roles: dict[str, list[str]]) -> Table:
     kept = np.ones(len(filled), dtype=bool)
     for rows in records.values():
         main = max(rows, key=lambda row: (bool(filled[row]), not repeated[row], len(filled[row])))
-        later_visit = filled[main] & {*roles["time"], *roles["degree"]}
+        later_visit = filled[main] & {*roles.get("time", []), *roles["degree"]}
         for row in rows:
             follows = repeated[row] and not repeated[main] and filled[row] <= filled[main]
             if row != main and (not filled[row] or follows or filled[row] < later_visit):

@@ -119,8 +119,8 @@ def by_coupon(
             parents[person] = found[0]
             redeemers[found[0], owners.spellings(code)[0]].append(person)
     remedy = (
-        'Correct the codes, or choose by time of entry with duplicate_coupon="earliest" or '
-        'duplicate_coupon="latest".'
+        f"Correct the codes, or choose by {'row' if np.isnan(times).all() else 'time of entry'} "
+        'with duplicate_coupon="earliest" or duplicate_coupon="latest".'
     )
     if len(set(twice.values())) > 2 and len(twice) > len(own) / 4:
         remedy = (
@@ -144,6 +144,8 @@ def by_coupon(
 def _choose_owner(owners: list[int], times: np.ndarray, entry: float, rule: str) -> list[int]:
     """The owners who remain possible under the rule."""
     present = [owner for owner in owners if not times[owner] > entry] or owners
+    if rule in ("earliest", "latest") and np.isnan(times).all():  # Only the rows have an order.
+        return owners[:1] if rule == "earliest" else owners[-1:]
     if rule in ("earliest", "latest") and not np.isnan(times[present]).any():
         best = times[present].min() if rule == "earliest" else times[present].max()
         return [owner for owner in present if times[owner] == best]

@@ -13,6 +13,7 @@ from .._study.study import MAX_COUNT, StudyError
 _CHOICES: dict[str, tuple[Any, ...]] = {
     "decimal": (None, ".", ","),
     "dayfirst": (None, True, False),
+    "require_times": (True, False),
     "missing_degree": ("median", "minimum", "error"),
     "duplicate_coupon": ("auto", "earliest", "latest", "error"),
     "missing_time": ("impute", "error"),

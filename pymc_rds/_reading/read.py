@@ -67,11 +67,12 @@ def read_study(
     where: Mapping[str, Any] | str | Sequence[str] | None = None,
     seeds: Iterable[Any] | str | None = None,
     date_format: str | None = None,
+    require_times: bool = True,
 ) -> Study:
     """Read a respondent-driven sample, and repair what can be repaired without guessing.
 
-    Every change is listed in ``study.repairs``. The result does not depend on the order of the
-    rows, and the source is left as it is.
+    Every change is listed in ``study.repairs``. With times, the result does not depend on the
+    order of the rows. The source is left as it is.
 
     Parameters
     ----------
@@ -138,6 +139,10 @@ def read_study(
     date_format
         A pattern such as ``"%y%m%d"``, or the program whose count of days or seconds the times
         are: ``"excel"``, ``"stata"``, ``"sas"``, ``"spss"``, ``"r"`` or ``"unix"``.
+    require_times
+        False accepts a survey without times, which serves for `prevalence` but for no model.
+        ``study.has_times`` is then False, and people keep the order of their rows, except that
+        recruiters come before their recruits. Times that are there are used as usual.
 
     Returns
     -------
@@ -178,7 +183,7 @@ def read_study(
         missing_time=missing_time, early_recruit=early_recruit, outlying_time=outlying_time
     )
     check_choices(decimal=decimal, dayfirst=dayfirst, missing_degree=missing_degree)
-    check_choices(duplicate_coupon=duplicate_coupon, **time_rules)
+    check_choices(duplicate_coupon=duplicate_coupon, require_times=require_times, **time_rules)
     count = None if isinstance(coupons, str) else coupons
     if count is not None:
         check_count("coupons", count, least=0)
@@ -202,7 +207,7 @@ def read_study(
     wanted = [part for names in given.values() for name in names for part in name.split(",")]
     table, label = open_table(source, sheet, encoding, wanted + [one.column for one in wheres])
     table = recognise(table)
-    roles = find_roles(table, given, need_count=count is None)
+    roles = find_roles(table, given, need_count=count is None, need_time=require_times)
     declared = frozenset(loose(code) for code in as_list(table.missing_code))
     listed = frozenset(loose(text(code)) for code in as_list(missing_codes))
     spelling = Spelling(decimal, table.usual_decimal, declared | listed)
@@ -216,38 +221,42 @@ def read_study(
         table.remarks.append(f"The choice of rows left out {counted((~kept).sum(), 'row')}.")
     report = _check_rows(table, roles, spelling, label)
 
-    in_times = replace(spelling, missing=listed | (declared - {"0"}))
-    for name in roles["time"]:
-        in_times = decode_numbers(table, name, in_times, report, counts=False)
-    recorded = read_times(
-        table,
-        roles["time"],
-        in_times,
-        report,
-        dayfirst=dayfirst,
-        date_format=date_format,
-        zone=zone,
-        unit_given=time_unit is not None,
-        calendar_needed=clock.stops or zone is not None,
-    )
-    if recorded.in_days and time_unit not in (None, "day", clock.unit):
-        raise StudyError("Dates are always counted in days. Leave out time_unit=...")
-    line = as_timeline(recorded, local=clock.stops)
+    line, unit = None, time_unit or "time unit"
+    if "time" in roles:
+        in_times = replace(spelling, missing=listed | (declared - {"0"}))
+        for name in roles["time"]:
+            in_times = decode_numbers(table, name, in_times, report, counts=False)
+        recorded = read_times(
+            table,
+            roles["time"],
+            in_times,
+            report,
+            dayfirst=dayfirst,
+            date_format=date_format,
+            zone=zone,
+            unit_given=time_unit is not None,
+            calendar_needed=clock.stops or zone is not None,
+        )
+        if recorded.in_days and time_unit not in (None, "day", clock.unit):
+            raise StudyError("Dates are always counted in days. Leave out time_unit=...")
+        line = as_timeline(recorded, local=clock.stops)
+        unit = clock.unit if recorded.in_days else unit
+    moments = np.full(len(table.rows), np.nan) if line is None else line.values
     recruitment = find_recruiters(
         table,
         left_out,
         roles,
-        line.values,
+        moments,
         spelling,
         report,
         seeds=seeds,
         duplicate_coupon=duplicate_coupon,
     )
     forest = recruitment.forest
-    if time_unit is None and date_format is None:
+    if line is not None and time_unit is None and date_format is None:
         parents = np.array(forest.parents)
         check_not_hours(table, roles, (line.values - line.values[parents])[parents >= 0], in_times)
-    doubt_sites(table, roles, forest, line.values, 14 * DAY if line.dated else 0, report)
+    doubt_sites(table, roles, forest, moments, 14 * DAY if line and line.dated else 0, report)
 
     in_degrees = decode_numbers(table, name := roles["degree"][0], spelling, report)
     cells = table.cells(name)
@@ -261,13 +270,14 @@ def read_study(
     spent = spent_coupons(left_out, failed, roles, recruitment, spelling, report)
     held = repair_coupons(held, missing, spent, forest, report)
 
-    repair_times(line, forest, report, **time_rules)
-    counts = np.column_stack([degrees, held])
-    if report.usable:
-        entries = separate(line, forest, counts, clock, report)
+    order, times, windows = np.array(forest.order), None, None
+    if line is not None:
+        repair_times(line, forest, report, **time_rules)
+        if report.usable:
+            counts = np.column_stack([degrees, held])
+            order, times, windows = separate(line, forest, counts, clock, report)
     report.stop_if_unusable(strict)
 
-    order = entries.order
     position = np.append(np.argsort(order), -1)
     with within_memory(label):
         traits = _traits(table, roles, replace(spelling, missing=declared), not left_out.rows)
@@ -275,12 +285,12 @@ def read_study(
         [report.ids[person] for person in order],
         position[np.array(forest.parents)[order]],
         degrees[order],
-        entries.times,
+        times,
         held[order],
         traits=traits.iloc[order],
         repairs=report.repairs(position),
-        time_windows=entries.windows,
-        time_unit=clock.unit if recorded.in_days else time_unit or "time unit",
+        time_windows=windows,
+        time_unit=unit,
         label=label,
         columns={role: ", ".join(names) for role, names in roles.items()},
         notes=report.notes(),

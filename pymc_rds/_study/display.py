@@ -18,12 +18,15 @@ class Shown(Protocol):
 
     degrees: NDArray[np.int64]
     coupons: NDArray[np.int64]
-    time_windows: NDArray[np.float64]
     time_unit: str
     label: str
 
     @property
     def n(self) -> int: ...
+    @property
+    def has_times(self) -> bool: ...
+    @property
+    def time_windows(self) -> NDArray[np.float64]: ...
     @property
     def is_seed(self) -> NDArray[np.bool_]: ...
     @property
@@ -81,6 +84,8 @@ def as_html(study: Shown) -> str:
 
 
 def _duration(study: Shown) -> str:
+    if not study.has_times:
+        return "no times"
     return counted(study.time_windows.max() - study.time_windows.min(), study.time_unit)
 
 

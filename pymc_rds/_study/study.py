@@ -18,6 +18,12 @@ if TYPE_CHECKING:
 MAX_PEOPLE = 32_000  # People are numbered in 16 bits.
 MAX_COUNT = 10**12  # The sum of everyone's degrees then fits 64 bits.
 REPAIR_COLUMNS = ("id", "kind", "before", "after")
+WITHOUT_TIMES = (
+    "The model learns from the waits between recruitments, so it cannot use a study without "
+    "times, and the order of the rows is not enough. Prevalence can still be estimated: run "
+    "`pymc-rds prevalence FILE TRAIT...`, or read the file with require_times=False and give the "
+    "study to rds.prevalence."
+)
 
 
 class StudyError(ValueError):
@@ -79,7 +85,8 @@ class Study:
     degrees
         Each person's number of edges in the population (d), recruitment edges included.
     times
-        Times of entry (t), which must not decrease.
+        Times of entry (t), which must not decrease. None makes a study without times, which
+        serves for `prevalence` but for no model. Its order only puts recruiters before recruits.
     coupons
         How many coupons each person was given, or one count for all.
     traits
@@ -116,9 +123,7 @@ class Study:
     ids: NDArray[np.object_]
     recruiters: NDArray[np.int64]
     degrees: NDArray[np.int64]
-    times: NDArray[np.float64]
     coupons: NDArray[np.int64]
-    time_windows: NDArray[np.float64]
     time_unit: str
     label: str
     notes: tuple[str, ...] = ()  # Also for a pickled study that has none.
@@ -131,7 +136,7 @@ class Study:
         ids: Any,
         recruiters: ArrayLike,
         degrees: ArrayLike,
-        times: ArrayLike,
+        times: ArrayLike | None,
         coupons: ArrayLike = 3,
         *,
         traits: pd.DataFrame | None = None,
@@ -154,8 +159,15 @@ class Study:
                 "coupons": given,
             }.items()
         }
-        entries = _numbers("times", times, (n,))
-        windows = np.column_stack([entries, entries]) if time_windows is None else time_windows
+        entries = windows = None
+        if times is not None:
+            entries = _numbers("times", times, (n,))
+            exact = np.column_stack([entries, entries])
+            windows = _numbers(
+                "time_windows", exact if time_windows is None else time_windows, (n, 2)
+            )
+        elif time_windows is not None:
+            raise StudyError("time_windows were given without times. Give both, or neither.")
         if traits is not None and len(traits) != n:
             raise StudyError(f"traits must have a row for each of {n} people, not {len(traits)}.")
         _refuse(
@@ -166,7 +178,7 @@ class Study:
                 )
                 for name, values in counts.items()
             }
-            | {"A time is missing or infinite": ~np.isfinite(entries)},
+            | ({} if entries is None else {"A time is missing or infinite": ~np.isfinite(entries)}),
         )
         index = pd.Index(names, name="id")
         state = {name: values.astype(np.int64) for name, values in counts.items()}
@@ -175,7 +187,7 @@ class Study:
                 state,
                 ids=names,
                 times=entries,
-                time_windows=_numbers("time_windows", windows, (n, 2)),
+                time_windows=windows,
                 time_unit=time_unit,
                 label=label,
                 notes=(notes,) if isinstance(notes, str) else tuple(map(str, notes)),
@@ -192,16 +204,17 @@ class Study:
 
     def _validate(self) -> None:
         misplaced = (self.recruiters < -1) | (self.recruiters >= np.arange(self.n))
-        start, end = self.time_windows.T
         faults = {
             "An id is used more than once": pd.Index(self.ids).duplicated(keep=False),
             "A recruiter is neither -1 nor the index of an earlier person": misplaced,
             "A degree is negative": self.degrees < 0,
-            "A time is earlier than the one before": np.diff(self.times, prepend=-np.inf) < 0,
-            "A time is not inside a finite window": ~(
-                (start <= self.times) & (self.times <= end) & np.isfinite(start) & np.isfinite(end)
-            ),
         }
+        if self.has_times:
+            times, (start, end) = self.times, self.time_windows.T
+            faults["A time is earlier than the one before"] = np.diff(times, prepend=-np.inf) < 0
+            faults["A time is not inside a finite window"] = ~(
+                (start <= times) & (times <= end) & np.isfinite(start) & np.isfinite(end)
+            )
         if not misplaced.any():
             too_small = (self.free_ends < 0) & (self.degrees >= 0)
             faults["A degree is below the person's number of recruitment edges"] = too_small
@@ -236,6 +249,42 @@ class Study:
     def n(self) -> int:
         """The number of respondents."""
         return len(self.ids)
+
+    @property
+    def has_times(self) -> bool:
+        """Whether times of entry were recorded. Without them, only prevalence can be estimated."""
+        return vars(self)["times"] is not None
+
+    def require_times(self) -> None:
+        """Raise a `StudyError` if the study has no times, as all that depends on them does."""
+        if not self.has_times:
+            raise StudyError(f"This study has no times of entry. {WITHOUT_TIMES}")
+
+    @property
+    def times(self) -> NDArray[np.float64]:
+        """Each person's time of entry."""
+        self.require_times()
+        return vars(self)["times"]
+
+    @property
+    def time_windows(self) -> NDArray[np.float64]:
+        """The start and the end of the interval in which each true time lies."""
+        self.require_times()
+        return vars(self)["time_windows"]
+
+    @property
+    def reported_degrees(self) -> NDArray[np.float64]:
+        """Each degree as the person gave it, or NaN if they gave none.
+
+        It differs from ``degrees`` where a degree was filled in, rounded, capped or raised.
+        """
+        reported = self.degrees.astype(np.float64)
+        position = {name: person for person, name in enumerate(self.ids)}
+        # One degree may be changed several times, and the first change holds the answer.
+        for name, kind, before in self._repairs[["id", "kind", "before"]].to_numpy()[::-1]:
+            if str(kind).startswith("degree_") and str(name) in position:
+                reported[position[str(name)]] = np.nan if kind == "degree_imputed" else before
+        return reported
 
     @property
     def traits(self) -> pd.DataFrame:
@@ -283,6 +332,7 @@ class Study:
         It is the person's own index if they were given none, and ``n - 1`` if they never
         used them up.
         """
+        self.require_times()
         last = np.arange(self.n)
         np.maximum.at(last, self.recruiters[~self.is_seed], np.flatnonzero(~self.is_seed))
         return np.where(self.n_recruits < self.coupons, self.n - 1, last)

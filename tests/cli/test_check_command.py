@@ -69,7 +69,7 @@ def test_control_codes_do_not_reach_the_terminal(tmp_path, capsys):
 def test_flags_match_the_keywords(tmp_path):
     parser = argparse.ArgumentParser()
     add_reading_flags(parser)
-    keywords = set(inspect.signature(rds.read_study).parameters) - {"source"}
+    keywords = set(inspect.signature(rds.read_study).parameters) - {"source", "require_times"}
     assert set(vars(parser.parse_args([]))) == keywords
 
     flags = "--coupons 4 --skip-weekends --breaks 2024-03-06/2024-03-08,thu --missing-codes 1200,7"
@@ -103,3 +103,8 @@ def test_starts_without_the_sampler_and_fails_without_a_traceback(tmp_path):
     assert lines == ["status 0", "status 0", "status 1", "imported ['pandas']"]
     assert result.stderr.startswith("pymc-rds: error: ")
     assert "Traceback" not in result.stderr
+
+
+def test_a_survey_without_times_is_sent_to_prevalence(tmp_path, capsys):
+    assert main(["check", str(written(tmp_path, survey(date=None).to_csv(index=False)))]) == 1
+    assert "pymc-rds prevalence FILE TRAIT..." in capsys.readouterr().err

@@ -1,0 +1,74 @@
+"""A survey without times, which is read for prevalence."""
+
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+from field import LINKS, assert_same, by_id, by_recruiter, read, recruiter_of, refusal, survey
+
+import pymc_rds as rds
+
+JAZZ = Path(__file__).parents[3] / "shared" / "data" / "nyjazz.rdsat"
+
+
+@pytest.mark.parametrize("make", [survey, by_recruiter])
+def test_rows_keep_their_order_but_for_recruiters(make):
+    frame = make(date=None, age=[21, 22, 23, 24, 25, 26]).iloc[[1, 5, 4, 3, 2, 0]]
+    study = rds.read_study(frame, require_times=False)
+    assert not study.has_times
+    assert study.ids.tolist() == ["2", "1", "3", "6", "5", "4"]
+    assert study.traits["age"].tolist() == [22, 21, 23, 26, 25, 24]
+    assert recruiter_of(study) == LINKS
+    assert "no times" in repr(study)
+    assert "no times" in study._repr_html_()
+    assert not pickle.loads(pickle.dumps(study)).has_times
+
+
+def test_times_are_used_where_they_exist():
+    assert_same(rds.read_study(survey(), require_times=False), rds.read_study(survey()))
+    assert "no column 'day'" in refusal(survey(), time="day", require_times=False)
+
+
+def test_the_default_refuses_and_says_what_can_be_done():
+    assert "require_times=False and give the study to rds.prevalence" in refusal(survey(date=None))
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        lambda study: study.times,
+        lambda study: study.time_windows,
+        lambda study: study.last_active,
+        rds.Study.episodes,
+        rds.Study.coupon_matrix,
+        rds.Study.require_times,
+    ],
+)
+def test_nothing_gives_a_time(use):
+    with pytest.raises(rds.StudyError, match="no times of entry"):
+        use(rds.Study("ABC", [-1, 0, 0], [3, 2, 2], None))
+
+
+def test_a_coupon_issued_twice_is_settled_by_row():
+    frame = survey(date=None, coupon2=[102, 102, 302, 402, 502, 602])
+    assert "choose by row" in refusal(frame, require_times=False)
+    for rule, owner in [("earliest", "1"), ("latest", "2")]:
+        assert recruiter_of(read(frame, require_times=False, duplicate_coupon=rule))["5"] == owner
+
+
+def test_degrees_as_reported():
+    frame = survey(degree=[0.6, 999, None, 500.4, 3, 7])
+    study = read(frame, missing_codes=[999], max_degree=100)
+    np.testing.assert_array_equal(study.reported_degrees, [0.6, np.nan, np.nan, 500.4, 3, 7])
+    assert by_id(study, study.degrees) == {"1": 2, "2": 5, "3": 5, "4": 100, "5": 3, "6": 7}
+
+
+@pytest.mark.skipif(not JAZZ.exists(), reason="The jazz musicians' study is not at hand.")
+def test_the_jazz_musicians():
+    with pytest.warns(rds.RepairWarning, match="21 x missing degree"):
+        study = rds.read_study(JAZZ, require_times=False)
+    assert (study.n, study.is_seed.sum(), np.isnan(study.reported_degrees).sum()) == (264, 13, 21)
+    assert study.traits["Gender(MF)"].value_counts().to_dict() == {1: 191, 2: 68}
+    assert study.traits[["Union(yn)", "Airplay(yn)"]].isna().sum().tolist() == [1, 11]
+    assert study.traits["Age"].min() > 0
