@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .report import Report
+from .findings import Findings
 
 _BLANKS = {"", ".", "-", "?", "na", "n/a", "n.a.", "<na>", "nan", "nat", "null", "none"}
 UNSAVED = "#UNSAVED!"  # Stands for a formula whose value the workbook does not hold.
@@ -58,7 +58,7 @@ def is_error(word: str) -> bool:
     return word.casefold() in _NOT_AVAILABLE or bool(_ERROR.fullmatch(word))
 
 
-def codes(cells: Sequence[Any], name: str = "", report: Report | None = None) -> list[str]:
+def codes(cells: Sequence[Any], name: str = "", findings: Findings | None = None) -> list[str]:
     """Ids or coupon codes as text, without what a spreadsheet added to them."""
     words = [text(cell) for cell in cells]
     dotted = any(_FRACTION.fullmatch(word) for word in words)  # 1.0 beside 1.1 is a lineage.
@@ -79,8 +79,8 @@ def codes(cells: Sequence[Any], name: str = "", report: Report | None = None) ->
                 words[person] = f"{number:f}"
             else:
                 rounded.append(person)
-    if report is not None:
-        report.problem(
+    if findings is not None:
+        findings.problem(
             f"Long codes in {name!r} were stored as numbers and have lost digits",
             rounded,
             "Export the column as text, or load it with dtype=str.",
@@ -157,8 +157,8 @@ def _number(word: str, mark: str | None) -> float:
     return value if math.isfinite(value) else math.nan
 
 
-def report_unsure(people: list[int], cells: Sequence[Any], name: str, report: Report) -> None:
-    report.problem(
+def refuse_unsure(people: list[int], cells: Sequence[Any], name: str, findings: Findings) -> None:
+    findings.problem(
         f"A mark in {name!r} could separate decimals or thousands",
         people,
         'Name the decimal mark with decimal="." or decimal=",".',

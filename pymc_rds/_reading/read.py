@@ -13,28 +13,34 @@ import pandas as pd
 from .._study.display import counted
 from .._study.study import Study, StudyError, check_size
 from .cells import Spelling, codes, loose, text, trait
-from .clock import Clock
-from .columns import find_roles
-from .counts import check_coupon_counts, doubt_codes, read_counts, repair_coupons, repair_degrees
-from .dates import DAY, time_zone
-from .equal_times import separate
-from .figures import check_date_format
-from .files import open_table
-from .interviews import doubt_interviews, spent_coupons
-from .labels import decode_links, decode_numbers
-from .layouts import doubt_unfinished, recognise, without_repeats
-from .limits import within_memory
-from .links import check_ids
+from .findings import Findings
+from .formats.files import open_table
+from .formats.limits import within_memory
+from .formats.workbooks import check_formulas
+from .links.matching import check_ids
+from .links.recruitment import find_recruiters
+from .links.sites import doubt_sites, refuse_shared_codes
 from .options import as_list, check_choices, check_count
-from .recorded import read_times
-from .recruitment import find_recruiters
-from .report import Report
-from .rows import conditions, doubt_left_out, select
-from .sites import doubt_sites, refuse_shared_codes
+from .survey.counts import (
+    check_coupon_counts,
+    doubt_codes,
+    read_counts,
+    repair_coupons,
+    repair_degrees,
+)
+from .survey.exports import doubt_unfinished, recognise, without_repeats
+from .survey.interviews import doubt_interviews, spent_coupons
+from .survey.labels import decode_links, decode_numbers
+from .survey.roles import find_roles
+from .survey.rows import conditions, doubt_left_out, select
 from .table import Table
-from .times import as_timeline, repair_times
-from .workbooks import check_formulas
-from .wrong_clock import check_not_hours
+from .times.clock import Clock
+from .times.dates import DAY, time_zone
+from .times.equal_times import separate
+from .times.numeric_dates import check_date_format
+from .times.recorded import read_times
+from .times.timeline import as_timeline, repair_times
+from .times.wrong_clock import check_not_hours
 
 
 def read_study(
@@ -219,18 +225,18 @@ def read_study(
     table, left_out = without_repeats(table.only(kept), roles), table.only(~kept)
     if not kept.all():
         table.remarks.append(f"The choice of rows left out {counted((~kept).sum(), 'row')}.")
-    report = _check_rows(table, roles, spelling, label)
+    findings = _check_rows(table, roles, spelling, label)
 
     line, unit = None, time_unit or "time unit"
     if "time" in roles:
         in_times = replace(spelling, missing=listed | (declared - {"0"}))
         for name in roles["time"]:
-            in_times = decode_numbers(table, name, in_times, report, counts=False)
+            in_times = decode_numbers(table, name, in_times, findings, counts=False)
         recorded = read_times(
             table,
             roles["time"],
             in_times,
-            report,
+            findings,
             dayfirst=dayfirst,
             date_format=date_format,
             zone=zone,
@@ -248,7 +254,7 @@ def read_study(
         roles,
         moments,
         spelling,
-        report,
+        findings,
         seeds=seeds,
         duplicate_coupon=duplicate_coupon,
     )
@@ -256,65 +262,65 @@ def read_study(
     if line is not None and time_unit is None and date_format is None:
         parents = np.array(forest.parents)
         check_not_hours(table, roles, (line.values - line.values[parents])[parents >= 0], in_times)
-    doubt_sites(table, roles, forest, moments, 14 * DAY if line and line.dated else 0, report)
+    doubt_sites(table, roles, forest, moments, 14 * DAY if line and line.dated else 0, findings)
 
-    in_degrees = decode_numbers(table, name := roles["degree"][0], spelling, report)
+    in_degrees = decode_numbers(table, name := roles["degree"][0], spelling, findings)
     cells = table.cells(name)
-    reported, missing = read_counts(cells, name, "degree", in_degrees, report)
+    reported, missing = read_counts(cells, name, "degree", in_degrees, findings)
     if missing_codes is None:
-        doubt_codes(reported, report)
-    degrees = repair_degrees(cells, reported, missing, forest, missing_degree, max_degree, report)
+        doubt_codes(reported, findings)
+    degrees = repair_degrees(cells, reported, missing, forest, missing_degree, max_degree, findings)
 
-    held, missing = _coupon_counts(table, roles, count, recruitment.n_issued, spelling, report)
+    held, missing = _coupon_counts(table, roles, count, recruitment.n_issued, spelling, findings)
     failed = [(name, ~rows[~kept]) for name, rows in met]
-    spent = spent_coupons(left_out, failed, roles, recruitment, spelling, report)
-    held = repair_coupons(held, missing, spent, forest, report)
+    spent = spent_coupons(left_out, failed, roles, recruitment, spelling, findings)
+    held = repair_coupons(held, missing, spent, forest, findings)
 
     order, times, windows = np.array(forest.order), None, None
     if line is not None:
-        repair_times(line, forest, report, **time_rules)
-        if report.usable:
+        repair_times(line, forest, findings, **time_rules)
+        if findings.usable:
             counts = np.column_stack([degrees, held])
-            order, times, windows = separate(line, forest, counts, clock, report)
-    report.stop_if_unusable(strict)
+            order, times, windows = separate(line, forest, counts, clock, findings)
+    findings.stop_if_unusable(strict)
 
     position = np.append(np.argsort(order), -1)
     with within_memory(label):
         traits = _traits(table, roles, replace(spelling, missing=declared), not left_out.rows)
     study = Study(
-        [report.ids[person] for person in order],
+        [findings.ids[person] for person in order],
         position[np.array(forest.parents)[order]],
         degrees[order],
         times,
         held[order],
         traits=traits.iloc[order],
-        repairs=report.repairs(position),
+        repairs=findings.repairs(position),
         time_windows=windows,
         time_unit=unit,
         label=label,
         columns={role: ", ".join(names) for role, names in roles.items()},
-        notes=report.notes(),
+        notes=findings.notes(),
     )
-    report.warn()
+    findings.warn()
     return study
 
 
 def _check_rows(
     table: Table, roles: dict[str, list[str]], spelling: Spelling, label: str
-) -> Report:
-    """Start the report with the ids, and with whether each row is one respondent."""
+) -> Findings:
+    """Start the findings with the ids, and with whether each row is one respondent."""
     check_size(n := len(table.rows))
-    report = Report([""] * n, table.rows, label)
-    report.doubts += table.doubts
-    report.remarks += table.remarks
-    report.ids = ids = codes(table.cells(roles["id"][0]), roles["id"][0], report)
-    check_formulas(table, roles, report)
-    doubt_unfinished(table, roles, report)
-    doubt_interviews(table, roles, spelling, report)
+    findings = Findings([""] * n, table.rows, label)
+    findings.doubts += table.doubts
+    findings.remarks += table.remarks
+    findings.ids = ids = codes(table.cells(roles["id"][0]), roles["id"][0], findings)
+    check_formulas(table, roles, findings)
+    doubt_unfinished(table, roles, findings)
+    doubt_interviews(table, roles, spelling, findings)
     named = codes(table.cells(roles["recruiter"][0])) if "recruiter" in roles else []
-    refuse_shared_codes(table, roles, [[name] for name in ids], named, "ids", report)
-    check_ids(ids, report)
-    return report
+    refuse_shared_codes(table, roles, [[name] for name in ids], named, "ids", findings)
+    check_ids(ids, findings)
+    return findings
 
 
 def _coupon_counts(
@@ -323,13 +329,13 @@ def _coupon_counts(
     count: int | None,
     n_issued: np.ndarray,
     spelling: Spelling,
-    report: Report,
+    findings: Findings,
 ) -> tuple[np.ndarray, np.ndarray]:
     """How many coupons each person was given, and for whom nothing says."""
     if "coupons" in roles:
-        spelling = decode_numbers(table, name := roles["coupons"][0], spelling, report)
-        check_coupon_counts(table.cells(name), name, spelling, report)
-        return read_counts(table.cells(name), name, "coupon count", spelling, report)
+        spelling = decode_numbers(table, name := roles["coupons"][0], spelling, findings)
+        check_coupon_counts(table.cells(name), name, spelling, findings)
+        return read_counts(table.cells(name), name, "coupon count", spelling, findings)
     if count is None and "issued_coupons" not in roles:
         count = table.coupons
     held = n_issued if count is None else np.full(len(n_issued), float(count))

@@ -11,8 +11,8 @@ import pandas as pd
 
 from .._study.study import StudyError
 from .cells import Spelling, text
+from .findings import Doubt
 from .names import header_score
-from .report import Doubt
 
 Row = tuple[int, list[Any]]  # Its number in the file, and its cells.
 HEADER_WITHIN = 50  # Rows that are not empty.

@@ -7,7 +7,7 @@ import re
 import numpy as np
 
 from .. import __version__
-from .._reading.report import KINDS
+from .._reading.findings import KINDS
 from .._results.fitted import Fitted, group
 from .._study.display import EQUAL_TIMES, counted, facts_of
 from .._study.study import Study

@@ -1,0 +1,1 @@
+"""Who recruited whom. `recruitment` leads, through `coupons`, `matching` and `seeds`."""

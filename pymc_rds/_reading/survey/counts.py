@@ -1,0 +1,162 @@
+"""Read degrees and coupon counts, and make them agree with who recruited whom."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+import numpy as np
+
+from ..._study.study import MAX_COUNT
+from ..cells import Spelling, refuse_unsure, text
+from ..findings import Findings
+from ..links.matching import Forest
+
+_MANY_COUPONS = 50
+_LIKELY_CODES = [
+    *(10**digits - k for digits in range(3, 10) for k in (1, 2, 3)),
+    *(int(digit * digits) for digit in "78" for digits in range(3, 7)),
+]
+
+
+def read_counts(
+    cells: list[Any], name: str, noun: str, spelling: Spelling, findings: Findings
+) -> tuple[np.ndarray, np.ndarray]:
+    """Numbers of 0 or more with NaN for the rest, and which of the rest are missing answers."""
+    words = [text(cell) for cell in cells]
+    missing = np.array([spelling.is_missing(word) for word in words])
+    values, unsure = spelling.numbers(
+        [None if gone else cell for cell, gone in zip(cells, missing, strict=True)], whole=True
+    )
+    refuse_unsure(unsure, cells, name, findings)
+    remedy = "Correct it, or if it means no answer, list it in missing_codes=..."
+    unreadable = np.flatnonzero(np.isnan(values) & ~missing)
+    findings.problem(f"A {noun} in {name!r} is not a number", unreadable, remedy, words)
+    findings.problem(f"A {noun} in {name!r} is negative", np.flatnonzero(values < 0), remedy, words)
+    values[values < 0] = values[unsure] = np.nan
+    return values, missing
+
+
+def doubt_codes(degrees: np.ndarray, findings: Findings) -> None:
+    """Point out degrees that questionnaires use for "don't know" and "refused"."""
+    likely = np.isin(degrees, _LIKELY_CODES)
+    short = np.isin(degrees, (98, 99))
+    if not (degrees[~likely & ~short] >= 90).any():  # Among larger answers, 99 is just a number.
+        likely |= short
+    if likely.any():
+        found = np.unique(degrees[likely]).astype(int).tolist()
+        findings.doubt(
+            "A degree may be a code for no answer, but was kept",
+            np.flatnonzero(likely),
+            f"If it is one, pass missing_codes={found}; if not, missing_codes=[].",
+        )
+
+
+def check_coupon_counts(
+    cells: list[Any], name: str, spelling: Spelling, findings: Findings
+) -> None:
+    """Stop at coupon codes in a column of counts, and point out a lone count that is too high."""
+    words = [text(cell) for cell in cells]
+    counts, _ = spelling.numbers(cells, whole=True)
+    counts[[spelling.is_missing(word) for word in words]] = np.nan
+    high = np.flatnonzero(counts > _MANY_COUPONS)
+    lists = [p for p, word in enumerate(words) if re.fullmatch(r"\w+([ ,;|/]+\w+)+", word)]
+    lists = [p for p in lists if not (counts[p] <= _MANY_COUPONS or spelling.is_missing(words[p]))]
+    values = np.unique(counts[high])
+    if len(lists) > 1 or (
+        len(values) > max(2, len(high) / 2) and 2 * len(high) > (counts > 0).sum()
+    ):
+        findings.problem(
+            f"The column {name!r} seems to hold coupon codes, not how many coupons were given",
+            (lists or high.tolist())[:3],
+            f"Pass issued_coupons={[name]} to count the codes, or give the count with coupons=...",
+            words,
+        )
+        findings.stop_if_unusable()
+    elif (counts <= _MANY_COUPONS).any():
+        findings.doubt(
+            "A coupon count is very high, but was kept",
+            high,
+            f"If it means no answer, pass missing_codes={[int(one) for one in values[:5]]}.",
+        )
+
+
+def repair_degrees(
+    cells: list[Any],
+    values: np.ndarray,
+    missing: np.ndarray,
+    forest: Forest,
+    fill: str | int,
+    cap: int | None,
+    findings: Findings,
+) -> np.ndarray:
+    least = forest.n_recruits + (np.array(forest.parents) >= 0)
+    known = ~np.isnan(values)
+    degrees = np.floor(values + 0.5)
+    for person in np.flatnonzero(known & (degrees != values)):
+        findings.repair("degree_rounded", person, float(values[person]), int(degrees[person]))
+    if cap is not None:
+        degrees = _bound(degrees, np.minimum(degrees, np.maximum(cap, least)), "capped", findings)
+    degrees = _bound(degrees, np.maximum(degrees, least), "raised", findings)
+    findings.problem(
+        f"A degree is above {MAX_COUNT:,}",
+        np.flatnonzero(degrees > MAX_COUNT),
+        "Correct it, or cap degrees with max_degree=...",
+        cells,
+    )
+    degrees = np.minimum(degrees, MAX_COUNT)
+
+    if fill == "error" or (fill == "median" and not known.any()):
+        findings.problem(
+            "The degree is missing",
+            np.flatnonzero(missing),
+            "Fill it in, or say how with missing_degree=...",
+        )
+    else:
+        if fill == "median":
+            fill = int(np.floor(np.median(degrees[known]) + 0.5))
+        usual = 0 if fill == "minimum" else min(int(fill), cap or MAX_COUNT)
+        for person in np.flatnonzero(missing):
+            degrees[person] = max(usual, least[person])
+            findings.repair("degree_imputed", person, _code(cells[person]), int(degrees[person]))
+    return degrees
+
+
+def _code(cell: Any) -> float | None:
+    """A missing answer's numeric code, if it had one."""
+    try:
+        return int(float(text(cell).replace(",", ".")))
+    except (ValueError, OverflowError):
+        return None
+
+
+def _bound(before: np.ndarray, after: np.ndarray, how: str, findings: Findings) -> np.ndarray:
+    for person in np.flatnonzero(np.abs(after - before) > 0):
+        findings.repair(f"degree_{how}", person, int(before[person]), int(after[person]))
+    return after
+
+
+def repair_coupons(
+    values: np.ndarray, missing: np.ndarray, spent: np.ndarray, forest: Forest, findings: Findings
+) -> np.ndarray:
+    """Each person's coupons, less those `spent` on people who are not in the study."""
+    recruits = forest.n_recruits
+    broken = (values % 1 > 0) | (values > MAX_COUNT)
+    findings.problem(
+        "A coupon count is not a plausible whole number",
+        np.flatnonzero(broken),
+        "Correct it. For columns of coupon codes, use issued_coupons=...",
+        values,
+    )
+    known = values[~np.isnan(values) & ~broken]
+    counts, uses = np.unique(known, return_counts=True)
+    usual = counts[::-1][uses[::-1].argmax()] if known.size else max((recruits + spent).max(), 1)
+    coupons = np.maximum(np.where(missing, usual, values), recruits)
+    for person in np.flatnonzero(missing):
+        findings.repair("coupons_assumed", person, None, int(coupons[person]))
+    for person in np.flatnonzero(values < recruits):
+        findings.repair("coupons_raised", person, int(values[person]), int(coupons[person]))
+    left = np.maximum(coupons - spent, recruits)
+    for person in np.flatnonzero(left < coupons):
+        findings.repair("coupons_spent", person, int(coupons[person]), int(left[person]))
+    return left

@@ -1,0 +1,117 @@
+"""Rows that are no interview: point them out, and count the coupons that they used."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..cells import Spelling, codes, is_blank, loose
+from ..findings import Findings
+from ..links.matching import Owners, is_nobody
+from ..links.recruitment import Recruitment, link_roles
+from ..links.sites import is_site_name, where_advice
+from ..names import short_key
+from ..table import Table
+
+_SCREENING = re.compile(r"el[ie]g[ií]|élig|screen|consent|enrol|exclu|includ", re.IGNORECASE)
+_ELIGIBLE = re.compile(r"(is|final)?([eé]l[ie]g[ií]\w*|elig|consent(ed)?|enroll?ed)")
+_NO = {"0", "n", "no", "f", "false", "não", "nao", "non", "nein", "\u043d\u0435\u0442"}
+_NO |= {"ineligible", "noteligible", "screenedout"}
+_NOT_REDEEMED = re.compile(r"(un|not ?)(redeem|used|return)|issued|expired|outstanding", re.I)
+
+
+def spent_coupons(
+    left_out: Table,
+    failed: list[tuple[str, NDArray[np.bool_]]],
+    roles: dict[str, list[str]],
+    recruitment: Recruitment,
+    spelling: Spelling,
+    findings: Findings,
+) -> NDArray[np.int64]:
+    """How many of each respondent's coupons were used by somebody who was left out.
+
+    `failed` has, for each condition, its column and which of those rows fail it.
+    """
+    spent = np.zeros(len(findings.ids), dtype=np.int64)
+    source, targets = link_roles(roles)
+    sources = codes(left_out.cells(source))
+    given = np.array([not is_nobody(code, spelling) for code in sources], dtype=bool)
+    came = ~left_out.lacks([*roles.get("time", []), *roles["degree"]], spelling)
+    elsewhere = np.zeros(len(sources), dtype=bool)
+    offered = [codes(left_out.cells(name)) for name in targets]
+    for name, rows in failed:
+        words = left_out.words(name)
+        if _SCREENING.search(" ".join([name, *set(words)])):
+            came |= rows & np.array([not is_blank(word) for word in words], dtype=bool)
+        elsewhere |= rows & np.array([bool(_NOT_REDEEMED.match(w)) for w in words], dtype=bool)
+        # Rows that recruit each other are another site, whose codes may equal ours.
+        theirs = {loose(column[row]) for column in offered for row in np.flatnonzero(rows)}
+        inside = rows & given & np.array([loose(code) in theirs for code in sources], dtype=bool)
+        if is_site_name(name) or 2 * inside.sum() > (rows & given).sum():
+            elsewhere |= rows if "recruiter" in roles and is_site_name(name) else inside
+    ids = codes(left_out.cells(roles["id"][0]))
+
+    owners = Owners((code, p) for p, row in enumerate(recruitment.offered) for code in row)
+    by_coupon = "recruiter" not in roles
+    used = set(map(loose, recruitment.sources)) if by_coupon else set()
+    seen = set(findings.ids)  # A further row of somebody who is counted already spends nothing.
+    for row in np.flatnonzero(given & came & ~elsewhere):
+        found = owners.of(sources[row])
+        if len(found) == 1 and loose(sources[row]) not in used:
+            if by_coupon:
+                used.add(loose(sources[row]))
+            elif ids[row] and ids[row] in seen:
+                continue
+            seen.add(ids[row])
+            spent[found[0]] += 1
+    return spent
+
+
+def doubt_interviews(
+    table: Table, roles: dict[str, list[str]], spelling: Spelling, findings: Findings
+) -> None:
+    """Point out rows that look like someone screened out, or like a coupon nobody redeemed."""
+    used = {name for names in roles.values() for name in names}
+    others = [name for name in table.frame if name not in used]
+    cause = "A row may be no interview, but was kept as a respondent: "
+    told: set[int] = set()
+    for name in others:
+        if _ELIGIBLE.fullmatch(short_key(name)):
+            words = table.words(name)
+            no = _NO | ({"2"} if set(map(loose, words)) <= {"1", "2"} else set())
+            people = [person for person, word in enumerate(words) if loose(word) in no]
+            if yes := Counter(word for word in words if word and loose(word) not in no):
+                advice = where_advice(name, yes.most_common(1)[0][0])
+                remedy = f"To leave such rows out, pass {advice}."
+                findings.doubt(f"{cause}{name!r} says no", people, remedy)
+                told.update(people)
+
+    degree = roles["degree"][0]
+    silent = table.lacks([degree], spelling)
+    silent[list(told)] = False
+    if not silent.any():
+        return
+    empty = table.lacks(roles["time"], spelling) if "time" in roles else np.zeros_like(silent)
+    share = np.zeros(len(silent))  # Of the other answers that a respondent usually gives.
+    if len(sample := others[:: len(others) // 50 + 1]) >= 3 and not silent.all():
+        answers = np.sum([~table.lacks([name], spelling) for name in sample], axis=0)
+        usual = np.median(answers[~silent])
+        share = answers / max(usual, 1)
+        empty |= answers < usual / 2
+    no_coupons = table.lacks(roles.get("issued_coupons", []), spelling)
+    if no_coupons[~silent].sum() < (~silent).sum() / 200:
+        empty |= no_coupons & (share < 1)
+    remedy = f'To leave out all rows without a degree, pass where="{degree}!=".'
+    for name in others if (~silent).sum() > 5 else []:
+        if 2 <= table.n_values(name) <= 5:  # A column that parts exactly these rows from the rest.
+            answered = np.array(table.words(name), dtype=object)
+            if len(rest := set(answered[~silent])) == 1 and not rest & {"", *answered[silent]}:
+                empty |= silent
+                remedy = f"To leave such rows out, pass {where_advice(name, rest.pop())}."
+                break
+    findings.doubt(
+        f"{cause}it has no degree and little else", np.flatnonzero(silent & empty), remedy
+    )

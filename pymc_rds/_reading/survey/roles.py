@@ -1,0 +1,131 @@
+"""Find the column for each role, by keyword or by the names that the field's tools use."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+from ..._study.study import WITHOUT_TIMES, StudyError
+from ..cells import Spelling
+from ..names import USUAL, header_score, key, short_key
+from ..table import Table
+from ..times.hours import are_hours
+
+_LISTED = 60  # Columns named in a message.
+_NEEDED = {
+    "id": "No column of ids was recognised. Name it with id=...",
+    "degree": "No column of degrees (network sizes) was recognised. Name it with degree=...",
+    "time": (
+        "No column of interview times or dates was recognised. Add the column, or name it with "
+        f"time=... {WITHOUT_TIMES}"
+    ),
+}
+
+
+def listing(names: list[str]) -> str:
+    if len(names) <= _LISTED:
+        return f"The columns are {names}."
+    first, last = names[: _LISTED - 10], names[-10:]
+    return f"The columns are {first} and {len(names) - len(first):,} more, which end with {last}."
+
+
+def find_roles(
+    table: Table, given: dict[str, list[str]], need_count: bool, need_time: bool
+) -> dict[str, list[str]]:
+    """The columns of each role that has any. `given` holds the user's keywords."""
+    names = list(table.frame.columns)
+    problems: list[str] = []
+    asked = {role: _listed(value) for role, value in table.roles.items()} | given
+    if "recruiter" in given and "own_coupon" not in given:
+        asked.pop("own_coupon", None)
+    if "own_coupon" in given and "recruiter" not in given:
+        asked.pop("recruiter", None)
+    roles = {role: _named(role, wanted, names, problems) for role, wanted in asked.items()}
+    taken = {name for found in roles.values() for name in found}
+
+    unused = {"own_coupon": "recruiter" in asked, "recruiter": "own_coupon" in asked}
+    unused["coupons"] = not need_count or "issued_coupons" in given
+    for role in USUAL:
+        if role in given or unused.get(role) or (role in asked and role != "time"):
+            continue
+        found = _usual(role, [name for name in names if name not in taken], table)
+        if role in asked:  # The file names its dates, and a time of day may stand beside them.
+            roles[role] += [name for name in found if _is_clock(table, name)][:1]
+            continue
+        if role == "time" and len(found) == 2 and sum(_is_clock(table, n) for n in found) == 1:
+            found.sort(key=lambda name: _is_clock(table, name))
+        elif role != "issued_coupons" and len(found) > 1:
+            problems.append(
+                f"The {role} column could be {' or '.join(map(repr, found))}. "
+                f"Choose one with {role}=..."
+                + (" A date and a time of day are read with time=[date,time]." * (role == "time"))
+            )
+        if found:
+            roles[role] = found
+
+    for role, message in _NEEDED.items():
+        if role == "time" and not need_time:
+            continue
+        if role not in roles and (used := _usual(role, sorted(taken), table)):
+            other = next(other for other in roles if used[0] in roles[other])
+            problems.append(
+                f"The column {used[0]!r} is taken by {other}=..., so none is left for {role}. To "
+                f"use it for both, pass {role}={used[0]!r} too."
+            )
+        elif role not in roles:
+            problems.append(message)
+    if "recruiter" not in roles and not {"own_coupon", "issued_coupons"} <= roles.keys():
+        problems.append(
+            "Nothing says who recruited whom. Name the recruiter's id with recruiter=..., "
+            "or the coupon codes with own_coupon=... and issued_coupons=..."
+        )
+    if "recruiter" in roles and "issued_coupons" not in roles:
+        roles.pop("own_coupon", None)
+    if problems:
+        # Without a header, the first row is somebody's answers.
+        is_header = table.typed or not any(re.fullmatch(r"[-\d.,/: ]+", name) for name in names)
+        columns = listing(names)
+        if not is_header and header_score(names, []) < 2:
+            columns = "The first row does not look like a header. Add one that names the columns."
+        lines = ["The columns are not clear:", *problems, *map(str, table.doubts)]
+        raise StudyError("\n- ".join(lines) + f"\n{columns}")
+    return {role: roles[role] for role in USUAL if role in roles}
+
+
+def _usual(role: str, names: list[str], table: Table) -> list[str]:
+    """The columns with a usual name for a role, or else the one that the software provides."""
+    found = [name for name in names if re.fullmatch(USUAL[role], key(name))]
+    if found in ([], ["_id"]):
+        grouped = [name for name in names if re.fullmatch(USUAL[role], short_key(name))]
+        found = grouped if not found or "recruiter" in map(short_key, names) else found
+    if len(found) > 1 and "_id" in found:  # KoboToolbox's own number for the submission.
+        found.remove("_id")
+    return found or [name for name in names if name == table.fallbacks.get(role)]
+
+
+def _listed(value: Any) -> list[str]:
+    return [value] if isinstance(value, str) else list(value)
+
+
+def _named(role: str, wanted: list[str], names: list[str], problems: list[str]) -> list[str]:
+    several = {"issued_coupons": len(names), "time": 2}.get(role, 1)
+    if several > 1 and len(wanted) == 1 and wanted[0] not in names:
+        wanted = wanted[0].split(",")
+    if len(wanted) > several or len(set(wanted)) < len(wanted):
+        problems.append(f"Too many columns are named for {role}: {wanted}.")
+    found = []
+    for name in wanted:
+        alike = [other for other in names if key(other) == key(name)]
+        alike = alike or [other for other in names if short_key(other) == key(name)]
+        repeated = any(other.startswith(f"{name} (column ") for other in alike)
+        matches = [name] if name in names and not repeated else alike
+        if len(matches) > 1:
+            problems.append(f"The {role} column {name!r} could be any of {matches}. Rename one.")
+        elif not matches:
+            problems.append(f"There is no column {name!r}, which was named for {role}.")
+        found += matches[:1]
+    return found
+
+
+def _is_clock(table: Table, name: str) -> bool:
+    return are_hours(table.cells(name), Spelling(None, ".", frozenset()), figures=False)

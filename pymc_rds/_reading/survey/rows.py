@@ -1,0 +1,122 @@
+"""Choose rows by the conditions of ``where=``."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Mapping
+from difflib import SequenceMatcher
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._study.study import StudyError, check_size
+from ..cells import Spelling, codes, loose, text
+from ..findings import Doubt, Findings
+from ..names import key, short_key
+from ..options import as_list
+from ..table import Table
+from .roles import listing
+
+
+class Condition(NamedTuple):
+    column: str
+    values: list[Any]
+    wanted: bool = True  # False keeps the rows that have none of the values.
+
+
+def conditions(where: Any) -> list[Condition]:
+    """``where=`` as a mapping, or as text such as ``"site=east,west"`` and ``"date!="``."""
+    if isinstance(where, Mapping):
+        pairs = where.items()
+        return [Condition(text(name), [None] if v is None else as_list(v)) for name, v in pairs]
+    found = []
+    for item in as_list(where):
+        if not (isinstance(item, str) and (match := re.fullmatch(r"(.+?)(!=|==?)(.*)", item))):
+            raise StudyError(
+                f'A condition names a column and a value, as in where={{"site": "east"}}, '
+                f"but this is {item!r}."
+            )
+        values = [match[3], *match[3].split(",")] if "," in match[3] else [match[3]]
+        found.append(Condition(match[1].strip(), values, match[2] != "!="))
+    return found
+
+
+def _spelling(value: Any) -> str:
+    word = text(value).removesuffix(" 00:00:00")
+    word = "" if word.casefold() in ("", "na", "nan", ".") else loose(word)
+    return {"true": "1", "false": "0"}.get(word, word)
+
+
+def select(table: Table, where: list[Condition]) -> list[tuple[str, NDArray[np.bool_]]]:
+    """For each condition, its column and the rows that meet it."""
+    met = []
+    check_size(min(len(table.rows), 1))
+    for column, values, wanted in where:
+        names = [name for name in table.frame if key(name) == key(column)]
+        names = [column] if column in names else names
+        names = names or [name for name in table.frame if short_key(name) == key(column)]
+        if len(names) != 1:
+            raise StudyError(
+                f"There is no single column {column!r}, which was named in where=... "
+                + listing(list(table.frame))
+            )
+        labels = table.words(names[0])
+        spelt = [list(map(_spelling, words)) for words in (labels, table.cells(names[0]))]
+        rows = np.zeros(len(labels), dtype=bool)
+        unseen = []
+        for value in values:  # By its label or, failing that, by its code.
+            found = [np.array(words, dtype=object) == _spelling(value) for words in spelt]
+            rows |= found[0] if found[0].any() else found[1]
+            if not (found[0].any() or found[1].any()) and _spelling(value):
+                unseen += [] if "," in text(value) and len(values) > 1 else [value]
+        if wanted and not rows.any():
+            seen = sorted(set(labels))
+            has = f" Its values are {seen}." if len(seen) <= 20 else ""
+            raise StudyError(f"No row has {names[0]!r} equal to {values}.{has} Correct where=...")
+        if unseen and not ("," in text(values[0]) and _spelling(values[0]) in spelt[0]):
+            table.doubts.append(
+                Doubt(f"No row has a value that was asked for in {names[0]!r}.", f"It is {unseen}.")
+            )
+        met.append((names[0], rows if wanted else ~rows))
+    if met and not np.all([rows for _, rows in met], axis=0).any():
+        raise StudyError("No row meets all the conditions. Correct where=...")
+    return met
+
+
+def doubt_left_out(
+    table: Table,
+    met: list[tuple[str, NDArray[np.bool_]]],
+    roles: dict[str, list[str]],
+    spelling: Spelling,
+) -> None:
+    """Point out interviews that fail one condition only by an empty or a misspelt cell."""
+    if not met:
+        return
+    findings = Findings(codes(table.cells(roles["id"][0])), table.rows)
+    close = np.sum([~rows for _, rows in met], axis=0) == 1
+    close &= ~table.lacks(roles["degree"], spelling)
+    for name, rows in met:
+        words = list(map(_spelling, table.words(name)))
+        kept = {words[row] for row in np.flatnonzero(rows)}
+        if name in roles["id"] or len(kept) > 20:
+            continue
+        rare = max(1, rows.sum() / 20)
+        odd = {
+            word
+            for word, count in Counter(words).items()
+            if not word or (count <= rare and any(_misspells(word, one) for one in kept))
+        }
+        findings.doubt(
+            f"An interview was left out only because its {name!r} is empty or seems misspelt",
+            [row for row in np.flatnonzero(close & ~rows).tolist() if words[row] in odd],
+            "If it belongs to the study, correct the cell or add its value to where=...",
+        )
+    table.doubts += findings.doubts
+
+
+def _misspells(word: str, other: str) -> bool:
+    if re.sub(r"\D", "", word) != re.sub(r"\D", "", other) or word.endswith(other):
+        return False  # Another number, or a negation.
+    return SequenceMatcher(None, word[:100], other[:100]).ratio() > 0.7 and len(other) > 4

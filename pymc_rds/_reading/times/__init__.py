@@ -1,0 +1,1 @@
+"""From a column of times to an order of entry: `recorded`, then `timeline`, then `equal_times`."""
