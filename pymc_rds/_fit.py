@@ -14,7 +14,7 @@ import pymc as pm
 
 from . import __version__
 from ._pymc import build_model
-from ._pymc.compat import HiddenName
+from ._pymc.compat import is_hidden
 from ._pymc.conjugate import conjugate_rates
 from ._pymc.structure import Structure
 from ._results.checks.screening import OneRateWarning, plain_misfits
@@ -61,8 +61,7 @@ def fit(
     """
     model = build_model(study, prior, rate_prior, hazard, evidence)
     # The hidden ones are among the sampler's statistics already, and are too large to hold twice.
-    hidden = {rv for rv in model.free_RVs if isinstance(model.rvs_to_values[rv].name, HiddenName)}
-    shown = [variable.name for variable in model.unobserved_RVs if variable not in hidden]
+    shown = [variable.name for variable in model.unobserved_RVs if not is_hidden(model, variable)]
     # Beside evidence, the coefficients' moves tune quickly. The NUTS of a hazard does not.
     tune = 200 if evidence is not None and hazard is None else 400
     options = {"draws": 1000, "tune": tune, "chains": 4, "cores": _cores(), "var_names": shown}

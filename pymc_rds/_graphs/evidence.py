@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -15,20 +14,22 @@ from .._kernels.view import CHANGE_ARGUMENTS
 from .._kernels.weights import Weights
 from .._study.likelihood import Ties
 from .._study.study import Study
+from .._terms.coefficients import Ranges
 from ..evidence import Evidence
 from ..evidence._term import EvidenceTerm, Likelihood
 
 
-class JointEvidence:
+class JointEvidence(Ranges):
     """Terms of evidence on one study. ``coefs`` has their coefficients, term after term.
 
     It remembers its last graph and answer, because steps ask about one graph many times.
     """
 
-    def __init__(self, terms: Sequence[EvidenceTerm], parts: Sequence[Likelihood]) -> None:
-        self.terms, self.parts = list(terms), list(parts)
-        self._bounds = [0, *accumulate(len(term._coefficients) for term in terms)]
-        self.n_coefs = self._bounds[-1]
+    def __init__(
+        self, study: Study, terms: Sequence[EvidenceTerm], parts: Sequence[Likelihood]
+    ) -> None:
+        super().__init__(terms, study)
+        self.study, self.terms, self.parts = study, list(terms), list(parts)
         self.matches = np.concatenate([part.matches for part in parts]).astype(np.int16)
         self._tallied: tuple[bytes | None, list[Any]] = None, []
         self._weighed: tuple[Any, float] = None, 0.0
@@ -40,7 +41,7 @@ class JointEvidence:
                 "evidence must be a term such as evidence.Enrolled(column, recall), or a sum of "
                 f"them, not a {type(evidence).__name__}."
             )
-        return cls.joined([cls([term], [term._effect(study)]) for term in evidence.terms])
+        return cls.joined([cls(study, [term], [term._effect(study)]) for term in evidence.terms])
 
     @classmethod
     def joined(cls, several: Sequence[JointEvidence]) -> JointEvidence:
@@ -49,7 +50,7 @@ class JointEvidence:
         for k, part in enumerate(parts):
             if any(part.arguments == other.arguments for other in parts[:k]):
                 raise ValueError(f"The answers of {terms[k]!r} would count twice. Remove one term.")
-        return cls(terms, parts)
+        return cls(several[0].study, terms, parts)
 
     def __getstate__(self) -> dict[str, Any]:
         # Addresses hold in one process only.
@@ -60,17 +61,7 @@ class JointEvidence:
 
     def split(self, coefs: Sequence[float]) -> Iterator[tuple[Likelihood, Sequence[float]]]:
         """Each term's likelihood, with its coefficients."""
-        return zip(self.parts, (coefs[a:b] for a, b in pairwise(self._bounds)), strict=True)
-
-    def allows(self, coefs: Sequence[float]) -> bool:
-        """Whether each coefficient is in its range."""
-        return not any(part.fault(own) for part, own in self.split(coefs))
-
-    def require(self, coefs: Sequence[float]) -> None:
-        """Raise unless each coefficient is in its range."""
-        for term, (part, own) in zip(self.terms, self.split(coefs), strict=True):
-            if fault := part.fault(own):
-                raise ValueError(f"In {term!r}, the {fault}. Give it a prior that stays in range.")
+        return zip(self.parts, (coefs[a:b] for a, b in self._spans), strict=True)
 
     def log_likelihood(self, ties: Ties, coefs: Sequence[float]) -> float:
         """The log chance of the answers, given all the hidden ties."""

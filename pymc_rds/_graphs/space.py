@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,7 @@ from .._kernels.weights import Weights
 from .._study.likelihood import Ties, recruitment_edges
 from .._study.study import Study, StudyError
 from .._study.tree import DISTANCES, REACH, capped_free_ends
-from .._terms.base import in_words
+from .._terms.coefficients import Ranges
 from ..priors import Custom, Known, Prior, Uniform
 from ..priors._consistency import check_effect
 from ..priors._known import constraints
@@ -27,7 +26,7 @@ from ..priors._known import constraints
 MAX_STUBS = 50_000_000
 
 
-class GraphSpace:
+class GraphSpace(Ranges):
     """Everything about a study and a prior that no move changes.
 
     A graph leaves the kernels as a *value*: an int16 array of ``shape`` that lists the known ties,
@@ -51,10 +50,7 @@ class GraphSpace:
                 "The prior has DegreeAware twice; default() and Population each hold it. "
                 "Remove one."
             )
-        limits = [term._limits(study) for term in self.terms]
-        self._limits = [(t, one) for t, own in zip(self.terms, limits, strict=True) for one in own]
-        self._spans = list(pairwise([0, *accumulate(map(len, limits))]))
-        self.n_coefs = len(self._limits)
+        super().__init__(self.terms, study)
 
         self.known, self._non_ties = constraints(study, self.effects)
         taken = np.bincount(self.known.ravel(), minlength=study.n)
@@ -79,20 +75,6 @@ class GraphSpace:
     def __getstate__(self) -> dict[str, Any]:
         # Addresses hold in one process only.
         return {key: value for key, value in vars(self).items() if key != "_calls"}
-
-    def allows(self, coefs: Sequence[float]) -> bool:
-        """Whether each coefficient is in its term's range."""
-        pairs = zip(self._limits, coefs, strict=True)
-        return all(limit.low < coef < limit.high for (_, limit), coef in pairs)
-
-    def require(self, coefs: Sequence[float]) -> None:
-        """Raise unless each coefficient is in its term's range."""
-        for (term, (name, low, high)), coef in zip(self._limits, coefs, strict=True):
-            if not low < coef < high:
-                raise ValueError(
-                    f"The {name} of {term!r} must be {in_words(low, high)}, but is {coef:g}. "
-                    "Give it a prior that stays in that range, as pm.Truncated does."
-                )
 
     def weights(self, coefs: Sequence[float]) -> Weights:
         """The prior at these coefficients."""

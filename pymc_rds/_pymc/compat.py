@@ -1,5 +1,6 @@
 """Every use of PyMC's internals, with its reason, and what differs between its versions.
 
+The few that terms need, below this layer, are in `_terms/compat.py`.
 No other module imports from PyMC's subpackages, which ruff checks, or looks at its callers.
 docs/development/architecture.md names, for each use, the test that reaches it through PyMC itself.
 """
@@ -34,6 +35,8 @@ from pytensor.tensor.sharedvar import TensorSharedVariable
 from rich.progress import TextColumn
 from rich.table import Column
 
+from .._terms.compat import is_distribution, is_random
+
 # What PyMC's guides to writing a distribution or a step use, though `pymc` does not export it.
 __all__ = [
     "Competence",
@@ -41,6 +44,8 @@ __all__ = [
     "Transform",
     "check_parameters",
     "get_value_vars_from_user_vars",
+    "is_distribution",
+    "is_random",
 ]
 
 # Variables
@@ -60,16 +65,6 @@ def register_op(op: RandomVariable, name: str, *params: Any, **options: Any) -> 
 
     Bound.rv_op = op
     return Bound(name, *params, **options)
-
-
-def is_random(variable: Any) -> bool:
-    """Whether a variable is drawn from a distribution. Their Ops share no public base."""
-    return hasattr(getattr(getattr(variable, "owner", None), "op", None), "ndim_supp")
-
-
-def is_distribution(value: Any) -> bool:
-    """Whether a value was made by ``pm.<Distribution>.dist``."""
-    return is_random(value) and not value.name
 
 
 def repeated(variable: TensorVariable, times: int) -> TensorVariable:
@@ -176,6 +171,11 @@ class HiddenName(str):
 
     def split(self, sep: Any = None, maxsplit: Any = -1) -> list[str]:
         return self._asked(sep).split(sep, maxsplit)
+
+
+def is_hidden(model: pm.Model, variable: TensorVariable) -> bool:
+    """Whether the posterior group leaves a variable out."""
+    return isinstance(getattr(model.rvs_to_values.get(variable), "name", None), HiddenName)
 
 
 class GraphName(HiddenName):

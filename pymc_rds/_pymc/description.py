@@ -18,14 +18,16 @@ from pytensor.tensor import TensorVariable
 from pytensor.tensor.basic import MakeVector
 
 from .._terms.base import StoredTerm, Term
-from .._terms.printing import shown, shown_distribution, unwrapped
+from .._terms.compat import unwrapped
+from .._terms.printing import shown, shown_distribution
 from .._terms.record import Record, StoredRates
 from ..hazards._design import TermDesign
 from ..hazards._term import shown_numbers
-from .compat import HiddenName, LateData, is_distribution, is_random, set_aside_prior_draws
+from .compat import LateData, is_distribution, is_hidden, is_random, set_aside_prior_draws
 from .evidence_potential import answers_in, coefs_in, evidence_on
 from .latent import Latent, Totals
 from .marginals import given_observations, is_fixed, observed_behind, prior_draws, stored_variables
+from .potentials import own_potentials, potentials_on
 
 
 class RecordData(LateData):
@@ -76,6 +78,8 @@ def describe(model: pm.Model, latent: Latent) -> Record:
         evidence=_stored_evidence(model, evidence),
         evidence_prior_coefs=prior_draws(model, coefs_in(evidence)) if evidence else None,
         variables=stored_variables(model, unknowns, latent.name),
+        potentials=own_potentials(model, [graph, *unknowns]),
+        coefs_have_potential=bool(potentials_on(model, vector)),
     )
 
 
@@ -140,10 +144,7 @@ def _vector_text(
 def witness_of(model: pm.Model, times: TensorVariable) -> TensorVariable | None:
     """A variable behind varying rates that the posterior shows, to match the two draw by draw."""
     used = set(ancestors([times.owner.inputs[3]], blockers=model.free_RVs))
-    shown = (
-        rv for rv in model.free_RVs if not isinstance(model.rvs_to_values[rv].name, HiddenName)
-    )
-    return next((rv for rv in shown if rv in used), None)
+    return next((rv for rv in model.free_RVs if rv in used and not is_hidden(model, rv)), None)
 
 
 def _text(model: pm.Model, written: Any, variable: TensorVariable) -> str:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -15,18 +14,17 @@ from ..hazards._design import Piece, TermDesign
 from ..hazards._term import numbers
 from .compat import HiddenName, is_distribution, register_copy
 from .transforms import scaled
+from .variables import unused_name
 
 
 def hazard_vector(
     prefix: str, rate: TensorVariable, design: TermDesign
 ) -> tuple[TensorVariable, list[Any]]:
     """The vector that a design takes, and each coefficient with its default filled in."""
-    parts, scores, written, seen = [pt.atleast_1d(rate)], [], [], Counter[str]()
+    parts, scores, written = [pt.atleast_1d(rate)], [], []
     for piece in design.pieces:
-        (label, coef), effect = piece.coefficient, piece.effect
-        label = f"{prefix}_{label}"
-        seen[label] += 1
-        name = label if seen[label] == 1 else f"{label}_{seen[label]}"
+        coef, effect = piece.coefficient.value, piece.effect
+        name = unused_name(f"{prefix}_{piece.coefficient.label}", "_hazard_ratio")
         written.append(effect.prior(pm) if coef is None else coef)
         parts.append(_coefficient(name, piece, written[-1]))
         if effect.has_scores:

@@ -13,11 +13,13 @@ from pytensor.tensor import TensorVariable
 
 from .._terms.printing import shown_distribution
 from .._terms.record import StoredVariable
-from .compat import is_random, repeated
+from .compat import is_hidden, is_random, repeated
+from .potentials import is_graph, potentials_on, weighted_draws
 
 _PRIOR_DRAWS, _MANY_DRAWS = 400, 100_000
 _UNSUPPORTED = NotImplementedError, ValueError, RuntimeError, TypeError
 _LEVELS = np.clip(np.linspace(0, 1, 201), 0.001, 0.999)  # They include 5%, 50% and 95%.
+_MOST_ENTRIES = 12  # A longer vector is a field or an effect for each person.
 _RATIO = "_hazard_ratio"
 
 
@@ -31,32 +33,42 @@ def stored_variables(
             shown_distribution(rv) if rv in model.free_RVs else None, _spread(model, rv)
         )
         for rv in model.unobserved_RVs
-        if rv in used and not rv.ndim and not _depends_on_a_graph(rv)
+        if rv in used
+        and (not rv.ndim or _is_own_short_vector(model, rv, graph_name))
+        and not any(map(is_graph, ancestors([rv])))
     }
     for ratio in model.deterministics:
-        if ratio.name.startswith(f"{graph_name}_trait") and ratio.name.endswith(_RATIO):
+        if ratio.name.startswith(f"{graph_name}_") and ratio.name.endswith(_RATIO):
             coef = model.named_vars.get(ratio.name.removesuffix(_RATIO))
-            logs = None if coef is None else _quantiles(coef)
+            logs = None if coef is None else _quantiles(model, coef)
             values = prior_draws(model, ratio) if logs is None else np.exp(logs)
             stored[ratio.name] = StoredVariable(None, values)
     return stored
 
 
-def _depends_on_a_graph(variable: TensorVariable) -> bool:
-    return any(each.owner and hasattr(each.owner.op, "latent") for each in ancestors([variable]))
+def _is_own_short_vector(model: pm.Model, rv: TensorVariable, graph_name: str) -> bool:
+    """Whether it is like ``beta`` in ``beta[0]``: the user's, and a few numbers long."""
+    is_own = rv in model.free_RVs and not rv.name.startswith(f"{graph_name}_")
+    if rv.ndim != 1 or not is_own or is_hidden(model, rv):
+        return False
+    size = rv.type.shape[0] or next(
+        (model.dim_lengths[dim].eval() for dim in model.named_vars_to_dims.get(rv.name, ()) if dim),
+        np.inf,
+    )
+    return bool(size <= _MOST_ENTRIES)
 
 
 def _spread(model: pm.Model, variable: TensorVariable) -> NDArray[np.float64] | None:
-    exact = _quantiles(variable)
+    exact = _quantiles(model, variable)
     return prior_draws(model, variable) if exact is None else exact
 
 
-def _quantiles(rv: TensorVariable) -> NDArray[np.float64] | None:
-    """Evenly spaced quantiles, if the variable has fixed parameters.
+def _quantiles(model: pm.Model, rv: TensorVariable) -> NDArray[np.float64] | None:
+    """Evenly spaced quantiles, if the variable has fixed parameters and no potential.
 
     They are exact where PyMC has the formula. Elsewhere they come from many draws.
     """
-    if not is_random(rv) or not all(map(is_fixed, rv.owner.inputs)):
+    if not is_random(rv) or not all(map(is_fixed, rv.owner.inputs)) or potentials_on(model, rv):
         return None
     shape = tuple(rv.shape.eval(mode="FAST_COMPILE")) if rv.ndim else ()
     with warnings.catch_warnings(action="ignore"):
@@ -82,8 +94,11 @@ def prior_draws(model: pm.Model, expression: TensorVariable) -> NDArray[np.float
         return expression.eval(mode="FAST_COMPILE")[None]
     try:
         with warnings.catch_warnings(action="ignore"):
+            if potentials := potentials_on(model, expression):
+                given = [given_observations(model, each) for each in potentials]
+                return weighted_draws(expression, given, _PRIOR_DRAWS)
             return pm.draw(expression, _PRIOR_DRAWS, random_seed=0, mode="FAST_COMPILE")
-    except (NotImplementedError, ValueError, RuntimeError):
+    except _UNSUPPORTED:
         return None
 
 

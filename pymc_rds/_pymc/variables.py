@@ -16,7 +16,8 @@ from .. import priors
 from .._graphs.space import GraphSpace
 from .._study.likelihood import require_study
 from .._study.study import Study
-from .._terms.base import Coefficient, is_variable
+from .._terms.base import is_variable
+from .._terms.coefficients import Coefficient
 from .compat import (
     GraphName,
     HiddenName,
@@ -193,17 +194,18 @@ def LatentGraph(name: str, study: Study, prior: priors.Prior | None = None) -> A
 
 def _record_size(name: str, coefficients: list[Coefficient]) -> None:
     """A population's size has one name in a result, however the model states it."""
-    size, label = dict(coefficients).get("population_size"), f"{name}_population_size"
-    model = pm.modelcontext(None)
+    size = {each.label: each.value for each in coefficients}.get("population_size")
+    model, label = pm.modelcontext(None), f"{name}_population_size"
     if is_variable(size) and model.name_for(label) not in model.named_vars:
         pm.Deterministic(label, size)
 
 
-def _unused_name(label: str) -> str:
-    """The label, with a number from 2 on if the current model has it already."""
+def unused_name(label: str, ending: str = "") -> str:
+    """The label, with a number from 2 on if the current model has it, or it with the ending."""
     model = pm.modelcontext(None)
     labels = (label + (f"_{k}" if k > 1 else "") for k in count(1))
-    return next(each for each in labels if model.name_for(each) not in model.named_vars)
+    taken = {name.removesuffix(ending) for name in model.named_vars}
+    return next(each for each in labels if model.name_for(each) not in taken)
 
 
 def coefficient_vector(name: str, coefficients: list[Coefficient]) -> Any:
@@ -211,7 +213,7 @@ def coefficient_vector(name: str, coefficients: list[Coefficient]) -> Any:
 
     A .dist() with another of them among its parameters comes last, and uses that one's variable.
     """
-    values = [coef for _, coef in coefficients]
+    values = [each.value for each in coefficients]
     made: dict[Any, Any] = {}
     parents = {
         k: set(ancestors(coef.owner.inputs)).intersection(filter(is_distribution, values))
@@ -219,10 +221,10 @@ def coefficient_vector(name: str, coefficients: list[Coefficient]) -> Any:
         if is_distribution(coef)
     }
     for k in sorted(parents, key=lambda k: len(parents[k])):
-        label, coef = coefficients[k]
+        label, coef = coefficients[k].label, values[k]
         if parents[k]:
             coef = graph_replace(coef, {parent: made[parent] for parent in parents[k]})
-        values[k] = register_copy(coef, _unused_name(f"{name}_{label}"))
+        values[k] = register_copy(coef, unused_name(f"{name}_{label}"))
         made.setdefault(coefficients[k].value, values[k])
     coefs = [pt.cast(coef, "float64") if is_variable(coef) else np.float64(coef) for coef in values]
     vector = pt.stack(coefs)

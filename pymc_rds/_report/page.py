@@ -91,9 +91,8 @@ def _part(gallery: Gallery, advice: Advice | None) -> dict[str, Any]:
     fitted = gallery.fitted
     status = status_of(fitted)
     shown = set(gallery.kinds)
-    terms = [*fitted.record.terms, *fitted.record.evidence]
-    if any(term.kind in ("ContactCodes", "Known") for term in terms):
-        shown.remove("network")  # A draw then shows ties that people reported.
+    if fitted.reveals_ties:
+        shown.remove("network")
     checks = status.check.table.sort_values("result", key=lambda x: x != "fail", kind="stable")
     if advice:
         checks["finding"] = [
@@ -103,6 +102,7 @@ def _part(gallery: Gallery, advice: Advice | None) -> dict[str, Any]:
         "name": fitted.name,
         "label": fitted.study.label,
         "status": status,
+        "cautions": fitted.cautions,
         "interrupted": wording.INTERRUPTED if wording.was_interrupted(fitted) else "",
         "answers": rows_of(summary(fitted.idata, name=fitted.name)),
         "checks": [(row.Index, row.result, row.finding) for row in checks.itertuples()],

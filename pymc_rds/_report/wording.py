@@ -90,7 +90,6 @@ def methods(fitted: Fitted) -> str:
 def terms(fitted: Fitted) -> dict[str, list[str]]:
     """The model's parts, as the calls that make them."""
     record = fitted.record
-    hazards = [term for rates in record.varying.values() for term in rates.terms or ()]
     # The terms already show the priors of the variables that were made for them.
     own = [
         f"{name} ~ {variable.text}"
@@ -99,9 +98,12 @@ def terms(fitted: Fitted) -> dict[str, list[str]]:
     ]
     parts = {
         "Prior on the network": _texts(record.terms),
-        "How the rate varies": _texts(hazards),
+        "How the rate varies": _texts(record.hazards),
         "Evidence of ties": _texts(record.evidence),
         "Other priors": list(map(_shortened, own)),
+        "Potentials, which reshape the priors of their variables": [
+            f"{name}, on {', '.join(variables)}" for name, variables in record.potentials.items()
+        ],
     }
     return {heading: texts for heading, texts in parts.items() if texts}
 

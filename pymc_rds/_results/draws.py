@@ -68,7 +68,8 @@ def draws_of(fitted: Fitted, which: str, draws: int | None) -> Draws:
     prior = group(fitted.idata, "prior")
     # Dropping a burn-in from every group can leave this one empty.
     is_usable = prior is not None and fitted.name in prior and prior[fitted.name].size
-    if not is_usable or fitted.record.observed_coefs:  # PyMC draws observed variables afresh.
+    # PyMC draws observed variables afresh, and ignores potentials.
+    if not is_usable or fitted.record.observed_coefs or fitted.record.coefs_have_potential:
         return _from_prior(fitted, draws or PRIOR_DRAWS)
     edges = as_edge_lists(prior[fitted.name])
     return _thinned(edges.to_numpy(), {d: edges[d].to_numpy() for d in ("chain", "draw")}, draws)
@@ -86,7 +87,8 @@ def _from_prior(fitted: Fitted, draws: int) -> Draws:
     if coefs is None:
         raise NoPriorDraws(
             f"The prior of {fitted.name} cannot be drawn from, because a coefficient's prior is "
-            "improper or has no random function. Give it a proper prior, and fit again."
+            "improper, has no random function, or is stated by a potential that cannot be weighed "
+            "in. Give it a proper distribution, and fit again."
         )
     if prior is None and (observed := fitted.record.observed_coefs):
         raise NoPriorDraws(

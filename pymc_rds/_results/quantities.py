@@ -2,39 +2,21 @@
 
 from __future__ import annotations
 
-import re
 import warnings
 from collections.abc import Iterator, Sequence
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 
 from .._kernels.jit import Floats
 from .._terms.base import StoredTerm
+from .._terms.coefficients import Meaning
+from .categories import RATIO, hazard_variables, shown_levels
 from .draws import NoPriorDraws, draws_of
 from .fitted import Fitted, group
 
 _MANY_ENDS, _FEW_GRAPHS = 3000, 61
-# The words for each coefficient of a term, by the term's kind. Those with None are nuisances.
-_COEFFICIENTS: dict[str, dict[str, str | None]] = {
-    "Population": {
-        "population_size": "Size of the population",
-        "allowance": None,
-        "near_strength": None,
-    },
-    "Hubs": {"hubs": None},
-    "DegreeAware": {"saturation": "Saturation (how much of people's networks is sampled)"},
-    "Locality": {"locality": "Locality (how far ties keep near in the recruitment trees)"},
-    "Enrolled": {
-        "enrolled_recall": "Chance that an enrolled contact is counted",
-        "enrolled_false_rate": "People wrongly counted as enrolled, per respondent",
-    },
-    "ContactCodes": {"codes_recall": "Chance that a contact is named", "codes_outside": None},
-}
-_OF_HAZARDS = {
-    "degree_power": "Power of degree in the rate (at -1, degree does not matter)",
-    "willingness_sd": "Spread of people's willingness (SD of the log rate)",
-}
 
 
 class Quantity(NamedTuple):
@@ -79,11 +61,18 @@ def other_quantities(fitted: Fitted) -> list[Quantity]:
         found += _coefficients(
             fitted, record.evidence, fitted.evidence_coefs, record.evidence_prior_coefs
         )
-    found += _own_variables(fitted)
-    first: dict[str, Quantity] = {}
-    for each in found:
-        first.setdefault(each.variable, each)
-    return list(first.values())
+    found += [each for each in _own_variables(fitted) if not _has_row(each, found)]
+    rows: dict[str, Quantity] = {}
+    for each in found:  # Expressions have no name of their own, so theirs may clash.
+        if not _has_row(each, [rows[each.variable]] if each.variable in rows else []):
+            names = (each.variable + (f"_{k}" if k > 1 else "") for k in count(1))
+            name = next(name for name in names if name not in rows)
+            rows[name] = each._replace(variable=name)
+    return list(rows.values())
+
+
+def _has_row(quantity: Quantity, rows: Sequence[Quantity]) -> bool:
+    return any(np.array_equal(quantity.draws, row.draws, equal_nan=True) for row in rows)
 
 
 def _scalars(fitted: Fitted) -> dict[str, Floats]:
@@ -127,34 +116,39 @@ def _variable_with(draws: Floats, scalars: dict[str, Floats], otherwise: str) ->
 
 
 def _hazard_effects(fitted: Fitted) -> Iterator[Quantity]:
-    posterior, scalars = group(fitted.idata, "posterior"), _scalars(fitted)
-    for name in map(str, posterior.data_vars):
-        match = re.fullmatch(rf"{re.escape(fitted.name)}_trait_?(.*)_hazard_ratio", name)
-        if not match:
-            continue
-        words, prior = f"Hazard ratio for {match[1] or 'the trait'}", _prior_of(fitted, name)
-        if name in scalars:
-            yield Quantity(name, f"{words}, per unit", scalars[name], prior)
+    posterior = group(fitted.idata, "posterior")
+    found = hazard_variables(fitted)
+    for name in sorted(found, key=lambda name: not name.endswith(RATIO)):
+        meaning, prior = found[name], _prior_of(fitted, name)
+        if not meaning.words or name + RATIO in found:
             continue
         draws = posterior[name].transpose("chain", "draw", ...)
-        for k, level in enumerate(draws[draws.dims[2]].to_numpy()):
+        if draws.ndim == 2:
+            words = meaning.words + ", per unit" * name.endswith(RATIO)
+            yield Quantity(name, words, draws.to_numpy().astype(float), prior)
+            continue
+        labels = draws[draws.dims[2]].to_numpy()
+        for k, (label, shown) in enumerate(shown_levels(fitted, meaning, labels)):
             own = None if prior is None else prior[:, k]
-            yield Quantity(f"{name}[{level}]", f"{words}, {level}", draws.to_numpy()[..., k], own)
-    for label, words in _OF_HAZARDS.items():
-        if (name := f"{fitted.name}_{label}") in scalars:
-            yield Quantity(name, words, scalars[name], _prior_of(fitted, name))
+            words = f"{meaning.words}, {shown}"
+            yield Quantity(f"{name}[{label}]", words, draws.to_numpy()[..., k], own)
+
+
+def _named(term: StoredTerm, meaning: Meaning) -> tuple[str, str | None]:
+    """A coefficient's label and words, which are the term's if it has none of its own."""
+    if meaning.words != "":
+        return meaning.label, meaning.words
+    subject = term.kind + "".join(f" in {name}" for name in term.columns if name is not None)
+    if term.n_coefs == 1:
+        return term.kind.lower(), f"Coefficient of {subject}"
+    return meaning.label, f"Coefficient {meaning.label} of {subject}"
 
 
 def _coefficients(
     fitted: Fitted, terms: Sequence[StoredTerm], draws: Floats, prior: Floats | None
 ) -> Iterator[Quantity]:
     scalars = _scalars(fitted)
-    labels: list[tuple[str, str | None]] = []
-    for term in terms:
-        subject = term.kind + "".join(f" in {name}" for name in term.columns if name is not None)
-        usual: dict[str, str | None] = {term.kind.lower(): f"Coefficient of {subject}"}
-        known = list(_COEFFICIENTS.get(term.kind, usual).items())
-        labels += known if len(known) == term.n_coefs else [("", None)] * term.n_coefs
+    labels = [_named(term, meaning) for term in terms for meaning in term.meanings]
     for k, (label, words) in enumerate(labels):
         is_fixed = np.ptp(draws[..., k] if prior is None else prior[:, k]) == 0
         if words is None or is_fixed:
@@ -171,6 +165,15 @@ def _coefficients(
 
 def _own_variables(fitted: Fitted) -> Iterator[Quantity]:
     """The variables that a user made and put behind the rate or a coefficient."""
-    for name, draws in _scalars(fitted).items():
-        if name in fitted.record.variables and not name.startswith(f"{fitted.name}_"):
-            yield Quantity(name, f"The model's variable {name}", draws, _prior_of(fitted, name))
+    for key, values in group(fitted.idata, "posterior").data_vars.items():
+        name = str(key)
+        if name not in fitted.record.variables or name.startswith(f"{fitted.name}_"):
+            continue
+        draws = values.transpose("chain", "draw", ...).to_numpy().astype(float)
+        prior = _prior_of(fitted, name)
+        if draws.ndim == 2:
+            yield Quantity(name, f"The model's variable {name}", draws, prior)
+        elif draws.shape[2] < fitted.study.n:
+            for k in range(draws.shape[2]):  # By position, since a label may be a rare answer.
+                own, entry = None if prior is None else prior[:, k], f"{name}[{k}]"
+                yield Quantity(entry, f"The model's variable {entry}", draws[..., k], own)

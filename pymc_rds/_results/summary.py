@@ -143,7 +143,7 @@ def summary(
     for graph in names:
         fitted = Fitted(idata, graph)
         status, start = status_of(fitted), f"{graph}: " if len(names) > 1 else ""
-        verdicts.append(f"{start}{status.headline}.")
+        verdicts += [start + text for text in (f"{status.headline}.", *fitted.cautions)]
         for each in [hidden_ties(fitted, prior_draws), *other_quantities(fitted)]:
             if shared := rows.get(each.variable):  # It is in doubt if either graph's fit is.
                 shared["quantity"] = each.words

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from itertools import count
 
 SMALLEST_CATEGORY = 5
@@ -22,3 +22,9 @@ def shown_names(names: Iterable[object], sizes: Iterable[int]) -> list[str]:
         str(name) if size >= SMALLEST_CATEGORY else f"<rare {next(numbers)}>"
         for name, size in zip(names, sizes, strict=True)
     ]
+
+
+def shown_comparisons(sizes: Mapping[str, int], reference: str) -> list[str]:
+    """Each other category against the reference, under the names of `shown_names`."""
+    shown = dict(zip(sizes, shown_names(sizes, sizes.values()), strict=True))
+    return [f"{shown[name]} vs {shown[reference]}" for name in shown if name != reference]

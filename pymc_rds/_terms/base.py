@@ -8,16 +8,8 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
+from .coefficients import Coefficient, Limit, Meaning
 from .printing import call, shown
-
-
-class Coefficient(NamedTuple):
-    """One unknown or fixed number of a term."""
-
-    label: str
-    """What a variable made for it is called, after the graph's name."""
-    value: Any
-    """A number, an unnamed ``.dist()`` or a PyMC expression."""
 
 
 class StoredTerm(NamedTuple):
@@ -33,6 +25,10 @@ class StoredTerm(NamedTuple):
     """The survey columns that the arguments reveal. None stands for values without a name."""
     n_coefs: int = 1
     """How many coefficients the term has."""
+    meanings: tuple[Meaning, ...] = ()
+    """One for each coefficient."""
+    reveals_ties: bool = True
+    """See `Term._reveals_ties`."""
 
     def keeping(self, columns: Collection[Any]) -> StoredTerm:
         """The term, without its arguments if they reveal any other column than these."""
@@ -85,18 +81,31 @@ class Term:
     """
 
     _kind: ClassVar[str] = ""
+    _reveals_ties: ClassVar[bool] = True
+    """Whether a drawn graph may show ties that people reported. No shared page draws one then."""
 
     def __init_subclass__(cls, kind: str | None = None, **options: Any) -> None:
         super().__init_subclass__(**options)
         if kind is not None:
             cls._kind, _KINDS[kind] = kind, cls
         elif "_effect" in vars(cls):  # It no longer does what its parent would be rebuilt to do.
-            cls._kind = ""
+            cls._kind, cls._reveals_ties = "", vars(cls).get("_reveals_ties", True)
 
     @property
     def _coefficients(self) -> tuple[Coefficient, ...]:
         """The term's coefficients, in the order in which its effect takes them."""
         raise NotImplementedError
+
+    def _limits(self, study: Any) -> tuple[Limit, ...]:
+        """The range of each of `_coefficients`. A term overrides this if the study narrows one."""
+        return tuple(coefficient.limit for coefficient in self._coefficients)
+
+    def _caution(self, study: Any) -> str | None:
+        """Sentences that a result's summary and report put beside the verdict. They name nobody.
+
+        It is asked of the rebuilt term, so a result from an earlier release can get one too.
+        """
+        return None
 
     @property
     def _columns(self) -> tuple[Any, ...]:
@@ -127,8 +136,11 @@ class Term:
         """
         kind = self._kind or type(self).__name__
         text = repr(self) if coefs is None else self._printed(coefs)
+        meanings = tuple(Meaning(each.label, each.words) for each in self._coefficients)
         arguments = arguments if self._kind else None
-        return StoredTerm(kind, text, arguments, self._columns, len(self._coefficients))
+        return StoredTerm(
+            kind, text, arguments, self._columns, len(meanings), meanings, self._reveals_ties
+        )
 
     @classmethod
     def _rebuilt(cls, arguments: dict[str, Any]) -> Self:
@@ -156,16 +168,9 @@ def checked_coefficient(
         return value
     if np.ndim(value) or np.asarray(value).dtype.kind not in "iuf" or not low < value < high:
         raise ValueError(
-            f"{subject} must be {in_words(low, high)} or a PyMC variable, not {value!r}."
+            f"{subject} must be {Limit(None, low, high)} or a PyMC variable, not {value!r}."
         )
     return float(value)
-
-
-def in_words(low: float, high: float) -> str:
-    """Name the numbers strictly between two bounds."""
-    if high < np.inf:
-        return f"a number strictly between {low:g} and {high:g}"
-    return f"a number above {low:g}" if low > -np.inf else "a finite number"
 
 
 def label_of(*parts: Any) -> str:

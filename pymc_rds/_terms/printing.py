@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from .compat import family_among, is_random, parameters_of, printed_family, reciprocal, unwrapped
+
 WITHHELD = "<values>"
 
 # The keyword of `.dist` for each parameter that PyMC keeps. None marks one that is always 0.
@@ -66,7 +68,7 @@ def shown(coefficient: Any) -> str:
         return repr(np.asarray(coefficient).item()) if np.size(coefficient) == 1 else WITHHELD
     if coefficient.name:
         return str(coefficient.name)
-    if coefficient.owner and hasattr(coefficient.owner.op, "ndim_supp"):
+    if is_random(coefficient):
         return shown_distribution(coefficient)
     sources = _sources(coefficient)
     if not sources:
@@ -79,17 +81,12 @@ def shown(coefficient: Any) -> str:
 
 def shown_distribution(variable: Any) -> str:
     """The ``.dist()`` that a random variable follows, whether or not it has a name."""
-    import pymc as pm
-
-    op = variable.owner.op
-    name = next((name for name in KEYWORDS if type(op) is getattr(pm, name).rv_type), None)
+    name = family_among(variable, KEYWORDS)
     if name is None:
-        return f"<{getattr(op, '_print_name', ['custom'])[0]} distribution>"
-    parameters = dict(zip(KEYWORDS[name], op.dist_params(variable.owner), strict=True))
-    if name == "Gamma":  # PyMC keeps the reciprocal of beta.
-        scale = unwrapped(parameters["beta"])
-        is_inverted = scale.owner and str(scale.owner.op) == "Reciprocal"
-        parameters["beta"] = scale.owner.inputs[0] if is_inverted else 1 / scale
+        return f"<{printed_family(variable)} distribution>"
+    parameters = dict(zip(KEYWORDS[name], parameters_of(variable), strict=True))
+    if name == "Gamma":  # PyMC keeps the scale.
+        parameters["beta"] = reciprocal(parameters["beta"])
     texts = {key: shown(value) for key, value in parameters.items() if key is not None}
     if variable.ndim:
         texts["shape"] = repr(variable.type.shape) if all(variable.type.shape) else "<shape>"
@@ -110,15 +107,7 @@ def _sources(expression: Any) -> list[Any]:
     def is_source(variable: Any) -> bool:
         if variable.owner is None:
             return not isinstance(variable, Constant)
-        return bool(variable.name) or hasattr(variable.owner.op, "ndim_supp")
+        return bool(variable.name) or is_random(variable)
 
     blockers = [variable for variable in ancestors([expression]) if is_source(variable)]
     return [variable for variable in ancestors([expression], blockers) if is_source(variable)]
-
-
-def unwrapped(variable: Any) -> Any:
-    """A variable without the casts and added dimensions that PyMC puts around a parameter."""
-    wrappers = ("Cast{float64}", "ExpandDims")
-    while not variable.name and variable.owner and str(variable.owner.op).startswith(wrappers):
-        variable = variable.owner.inputs[0]
-    return variable

@@ -20,6 +20,8 @@ from scipy import sparse
 
 from .._study.study import Study
 from .base import StoredTerm
+from .coefficients import Meaning
+from .older_formats import from_format_1, from_format_2
 
 FORMAT = 2
 _ROW = 1024  # ArviZ numbers every position of a dimension, so one long row would cost 9 times more.
@@ -76,6 +78,20 @@ class Record:
     """The named numbers behind the rate and the coefficients, and the hazard ratios."""
     checks: list[list[Any]] = field(default_factory=list)
     """The rows of `check_fit`'s table, if `save` left out data that the checks need."""
+    potentials: dict[str, list[str]] = field(default_factory=dict)
+    """The user's own potentials on the graph or on a variable behind it, with their variables."""
+    coefs_have_potential: bool = False
+    """Whether one of them reshapes the prior of the coefficients, which PyMC's draws ignore."""
+
+    @property
+    def hazards(self) -> list[StoredTerm]:
+        """The terms of every hazard."""
+        return [term for rates in self.varying.values() for term in rates.terms or ()]
+
+    @property
+    def all_terms(self) -> list[StoredTerm]:
+        """The terms of the prior, the hazards and the evidence."""
+        return [*self.terms, *self.hazards, *self.evidence]
 
     @property
     def first_coefs(self) -> list[int]:
@@ -102,7 +118,7 @@ class Record:
         content = json.loads(text, object_hook=_decode)
         study = Study(**content["study"])
         if version == 1:
-            terms = [_from_format_1(term, study) for term in content["terms"]]
+            terms = [from_format_1(term, study) for term in content["terms"]]
         else:
             terms = [_stored_term(*term) for term in content["terms"]]
         del content["format"]
@@ -117,21 +133,11 @@ class Record:
         return cls(**{**content, "study": study, "terms": terms})
 
 
-def _stored_term(
-    kind: str, text: str, arguments: Any, columns: list[Any], n_coefs: int
-) -> StoredTerm:
-    return StoredTerm(kind, text, arguments, tuple(columns), n_coefs)
-
-
-def _from_format_1(term: dict[str, Any], study: Study) -> StoredTerm:
-    """Format 1 did not list the columns that a term reveals, so they are read from its text."""
-    columns: tuple[Any, ...] = ()
-    if {"trait", "values"} & set(term["arguments"] or ()):
-        named = [name for name in study.traits if term["text"].startswith(f"Homophily({name!r},")]
-        columns = (named[0] if named else None,)
-    # It printed the default prior's saturation like a uniform one.
-    text = term["text"].replace("DegreeAware()", "DegreeAware(<unknown>)")
-    return StoredTerm(term["kind"], text, term["arguments"], columns)
+def _stored_term(*fields: Any) -> StoredTerm:
+    term = StoredTerm(*fields)
+    meanings = tuple(Meaning(*meaning) for meaning in term.meanings)
+    term = term._replace(columns=tuple(term.columns), meanings=meanings)
+    return term if len(meanings) == term.n_coefs else from_format_2(term)
 
 
 def _encode(value: Any) -> Any:

@@ -14,11 +14,11 @@ from typing import Any, Self
 import numpy as np
 
 from .._study.study import Study
-from .._terms.base import Coefficient
+from .._terms.coefficients import Coefficient, Limit
 from .._terms.printing import call
 from ._lists import list_columns
 from ._mentions import Mentions
-from ._term import EvidenceTerm, checked_name
+from ._term import RECALL, EvidenceTerm, checked_name
 
 
 class ContactCodes(EvidenceTerm, kind="ContactCodes"):
@@ -90,7 +90,11 @@ class ContactCodes(EvidenceTerm, kind="ContactCodes"):
 
     @property
     def _coefficients(self) -> tuple[Coefficient, ...]:
-        return Coefficient("codes_recall", self.recall), Coefficient("codes_outside", self._outside)
+        outside = Limit("share outside the study", 0, 1, includes_high=True)
+        return (
+            Coefficient("codes_recall", self.recall, "Chance that a contact is named", RECALL),
+            Coefficient("codes_outside", self._outside, None, outside),
+        )
 
     def _printed(self, coefs: Sequence[str]) -> str:
         columns = repr(self.own), repr(self.named)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -16,9 +16,11 @@ from .._reading.cells import is_blank, text
 from .._study.likelihood import Ties
 from .._study.study import Study
 from .._study.tree import capped_free_ends
-from .._terms.base import Coefficient, checked_coefficient
+from .._terms.base import checked_coefficient
+from .._terms.coefficients import Coefficient, Limit
+from .._terms.findings import Finding, at_least, judged
 from .._terms.printing import call
-from ._term import SUREST, EvidenceTerm, Likelihood, checked_name, column_of, recall_fault, refuse
+from ._term import RECALL, SUREST, EvidenceTerm, Likelihood, checked_name, column_of, refuse
 
 MISSING = -1
 _FALSE_RATE = 0.005
@@ -49,6 +51,8 @@ class Enrolled(EvidenceTerm, kind="Enrolled"):
     Enrolled('already_took_part', recall=pm.Beta.dist(alpha=6, beta=4), false_rate=0.005)
     """
 
+    _reveals_ties = False
+
     def __init__(self, column: str, recall: Any = None, false_rate: Any = _FALSE_RATE) -> None:
         if recall is None:
             raise TypeError(
@@ -62,8 +66,15 @@ class Enrolled(EvidenceTerm, kind="Enrolled"):
     @property
     def _coefficients(self) -> tuple[Coefficient, ...]:
         return (
-            Coefficient("enrolled_recall", self.recall),
-            Coefficient("enrolled_false_rate", self.false_rate),
+            Coefficient(
+                "enrolled_recall", self.recall, "Chance that an enrolled contact is counted", RECALL
+            ),
+            Coefficient(
+                "enrolled_false_rate",
+                self.false_rate,
+                "People wrongly counted as enrolled, per respondent",
+                Limit("false_rate", 0),
+            ),
         )
 
     @property
@@ -150,11 +161,6 @@ class Counts(Likelihood):
         self._rows = np.append(np.where(self.answered, rows, 0.0), 0)
         self._log_factorials = sum(math.lgamma(count + 1) for count in self._given.tolist())
 
-    def fault(self, coefs: Sequence[float]) -> str | None:
-        if not 0 < coefs[1] < math.inf:
-            return f"false_rate must be above 0, but is {coefs[1]:g}"
-        return recall_fault(coefs[0])
-
     def _ratios(self, coefs: Sequence[float]) -> Floats:
         ratios = np.empty(self._shape)
         _fill_ratios(min(float(coefs[0]), SUREST), max(float(coefs[1]), 1e-100), ratios)
@@ -173,3 +179,23 @@ class Counts(Likelihood):
         all_false = self._given.sum() * math.log(false_rate) - len(self._given) * false_rate
         gain = _sum_logs(self._ratios(coefs), self._given, tally[self.answered])
         return float(all_false - self._log_factorials + gain)
+
+    def checks(self, graphs: list[Ties], coefs: Sequence[float]) -> Iterator[Finding]:
+        """Counts beyond a person's ties are false. Test their total, and the largest."""
+        people, false_rate = int(self.answered.sum()), coefs[1]
+        beyond = np.mean([np.maximum(self.counts - self.tally(ties), 0).sum() for ties in graphs])
+        impossible = np.maximum(self.counts - self.most, 0)
+        p_values = (
+            at_least(beyond, people * false_rate),
+            people * at_least(impossible.max(), false_rate),
+        )
+        yield judged(
+            "counts",
+            min(2 * min(p_values), 1),
+            "Ties and the stated false answers explain the counts of enrolled contacts.",
+            f"The counts of enrolled contacts are too high: {(impossible > 0).sum():,} people gave "
+            f"one that no compatible graph could give, and about {beyond:,.0f} counted contacts "
+            f"are no ties, where false_rate allows for {people * false_rate:,.1f}. See whether "
+            "people counted their recruiter, or answered at a later visit. Otherwise raise "
+            "Enrolled's false_rate.",
+        )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,9 +14,11 @@ from .._kernels.jit import Floats, compiled, inlined
 from .._kernels.view import END, START, GraphView
 from .._study.likelihood import Ties, recruitment_edges
 from .._study.study import Study
+from .._terms.findings import Finding
 from ._accidents import list_sizes
+from ._code_checks import check_mentions
 from ._lists import NO_CODE, read_lists
-from ._term import SUREST, Likelihood, recall_fault
+from ._term import SUREST, Likelihood
 
 _MATCHES_PER_PERSON = 64  # Beyond this a match says little, and uniform proposals find it.
 
@@ -113,11 +115,6 @@ class Mentions(Likelihood):
         is_open = (i != j) & (study.recruiters[j] != i) & (study.free_ends[[i, j]] > 0).all(axis=0)
         return np.column_stack(np.divmod(np.unique((i * n + j)[is_open]), n))
 
-    def fault(self, coefs: Sequence[float]) -> str | None:
-        if not 0 < coefs[1] <= 1:
-            return f"share outside the study must be above 0 and at most 1, but is {coefs[1]:g}"
-        return recall_fault(coefs[0])
-
     def recalls(self, recall: float) -> Floats:
         """The chance that each person names a given contact; 0 for someone without a list.
 
@@ -171,3 +168,6 @@ class Mentions(Likelihood):
         others = (self.n_codes - n_owned - self._strangers) @ quiet
         others += self._strangers @ np.log(-np.expm1(no_accident))
         return float(absent + present + others)
+
+    def checks(self, graphs: list[Ties], coefs: Sequence[float]) -> Iterator[Finding]:
+        return check_mentions(self, graphs, coefs)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,10 @@ from .._study.grid import named
 from .._study.likelihood import NO_TIES, Ties
 from .._study.study import Study
 from .._terms.base import Sum, Term, checked_coefficient, is_variable
+from .._terms.coefficients import Limit
+from .._terms.findings import Finding
 
+RECALL = Limit("recall", 0, 1, includes_high=True)
 SUREST = 1 - 1e-6  # Stands in for a recall of 1, so that no graph is ruled out.
 
 
@@ -28,10 +31,6 @@ class Likelihood:
     matches: Ties = NO_TIES
     """Pairs that the answers single out, and that moves should therefore propose."""
 
-    def fault(self, coefs: Sequence[float]) -> str | None:
-        """Which coefficient is out of its range, in words; None if all are in."""
-        raise NotImplementedError
-
     def values(self, coefs: Sequence[float]) -> Floats:
         """What `change` reads."""
         raise NotImplementedError
@@ -42,6 +41,10 @@ class Likelihood:
 
     def log_likelihood(self, tally: Any, coefs: Sequence[float]) -> float:
         raise NotImplementedError
+
+    def checks(self, graphs: list[Ties], coefs: Sequence[float]) -> Iterator[Finding]:
+        """The term's rows in `check_fit`, from some posterior graphs and the mean coefficients."""
+        return iter(())
 
 
 class Evidence(Sum):
@@ -59,10 +62,6 @@ class EvidenceTerm(Term, Evidence):
 
     def _effect(self, study: Study) -> Likelihood:
         raise NotImplementedError
-
-
-def recall_fault(recall: float) -> str | None:
-    return None if 0 < recall <= 1 else f"recall must be above 0 and at most 1, but is {recall:g}"
 
 
 def checked_name(name: Any, subject: str) -> str:

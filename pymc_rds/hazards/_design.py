@@ -13,7 +13,7 @@ from .._kernels.jit import Floats, compiled, inlined
 from .._study.grid import Grid, grid_of
 from .._study.pace import Cuts
 from .._study.study import Study
-from .._terms.base import Coefficient
+from .._terms.coefficients import Coefficient
 from ._term import Hazard, HazardEffect, HazardTerm
 
 

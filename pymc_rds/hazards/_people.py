@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Literal, Self
 
@@ -9,15 +10,19 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from .._study.disclosure import SMALLEST_CATEGORY, shown_comparisons
 from .._study.pace import Factor
 from .._study.study import Study
 from .._study.traits import holds_codes, is_numeric, person_values
-from .._terms.base import checked_coefficient, label_of
-from .._terms.printing import call, shown_column
+from .._terms.base import StoredTerm, checked_coefficient, label_of
+from .._terms.coefficients import Coefficient
+from .._terms.printing import WITHHELD, call, shown_column
 from ._term import HazardEffect, HazardTerm, by_person, checked_vector, numbers
 
 if TYPE_CHECKING:
     import networkx as nx
+
+_MANY_CATEGORIES = 10
 
 
 def log_degrees(degrees: ArrayLike) -> NDArray[np.float64]:
@@ -36,6 +41,7 @@ class Degree(HazardTerm, kind="hazards.Degree"):
     """
 
     _label = "degree_power"
+    _words = "Power of degree in the rate (at -1, degree does not matter)"
 
     def __init__(self, power: Any = None) -> None:
         super().__init__(None if power is None else checked_coefficient(power, "Degree's power"))
@@ -71,6 +77,7 @@ class Willingness(HazardTerm, kind="hazards.Willingness"):
     """
 
     _label = "willingness_sd"
+    _words = "Spread of people's willingness (SD of the log rate)"
 
     def __init__(self, sd: Any = None) -> None:
         super().__init__(None if sd is None else checked_coefficient(sd, "Willingness's sd", 0))
@@ -108,11 +115,18 @@ class Trait(HazardTerm, kind="hazards.Trait"):
     reference
         The category that the others are compared with; by default the first in sorted order.
 
+    Notes
+    -----
+    A category of fewer than five people is called ``<rare 1>``, ``<rare 2>`` and so on in
+    `summary`, in figures, in the report and in a file that is saved without the trait.
+
     Examples
     --------
     >>> from pymc_rds import hazards
     >>> hazard = hazards.Trait("sex", reference="male") + hazards.Trait("age", kind="numeric")
     """
+
+    _is_rebuilt = False
 
     def __init__(
         self,
@@ -132,7 +146,7 @@ class Trait(HazardTerm, kind="hazards.Trait"):
     @classmethod
     def _rebuilt(cls, arguments: dict[str, Any]) -> Self:
         term = cls(**{key: value for key, value in arguments.items() if key != "name"})
-        term._name = arguments["name"]
+        term._name, term._is_rebuilt = arguments["name"], True
         return term
 
     @property
@@ -140,11 +154,19 @@ class Trait(HazardTerm, kind="hazards.Trait"):
         return label_of("trait", self._name)
 
     @property
+    def _coefficients(self) -> tuple[Coefficient, ...]:
+        words = f"Hazard ratio for {label_of(self._name) or 'the trait'}"
+        return (Coefficient(self._label, self.coef, words),)
+
+    @property
     def _columns(self) -> tuple[Any, ...]:
         return (self._name,)
 
     def _effect(self, study: Study) -> list[HazardEffect]:
-        effect = self._applied(person_values(study, self.trait))
+        trait = person_values(study, self.trait)
+        effect = self._applied(trait)
+        if effect.labels is not None and not self._is_rebuilt:
+            _warn_if_mostly_rare(trait)
         arguments = {**effect.arguments, "name": self._name}
         return [effect._replace(arguments=arguments, title=self._name or "Trait", has_ratio=True)]
 
@@ -186,7 +208,32 @@ class Trait(HazardTerm, kind="hazards.Trait"):
         logs = (basis - basis.mean(axis=0)) @ numbers(self, self.coef, basis.shape[1])
         return by_person(dict(zip(population, logs, strict=True)))
 
-    def _printed(self, coefs: Sequence[str | None]) -> str:
-        given = {"kind": self.kind, "reference": self.reference}
-        keywords = {key: repr(value) for key, value in given.items() if value is not None}
-        return call(type(self).__name__, shown_column(self.trait), *filter(None, coefs), **keywords)
+    def _printed(self, coefs: Sequence[str | None], reference: str | None = None) -> str:
+        kind = self.kind and repr(self.kind)
+        reference = None if self.reference is None else reference or repr(self.reference)
+        given = shown_column(self.trait), *filter(None, coefs)
+        return call(type(self).__name__, *given, kind=kind, reference=reference)
+
+    def _stored(
+        self, arguments: dict[str, Any] | None, coefs: Sequence[str] | None = None
+    ) -> StoredTerm:
+        stored = super()._stored(arguments, coefs)
+        if not arguments or arguments.get("kind") != "categorical":
+            return stored
+        sizes, reference = arguments["trait"].value_counts(), arguments["reference"]
+        levels = shown_comparisons(dict(sizes), reference)
+        if sizes[reference] < SMALLEST_CATEGORY:
+            stored = stored._replace(text=self._printed(coefs or (), WITHHELD))
+        return stored._replace(meanings=(stored.meanings[0]._replace(levels=levels),))
+
+
+def _warn_if_mostly_rare(trait: pd.Series) -> None:
+    sizes = trait.value_counts()
+    rare = sizes[sizes.between(1, SMALLEST_CATEGORY - 1)]
+    if len(rare) >= _MANY_CATEGORIES and rare.sum() > len(trait) / 2:
+        warnings.warn(
+            f"The trait {trait.name or 'given'} has {len(rare):,} categories of fewer than "
+            f"{SMALLEST_CATEGORY} people. Their hazard ratios say little, and no shared output "
+            "names them. Group the values, or turn dates and amounts into numbers.",
+            stacklevel=2,
+        )

@@ -12,7 +12,7 @@ from .._study.episodes import checked_cuts
 from .._study.grid import named
 from .._study.pace import Cuts, Factor
 from .._study.study import Study, StudyError
-from .._terms.base import Coefficient
+from .._terms.coefficients import Coefficient
 from .._terms.printing import call
 from ._term import (
     HazardEffect,
@@ -178,7 +178,7 @@ class Delay(HazardTerm, kind="hazards.Delay"):
 
     @property
     def _coefficients(self) -> tuple[Coefficient, ...]:
-        return Coefficient("delay", self.coef), Coefficient("queue", self.queue_steps)
+        return Coefficient("delay", self.coef, None), Coefficient("queue", self.queue_steps, None)
 
     def _effect(self, study: Study) -> list[HazardEffect]:
         delay = _DELAY.effect(study, self.cuts)

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from .._study.pace import Cuts, Factor, Pace
 from .._study.study import Study
-from .._terms.base import Coefficient, Sum, Term, is_variable
+from .._terms.base import Sum, Term, is_variable
+from .._terms.coefficients import Coefficient
 from .._terms.printing import call, shown
 
 if TYPE_CHECKING:
@@ -68,13 +69,16 @@ class Hazard(Sum):
 class HazardTerm(Term, Hazard):
     """One term. Its ``coef`` is None for the default prior, and may be a vector."""
 
+    _words: str | None = None  # See `Coefficient.words`.
+    _reveals_ties = False
+
     def __init__(self, coef: Any) -> None:
         super().__init__(self)
         self.coef = coef
 
     @property
     def _coefficients(self) -> tuple[Coefficient, ...]:
-        return (Coefficient(self._label, self.coef),)
+        return (Coefficient(self._label, self.coef, self._words),)
 
     def _effect(self, study: Study) -> Sequence[HazardEffect]:
         """One effect for each of `_coefficients`."""

@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike, NDArray
 from .._study.episodes import checked_cuts
 from .._study.pace import Cuts, Factor
 from .._study.study import Study
-from .._terms.base import Coefficient, checked_coefficient, is_variable
+from .._terms.base import checked_coefficient, is_variable
+from .._terms.coefficients import Coefficient
 from .._terms.printing import call
 from ._people import Degree, log_degrees
 from ._steps import delays_of
@@ -71,9 +72,9 @@ class Together(HazardTerm, kind="hazards.Together"):
     @property
     def _coefficients(self) -> tuple[Coefficient, ...]:
         return (
-            Coefficient("together", self.coef),
-            Coefficient("together_degree_power", self.degree_power),
-            Coefficient("together_trend", self.trend),
+            Coefficient("together", self.coef, None),
+            Coefficient("together_degree_power", self.degree_power, None),
+            Coefficient("together_trend", self.trend, None),
         )
 
     def _effect(self, study: Study) -> list[HazardEffect]:

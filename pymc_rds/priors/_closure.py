@@ -42,6 +42,8 @@ class SharedPartners(PriorTerm, kind="SharedPartners"):
         A fixed number, 0 or more. At 0 only an edge's first shared partner counts.
     """
 
+    _reveals_ties = False
+
     def __init__(self, coef: Any, decay: float = 0.5) -> None:
         super().__init__(coef)
         if hasattr(decay, "owner") or not 0 <= decay < np.inf:

@@ -52,6 +52,8 @@ class Homophily(PriorTerm, kind="Homophily"):
     >>> prior = priors.Homophily("sex", 0.7) + priors.Homophily("age", 0.1, kind="distance")
     """
 
+    _reveals_ties = False
+
     def __init__(
         self, trait: Any, coef: Any, kind: Literal["match", "distance"] | None = None
     ) -> None:

@@ -3,10 +3,19 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
+from .._kernels.jit import Floats
 from .._study.study import Study
+from .._terms.findings import Finding, skipped
 from ._term import PriorEffect, PriorTerm, ShareTerm
+
+_TOP = 0.9  # The part of its range above which the saturation counts as at its limit.
+_STRONG_EVIDENCE = 20  # A Bayes factor this large misleads at most 1 time in 20.
+_FEWEST_DRAWS = 50
 
 
 class Uniform(PriorTerm, kind="Uniform"):
@@ -17,6 +26,7 @@ class Uniform(PriorTerm, kind="Uniform"):
     """
 
     _coef_name = None
+    _reveals_ties = False
 
     def __init__(self) -> None:
         super().__init__(0)
@@ -34,6 +44,8 @@ class Edges(PriorTerm, kind="Edges"):
     >>> priors.Edges(-3)
     Edges(-3.0)
     """
+
+    _reveals_ties = False
 
     def _effect(self, study: Study) -> PriorEffect:
         return PriorEffect(per_tie=float)
@@ -55,6 +67,8 @@ class DegreeAware(ShareTerm, kind="DegreeAware"):
     """
 
     _coef_name = "saturation"
+    _words = "Saturation (how much of people's networks is sampled)"
+    _reveals_ties = False
 
     def __init__(self, saturation: Any = None) -> None:
         super().__init__(saturation)
@@ -64,3 +78,24 @@ class DegreeAware(ShareTerm, kind="DegreeAware"):
         return PriorEffect(
             per_tie=lambda f: math.log(f / ((1 - f) ** 2 * ends)), counts_pairings=True
         )
+
+    def _checks(self, draws: Floats, prior: Floats | None) -> Iterator[Finding]:
+        """Whether the data moved most of an unknown saturation to the top of its prior's range."""
+        if np.ptp(draws if prior is None else prior) == 0:
+            return
+        if len(draws) < _FEWEST_DRAWS:
+            yield skipped("saturation", "There are too few draws to judge.")
+            return
+        prior = np.linspace(0, 1, 401) if prior is None else prior
+        edge = _TOP * min(prior.max(), 1)
+        before, after = (prior > edge).mean(), (draws > edge).mean()
+        if after > 0.5 and after * (1 - before) > _STRONG_EVIDENCE * before * (1 - after):
+            text = (
+                f"The saturation is pressed against its limit: {after:.0%} of the posterior lies "
+                f"above {edge:.2f}, and {before:.0%} of the prior. Unless nearly the whole "
+                "population was sampled, this is misfit and not a dense network. "
+                "hazards.Calendar() and hazards.Willingness() allow for other causes of a slowdown."
+            )
+            yield Finding("saturation", "fail", np.nan, text)
+        else:
+            yield Finding("saturation", "pass", np.nan, "The saturation is not at its limit.")

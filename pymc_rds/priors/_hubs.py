@@ -40,6 +40,9 @@ class Hubs(PriorTerm, kind="Hubs"):
         By default it is unknown, Normal(0, 0.5), and is recorded as ``<graph name>_hubs``.
     """
 
+    _words = None
+    _reveals_ties = False
+
     def __init__(self, coef: Any = None) -> None:
         import pymc as pm
 

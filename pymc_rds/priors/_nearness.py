@@ -37,6 +37,8 @@ class Locality(ShareTerm, kind="Locality"):
     """
 
     _coef_name = "locality"
+    _words = "Locality (how far ties keep near in the recruitment trees)"
+    _reveals_ties = False
 
     def __init__(self, locality: Any = None) -> None:
         super().__init__(locality)
@@ -67,6 +69,8 @@ class TreeNearness(PriorTerm, kind="TreeNearness"):
     Steps are counted in the recruitment tree: two recruits of one person are 2 steps apart.
     """
 
+    _reveals_ties = False
+
     def _effect(self, study: Study) -> PriorEffect:
         return PriorEffect(by_distance=lambda coef: coef / (DISTANCES - 1))
 
@@ -81,6 +85,8 @@ class EntryNearness(PriorTerm, kind="EntryNearness"):
 
     A positive coefficient favours ties between people who entered at about the same time.
     """
+
+    _reveals_ties = False
 
     def _effect(self, study: Study) -> PriorEffect:
         return PriorEffect(change=_entry_change)

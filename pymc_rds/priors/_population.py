@@ -12,9 +12,11 @@ import numpy as np
 from .._kernels.jit import Floats
 from .._study.study import Study
 from .._study.tree import DISTANCES, capped_free_ends, pair_mass
-from .._terms.base import Coefficient, checked_coefficient, is_variable
+from .._terms.base import checked_coefficient, is_variable
+from .._terms.coefficients import Coefficient, Limit
+from .._terms.compat import is_distribution
 from .._terms.printing import call, shown
-from ._term import Limit, PriorEffect, PriorTerm
+from ._term import PriorEffect, PriorTerm
 
 _NEAR = math.log(0.05), 1.75  # The mean and SD of its logarithm.
 _ALLOWANCE_SD = 0.45
@@ -58,6 +60,7 @@ class Population(PriorTerm, kind="Population"):
 
     _coef_name = "size"
     _bounds = (1, np.inf)
+    _reveals_ties = False
 
     def __init__(self, size: Any, allowance: Any = None, near: Any = None) -> None:
         import pymc as pm
@@ -76,9 +79,9 @@ class Population(PriorTerm, kind="Population"):
     @property
     def _coefficients(self) -> tuple[Coefficient, ...]:
         return (
-            Coefficient("population_size", self.coef),
-            Coefficient("allowance", self.allowance),
-            Coefficient("near_strength", self.near),
+            Coefficient("population_size", self.coef, "Size of the population", Limit("size", 1)),
+            Coefficient("allowance", self.allowance, None, Limit("allowance", 0)),
+            Coefficient("near_strength", self.near, None, Limit("near", 0)),
         )
 
     def _coefficients_in(self, study: Study) -> tuple[Coefficient, ...]:
@@ -86,7 +89,8 @@ class Population(PriorTerm, kind="Population"):
         return size._replace(value=_above(self.coef, study.n)), *others
 
     def _limits(self, study: Study) -> tuple[Limit, ...]:
-        return Limit("size", study.n), Limit("allowance", 0), Limit("near", 0)
+        size, *others = super()._limits(study)
+        return size._replace(low=study.n), *others
 
     def _printed(self, coefs: Sequence[str]) -> str:
         size = shown(self.coef) if coefs[0].startswith("<Truncated") else coefs[0]
@@ -142,7 +146,7 @@ def _above(size: Any, n: int) -> Any:
     """A ``.dist()`` without its part up to n, so that its own draws are possible sizes."""
     import pymc as pm
 
-    if not is_variable(size) or size.name or not hasattr(size.owner and size.owner.op, "ndim_supp"):
+    if not is_distribution(size):
         return size
     try:
         below = (pm.draw(size, 100, random_seed=0, mode="FAST_COMPILE") <= n).mean()

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._study.likelihood import NO_TIES, Ties
 from .._study.study import Study
-from .._terms.base import Coefficient, Sum, Term, checked_coefficient
+from .._terms.base import Sum, Term, checked_coefficient
+from .._terms.coefficients import Coefficient, Limit
+from .._terms.findings import Finding
 
 
 @dataclass(frozen=True)
@@ -36,14 +38,6 @@ class PriorEffect:
     non_ties: Ties = field(default_factory=lambda: NO_TIES)
 
 
-class Limit(NamedTuple):
-    """The open range of a coefficient, under its name in the constructor."""
-
-    name: str | None
-    low: float = -np.inf
-    high: float = np.inf
-
-
 class Prior(Sum):
     """A prior on G_S: a sum of terms. Build one by adding terms with ``+``."""
 
@@ -54,6 +48,7 @@ class PriorTerm(Term, Prior):
     # The name of the constructor's coefficient, or None for a term that has none.
     _coef_name: ClassVar[str | None] = "coef"
     _bounds: ClassVar[tuple[float, float]] = (-np.inf, np.inf)
+    _words: ClassVar[str | None] = ""  # See `Coefficient.words`.
 
     def __init__(self, coef: Any) -> None:
         super().__init__(self)
@@ -62,10 +57,6 @@ class PriorTerm(Term, Prior):
     def _checked(self, coef: Any) -> Any:
         subject = f"The {self._coef_name} of {type(self).__name__}"
         return checked_coefficient(coef, subject, *self._bounds)
-
-    def _limits(self, study: Study) -> tuple[Limit, ...]:
-        """The range of each of `_coefficients`."""
-        return (Limit(self._coef_name, *self._bounds),)
 
     def _coefficients_in(self, study: Study) -> tuple[Coefficient, ...]:
         """`_coefficients`, as a model of this study should have them."""
@@ -77,10 +68,17 @@ class PriorTerm(Term, Prior):
 
     @property
     def _coefficients(self) -> tuple[Coefficient, ...]:
-        return (Coefficient(self._label, self.coef),)
+        limit = Limit(self._coef_name, *self._bounds)
+        return (Coefficient(self._label, self.coef, self._words, limit),)
 
     def _effect(self, study: Study) -> PriorEffect:
         raise NotImplementedError
+
+    def _checks(
+        self, draws: NDArray[np.float64], prior: NDArray[np.float64] | None
+    ) -> Iterator[Finding]:
+        """The term's rows in `check_fit`, from rows of its coefficients' posterior and prior."""
+        return iter(())
 
     @classmethod
     def _rebuilt(cls, arguments: dict[str, Any]) -> Self:
@@ -100,10 +98,12 @@ class ShareTerm(PriorTerm):
 
     @property
     def _coefficients(self) -> tuple[Coefficient, ...]:
+        [share] = super()._coefficients
+        if self.coef is not None:
+            return (share,)
         import pymc as pm
 
-        value = pm.Beta.dist(1, 1) if self.coef is None else self.coef
-        return (Coefficient(self._label, value),)
+        return (share._replace(value=pm.Beta.dist(1, 1)),)
 
     def __repr__(self) -> str:
         return self._printed(()) if self.coef is None else super().__repr__()

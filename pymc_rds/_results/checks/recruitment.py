@@ -6,43 +6,17 @@ follow the model. Averaging over the posterior makes them cautious, since it has
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import NamedTuple
-
 import numpy as np
 from scipy import special, stats
 
-from ...priors import DegreeAware
-from ..fitted import Fitted
+from ..._terms.findings import Finding, judged, skipped
 from .residuals import Floats, History, Tally
 
-LEVEL = 0.01
 FEWEST_RECRUITS = 10
 FEWEST_WINDOWS = 10  # In fewer, the study grows too much within one for times to be even in it.
 _LEAST_SPREAD = 2.0  # In units of a tally's largest term. Below it the normal law is too rough.
 _NEWEST = (2, 4, 8)
 _CLOSE = 3  # Entries within which two recruits of one person count as together.
-_TOP = 0.9  # The part of its range above which the saturation counts as at its limit.
-_STRONG_EVIDENCE = 20  # A Bayes factor this large misleads at most 1 time in 20.
-_FEWEST_DRAWS = 50
-
-
-class Finding(NamedTuple):
-    """One check. Its ``result`` is "pass", "fail" or "skip"."""
-
-    check: str
-    result: str
-    p_value: float
-    finding: str
-
-
-def judged(check: str, p_value: float, good: str, bad: str) -> Finding:
-    failed = p_value < LEVEL
-    return Finding(check, "fail" if failed else "pass", float(p_value), bad if failed else good)
-
-
-def skipped(check: str, why: str) -> Finding:
-    return Finding(check, "skip", np.nan, why)
 
 
 def _is_poisson(gaps: Floats) -> float:
@@ -202,29 +176,3 @@ def check_level(residuals: Floats) -> Finding:
         f"The fitted rate would give {total:,.0f} recruitments, and there were {count:,}. Its "
         "prior may be too narrow, or meant for another unit of time. Give a wider rate_prior.",
     )
-
-
-def check_saturation(fitted: Fitted) -> Iterator[Finding]:
-    """Whether the data moved most of an unknown saturation to the top of its prior's range."""
-    for k, term in zip(fitted.record.first_coefs, fitted.record.terms, strict=True):
-        if not isinstance(term.rebuilt(), DegreeAware):
-            continue
-        draws, known = fitted.coefs[..., k].ravel(), fitted.record.prior_coefs
-        if np.ptp(draws if known is None else known[:, k]) == 0:
-            continue
-        if len(draws) < _FEWEST_DRAWS:
-            yield skipped("saturation", "There are too few draws to judge.")
-            continue
-        prior = np.linspace(0, 1, 401) if known is None else known[:, k]
-        edge = _TOP * min(prior.max(), 1)
-        before, after = (prior > edge).mean(), (draws > edge).mean()
-        if after > 0.5 and after * (1 - before) > _STRONG_EVIDENCE * before * (1 - after):
-            text = (
-                f"The saturation is pressed against its limit: {after:.0%} of the posterior lies "
-                f"above {edge:.2f}, and {before:.0%} of the prior. Unless nearly the whole "
-                "population was sampled, this is misfit and not a dense network. "
-                "hazards.Calendar() and hazards.Willingness() allow for other causes of a slowdown."
-            )
-            yield Finding("saturation", "fail", np.nan, text)
-        else:
-            yield Finding("saturation", "pass", np.nan, "The saturation is not at its limit.")

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..._terms.findings import Finding
 from ..fitted import Fitted, HazardLeftOut, group
-from .recruitment import Finding
 from .verdict import FitCheck, check_fit, convergence
 
 # The latest few, by a digest of the draws. Every figure and table of a result asks for its own.

@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 import textwrap
+from collections.abc import Iterator
 from dataclasses import dataclass
 from html import escape
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..._study.likelihood import NO_TIES
+from ..._study.likelihood import NO_TIES, Ties
+from ..._terms.findings import Finding, skipped
+from ...priors._term import PriorTerm
 from ..containers import diagnostics
 from ..draws import spaced
 from ..fitted import Fitted, Result, graph_names, group, listed
-from .evidence import check_answers
-from .recruitment import check_history, check_level, check_saturation
+from .recruitment import check_history, check_level
 from .residuals import history_of
 
 _GRAPHS = 64  # Their average is within an eighth of a posterior SD of the posterior mean.
@@ -162,11 +165,24 @@ def check_fit(idata: Result, *, name: str | None = None) -> FitCheck:
     findings = [
         *check_history(history, recruiting),
         check_level(history_of(*draws).residuals()),  # On the times that were fitted.
-        *check_saturation(fitted),
-        *check_answers(fitted, places),
+        *_checks_of_terms(fitted, graphs, places),
     ]
     table = pd.DataFrame(findings).set_index("check")
     return FitCheck(table, history.residuals(), *convergence(idata))
+
+
+def _checks_of_terms(fitted: Fitted, graphs: list[Ties], places: Any) -> Iterator[Finding]:
+    """``graphs`` are the draws at these indices of chain and draw."""
+    record, draws, prior = fitted.record, np.concatenate(fitted.coefs), fitted.record.prior_coefs
+    for first, stored in zip(record.first_coefs, record.terms, strict=True):
+        if isinstance(term := stored.rebuilt(), PriorTerm):
+            own = slice(first, first + stored.n_coefs)
+            yield from term._checks(draws[:, own], None if prior is None else prior[:, own])
+    if fitted.answers:
+        for part, coefs in fitted.answers.split(fitted.evidence_coefs[places].mean(axis=0)):
+            yield from part.checks(graphs, coefs)
+    elif record.evidence:
+        yield skipped("answers", "The answers about ties were left out when this was saved.")
 
 
 def convergence(idata: Result) -> tuple[bool, str]:

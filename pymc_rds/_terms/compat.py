@@ -1,0 +1,53 @@
+"""What terms must read of a PyMC variable that PyMC offers no public way to ask.
+
+Terms print and check their coefficients below the layer of `_pymc`, and without importing PyMC. So
+these few uses of its internals cannot be with the others in `_pymc/compat.py`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+
+def is_random(variable: Any) -> bool:
+    """Whether a variable is drawn from a distribution. Their Ops share no public base."""
+    return hasattr(getattr(getattr(variable, "owner", None), "op", None), "ndim_supp")
+
+
+def is_distribution(value: Any) -> bool:
+    """Whether a value was made by ``pm.<Distribution>.dist``."""
+    return is_random(value) and not value.name
+
+
+def family_among(variable: Any, names: Iterable[str]) -> str | None:
+    """Which of these distributions of PyMC a random variable follows."""
+    import pymc as pm
+
+    kind = type(variable.owner.op)
+    return next((name for name in names if kind is getattr(pm, name).rv_type), None)
+
+
+def printed_family(variable: Any) -> str:
+    """What PyMC calls the distribution of any random variable."""
+    return str(getattr(variable.owner.op, "_print_name", ["custom"])[0])
+
+
+def parameters_of(variable: Any) -> list[Any]:
+    """A random variable's parameters, in the form and order in which PyMC keeps them."""
+    return list(variable.owner.op.dist_params(variable.owner))
+
+
+def reciprocal(parameter: Any) -> Any:
+    """One over a parameter. Where PyMC inverted what the user wrote, it is what they wrote."""
+    parameter = unwrapped(parameter)
+    is_inverted = parameter.owner and str(parameter.owner.op) == "Reciprocal"
+    return parameter.owner.inputs[0] if is_inverted else 1 / parameter
+
+
+def unwrapped(variable: Any) -> Any:
+    """A variable without the casts and added dimensions that PyMC puts around a parameter."""
+    wrappers = ("Cast{float64}", "ExpandDims")
+    while not variable.name and variable.owner and str(variable.owner.op).startswith(wrappers):
+        variable = variable.owner.inputs[0]
+    return variable

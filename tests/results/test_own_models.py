@@ -1,0 +1,79 @@
+"""The summary of a model of one's own: potentials, and coefficients without a name."""
+
+import warnings
+
+import numpy as np
+import pymc as pm
+import pytest
+from made_results import saved, uncompiled
+from sampled import sample
+from scipy import stats
+
+import pymc_rds as rds
+from pymc_rds._pymc.marginals import prior_draws
+from pymc_rds._report import wording
+from pymc_rds._results.fitted import Fitted
+
+PRIOR = ["prior_median", "prior_low", "prior_high"]
+
+
+def study():
+    return rds.study_of(saved())
+
+
+def test_a_potential_is_part_of_the_prior_and_of_the_report():
+    belief = stats.beta(60, 240)
+    with pm.Model():
+        share = pm.Uniform("share", 0, 1)
+        pm.Potential("belief", pm.logp(pm.Beta.dist(60, 240), share))
+        pm.Potential("unrelated", -(pm.Normal("other") ** 2))
+        graph = rds.LatentGraph("G", study(), rds.priors.DegreeAware(share))
+        rds.RecruitmentTimes("waits", graph, pm.Gamma("rate", 1, 1))
+        idata = sample(
+            10, tune=2, step=[pm.Metropolis([pm.modelcontext(None)["other"]])], **uncompiled()
+        )
+        with warnings.catch_warnings(action="ignore"):
+            idata["prior"] = pm.sample_prior_predictive(20, **uncompiled())["prior"]
+    table = rds.summary(idata)
+    # A 5% quantile of 400 draws has an error of 0.11 SDs.
+    expected = pytest.approx(belief.ppf([0.5, 0.05, 0.95]), abs=0.45 * belief.std())
+    assert table.loc["share", PRIOR].tolist() == expected
+    assert table.loc["G_n_hidden", "prior_high"] < 0.35 * study().free_ends.sum() / 2
+    assert ["belief, on share"] in wording.terms(Fitted(idata)).values()
+
+
+def test_a_potential_reaches_a_variable_through_their_common_parent():
+    with pm.Model() as model:
+        parent = pm.Normal("parent")
+        coef, sibling = pm.Normal("coef", parent), pm.Normal("sibling", parent, shape=1)
+        pm.Potential("belief", pm.logp(pm.Normal.dist(sibling), 3.0))
+    assert prior_draws(model, coef).mean() == pytest.approx(1, abs=4 * np.sqrt(5 / 3 / 400))
+
+
+def test_a_potential_that_cannot_be_weighed_leaves_the_prior_unknown():
+    with pm.Model() as model:
+        sharp, linked = pm.Normal("sharp"), pm.Normal("linked")
+        pm.Potential("far", pm.logp(pm.Normal.dist(9, 0.01), sharp))
+        graph = rds.LatentGraph("G", study(), rds.priors.Uniform())
+        pm.Potential("both", linked * rds.sample_degrees(graph)[0])
+    assert prior_draws(model, sharp) is None
+    assert prior_draws(model, linked) is None
+
+
+def test_each_entry_of_a_vector_of_coefficients_has_its_row():
+    with pm.Model():
+        beta = pm.Normal("beta", 0, [1, 0.05, 0.3])
+        prior = rds.priors.DegreeAware(0.3) + rds.priors.Homophily("sex", beta[0])
+        graph = rds.LatentGraph(
+            "G", study(), prior + rds.priors.Homophily("age", beta[1], "distance")
+        )
+        rds.RecruitmentTimes("waits", graph, 1.0, hazard=rds.hazards.Degree(beta[2]))
+        idata = sample(10, tune=5, **uncompiled())
+    table = rds.summary(idata, prior_draws=0).iloc[1:]
+    assert table["quantity"].tolist() == [
+        "Coefficient of Homophily in sex",
+        "Coefficient of Homophily in age",
+        "The model's variable beta[2]",
+    ]
+    medians = np.quantile(idata["posterior"]["beta"][0], 0.5, axis=0, method="nearest")
+    assert table["median"].tolist() == medians.tolist()
