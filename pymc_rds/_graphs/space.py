@@ -19,8 +19,7 @@ from .._study.likelihood import Ties, recruitment_edges
 from .._study.study import Study, StudyError
 from .._study.tree import DISTANCES, REACH, capped_free_ends
 from .._terms.coefficients import Ranges
-from ..priors import Custom, Known, Prior, Uniform
-from ..priors._consistency import check_effect
+from ..priors import Known, Prior, Uniform
 from ..priors._known import constraints
 
 MAX_STUBS = 50_000_000
@@ -41,9 +40,6 @@ class GraphSpace(Ranges):
         self.study = study
         self.terms = prior.terms or Uniform().terms
         self.effects = [term._effect(study) for term in self.terms]
-        for term, effect in zip(self.terms, self.effects, strict=True):
-            if isinstance(term, Custom):
-                check_effect(term, effect, study)
         self._pendant_power = sum(effect.counts_pairings for effect in self.effects)
         if self._pendant_power > 1:
             raise ValueError(

@@ -65,10 +65,15 @@ def describe(model: pm.Model, latent: Latent) -> Record:
     times = [rv for rv in own if rv.owner.op.name == "recruitment_times"]
     plain = [rv for rv in times if _observes(model, rv, latent.waits)]
     unknowns = [vector, coefs_in(evidence), *(rv.owner.inputs[3] for rv in plain)]
+    terms = stored_terms(model, space.terms, arguments, _entries(vector))
+    coefs, has_code = prior_draws(model, vector), any(term.arguments is None for term in terms)
+    graphs = latent.prior_graphs(coefs) if has_code and coefs is not None else []
     return Record(
         study=space.study,
-        terms=stored_terms(model, space.terms, arguments, _entries(vector)),
-        prior_coefs=prior_draws(model, vector),
+        terms=terms,
+        prior_coefs=coefs,
+        prior_graphs=graphs,
+        prior_counts=np.array(list(map(len, graphs)), float) if graphs else None,
         times={rv.name: _name_of(model, unwrapped(rv.owner.inputs[3])) for rv in plain},
         other_times=[rv.name for rv in times if rv not in plain],
         varying={

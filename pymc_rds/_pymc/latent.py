@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from pytensor.gradient import DisconnectedType, grad_undefined
 from pytensor.graph import Apply
 
+from .._graphs.prior_graphs import enough_for_the_count, prior_graphs
 from .._graphs.space import GraphSpace
 from .._graphs.walker import UNTUNED_SWEEPS, Walker
 from .._kernels.timing import measure, timing_of
@@ -39,6 +40,7 @@ class Latent:
         self._timing = timing_of(study)
         self._last_totals: tuple[bytes, Any] = (b"", None)
         self._last_weight: tuple[bytes, float] = (b"", 0.0)
+        self._last_graphs: tuple[bytes, list[Any]] = (b"", [])
 
     def __str__(self) -> str:
         return self.name
@@ -68,6 +70,16 @@ class Latent:
                 weight = self._walker.log_weight(value)
             self._last_weight = key, weight
         return self._last_weight[1]
+
+    def prior_graphs(self, coefs: NDArray[np.float64]) -> list[Any]:
+        """The ties of graphs from the prior, at these draws of its coefficients."""
+        if (key := coefs.tobytes()) != self._last_graphs[0]:
+            graphs = []
+            if any(map(self.space.allows, coefs)):
+                count = enough_for_the_count(self.space.study, coefs)
+                graphs = prior_graphs(self.space, coefs, count)
+            self._last_graphs = key, graphs
+        return self._last_graphs[1]
 
     def vouch_for(self, value: Any) -> None:
         """Spare `log_weight` the rebuilding of a compatible graph, if all weigh the same."""

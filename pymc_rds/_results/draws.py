@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
-import hashlib
 import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._graphs.prior_graphs import PRIOR_DRAWS, prior_graphs
 from .._graphs.space import GraphSpace
-from .._graphs.walker import UNTUNED_SWEEPS, Walker
 from .._study.arguments import require_count
 from .._study.likelihood import Ties
 from .fitted import Fitted, as_edge_lists, group, listed
 
-PRIOR_DRAWS = 200
-_GOLDEN = (5**0.5 - 1) / 2
 # The latest prior draws, by their record's digest and number. They cost far more than any table.
 _latest: dict[tuple[bytes, int], list[Ties]] = {}
 
@@ -40,21 +37,6 @@ def spaced(total: int, wanted: int) -> NDArray[np.int64]:
     """The middles of up to ``wanted`` equal parts of ``range(total)``."""
     wanted = min(wanted, total)
     return (2 * np.arange(wanted) + 1) * total // (2 * wanted)
-
-
-def stratified(rows: NDArray[Any], count: int) -> NDArray[np.int64]:
-    """Choose rows that stand for all better than random ones would, and are just as unbiased.
-
-    One comes from each of ``count`` equal bands of the first column that varies. Within its band,
-    its rank in the last such column follows a sequence that fills the range evenly.
-    """
-    varies = np.flatnonzero(np.ptp(rows, axis=0) > 0)
-    first, last = rows.T[varies[[0, -1]] if len(varies) else [0, 0]]
-    bands = np.split(np.argsort(first, kind="stable"), np.arange(1, count) * len(rows) // count)
-    ranked = (band[np.argsort(last[band], kind="stable")] for band in bands)
-    return np.array(
-        [band[int((0.5 + k * _GOLDEN) % 1 * len(band))] for k, band in enumerate(ranked)]
-    )
 
 
 def draws_of(fitted: Fitted, which: str, draws: int | None) -> Draws:
@@ -83,22 +65,23 @@ def _thinned(edges: NDArray[np.int16], coords: dict[str, Any], draws: int | None
 
 
 def _from_prior(fitted: Fitted, draws: int) -> Draws:
-    prior, coefs = fitted.prior, fitted.record.prior_coefs
+    prior, coefs, held = fitted.prior, fitted.record.prior_coefs, fitted.record.prior_graphs
     if coefs is None:
         raise NoPriorDraws(
             f"The prior of {fitted.name} cannot be drawn from, because a coefficient's prior is "
             "improper, has no random function, or is stated by a potential that cannot be weighed "
             "in. Give it a proper distribution, and fit again."
         )
-    if prior is None and (observed := fitted.record.observed_coefs):
+    if prior is None and not held and (observed := fitted.record.observed_coefs):
         raise NoPriorDraws(
             f"The prior of {fitted.name} cannot be drawn from this result, and PyMC's draws from "
             f"it ignore the observed value of {observed[0]}. Fix that with pm.do, not pm.observe."
         )
-    if prior is None:
+    if prior is None and not held:
         raise NoPriorDraws(
-            f"The prior of {fitted.name} cannot be drawn from this result, which lacks the code of "
-            "a Custom term or was saved without the traits of a term. Add draws from the model: "
+            f"The prior of {fitted.name} cannot be drawn from this result, which was saved without "
+            "the traits of a term, or by a release that kept nothing of a Custom term. Where you "
+            "have the model, add draws from it: "
             'idata["prior"] = pm.sample_prior_predictive(200, model=model)["prior"].'
         )
     if "posterior" in fitted.idata and fitted.has_other_terms:
@@ -107,26 +90,9 @@ def _from_prior(fitted: Fitted, draws: int) -> Draws:
             "outcome model on the graph counts as data here.",
             stacklevel=4,
         )
-    record = group(fitted.idata, "constant_data")[f"{fitted.name}_study"].to_numpy()
-    key = hashlib.sha256(record.tobytes()).digest(), draws
-    if (ties := _latest.get(key)) is None:
+    if prior is None:
+        ties = [held[k] for k in spaced(len(held), draws)]
+    elif not (ties := _latest.get(key := (fitted.digest, draws), [])):
         _latest.clear()
-        ties = _latest[key] = _walk(GraphSpace(fitted.study, prior), coefs, draws)
-    return Draws(ties, {"chain": np.arange(1), "draw": np.arange(draws)})
-
-
-def _walk(space: GraphSpace, coefs: NDArray[np.float64], draws: int) -> list[Ties]:
-    allowed = [row for row in coefs.tolist() if space.allows(row)]  # The rest have no weight.
-    if not allowed:
-        space.require(coefs[0].tolist())
-    if len(allowed) > draws:
-        allowed = [allowed[k] for k in np.sort(stratified(np.array(allowed), draws))]
-    ties: list[Ties] = []
-    walker = Walker(space)
-    walker.seed(np.random.default_rng(0))
-    for draw in range(draws):
-        walker.set_coefs(allowed[draw % len(allowed)])
-        walker.clear()
-        walker.draw_from_prior(UNTUNED_SWEEPS)
-        ties.append(np.concatenate([space.known, walker.ties]).astype(np.int16))
-    return ties
+        ties = _latest[key] = prior_graphs(GraphSpace(fitted.study, prior), coefs, draws)
+    return Draws(ties, {"chain": np.arange(1), "draw": np.arange(len(ties))})

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._graphs.evidence import JointEvidence
+from .._graphs.prior_graphs import stratified
 from .._graphs.space import GraphSpace
 from .._graphs.varying import VaryingLikelihood
 from .._graphs.walker import Walker
@@ -20,7 +21,6 @@ from .._kernels.varying import ONE_RATE
 from .._study.likelihood import Ties, recruitment_edges
 from ..hazards._design import Design
 from .checks.status import mark_if_failed
-from .draws import stratified
 from .fitted import Fitted, HazardLeftOut, listed
 
 _MOST_ROWS = 2_000_000

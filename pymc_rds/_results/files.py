@@ -224,7 +224,9 @@ def _only_traits(record: Record, kept: list[Any]) -> Record:
             "columns to avoid that.",
             stacklevel=3,
         )
-    return replace(record, study=study, terms=terms, varying=varying, evidence=evidence)
+    return replace(
+        record, prior_graphs=[], study=study, terms=terms, varying=varying, evidence=evidence
+    )
 
 
 def _with_record(constants: xr.Dataset, key: str, record: Record) -> xr.Dataset:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -17,6 +18,10 @@ from .._terms.record import Record
 from ..evidence import Evidence
 from ..hazards import Hazard
 from ..hazards._design import Design, TermDesign
+
+# The latest few records, by digest. Every table and figure of a result asks for its own.
+_decoded: dict[bytes, Record] = {}
+_KEPT = 4
 
 
 class HazardLeftOut(ValueError):
@@ -80,7 +85,14 @@ class Fitted:
         first, *others = rows.reshape(-1, *rows.shape[-2:])  # Joining results may repeat it.
         if any((other != first).any() for other in others):
             raise ValueError("This result joins runs of different studies or models. Keep one.")
-        self.record = Record.unpack(first)
+        self.digest = hashlib.sha256(first.tobytes()).digest()
+        """It stands for the record, wherever something is remembered."""
+        if (record := _decoded.get(self.digest)) is None:
+            record = Record.unpack(first)
+            if len(_decoded) >= _KEPT:
+                _decoded.clear()
+            _decoded[self.digest] = record
+        self.record: Record = record
         self.study = self.record.study
 
     @cached_property

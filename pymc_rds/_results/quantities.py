@@ -9,14 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._graphs.prior_graphs import enough_for_the_count
 from .._kernels.jit import Floats
 from .._terms.base import StoredTerm
 from .._terms.coefficients import Meaning
 from .categories import RATIO, hazard_variables, shown_levels
 from .draws import NoPriorDraws, draws_of
 from .fitted import Fitted, group
-
-_MANY_ENDS, _FEW_GRAPHS = 3000, 61
 
 
 class Quantity(NamedTuple):
@@ -36,17 +35,16 @@ class Quantity(NamedTuple):
 def hidden_ties(fitted: Fitted, prior_draws: int | None = None) -> Quantity:
     """Counted in the graphs, so a result needs no variable for it."""
     prior, coefs = None, fitted.record.prior_coefs
-    is_slow = fitted.study.free_ends.sum() > _MANY_ENDS and "prior" not in fitted.idata
-    is_simple = coefs is not None and np.count_nonzero(np.ptp(coefs, axis=0)) <= 2
-    if prior_draws is None and is_slow and is_simple:
-        prior_draws = _FEW_GRAPHS  # The count follows the coefficients, and two are stratified.
+    if prior_draws is None and coefs is not None and "prior" not in fitted.idata:
+        prior_draws = enough_for_the_count(fitted.study, coefs)
     if prior_draws != 0:
         try:
             prior = np.array(
                 [len(ties) for ties in draws_of(fitted, "prior", prior_draws).ties], float
             )
         except NoPriorDraws as error:
-            warnings.warn(f"The prior of the hidden ties is left empty. {error}", stacklevel=4)
+            if (prior := fitted.record.prior_counts) is None:
+                warnings.warn(f"The prior of the hidden ties is left empty. {error}", stacklevel=4)
     words = "Hidden ties among the respondents"
     return Quantity(f"{fitted.name}_n_hidden", words, fitted.n_hidden.astype(float), prior)
 
@@ -139,6 +137,8 @@ def _named(term: StoredTerm, meaning: Meaning) -> tuple[str, str | None]:
     if meaning.words != "":
         return meaning.label, meaning.words
     subject = term.kind + "".join(f" in {name}" for name in term.columns if name is not None)
+    if term.is_code and meaning.label and meaning.label != term.kind.lower():
+        return meaning.label, f"Coefficient of {meaning.label}"
     if term.n_coefs == 1:
         return term.kind.lower(), f"Coefficient of {subject}"
     return meaning.label, f"Coefficient {meaning.label} of {subject}"

@@ -36,9 +36,14 @@ class StoredTerm(NamedTuple):
             return self
         return self._replace(arguments=None)
 
+    @property
+    def is_code(self) -> bool:
+        """Whether the term is a user's code, which no result holds."""
+        return self.kind not in _KINDS
+
     def rebuilt(self) -> Term | None:
         """The term with stand-in coefficients, or None if the result does not hold enough."""
-        if self.arguments is None or self.kind not in _KINDS:
+        if self.arguments is None or self.is_code:
             return None
         return _KINDS[self.kind]._rebuilt(self.arguments)
 

@@ -82,6 +82,10 @@ class Record:
     """The user's own potentials on the graph or on a variable behind it, with their variables."""
     coefs_have_potential: bool = False
     """Whether one of them reshapes the prior of the coefficients, which PyMC's draws ignore."""
+    prior_graphs: list[NDArray[Any]] = field(default_factory=list)
+    """The ties of graphs drawn from the prior, if it has a term that no result can rebuild."""
+    prior_counts: NDArray[np.float64] | None = None
+    """The number of ties in each, which stays where `save` leaves the graphs out."""
 
     @property
     def hazards(self) -> list[StoredTerm]:

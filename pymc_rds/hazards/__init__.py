@@ -4,6 +4,7 @@ Any coefficient may be a number, a ``.dist()`` or a PyMC variable. Left out, it 
 centred on the paper's model of one rate.
 """
 
+from ._custom import Custom
 from ._people import Degree, Trait, Willingness
 from ._steps import Calendar, Delay, Expiry
 from ._term import Hazard
@@ -11,6 +12,7 @@ from ._together import Together
 
 __all__ = [
     "Calendar",
+    "Custom",
     "Degree",
     "Delay",
     "Expiry",

@@ -1,9 +1,8 @@
 """Priors on G_S. Terms add with ``+``, and any coefficient may be a PyMC variable."""
 
 from ._closure import SharedPartners
-from ._consistency import check_term
 from ._covariates import DyadCovariate, Homophily
-from ._custom import Custom
+from ._custom import Custom, check_term
 from ._density import DegreeAware, Edges, Uniform
 from ._hubs import Hubs
 from ._known import Known

@@ -2,22 +2,18 @@
 
 from __future__ import annotations
 
-import dis
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numba
-import numpy as np
-import pandas as pd
-from numba.core.errors import NumbaError
-
-from .._kernels.jit import Floats, data_pointer
-from .._kernels.view import CHANGE_ARGUMENTS, GraphView
+from .._study.likelihood import Ties, graph_of
 from .._study.study import Study
-from .._study.traits import is_numeric, person_values
-from .._terms.printing import call, shown_column
+from .._terms.changes import Change, checked_change, shown_values
+from .._terms.printing import call
 from ._term import PriorEffect, PriorTerm
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 
 class Custom(PriorTerm):
@@ -38,6 +34,12 @@ class Custom(PriorTerm):
         Passed to ``change`` as floats: an array of any shape, or a trait's name or Series, whose
         categories are numbered in sorted order.
 
+    Notes
+    -----
+    A result holds no code. So it holds graphs drawn from the prior, for `summary` and the other
+    comparisons with the prior, and `edge_probabilities` counts draws. The function may know of real
+    ties, so the report draws no network.
+
     See Also
     --------
     check_term : Compare the change statistic with the statistic it should come from.
@@ -53,22 +55,17 @@ class Custom(PriorTerm):
 
     def __init__(self, change: Callable[..., float], coef: Any, values: Any = ()) -> None:
         super().__init__(coef)
-        self.change = getattr(change, "py_func", change)
-        if getattr(getattr(self.change, "__code__", None), "co_argcount", 0) != 4:
-            raise TypeError("change must be a function of four arguments: (graph, i, j, values).")
-        self.values = values
+        self.change, self.values = checked_change(change), values
 
     def _effect(self, study: Study) -> PriorEffect:
-        values = self.values
-        if isinstance(values, str | pd.Series):
-            values = person_values(study, values)
-            values = values if is_numeric(values) else pd.factorize(values, sort=True)[0]
-        values = np.array(values, float, order="C", ndmin=1)
+        change = Change(self.change, self.values, study, repr(self))
+        change.pairs_above(math.inf, 0)  # A pair that it cannot weigh would stop the chains.
+        change.check()
         return PriorEffect(
             arguments=None,
-            change=_compile(self.change, values.shape),
-            values=values.ravel(),
-            reads_graph=_reads_first_argument(self.change),
+            change=change.function,
+            values=change.values,
+            reads_graph=change.reads_graph,
         )
 
     @property
@@ -76,36 +73,54 @@ class Custom(PriorTerm):
         return self.change.__name__.strip("<_>")
 
     def _printed(self, coefs: Sequence[str]) -> str:
-        values = shown_column(self.values) if np.size(self.values) else None
+        values = shown_values(self.values)
         return call(type(self).__name__, self.change.__name__, *coefs, values=values)
 
 
-def _compile(change: Any, shape: tuple[int, ...]) -> Any:
-    inner = numba.njit(boundscheck=True, forceinline=True)(change)
-    message = f"The change statistic {change.__name__} gave NaN or infinity. It must be finite."
+def check_term(
+    term: Any,
+    study: Study,
+    statistic: Callable[[nx.Graph], float] | None = None,
+    random_seed: int | None = 0,
+) -> None:
+    """Raise a ValueError unless the change function of a ``Custom`` term is consistent.
 
-    @numba.njit
-    def weighted(graph: GraphView, i: int, j: int, values: Floats, coef: float) -> float:
-        # numba has no float(bool), and a change statistic is often a comparison.
-        statistic = 1.0 * inner(graph, i, j, numba.carray(data_pointer(values), shape))
-        if not math.isfinite(statistic):
-            raise ValueError(message)
-        return coef * statistic
+    Ties are added to the study's recruitment graph in several orders, and the changes must sum
+    to the same total each time. Otherwise they define no prior. `LatentGraph` and `TieEvidence`
+    run this part by themselves.
 
-    try:
-        weighted.compile(CHANGE_ARGUMENTS)
-    except NumbaError as error:
-        raise TypeError(
-            f"numba could not compile {change.__name__}. It must return a number and may use only "
-            "numbers, arrays, math, NumPy, other numba functions, and graph.n, .degree, "
-            ".neighbors, .has_edge and .shared_partners. The cause is shown above."
-        ) from error
-    return weighted
+    Parameters
+    ----------
+    term
+        A `Custom` term, whose coefficient plays no part, or an ``evidence.Custom``.
+    study
+        The study whose graphs are tried.
+    statistic
+        The statistic or the log likelihood itself, as a function of a networkx graph whose nodes
+        are ``study.ids``, with the traits as attributes. If given, the changes must also sum to
+        its growth.
+    random_seed
+        Chooses the graphs.
 
+    Examples
+    --------
+    >>> import networkx as nx, pymc_rds as rds
+    >>> def triangles(graph, i, j, values):
+    ...     return graph.shared_partners(i, j)
+    >>> term = rds.priors.Custom(triangles, coef=0.2)
+    >>> study = rds.example_study()
+    >>> rds.priors.check_term(term, study, lambda g: sum(nx.triangles(g).values()) / 3)
+    """
+    if not (hasattr(term, "change") and hasattr(term, "values")):
+        raise TypeError(f"check_term takes one Custom term, not {term!r}.")
+    change = Change(term.change, term.values, study, repr(term))
+    change.pairs_above(math.inf, 0)
+    if statistic is None:
+        return change.check(seed=random_seed)
 
-def _reads_first_argument(function: Any) -> bool:
-    name = function.__code__.co_varnames[0]
-    return any(
-        step.argval == name or (isinstance(step.argval, tuple) and name in step.argval)
-        for step in dis.get_instructions(function)
-    )
+    def value(ties: Ties) -> float:
+        graph = graph_of(study, ties)
+        graph.add_nodes_from(study.traits.to_dict("index").items())
+        return statistic(graph)
+
+    return change.check(lambda ties: value(ties) - value(ties[:0]), random_seed)

@@ -14,7 +14,7 @@ from made_results import misfit, saved, two_sites, uncompiled
 from scipy import stats
 
 import pymc_rds as rds
-from pymc_rds._results.draws import stratified
+from pymc_rds._graphs.prior_graphs import stratified
 from pymc_rds._results.quantities import Quantity
 from pymc_rds._results.summary import estimates, in_words
 

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from ..._study.likelihood import NO_TIES, Ties
 from ..._terms.findings import Finding, skipped
+from ...evidence._term import EvidenceTerm
 from ...priors._term import PriorTerm
 from ..containers import diagnostics
 from ..draws import spaced
@@ -178,10 +179,12 @@ def _checks_of_terms(fitted: Fitted, graphs: list[Ties], places: Any) -> Iterato
         if isinstance(term := stored.rebuilt(), PriorTerm):
             own = slice(first, first + stored.n_coefs)
             yield from term._checks(draws[:, own], None if prior is None else prior[:, own])
-    if fitted.answers:
-        for part, coefs in fitted.answers.split(fitted.evidence_coefs[places].mean(axis=0)):
-            yield from part.checks(graphs, coefs)
-    elif record.evidence:
+    means = iter(fitted.evidence_coefs[places].mean(axis=0) if record.evidence else ())
+    for stored in record.evidence:
+        coefs = [next(means) for _ in range(stored.n_coefs)]
+        if isinstance(term := stored.rebuilt(), EvidenceTerm):
+            yield from term._effect(fitted.study).checks(graphs, coefs)
+    if any(stored.arguments is None and not stored.is_code for stored in record.evidence):
         yield skipped("answers", "The answers about ties were left out when this was saved.")
 
 
