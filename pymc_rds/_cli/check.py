@@ -18,10 +18,15 @@ def register(subparsers: Any) -> None:
     )
     parser.add_argument("file", metavar="FILE", help="CSV, Excel, Stata, SPSS, R or RDSAT file")
     parser.add_argument("--all", action="store_true", help="list every repair, not five of a kind")
+    parser.add_argument(
+        "--without-times",
+        action="store_true",
+        help="accept a survey that has no times, which serves for prevalence only",
+    )
     add_reading_flags(parser)
     parser.set_defaults(run=_run)
 
 
 def _run(args: argparse.Namespace) -> None:
-    study = read_from_args(args)
+    study = read_from_args(args, require_times=not args.without_times)
     print(as_text(study, shown=None) if args.all else as_text(study))

@@ -24,6 +24,19 @@ def _breaks(text: str) -> list[str | tuple[str, ...]]:
     return [tuple(item.split("/")) if "/" in item else item for item in _names(text)]
 
 
+def _codes(text: str) -> list[Any]:
+    """Codes such as ``999,hiv=8,9``, in which each belongs to the column last named, if any."""
+    everywhere: list[str] = []
+    own: dict[str, list[str]] = {}
+    codes = everywhere
+    for item in _names(text):
+        name, equals, code = item.rpartition("=")
+        if equals and name:
+            codes = own.setdefault(name, [])
+        codes += [code if name else item] if code else []
+    return [*everywhere, own] if own else everywhere
+
+
 def _flag(metavar: str, help: str, type: Any = str) -> dict[str, Any]:
     return {"metavar": metavar, "help": help, "type": type}
 
@@ -66,7 +79,14 @@ _FLAGS: dict[str, dict[str, dict[str, Any]]] = {
         ),
     },
     "repairs": {
-        "missing_codes": _flag("999,998", "values that mean no answer", _names),
+        "missing_codes": {
+            "action": "extend",
+            **_flag(
+                "[COLUMN=]999,998",
+                "values that mean no answer, in every column or in one; may be repeated",
+                _codes,
+            ),
+        },
         "missing_degree": _flag("HOW", "median (default), minimum, error or N", _number_or_name),
         "max_degree": _flag("N", "lower larger degrees to this", int),
         "duplicate_coupon": _flag("HOW", "auto (default), earliest, latest or error"),
@@ -105,7 +125,10 @@ def in_flags(message: str) -> str:
         if value in ("True", "False"):
             return f"--{flag}" if value == "True" else f"--no-{flag}"
         if value.startswith("{"):
-            pairs = json.loads(value).items()
+            pairs = [
+                (name, ",".join(map(str, one)) if isinstance(one, list) else one)
+                for name, one in json.loads(value).items()
+            ]
             return " ".join(f"--{flag} {shlex.quote(f'{name}={one}')}" for name, one in pairs)
         if flag == "where" and value != "...":
             value = shlex.quote(value.strip("\"'"))
@@ -116,6 +139,7 @@ def in_flags(message: str) -> str:
 
     value = r"""True|False|"[^"]*"|'[^']*'|\[[^]]*\]|\.\.\.|\w+"""
     quoted = r'"(?:[^"\\\0-\x1f]|\\["\\nrt])*"'
-    value += rf"|\{{{quoted}: (?:{quoted}|[1-9]\d*|0)\}}"
+    one = rf"(?:{quoted}|-?[1-9]\d*|0)"
+    value += rf"|\{{{quoted}: (?:{one}|\[(?:{one}(?:, {one})*)?\])\}}"
     message = re.sub(rf"\b({'|'.join(_KEYWORDS)})=({value})", respell, message)
     return message.replace("study.repairs lists", "pymc-rds check --all lists")

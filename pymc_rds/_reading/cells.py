@@ -1,12 +1,13 @@
-"""Read cells as codes, numbers or traits, however they were typed or stored."""
+"""Read cells as codes or numbers, however they were typed or stored."""
 
 from __future__ import annotations
 
+import datetime as dt
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import Any
 
@@ -15,13 +16,15 @@ import pandas as pd
 
 from .findings import Findings
 
-_BLANKS = {"", ".", "-", "?", "na", "n/a", "n.a.", "<na>", "nan", "nat", "null", "none"}
 UNSAVED = "#UNSAVED!"  # Stands for a formula whose value the workbook does not hold.
 # A failed lookup, in several languages, and what SPSS exports for a missing value.
 _NOT_AVAILABLE = {"#n/a", "#n/d", "#nv", "#n/b", "#yok", "#\u043d/\u0434", "#null!", "#nul!"}
 _NOT_AVAILABLE |= {"#nulo!", "#\xa1nulo!", "#\u043f\u0443\u0441\u0442\u043e!"}
-_BLANKS |= _NOT_AVAILABLE | {f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"}  # Stata's.
-_BLANKS.add("[not completed]")  # REDCap's time stamp for an unfinished survey.
+# What programs write for no answer, and nobody gives as one: Stata and SAS, pandas, databases,
+# REDCap for an unfinished survey's time, and Survey Solutions for text and for numbers.
+_MARKERS = {"", ".", *(f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"), "<na>", "null"}
+_MARKERS |= {"\\n", "[not completed]", "##n/a##", "-999999999", *_NOT_AVAILABLE}
+_BLANKS = _MARKERS | {"-", "?", "na", "n/a", "n.a.", "nan", "nat", "none"}
 _ERROR = re.compile(r"#[^\d\sa-z][^\sa-z]{1,15}[!?]|#{3,}|Err:\d{3}")
 _INVISIBLE = str.maketrans("\xa0\u202f", "  ", "\ufeff\u200b\u200e\u200f\u2060")
 _KEPT_AS_TEXT = re.compile(r"""="(.*)"|'(\d+)""")
@@ -29,10 +32,11 @@ _WHOLE = re.compile(r"(-?\d+)[.,]0+")
 _FRACTION = re.compile(r"\d+[.,]0*[1-9]\d*")
 _SCIENTIFIC = re.compile(r"\d(?:[.,]\d+)?[eE]\+\d{1,3}")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([., '\u2019])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
-_TWO_WAYS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+TWO_WAYS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _PLAIN = re.compile(r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?")
-_HASH = re.compile(r"0\d+|\d{16,}|\d+[eE]\d+")  # Would not survive as a number.
-_EXACT = 1e15  # Spreadsheets keep 15 digits.
+_MONTH = "(?:Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)"
+_SHOWN_DATE = re.compile(rf"\d\d?-{_MONTH}(?:-\d\d)?|{_MONTH}-\d\d")  # As a spreadsheet saves 1-1.
+EXACT = 1e15  # Spreadsheets keep 15 digits.
 
 
 def text(cell: Any) -> str:
@@ -44,7 +48,7 @@ def text(cell: Any) -> str:
         return cell.strip()
     if pd.isna(cell) is True:
         return ""
-    if isinstance(cell, float) and cell.is_integer() and abs(cell) < _EXACT:
+    if isinstance(cell, float) and cell.is_integer() and abs(cell) < EXACT:
         return str(int(cell))
     return str(cell)
 
@@ -58,24 +62,62 @@ def is_error(word: str) -> bool:
     return word.casefold() in _NOT_AVAILABLE or bool(_ERROR.fullmatch(word))
 
 
+def is_marker(word: str) -> bool:
+    """Whether a cell is missing even among words, where "None" or "-" could be an answer."""
+    return word.casefold() in _MARKERS or is_error(word)
+
+
+def is_number(word: str) -> bool:
+    word = _in_figures(word)
+    return bool(_PLAIN.fullmatch(word) or _GROUPED.fullmatch(word))
+
+
+def is_date(cell: Any) -> bool:
+    """Whether a cell is a bare date or time of day, which a spreadsheet makes of 1-1 or 1:1."""
+    if isinstance(cell, str):
+        return bool(_SHOWN_DATE.fullmatch(cell))
+    if isinstance(cell, dt.datetime):
+        return cell is not pd.NaT and cell.time() == dt.time()
+    return isinstance(cell, dt.date | dt.time | dt.timedelta)
+
+
+def lost_in_float(values: pd.Series) -> np.ndarray:
+    """Which values are too long for their column, if it is of 4-byte floats."""
+    if str(values.dtype).lower() != "float32":
+        return np.zeros(len(values), dtype=bool)
+    return np.abs(values.to_numpy(float, na_value=0)) >= 2**24
+
+
+def _in_figures(word: str) -> str:
+    return word if word.isascii() else unicodedata.normalize("NFKC", word.replace("\u2212", "-"))
+
+
+def unquoted(word: str) -> str:
+    """A cell without the marks that make a spreadsheet keep it as text."""
+    return (match[1] or match[2] or "") if (match := _KEPT_AS_TEXT.fullmatch(word)) else word
+
+
 def codes(cells: Sequence[Any], name: str = "", findings: Findings | None = None) -> list[str]:
     """Ids or coupon codes as text, without what a spreadsheet added to them."""
     words = [text(cell) for cell in cells]
     dotted = any(_FRACTION.fullmatch(word) for word in words)  # 1.0 beside 1.1 is a lineage.
     rounded = []
     for person, word in enumerate(words):
-        if match := _KEPT_AS_TEXT.fullmatch(word):
-            words[person] = match[1] or match[2] or ""
-        elif isinstance(cells[person], float) and abs(cells[person]) >= _EXACT:
+        if (inner := unquoted(word)) != word:
+            words[person] = inner
+        elif isinstance(cells[person], float) and abs(cells[person]) >= EXACT:
             rounded.append(person)
-        elif not dotted and (match := _WHOLE.fullmatch(word)) and not _TWO_WAYS.fullmatch(word):
+        elif not dotted and (match := _WHOLE.fullmatch(word)) and not TWO_WAYS.fullmatch(word):
             words[person] = match[1]
             if len(match[1]) > 15:
                 rounded.append(person)
         elif _SCIENTIFIC.fullmatch(word):
             number = Decimal(word.replace(",", "."))
-            # R writes 100000 as 1e+05. A spreadsheet's 1.23457E+11 has lost digits.
-            if number < _EXACT and ("e" in word or number.as_tuple().exponent == 0):
+            # R writes 100000 as 1e+05, which is shorter. Stata's 2.11e+07 and a spreadsheet's
+            # 1.23457E+11 have lost digits.
+            by_r = "e" in word and (number < 10**7 or len(word) <= number.adjusted())
+            digits = int(number.as_tuple().exponent)
+            if number < EXACT and (by_r or digits == 0 or (digits < 0 and "e" in word)):
                 words[person] = f"{number:f}"
             else:
                 rounded.append(person)
@@ -107,6 +149,14 @@ class Spelling:
     decimal: str | None  # As the user stated it.
     usual_decimal: str  # As the file's delimiter suggests.
     missing: frozenset[str]
+    own: Mapping[str, frozenset[str]] = field(default_factory=dict)  # Further codes, by column.
+
+    def of(self, *names: str) -> Spelling:
+        """The spelling of these columns. An empty set of codes says that they have none at all."""
+        if not (own := [self.own[name] for name in names if name in self.own]):
+            return self
+        has_none = len(own) == len(names) and not any(own)
+        return replace(self, missing=frozenset() if has_none else self.missing.union(*own), own={})
 
     def is_missing(self, word: str) -> bool:
         return is_blank(word) or is_error(word) or self.is_listed(word)
@@ -116,27 +166,24 @@ class Spelling:
 
     def numbers(self, cells: Sequence[Any], whole: bool) -> tuple[np.ndarray, list[int]]:
         """Floats, with NaN for anything else, and the people whose number reads two ways."""
-        words = [text(cell).replace("\u2212", "-") for cell in cells]
-        words = [word if word.isascii() else unicodedata.normalize("NFKC", word) for word in words]
+        words = [_in_figures(text(cell)) for cell in cells]
         typed = [person for person, cell in enumerate(cells) if isinstance(cell, str)]
         mark = self.decimal or self._decimal([words[person] for person in typed], whole)
         values = [
             _number(word, mark if isinstance(cell, str) else ".")
             for word, cell in zip(words, cells, strict=True)
         ]
-        unsure = [] if mark else [person for person in typed if _TWO_WAYS.fullmatch(words[person])]
+        unsure = [] if mark else [person for person in typed if TWO_WAYS.fullmatch(words[person])]
         return np.array(values, dtype=float), unsure
 
     def _decimal(self, words: Iterable[str], whole: bool) -> str | None:
         """The decimal mark that a whole column points to, or None if it could be either."""
-        numbers = [word for word in words if _PLAIN.fullmatch(word) or _GROUPED.fullmatch(word)]
-        unsure = [word for word in numbers if _TWO_WAYS.fullmatch(word)]
+        numbers = list(filter(is_number, words))
+        unsure = [word for word in numbers if TWO_WAYS.fullmatch(word)]
         if not unsure:
             return self.usual_decimal
-        clear = (word for word in numbers if _PLAIN.fullmatch(word))
-        marks = {mark for word in clear if not _TWO_WAYS.fullmatch(word) for mark in word}
-        if len(marks := marks & {".", ","}) == 1:
-            return marks.pop()
+        if clear := clear_decimal(numbers):
+            return clear
         if len(used := {word[-4] for word in unsure}) > 1:
             return None
         mark = used.pop()
@@ -147,9 +194,19 @@ class Spelling:
         return mark if mark in (self.usual_decimal, ".") else None
 
 
+def clear_decimal(numbers: Iterable[str]) -> str | None:
+    """The decimal mark that the numbers which read only one way agree on."""
+    marks: set[str] = set()
+    for word in numbers:
+        if not TWO_WAYS.fullmatch(word):
+            group = match[1] if (match := _GROUPED.fullmatch(word)) else ""
+            marks |= {".", ","} - {group} if group in (".", ",") else {".", ","} & set(word)
+    return marks.pop() if len(marks) == 1 else None
+
+
 def _number(word: str, mark: str | None) -> float:
     grouped = _GROUPED.fullmatch(word)
-    if grouped and not (_TWO_WAYS.fullmatch(word) and mark in (grouped[1], None)):
+    if grouped and not (TWO_WAYS.fullmatch(word) and mark in (grouped[1], None)):
         word = word.replace(grouped[1], "")
     elif not _PLAIN.fullmatch(word):
         return math.nan
@@ -164,31 +221,3 @@ def refuse_unsure(people: list[int], cells: Sequence[Any], name: str, findings: 
         'Name the decimal mark with decimal="." or decimal=",".',
         cells,
     )
-
-
-def trait(cells: Sequence[Any], spelling: Spelling) -> pd.Series:
-    """An untyped column as numbers if every answer is one, and otherwise as it was written."""
-    places: dict[tuple[type, Any], int] = {}
-    rows = [places.setdefault((type(cell), cell), len(places)) for cell in cells]
-    return _answers([cell for _, cell in places], spelling).take(rows).reset_index(drop=True)
-
-
-def _answers(cells: list[Any], spelling: Spelling) -> pd.Series:
-    for place, cell in enumerate(cells):
-        if isinstance(cell, str) and (match := _KEPT_AS_TEXT.fullmatch(cell)):
-            cells[place] = match[1] or match[2] or ""
-    words = ["" if is_error(word) else word for word in map(text, cells)]
-    values, unsure = spelling.numbers(cells, whole=False)
-    given = np.array([not spelling.is_missing(word) for word in words])
-    coded = any(map(_HASH.fullmatch, words))
-    if not (unsure or coded or np.isnan(values[given]).any()):
-        exact = given.all() and (values == values.round()).all() and abs(values).max() < _EXACT
-        return pd.Series(values.astype(np.int64) if exact else np.where(given, values, np.nan))
-    # Among words, "None" and "-" may well be answers.
-    blanks = {"", "na", "nan", *spelling.missing}
-    kept = [word.casefold() not in blanks for word in words]
-    answers = [
-        word if isinstance(cell, str | int | float) and not isinstance(cell, bool) else cell
-        for word, cell in zip(words, cells, strict=True)
-    ]
-    return pd.Series([one if keep else None for one, keep in zip(answers, kept, strict=True)])

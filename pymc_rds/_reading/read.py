@@ -12,13 +12,14 @@ import pandas as pd
 
 from .._study.display import counted
 from .._study.study import Study, StudyError, check_size
-from .cells import Spelling, codes, loose, text, trait
+from .cells import Spelling, codes, loose, text
 from .findings import Findings
 from .formats.files import open_table
 from .formats.limits import within_memory
 from .formats.workbooks import check_formulas
+from .links.damage import check_floats, doubt_dates
 from .links.matching import check_ids
-from .links.recruitment import find_recruiters
+from .links.recruitment import find_recruiters, link_columns
 from .links.sites import doubt_sites, refuse_shared_codes
 from .options import as_list, check_choices, check_count
 from .survey.counts import (
@@ -31,13 +32,16 @@ from .survey.counts import (
 from .survey.exports import doubt_unfinished, recognise, without_repeats
 from .survey.interviews import doubt_interviews, spent_coupons
 from .survey.labels import decode_links, decode_numbers
+from .survey.missing import missing_codes_of
 from .survey.roles import find_roles
 from .survey.rows import conditions, doubt_left_out, select
+from .survey.traits import read_traits
 from .table import Table
 from .times.clock import Clock
 from .times.dates import DAY, time_zone
 from .times.equal_times import separate
 from .times.numeric_dates import check_date_format
+from .times.placeholders import check_placeholders
 from .times.recorded import read_times
 from .times.timeline import as_timeline, repair_times
 from .times.wrong_clock import check_not_hours
@@ -62,7 +66,7 @@ def read_study(
     skip_weekends: bool = False,
     breaks: Iterable[Any] = (),
     opening_hours: tuple[Any, Any] | None = None,
-    missing_codes: Iterable[Any] | None = None,
+    missing_codes: Iterable[Any] | Mapping[str, Any] | None = None,
     missing_degree: Literal["median", "minimum", "error"] | int = "median",
     max_degree: int | None = None,
     duplicate_coupon: Literal["auto", "earliest", "latest", "error"] = "auto",
@@ -117,8 +121,10 @@ def read_study(
     opening_hours
         Count only these hours, such as ``("09:00", "17:00")``, as one working day.
     missing_codes
-        Values that mean no answer in degrees, coupons and dates, such as ``[999]``. None is
-        assumed. Traits keep them.
+        Values that mean no answer, such as ``[999]``. None is assumed. ``study.traits`` keeps
+        them, but evidence and `prevalence` take them as missing. Codes for one column, such as
+        ``{"hiv": [9]}``, are blanked there and nowhere else. ``[999, {"hiv": [9]}]`` gives both,
+        and ``{"group": []}`` says that a column has no such codes, so that "NA" is an answer.
     missing_degree
         Fill in the others' median, the person's number of recruitment edges, or this number.
     max_degree
@@ -215,9 +221,11 @@ def read_study(
     table = recognise(table)
     roles = find_roles(table, given, need_count=count is None, need_time=require_times)
     declared = frozenset(loose(code) for code in as_list(table.missing_code))
-    listed = frozenset(loose(text(code)) for code in as_list(missing_codes))
-    spelling = Spelling(decimal, table.usual_decimal, declared | listed)
-    decode_links(table, roles, spelling)
+    no_answer = missing_codes_of(missing_codes, list(table.frame), roles)
+    listed = no_answer.everywhere or frozenset()
+    spelling = Spelling(decimal, table.usual_decimal, declared | listed, no_answer.own)
+    in_links = replace(spelling.of(*link_columns(roles)), own=spelling.own)
+    decode_links(table, roles, in_links)
 
     met = select(table, wheres)
     doubt_left_out(table, met, roles, spelling)
@@ -229,7 +237,7 @@ def read_study(
 
     line, unit = None, time_unit or "time unit"
     if "time" in roles:
-        in_times = replace(spelling, missing=listed | (declared - {"0"}))
+        in_times = replace(spelling, missing=listed | (declared - {"0"})).of(*roles["time"])
         for name in roles["time"]:
             in_times = decode_numbers(table, name, in_times, findings, counts=False)
         recorded = read_times(
@@ -247,13 +255,15 @@ def read_study(
             raise StudyError("Dates are always counted in days. Leave out time_unit=...")
         line = as_timeline(recorded, local=clock.stops)
         unit = clock.unit if recorded.in_days else unit
+        if not check_placeholders(line, table, roles["time"][0], findings, require_times):
+            line, unit = None, time_unit or "time unit"
     moments = np.full(len(table.rows), np.nan) if line is None else line.values
     recruitment = find_recruiters(
         table,
         left_out,
         roles,
         moments,
-        spelling,
+        in_links,
         findings,
         seeds=seeds,
         duplicate_coupon=duplicate_coupon,
@@ -264,10 +274,11 @@ def read_study(
         check_not_hours(table, roles, (line.values - line.values[parents])[parents >= 0], in_times)
     doubt_sites(table, roles, forest, moments, 14 * DAY if line and line.dated else 0, findings)
 
-    in_degrees = decode_numbers(table, name := roles["degree"][0], spelling, findings)
+    name = roles["degree"][0]
+    in_degrees = decode_numbers(table, name, spelling.of(name), findings)
     cells = table.cells(name)
     reported, missing = read_counts(cells, name, "degree", in_degrees, findings)
-    if missing_codes is None:
+    if no_answer.everywhere is None and name not in no_answer.own:
         doubt_codes(reported, findings)
     degrees = repair_degrees(cells, reported, missing, forest, missing_degree, max_degree, findings)
 
@@ -286,7 +297,8 @@ def read_study(
 
     position = np.append(np.argsort(order), -1)
     with within_memory(label):
-        traits = _traits(table, roles, replace(spelling, missing=declared), not left_out.rows)
+        in_traits = replace(spelling, missing=declared)
+        traits, coded = read_traits(table, roles, in_traits, no_answer, findings, not left_out.rows)
     study = Study(
         [findings.ids[person] for person in order],
         position[np.array(forest.parents)[order]],
@@ -300,6 +312,7 @@ def read_study(
         label=label,
         columns={role: ", ".join(names) for role, names in roles.items()},
         notes=findings.notes(),
+        missing_codes=coded,
     )
     findings.warn()
     return study
@@ -314,6 +327,8 @@ def _check_rows(
     findings.doubts += table.doubts
     findings.remarks += table.remarks
     findings.ids = ids = codes(table.cells(roles["id"][0]), roles["id"][0], findings)
+    check_floats(table, roles["id"] + link_columns(roles), findings)
+    doubt_dates(table, roles["id"] + link_columns(roles), findings)
     check_formulas(table, roles, findings)
     doubt_unfinished(table, roles, findings)
     doubt_interviews(table, roles, spelling, findings)
@@ -333,23 +348,11 @@ def _coupon_counts(
 ) -> tuple[np.ndarray, np.ndarray]:
     """How many coupons each person was given, and for whom nothing says."""
     if "coupons" in roles:
-        spelling = decode_numbers(table, name := roles["coupons"][0], spelling, findings)
+        name = roles["coupons"][0]
+        spelling = decode_numbers(table, name, spelling.of(name), findings)
         check_coupon_counts(table.cells(name), name, spelling, findings)
         return read_counts(table.cells(name), name, "coupon count", spelling, findings)
     if count is None and "issued_coupons" not in roles:
         count = table.coupons
     held = n_issued if count is None else np.full(len(n_issued), float(count))
     return held, np.isnan(held)
-
-
-def _traits(
-    table: Table, roles: dict[str, list[str]], spelling: Spelling, all_rows: bool
-) -> pd.DataFrame:
-    used = [name for names in roles.values() for name in names]
-    frame = (table.frame if table.labelled is None else table.labelled).drop(columns=used)
-    if table.typed:
-        for name in [] if all_rows else frame.select_dtypes("category"):
-            frame[name] = frame[name].cat.remove_unused_categories()
-        return frame
-    columns = {name: trait(table.cells(name), spelling) for name in frame.columns}
-    return pd.DataFrame(columns, index=frame.index)

@@ -49,7 +49,8 @@ class Table:
         blank = np.ones(len(self.rows), dtype=bool)
         for name in names:
             rows = np.flatnonzero(blank)
-            blank[rows] = [spelling.is_missing(text(cell)) for cell in self.frame[name].iloc[rows]]
+            is_missing = spelling.of(name).is_missing
+            blank[rows] = [is_missing(text(cell)) for cell in self.frame[name].iloc[rows]]
         return blank
 
     def rewrite(self, name: str, cells: list[Any]) -> None:

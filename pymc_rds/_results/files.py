@@ -203,6 +203,7 @@ def _only_traits(record: Record, kept: list[Any]) -> Record:
         label=old.label,
         columns=old.columns,
         notes=old.notes,
+        missing_codes=old.missing_codes,
     )
     varying = {
         name: rates._replace(terms=rates.terms and [term.keeping(kept) for term in rates.terms])

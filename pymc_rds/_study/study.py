@@ -104,6 +104,9 @@ class Study:
         The column of the source that was used for each role.
     notes
         What was repaired or doubted on reading, as sentences with counts and no ids or answers.
+    missing_codes
+        For some traits, the values in them that stand for no answer. Evidence and `prevalence`
+        take these as missing.
 
     Raises
     ------
@@ -130,6 +133,7 @@ class Study:
     _traits: pd.DataFrame
     _repairs: pd.DataFrame
     _columns: dict[str, str]
+    _missing_codes: Mapping[str, Sequence[Any]] = {}
 
     def __init__(
         self,
@@ -146,6 +150,7 @@ class Study:
         label: str = "",
         columns: Mapping[str, str] | None = None,
         notes: Sequence[str] = (),
+        missing_codes: Mapping[str, Sequence[Any]] | None = None,
     ) -> None:
         names = np.array([str(name) for name in ids], dtype=object)
         n = len(names)
@@ -198,6 +203,11 @@ class Study:
                     pd.DataFrame(columns=REPAIR_COLUMNS) if repairs is None else repairs.copy()
                 ),
                 _columns=dict(columns or {}),
+                _missing_codes={
+                    name: tuple(codes)
+                    for name, codes in (missing_codes or {}).items()
+                    if traits is not None and name in traits
+                },
             )
         )
         self._validate()
@@ -300,6 +310,11 @@ class Study:
     def columns(self) -> dict[str, str]:
         """The column of the source that was used for each role."""
         return dict(self._columns)
+
+    @property
+    def missing_codes(self) -> dict[str, list[Any]]:
+        """For some traits, the values in them that stand for no answer."""
+        return {name: list(codes) for name, codes in self._missing_codes.items()}
 
     @property
     def is_seed(self) -> NDArray[np.bool_]:

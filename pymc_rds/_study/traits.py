@@ -2,18 +2,122 @@
 
 from __future__ import annotations
 
+import re
 import warnings
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .disclosure import SMALLEST_CATEGORY
 from .study import Study
+
+LIKELY_CODES = [
+    *(10**digits - k for digits in range(3, 10) for k in (1, 2, 3)),
+    *(int(digit * digits) for digit in "78" for digits in range(3, 7)),
+]
+"""Numbers that questionnaires use for "don't know" and "refused"."""
+_DECLARE = "declare it for this column in read_study's missing_codes"
+
+
+def trait_values(study: Study, trait: Any) -> pd.Series:
+    """As `person_values`, but with gaps, which include the declared codes for no answer."""
+    values = _given(study, trait)
+    if isinstance(trait, str):
+        values = without_codes(study, values)
+    doubt_values(values, isinstance(trait, str))
+    return values
+
+
+def without_codes(study: Study, values: pd.Series) -> pd.Series:
+    """One of the study's columns, with the codes that were declared for every column as missing."""
+    codes = study.missing_codes.get(values.name, [])
+    if zeros := [code for code in codes if code in (0, "0")]:
+        # It marks a missing degree in many files, and "no" or "none" in their other columns.
+        codes = [code for code in codes if code not in zeros]
+        _warn(values, f"holds 0, which was kept as an answer. If it is a code, {_DECLARE}.")
+    if not (coded := values.isin(codes)).any():
+        return values
+    rest = values.mask(coded)
+    if isinstance(rest.dtype, pd.CategoricalDtype):
+        return rest.cat.remove_categories([one for one in rest.cat.categories if one in codes])
+    if is_numeric(rest) and values[coded].between(rest.min(), rest.max()).any():
+        _warn(
+            values,
+            "has a declared code for no answer in the midst of its other values, and it was taken "
+            "as missing. If it is an answer here, declare the code for the other columns only.",
+        )
+    return rest
 
 
 def person_values(study: Study, trait: Any) -> pd.Series:
     """A complete Series in order of entry, from a column name, a labelled Series or an array."""
+    values = _given(study, trait)
+    missing = values.isna() | values.isin([np.inf, -np.inf])
+    if missing.any():
+        name = "" if values.name is None else f" {values.name!r}"
+        raise ValueError(
+            f"The trait{name} is missing for {missing.sum()} of {study.n} people, such as "
+            f"{values.index[missing][:5].tolist()}. Fill the gaps, or give them a category of "
+            "their own, and pass the result: study.traits[...].fillna(...)."
+        )
+    coded = values.isin(study.missing_codes.get(trait, []) if isinstance(trait, str) else [])
+    if coded.any():
+        _warn(
+            values,
+            f"holds a declared code for no answer for {coded.sum()} of {study.n} people. Everyone "
+            "needs a value here, so the code was used as one. If that is wrong, replace it and "
+            "pass the result: study.traits[...].replace(...).",
+        )
+    doubt_values(values[~coded], isinstance(trait, str))
+    return values
+
+
+def _warn(values: pd.Series, message: str) -> None:
+    name = "" if values.name is None else f" {values.name!r}"
+    warnings.warn(f"The trait{name} {message}", stacklevel=4)
+
+
+def doubt_values(values: pd.Series, is_column: bool) -> None:
+    """Point out what would make a trait's categories, or its mean, other than they seem."""
+    if is_numeric(values):
+        found = values.dropna().astype(float)
+        likely = found.isin([*LIKELY_CODES, 98, 99]) | found.isin([-9, -77, -88, -98, -99, -999])
+        rest = found[~likely]
+        far = found[likely & ((found > 1.25 * rest.max()) | ((found < 0) & (rest.min() >= 0)))]
+        if is_column and len(far):
+            _warn(
+                values,
+                f"holds {far.iloc[0]:.0f}, which may be a code for no answer, but was kept. If it "
+                f"is one, {_DECLARE}.",
+            )
+        return
+    sizes = Counter(value for value in values.tolist() if isinstance(value, str))
+    alike = defaultdict(list)
+    for word in sizes:
+        alike["".join(word.casefold().split())].append(word)
+    if groups := [words for words in alike.values() if len(words) > 1]:
+        words = max(groups, key=lambda words: sum(map(sizes.__getitem__, words)))
+        is_common = sum(map(sizes.__getitem__, words)) >= SMALLEST_CATEGORY
+        example = f", such as {words[0]!r} and {words[1]!r}" if is_common else ""
+        _warn(
+            values,
+            f"has categories that differ only in letter case or spacing{example}. They were kept "
+            "apart. If they are one answer, spell them alike in the table.",
+        )
+    distinct = set(map(str, values.dropna().tolist()))
+    numbers = sum(bool(re.fullmatch(r"-?[\d.,]*\d", word)) for word in distinct)
+    if is_column and len(distinct) > numbers >= max(5, 0.7 * len(distinct)):
+        _warn(
+            values,
+            "holds numbers and a few words, so each number is a category. Correct each word or, "
+            f"if it means no answer, {_DECLARE}.",
+        )
+
+
+def _given(study: Study, trait: Any) -> pd.Series:
     if isinstance(trait, str):
         traits = study.traits
         if trait not in traits:
@@ -30,14 +134,6 @@ def person_values(study: Study, trait: Any) -> pd.Series:
         raise ValueError(
             f"A trait needs one value for each of the {study.n} people, in the order of "
             f"study.ids, but this has shape {np.shape(trait)}."
-        )
-    missing = values.isna() | values.isin([np.inf, -np.inf])
-    if missing.any():
-        name = "" if values.name is None else f" {values.name!r}"
-        raise ValueError(
-            f"The trait{name} is missing for {missing.sum()} of {study.n} people, such as "
-            f"{values.index[missing][:5].tolist()}. Fill the gaps, or give them a category of "
-            "their own, and pass the result: study.traits[...].fillna(...)."
         )
     return values
 

@@ -27,7 +27,7 @@ FORMAT = 2
 _ROW = 1024  # ArviZ numbers every position of a dimension, so one long row would cost 9 times more.
 _STUDY_FIELDS = (
     *("ids", "recruiters", "degrees", "times", "coupons", "traits", "repairs"),
-    *("time_windows", "time_unit", "label", "columns", "notes"),
+    *("time_windows", "time_unit", "label", "columns", "notes", "missing_codes"),
 )
 
 

@@ -38,7 +38,7 @@ class ContactCodes(EvidenceTerm, kind="ContactCodes"):
         coupon codes do: exactly, or else without letter case, spaces and leading zeros.
     named
         The columns with the codes of contacts, or the name that they share before their numbers.
-        A cell may hold several codes between semicolons or commas. The defaults are pnspop's.
+        A cell may hold several codes between spaces or punctuation. The defaults are pnspop's.
     n_codes
         How many codes are possible, each as likely as any other: 10000 for four random digits.
     recall
@@ -108,8 +108,10 @@ class ContactCodes(EvidenceTerm, kind="ContactCodes"):
 
     def _effect(self, study: Study) -> Mentions:
         named = [name for name in list_columns(study.traits, self.named) if name != self.own]
-        return Mentions(study, self.own, named, self.n_codes, self.use_recruitment)
+        return Mentions(study, self.own, named, self.n_codes, self.use_recruitment, self._strictly)
 
     @classmethod
     def _rebuilt(cls, arguments: dict[str, Any]) -> Self:
-        return cls(**arguments)
+        term = cls(**{name: one for name, one in arguments.items() if name != "strictly"})
+        term._strictly = arguments.get("strictly", False)
+        return term

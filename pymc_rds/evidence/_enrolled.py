@@ -15,6 +15,7 @@ from .._kernels.view import END, START, GraphView
 from .._reading.cells import is_blank, text
 from .._study.likelihood import Ties
 from .._study.study import Study
+from .._study.traits import doubt_values, without_codes
 from .._study.tree import capped_free_ends
 from .._terms.base import checked_coefficient
 from .._terms.coefficients import Coefficient, Limit
@@ -85,16 +86,22 @@ class Enrolled(EvidenceTerm, kind="Enrolled"):
         return call("Enrolled", repr(self.column), recall=coefs[0], false_rate=coefs[1])
 
     def _effect(self, study: Study) -> Counts:
-        return Counts(study, self.column)
+        return Counts(study, self.column, self._strictly)
 
     @classmethod
     def _rebuilt(cls, arguments: dict[str, Any]) -> Self:
-        return cls(**arguments, recall=0.5)
+        term = cls(arguments["column"], recall=0.5)
+        term._strictly = arguments.get("strictly", False)
+        return term
 
 
-def _read_counts(study: Study, column: str) -> NDArray[np.int64]:
+def _read_counts(study: Study, column: str, strictly: bool) -> NDArray[np.int64]:
     cells = column_of(study.traits, column)
+    if strictly:
+        cells = without_codes(study, cells)
     words = pd.Series([text(cell) for cell in cells.tolist()])
+    if strictly:
+        words = words.mask(words.str.fullmatch("none|nobody|no one|zero", case=False), "0")
     blank = words.map(is_blank).to_numpy(bool)
     counts = pd.to_numeric(words.mask(blank), errors="coerce").to_numpy(float, na_value=np.nan)
     remedy = (
@@ -110,6 +117,8 @@ def _read_counts(study: Study, column: str) -> NDArray[np.int64]:
         refuse(study, wrong, f"The count in {column!r} {fault}", remedy)
     if blank.all():
         raise ValueError(f"The column {column!r} is empty. Name the one that has the counts.")
+    if strictly:
+        doubt_values(pd.Series(counts, name=column), is_column=True)
     return np.where(blank, MISSING, counts).astype(np.int64)
 
 
@@ -149,9 +158,9 @@ def _count_change(graph: GraphView, i: int, j: int, values: Floats, coef: float)
 class Counts(Likelihood):
     """The answers to `Enrolled`. A tally is each person's hidden ties to earlier entrants."""
 
-    def __init__(self, study: Study, column: str) -> None:
-        self.arguments, self.change = {"column": column}, _count_change
-        self.counts = _read_counts(study, column)
+    def __init__(self, study: Study, column: str, strictly: bool = True) -> None:
+        self.arguments, self.change = {"column": column, "strictly": strictly}, _count_change
+        self.counts = _read_counts(study, column, strictly)
         self.answered = self.counts != MISSING
         self.most = np.minimum(capped_free_ends(study), np.arange(study.n) - ~study.is_seed)
         """The most hidden ties to earlier entrants that each person could have."""

@@ -5,15 +5,16 @@ from __future__ import annotations
 import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._reading.cells import codes, is_blank, loose
+from .._reading.cells import codes, is_blank, is_date, loose, lost_in_float, text
 from .._study.likelihood import Ties
 from .._study.study import Study
+from .._study.traits import is_numeric
 from ._term import column_of, refuse
 
 NO_CODE = -1
@@ -57,9 +58,13 @@ def list_columns(traits: pd.DataFrame, named: str | Sequence[str]) -> list[str]:
     return [name for name in traits if pattern.fullmatch(str(name))] or [named + "1"]
 
 
+def _fillers(study: Study, column: Any) -> set[str]:
+    return {loose(text(code)) for code in study.missing_codes.get(column, [])}
+
+
 def _words(study: Study, cells: pd.Series) -> list[str]:
-    values = cells.tolist()
-    words = ["" if is_blank(word) else word for word in codes(values)]
+    values, fillers = cells.tolist(), _fillers(study, cells.name)
+    words = ["" if is_blank(word) or loose(word) in fillers else word for word in codes(values)]
     is_rounded = [
         (isinstance(value, float) and abs(value) >= 1e15) or bool(_LOST_DIGITS.fullmatch(word))
         for value, word in zip(values, words, strict=True)
@@ -90,18 +95,71 @@ class _Numbering:
         return len(self._spellings.keys() | self._others.keys())
 
 
-def read_lists(study: Study, own: str, named: Sequence[str], n_codes: int) -> Lists:
+def _refuse_damage(study: Study, cells: pd.Series, own: list[str], digits: int) -> None:
+    """Refuse codes that a program made into something else. Whole codes have up to `digits`."""
+    values, name = cells.tolist(), cells.name
+    as_text = "Import the column again as text."
+    fault = f"Long codes in {name!r} were stored as 4-byte floats and have lost digits"
+    refuse(study, lost_in_float(cells), fault, as_text)
+    fault = f"A spreadsheet turned codes in {name!r} into dates"
+    refuse(study, [is_date(one) and not isinstance(one, str) for one in values], fault, as_text)
+    if is_numeric(cells) and not any("." in word for word in own):
+        numbers = cells.mask(cells.isin(study.missing_codes.get(name, []))).astype(float)
+        refuse(
+            study,
+            (numbers % 1 > 0) | (numbers >= 10.0 ** min(digits + 2, 300)),
+            f"A cell of {name!r} is no code, and may be several that were read as one number",
+            "Part codes with semicolons, and declare a filler in read_study's missing_codes.",
+        )
+
+
+class _Splitter:
+    """Parts a cell into codes, at the marks that the respondents' own codes do not have."""
+
+    def __init__(self, own: list[str], strictly: bool) -> None:
+        self._own, self._strictly = set(map(loose, own)), strictly
+        self._longest = max(map(len, own), default=0)
+        self._shortest = min(map(len, own), default=0)
+        self._figures = all(map(str.isdecimal, own))
+        uses = Counter(mark for word in own for mark in set(word) if not mark.isalnum())
+        # A mark that few codes have is a slip, and parts the others all the same.
+        usual = "".join(mark for mark, n in uses.items() if not strictly or 5 * n > len(own))
+        self._marks = {ord(mark): "\n" for mark in ";|," if mark not in usual}
+        self._part = re.compile(rf"(?:(?<!\w)-)?[\w{re.escape(usual)}]+")
+
+    def __call__(self, cell: str) -> list[str]:
+        if self._strictly and loose(cell) in self._own:
+            return [cell]
+        words = [word.strip() for word in cell.translate(self._marks).split("\n")]
+        return [part for word in words for part in self._parts(word)] if self._strictly else words
+
+    def _parts(self, word: str) -> list[str]:
+        if word.isalnum() or len(loose(word)) <= self._longest or loose(word) in self._own:
+            return [word]
+        parts = [part for part in self._part.findall(word) if part.casefold() != "and"]
+        if self._figures:
+            return [part for part in parts if not part.isalpha()] or [word]
+        return parts if parts and min(map(len, parts)) >= self._shortest else [word]
+
+
+def read_lists(
+    study: Study, own: str, named: Sequence[str], n_codes: int, strictly: bool = True
+) -> Lists:
     """Match the codes by look-up, in time linear in their number."""
     traits = study.traits
     own_words, *columns = (_words(study, column_of(traits, name)) for name in (own, *named))
-    numbering = _Numbering(own_words)
-    marks = [mark for mark in ";|," if not any(mark in word for word in numbering.owned)]
-    separators = dict.fromkeys(map(ord, marks), "\n")
+    owned = list(filter(None, own_words))
+    digits = max(map(len, [*owned, str(n_codes - 1)]))
+    for name in (own, *named) if strictly else ():
+        _refuse_damage(study, traits[name], owned, digits)
+    numbering, split = _Numbering(own_words), _Splitter(owned, strictly)
+    fillers = [_fillers(study, name) for name in named]
     rows = [
         [
-            numbering.of(word.strip())
-            for word in "\n".join(filter(None, row)).translate(separators).split("\n")
-            if not is_blank(word.strip())
+            numbering.of(word)
+            for cell, declared in zip(row, fillers, strict=True)
+            for word in (split(cell) if cell else ())
+            if not is_blank(word) and not (declared and loose(word) in declared)
         ]
         for row in zip(*columns, strict=True)
     ]

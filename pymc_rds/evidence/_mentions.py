@@ -72,16 +72,23 @@ class Mentions(Likelihood):
     """
 
     def __init__(
-        self, study: Study, own: str, named: list[str], n_codes: int, use_recruitment: bool
+        self,
+        study: Study,
+        own: str,
+        named: list[str],
+        n_codes: int,
+        use_recruitment: bool,
+        strictly: bool = True,
     ) -> None:
         self.arguments = {
             "own": own,
             "named": named,
             "n_codes": n_codes,
             "use_recruitment": use_recruitment,
+            "strictly": strictly,
         }
         self.change, self.n_codes = _codes_change, float(n_codes)
-        lists, edges = read_lists(study, own, named, n_codes), recruitment_edges(study)
+        lists, edges = read_lists(study, own, named, n_codes, strictly), recruitment_edges(study)
         self.lists = lists = lists if use_recruitment else lists.without(edges)
         self.recruitments = edges if use_recruitment else edges[:0]
         self.answered = lists.lengths > 0

@@ -28,6 +28,17 @@ _PACKED: dict[bytes, Callable[[Any], Any]] = {
     b"BZh[1-9]1AY": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
+# Files that are known but not read, by how they begin.
+_UNREAD = {
+    r"""\s*(\[\s*[\[{]|\{\s*")""": "JSON",
+    r"(?i)\s*<(\?xml|!doctype html|html|table)": "XML or HTML",
+    "%PDF-": "PDF",
+    "PAR1": "Parquet",
+    "ARROW1": "Arrow or Feather",
+    "SQLite format": "a SQLite database",
+    r"HEADER RECORD\*{7}|\0{12}\xc2\xea\x81": "SAS data",
+    r"\0\x01\0\0Standard (Jet|ACE) DB": "an Access database",
+}
 _ZIP = b"PK\x03\x04"
 _DATA_FILE = re.compile(r"\.(csv|tsv|tab|xls[xmb]?|ods|dta|z?sav|rd\w+)$", re.IGNORECASE)
 
@@ -83,6 +94,13 @@ def _parse(data: Any, sheet: str | int | None, encoding: str | None, wanted: lis
         old_stata = len(data) > 4 and 102 <= data[0] <= 115 and data[1:3] in (b"\1\1", b"\2\1")
         if old_stata or data.startswith(b"<stata_dta>"):
             return read_stata(data)
+    start = data[:200].decode("latin-1") if isinstance(data, bytes) else data[:200]
+    for mark, kind in _UNREAD.items():
+        if re.match(mark, start.lstrip("\ufeff\xef\xbb\xbf")):
+            raise StudyError(
+                f"This file is {kind}, which is not read. Export the table as CSV or xlsx, or load "
+                "it with pandas and pass the DataFrame."
+            )
     return read_text(data, encoding, wanted)
 
 

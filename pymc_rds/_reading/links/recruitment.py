@@ -12,6 +12,7 @@ from ..cells import Spelling, codes, is_error, loose
 from ..findings import Doubt, Findings
 from ..table import Table
 from .coupons import issued_codes
+from .damage import refuse_dates
 from .matching import Forest, as_forest, by_coupon, by_recruiter, check_agreement, is_nobody
 from .seeds import came_first, named_seeds, seed_column, settle_seeds
 from .sites import refuse_shared_codes
@@ -29,6 +30,13 @@ def link_roles(roles: dict[str, list[str]]) -> tuple[str, list[str]]:
     if "recruiter" in roles:
         return roles["recruiter"][0], roles["id"]
     return roles["own_coupon"][0], roles["issued_coupons"]
+
+
+def link_columns(roles: dict[str, list[str]]) -> list[str]:
+    """The columns of recruiters and of coupon codes."""
+    return [
+        n for role in ("recruiter", "own_coupon", "issued_coupons") for n in roles.get(role, [])
+    ]
 
 
 def find_recruiters(
@@ -75,6 +83,7 @@ def find_recruiters(
         [person for person in failed if loose(sources[person]) in elsewhere],
         "If the recruiter was a respondent, keep their row.",
     )
+    refuse_dates(table, source, targets, failed, findings)
     linked = sum(parent >= 0 for parent in parents)
     better = _better_column(table, roles, sources, failed, linked, times, spelling)
     mostly = len(failed) > max(linked, 2 if not better else 1)

@@ -8,15 +8,12 @@ from typing import Any
 import numpy as np
 
 from ..._study.study import MAX_COUNT
+from ..._study.traits import LIKELY_CODES
 from ..cells import Spelling, refuse_unsure, text
 from ..findings import Findings
 from ..links.matching import Forest
 
 _MANY_COUPONS = 50
-_LIKELY_CODES = [
-    *(10**digits - k for digits in range(3, 10) for k in (1, 2, 3)),
-    *(int(digit * digits) for digit in "78" for digits in range(3, 7)),
-]
 
 
 def read_counts(
@@ -39,7 +36,7 @@ def read_counts(
 
 def doubt_codes(degrees: np.ndarray, findings: Findings) -> None:
     """Point out degrees that questionnaires use for "don't know" and "refused"."""
-    likely = np.isin(degrees, _LIKELY_CODES)
+    likely = np.isin(degrees, LIKELY_CODES)
     short = np.isin(degrees, (98, 99))
     if not (degrees[~likely & ~short] >= 90).any():  # Among larger answers, 99 is just a number.
         likely |= short

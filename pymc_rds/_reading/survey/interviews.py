@@ -38,7 +38,7 @@ def spent_coupons(
     spent = np.zeros(len(findings.ids), dtype=np.int64)
     source, targets = link_roles(roles)
     sources = codes(left_out.cells(source))
-    given = np.array([not is_nobody(code, spelling) for code in sources], dtype=bool)
+    given = np.array([not is_nobody(code, spelling.of(source)) for code in sources], dtype=bool)
     came = ~left_out.lacks([*roles.get("time", []), *roles["degree"]], spelling)
     elsewhere = np.zeros(len(sources), dtype=bool)
     offered = [codes(left_out.cells(name)) for name in targets]

@@ -1,4 +1,4 @@
-"""Value labels in the columns that build a study, where a code may not be what it seems."""
+"""Value labels, under which a code may not be what it seems."""
 
 from __future__ import annotations
 
@@ -6,7 +6,9 @@ import re
 from collections.abc import Container
 from dataclasses import replace
 
-from ..cells import Spelling, loose, text
+import numpy as np
+
+from ..cells import Spelling, is_blank, is_number, loose, text
 from ..findings import Doubt, Findings
 from ..links.matching import is_nobody
 from ..table import Table
@@ -124,12 +126,7 @@ def decode_numbers(
         return spelling
     found, labels = _used(table, name)
     words, codes = table.words(name), [text(cell) for cell in table.cells(name)]
-    absent = {code for code, label in labels.items() if _NO_ANSWER.search(label)}
-    absent |= {
-        code
-        for code, label in labels.items()
-        if spelling.is_missing(label) and not _QUANTITY.search(label)
-    }
+    absent = _absent(labels, spelling)
     labels = {c: label for c, label in labels.items() if c not in absent}
     differ = {code: label for code, label in labels.items() if not _describes(label, code)}
     encoded = 2 * len(labels) > len(found - absent) and len(labels) > 1
@@ -174,6 +171,38 @@ def decode_numbers(
         cause, people({code for code in absent if not spelling.is_listed(code)}), "", words
     )
     return replace(spelling, missing=spelling.missing | set(map(loose, absent)))
+
+
+def _absent(labels: dict[str, str], spelling: Spelling | None = None) -> set[str]:
+    """The codes whose label says that there is no answer."""
+    is_missing = spelling.is_missing if spelling else is_blank
+    return {
+        code
+        for code, label in labels.items()
+        if _NO_ANSWER.search(label) or (is_missing(label) and not _QUANTITY.search(label))
+    }
+
+
+def labelled_amount(
+    table: Table, name: str, missing: np.ndarray
+) -> tuple[set[str], set[str]] | None:
+    """None if a labelled trait is categories. If it is numbers, two sets of its codes.
+
+    The first are labelled as no answer. The others have a label that is no account of the number.
+    """
+    found = set(map(text, table.frame[name][~missing].unique().tolist())) - {""}
+    labels = {code: label for code, label in table.labels[name].items() if code in found}
+    absent = _absent(labels)
+    found -= absent
+    odd = {
+        code
+        for code in found & labels.keys()
+        if not (_describes(labels[code], code) or _QUANTITY.search(labels[code]))
+    }
+    unlabelled = found - labels.keys()
+    if not (unlabelled and all(map(is_number, found))) or 2 * len(odd) >= len(unlabelled):
+        return None
+    return absent, odd - {"0"}
 
 
 def _is_value(label: str) -> bool:

@@ -161,6 +161,25 @@ def _date(year: int, month: int, day: int) -> dt.date | None:
         return None
 
 
+def _swapped(date: dt.date) -> dt.date:
+    return date.replace(month=date.day, day=date.month) if date.day <= 12 else date
+
+
+def doubt_swap(dates: dict[int, dt.date], name: str, findings: Findings) -> None:
+    """Point out dates that would lie far closer together with day and month swapped."""
+    changed = {person: date for person, date in dates.items() if _swapped(date) != date}
+    monthly = all(date.day == 1 for date in dates.values())
+    closer = _span(map(_swapped, dates.values())) < _span(dates.values()) / 2
+    if len(set(changed.values())) >= 4 and closer and not monthly:
+        findings.doubt(
+            f"Day and month seem swapped in {name!r} wherever both are at most 12, as a "
+            "spreadsheet does it, but the dates were kept",
+            changed,
+            "If so, import the column again as text.",
+            dates,
+        )
+
+
 def settle_dates(
     days: dict[int, dt.date | Fields],
     dayfirst: bool | None,
@@ -201,7 +220,12 @@ def settle_dates(
 
     converted = [person for person in dates if not isinstance(cells[person], str)]
     swappable = [date for person in converted if (date := dates[person]) and date.day <= 12]
-    if len(swappable) == len(converted) > 1 and len(only_day + only_month) == len(fields) > 1:
+    parted = len(swappable) == len(converted) > 0 and len(only_day + only_month) == len(fields)
+    typed = [by_day[person] or by_month[person] for person in fields]
+    if parted and (
+        min(len(converted), len(fields)) > 1
+        or _span([*map(_swapped, swappable), *typed]) < _span([*swappable, *typed]) / 2
+    ):
         findings.problem(
             f"A spreadsheet turned only the dates up to the 12th in {name!r} into date cells, "
             "which happens when it swaps day and month",

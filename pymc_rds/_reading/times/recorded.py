@@ -14,6 +14,7 @@ from ..table import Table
 from .dates import (
     TICK,
     Fields,
+    doubt_swap,
     local_zone,
     microseconds,
     settle_dates,
@@ -109,10 +110,13 @@ def read_times(
         f"A time in {name!r} is not a whole date",
         sorted(unreadable_dates + [person for person, date in dates.items() if date is None]),
         "Write it as 2024-01-31 or 2024-01-31 14:25, or leave it empty, or spell out its pattern "
-        "with date_format=... Dates and times in two columns are read with "
+        "with date_format=... If it means no answer, list it in missing_codes=... Dates and times "
+        "in two columns are read with "
         f"time=[date_column,time_column]. {_CALENDARS}",
         words,
     )
+    if dayfirst is None or not any(isinstance(day, Fields) for day in days.values()):
+        doubt_swap({person: date for person, date in dates.items() if date}, name, findings)
     _check_years([date.year for date in dates.values() if date], name, findings)
     for other in clock:
         clocks = {person: time for person, time in clocks.items() if time.hour or time.minute}
@@ -147,7 +151,7 @@ def _check_numbers(
     findings.problem(
         f"A time in {name!r} is not a number",
         np.flatnonzero(~numeric & ~missing),
-        "Correct it, or leave it empty.",
+        "Correct it, or if it means no answer, leave it empty or list it in missing_codes=...",
         words,
     )
     known = numbers[numeric & ~coded]  # A code inside the others' range is a time.

@@ -1,0 +1,51 @@
+"""The forms of ``missing_codes=``: codes for every column, and codes for one."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+from ..._study.study import StudyError
+from ..cells import loose, text
+from ..names import key, short_key
+from ..options import as_list
+from .roles import listing
+
+
+class MissingCodes(NamedTuple):
+    everywhere: frozenset[str] | None  # None if nothing was said, which differs from an empty list.
+    own: dict[str, frozenset[str]]  # By column.
+
+
+def missing_codes_of(given: Any, names: list[str], roles: dict[str, list[str]]) -> MissingCodes:
+    """Take apart a list of codes, a mapping from columns to codes, or a list with both."""
+    items = [given] if isinstance(given, Mapping) else as_list(given)
+    plain = [item for item in items if not isinstance(item, Mapping)]
+    own: dict[str, frozenset[str]] = {}
+    for item in items:
+        for wanted, codes in item.items() if isinstance(item, Mapping) else ():
+            for name in _columns(text(wanted), names, roles):
+                own[name] = own.get(name, frozenset()) | _spelt(as_list(codes))
+    is_said = bool(plain) or (given is not None and not items)
+    return MissingCodes(_spelt(plain) if is_said else None, own)
+
+
+def _spelt(codes: Iterable[Any]) -> frozenset[str]:
+    return frozenset(loose(text(code)) for code in codes)
+
+
+def _columns(wanted: str, names: list[str], roles: dict[str, list[str]]) -> list[str]:
+    """The column of this name or role, or else those that have the name before a number."""
+    numbered = [name for name in names if re.fullmatch(rf"{key(wanted)}\d+", short_key(name))]
+    found = (
+        [name for name in names if name == wanted]
+        or [name for name in names if key(wanted) in (key(name), short_key(name))]
+        or roles.get(wanted)
+        or numbered
+    )
+    if not found:
+        raise StudyError(
+            f"There is no column {wanted!r}, which was named in missing_codes=... {listing(names)}"
+        )
+    return found

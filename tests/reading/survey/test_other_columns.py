@@ -1,0 +1,243 @@
+"""The columns without a role: their numbers, their missing cells and their declared codes."""
+
+import argparse
+import io
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from field import by_recruiter, changes, read, refusal, survey, warned
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import pymc_rds as rds
+from pymc_rds._cli.reading_flags import add_reading_flags, in_flags
+from pymc_rds._study.traits import person_values, trait_values
+
+CASES = Path(__file__).parents[1] / "field_cases"
+
+
+def csv(sep=",", na_rep="", **columns):
+    return io.StringIO(by_recruiter(**columns).to_csv(index=False, sep=sep, na_rep=na_rep))
+
+
+def listed(values):
+    return [None if pd.isna(value) else value for value in values]
+
+
+def labelled(folder, kind, labels, **columns):
+    frame, path = by_recruiter(**columns), folder / f"study.{kind}"
+    if kind == "dta":
+        frame.to_stata(path, write_index=False, value_labels=labels)
+    else:
+        pytest.importorskip("pyreadstat").write_sav(frame, path, variable_value_labels=labels)
+    return path
+
+
+@pytest.mark.parametrize("make", [csv, by_recruiter])
+def test_codes_for_one_column_touch_no_other(make):
+    columns = {"degree": [9, 8, 5, 999, 3, 7], "hiv": [0, 1, 9, 0, 8, 1], "age": [9, 8] * 3}
+    study = read(make(**columns), missing_codes=[999, {"HIV": [8, 9]}])
+    assert listed(study.reported_degrees) == [9, 8, 5, None, 3, 7]
+    assert listed(study.traits["hiv"]) == [0, 1, None, 0, None, 1]
+    assert study.traits["age"].tolist() == [9, 8] * 3
+
+    study, warning = warned(make(**columns), missing_codes={"hiv": 9})
+    assert "missing_codes=[999]" in warning
+    study = read(make(**columns), missing_codes={"degree": 9})
+    assert changes(study, "degree_imputed") == {"1": (9, 7)}
+    assert trait_values(study, "hiv").tolist() == columns["hiv"]
+    assert "no column 'hvi'" in refusal(make(**columns), missing_codes={"hvi": 9})
+
+
+def test_every_role_takes_codes_of_its_own():
+    frame = by_recruiter(recruiter=[7, 7, 1, 2, 1, 3], coupons=[2, 2, 2, 8, 2, 2])
+    frame.loc[4, "date"] = "lost"
+    study = read(frame, missing_codes={"recruiter": 7, "coupons": 8, "time": "lost"})
+    assert set(study.repairs["kind"]) - {"time_tie_separated"} == {
+        "coupons_assumed",
+        "time_imputed",
+    }
+    assert sorted(study.degrees) == [3, 5, 7, 8, 12, 20]
+    frame = survey(coupon2=[102, 202, 302, 7, 7, 7])
+    assert rds.read_study(frame, missing_codes={"coupon": 7}).coupons.tolist() == [2] * 3 + [1] * 3
+
+
+@pytest.mark.parametrize("make", [csv, by_recruiter])
+def test_codes_for_every_column_are_missing_where_a_trait_is_used(make):
+    source = make(age=[20, 999, 31, 45, 28, 19], job=[*"abab", "Refused", "a"])
+    study = rds.read_study(source, missing_codes=[999, "refused"])
+    assert study.missing_codes == {"age": [999], "job": ["Refused"]}
+    assert listed(trait_values(study, "age")) == [20, None, 31, 45, 28, 19]
+    assert listed(trait_values(study, "job")) == [*"abab", None, "a"]
+    with pytest.warns(UserWarning, match="'age' holds a declared code .* 1 of 6"):
+        assert person_values(study, "age").max() == 999
+
+
+def test_a_code_that_may_be_an_answer_is_pointed_out():
+    columns = {"hiv": [0, 1, 0, 0, 1, 0], "cd4": [350, 999, 1200, 90, 410, 77]}
+    study = rds.read_study(csv(**columns), missing_codes=[0, 999])
+    with pytest.warns(UserWarning, match="holds 0, which was kept"):
+        assert trait_values(study, "hiv").tolist() == columns["hiv"]
+    with pytest.warns(UserWarning, match="in the midst"):
+        assert trait_values(study, "cd4").isna().sum() == 1
+    study = rds.read_study(csv(**columns), missing_codes=[999, {"cd4": []}])
+    assert trait_values(study, "cd4").tolist() == columns["cd4"]
+
+
+@pytest.mark.parametrize("code", [999, 99, -99])
+def test_a_likely_code_that_was_not_declared_is_pointed_out(code):
+    study = rds.read_study(csv(age=[20, code, 31, 45, 28, 19]))
+    with pytest.warns(UserWarning, match=f"'age' holds {code}, which may be a code"):
+        trait_values(study, "age")
+
+
+@pytest.mark.parametrize("make", [csv, by_recruiter])
+@pytest.mark.parametrize("codes", [["UNK"], {"age": "unk"}])
+def test_a_declared_word_leaves_numbers(make, codes):
+    ages = [20, "UNK", 31, 45, 28, 19]
+    study = rds.read_study(make(age=ages), missing_codes=codes)
+    assert study.traits["age"].mean() == 28.6
+    with pytest.warns(UserWarning, match="numbers and a few words"):
+        trait_values(rds.read_study(make(age=ages)), "age")
+
+
+def test_the_flag_takes_columns():
+    parser = argparse.ArgumentParser()
+    add_reading_flags(parser)
+    flags = ["--missing-codes", "999,hiv=8,9", "--missing-codes=-9", "--missing-codes", "group="]
+    codes = parser.parse_args(flags).missing_codes
+    assert codes == ["999", {"hiv": ["8", "9"]}, "-9", {"group": []}]
+    assert parser.parse_args(["--missing-codes", ""]).missing_codes == []
+    assert in_flags('missing_codes={"hiv": [8, "x"]}.') == "--missing-codes hiv=8,x."
+    assert in_flags('missing_codes={"my group": []}') == "--missing-codes 'my group='"
+
+
+def test_none_among_counts():
+    counts = ["None", 2, "none", 1, 3, None]
+    study, warning = warned(csv(met=counts))
+    assert listed(study.traits["met"]) == [0, 2, 0, 1, 3, None]
+    assert 'missing_codes={"met": ["None"]}' in warning
+    study = rds.read_study(csv(met=counts), missing_codes={"met": ["None"]})
+    assert listed(study.traits["met"]) == [None, 2, None, 1, 3, None]
+
+    columns = {"met": [None, 2, 0, 1, 3, 1], "age": [None, 20, 31, 45, 28, 19]}
+    study, warning = warned(csv(na_rep="None", **columns))
+    assert study.traits.iloc[0].isna().all()
+    assert "taken as missing, in 'met'." in warning
+    study = rds.read_study(csv(na_rep="None", **columns), missing_codes={"met": []})
+    assert listed(study.traits.iloc[0]) == [0, None]
+
+
+def test_na_may_be_an_answer():
+    path, right = CASES / "na_is_an_answer.csv", ["AA", "NA", "NA", "AA", "other", "NA", None, "AA"]
+    study, warning = warned(path)
+    assert study.traits["group"].isna().sum() == 4
+    assert 'missing_codes={"group": []}' in warning
+    for codes in ([], {"group": []}):
+        assert listed(rds.read_study(path, missing_codes=codes).traits["group"]) == right
+
+
+@pytest.mark.parametrize("mark", ["NA", "n/a", "NULL", ".", "##N/A##", "-999999999", "\\N"])
+def test_a_programs_own_marker_is_missing_in_every_column(mark):
+    columns = {"job": [*"ababa", None], "age": [20, 31, 45, 28, 19, None]}
+    study = rds.read_study(csv(na_rep=mark, **columns), missing_codes=[])
+    assert study.traits.isna().sum().tolist() == [1, 1]
+    assert study.traits["age"].sum() == 143
+
+
+@pytest.mark.parametrize(
+    ("sep", "cells", "beside", "first", "warning"),
+    [
+        (";", ["1.200", "350"], "61,5", 1200, None),
+        (";", ["1.200", "350"], "61", 1200, "taken to separate thousands"),
+        (";", ["1.200", "3.500"], "61", 1200, "taken to separate thousands"),
+        (",", ["1,200", "350"], "61.5", 1200, None),
+        (",", ["1,200", "350"], "61", 1200, "taken to separate thousands"),
+        ("\t", ["1.200", "350"], "61,5", 1200, "taken to separate thousands"),
+        (",", ["1.200", "2.500.000"], "61", 1200, None),
+        (",", ["1 200", "350"], "61", 1200, None),
+        (",", ["1.200", "350"], "61", 1.2, "may separate thousands"),
+        (",", ["1.204", "3.517"], "61", 1.204, None),
+        (";", ["1.204", "0.517"], "61,5", 1.204, None),
+        (";", ["1,204", "3,517"], "61", 1.204, None),
+        (",", ["123,456", "789"], "61", "123,456", None),
+        (";", ["1070,5550", "6780"], "61,5", "1070,5550", None),
+        (",", ["107 555", "678"], "61", "107 555", None),
+    ],
+)
+def test_marks_in_numbers(sep, cells, beside, first, warning):
+    source = csv(sep, x=cells * 3, weight=beside)
+    study, said = warned(source) if warning else (rds.read_study(source), "")
+    assert study.traits["x"].iloc[0] == first
+    assert (warning or "") in said
+
+
+@settings(max_examples=25, deadline=None, derandomize=True)
+@given(st.lists(st.integers(0, 99_999), min_size=6, max_size=6), st.sampled_from([",;", ".,"]))
+def test_grouped_counts_are_read_by_the_decimal_mark_of_the_table(counts, marks):
+    decimal, sep = marks
+    cells = [f"{count:,}".replace(",", ".,"[decimal == "."]) for count in counts]
+    study = read(csv(sep, income=cells, weight=f"61{decimal}5"))
+    assert study.traits["income"].tolist() == counts
+
+
+def test_thousands_of_the_field_case():
+    study = rds.read_study(CASES / "trait_thousands_semicolons.csv")
+    assert study.traits["cd4"].tolist() == [1200, 350, 1050, 480, 720, 90, 1310, 515]
+
+
+@pytest.mark.parametrize("kind", ["dta", "sav"])
+def test_a_number_with_a_labelled_code_is_a_number(tmp_path, kind):
+    columns = {"age": [20, 98, 31, 45, 28, 19], "met": [0, 1, 0, 2, 5, 0], "hiv": [0, 1, 9] * 2}
+    labels = {"age": {98: "Don't know"}, "met": {0: "None", 5: "5 or more"}}
+    labels["hiv"] = {0: "Negative", 1: "Positive", 9: "Not tested"}
+    path = labelled(tmp_path, kind, labels, **columns)
+    study, warning = warned(path)
+    assert "labelled as no answer was taken as missing, in 'age'." in warning
+    assert study.traits["age"].mean() == 28.6
+    assert study.traits["met"].tolist() == columns["met"]
+    assert study.traits["hiv"].tolist() == ["Negative", "Positive", "Not tested"] * 2
+    for codes in ([0, 9], {"hiv": 9}, {"hiv": "not tested"}):
+        hiv = trait_values(read(path, missing_codes=codes), "hiv")
+        assert listed(hiv) == ["Negative", "Positive", None] * 2
+        assert len(hiv.cat.categories) == 2
+
+
+def test_a_label_that_is_no_account_of_its_number(tmp_path):
+    labels = {"age": {77: "Lost"}, "view": {1: "Agree", 5: "Disagree"}}
+    path = labelled(tmp_path, "dta", labels, age=[20, 77, 31, 45, 28, 19], view=[1, 2, 3, 4, 5, 1])
+    study, warning = warned(path)
+    assert 'missing_codes={"age": [77]}' in warning
+    assert study.traits["age"].max() == 77
+    assert study.traits["view"].tolist() == ["Agree", 2, 3, 4, "Disagree", "Agree"]
+
+
+@pytest.mark.parametrize("kind", ["dta", "sav", "object", "string", "category"])
+def test_typed_text_is_trimmed_and_never_empty(tmp_path, kind):
+    cells = ["Positive", " Negative ", "", "  ", "Negative", "##N/A##"]
+    if kind in ("dta", "sav"):
+        source = labelled(tmp_path, kind, {}, hiv=cells)
+    else:
+        source = by_recruiter(hiv=pd.Series(cells, dtype=kind))
+    hiv = rds.read_study(source).traits["hiv"]
+    assert listed(hiv) == ["Positive", "Negative", None, None, "Negative", None]
+    if kind not in ("dta", "sav"):
+        assert hiv.dtype == kind
+        assert source["hiv"].tolist() == cells
+
+
+@pytest.mark.parametrize("use", [trait_values, person_values])
+def test_categories_that_differ_in_case_or_spacing_are_pointed_out(use):
+    study = rds.read_study(CASES / "outcome_letter_case.csv")
+    with pytest.warns(UserWarning, match="'hiv' has categories .* case or spacing. They were"):
+        assert use(study, "hiv").nunique() == 6
+    with pytest.warns(UserWarning, match="such as 'sex work' and 'Sexwork'"):
+        use(study, np.array(["sex work", "Sexwork"] * 4))
+
+
+def test_bands_that_became_dates_are_pointed_out(tmp_path):
+    bands = [pd.Timestamp("2024-01-05"), "21-50"] * 3
+    by_recruiter(partners=bands).to_excel(tmp_path / "study.xlsx", index=False)
+    assert "into dates, in 'partners'" in warned(tmp_path / "study.xlsx")[1]
