@@ -1,0 +1,1 @@
+"""How common a trait is in the population."""
