@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from .._study.display import counted
 from .._study.study import Study
-from .._study.traits import is_numeric
+from .._study.traits import is_numeric, trait_values
 from . import layouts
 from .canvas import (
     BLUE,
@@ -192,7 +192,7 @@ def _trait_values(study: Study | None, trait: str | None) -> pd.Series | None:
     traits = study.traits
     if trait not in list(traits):
         raise ValueError(f"The study has no trait {trait!r}. Its traits are {list(traits)}.")
-    values = traits[trait]
+    values = trait_values(study, trait)
     if values.nunique() > len(CATEGORIES) and not is_numeric(values):
         raise ValueError(
             f"The trait {trait!r} has {values.nunique()} categories, and only {len(CATEGORIES)} "

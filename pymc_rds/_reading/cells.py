@@ -20,10 +20,11 @@ UNSAVED = "#UNSAVED!"  # Stands for a formula whose value the workbook does not 
 # A failed lookup, in several languages, and what SPSS exports for a missing value.
 _NOT_AVAILABLE = {"#n/a", "#n/d", "#nv", "#n/b", "#yok", "#\u043d/\u0434", "#null!", "#nul!"}
 _NOT_AVAILABLE |= {"#nulo!", "#\xa1nulo!", "#\u043f\u0443\u0441\u0442\u043e!"}
+NO_NUMBER = "-999999999"
 # What programs write for no answer, and nobody gives as one: Stata and SAS, pandas, databases,
 # REDCap for an unfinished survey's time, and Survey Solutions for text and for numbers.
 _MARKERS = {"", ".", *(f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"), "<na>", "null"}
-_MARKERS |= {"\\n", "[not completed]", "##n/a##", "-999999999", *_NOT_AVAILABLE}
+_MARKERS |= {"\\n", "[not completed]", "##n/a##", NO_NUMBER, *_NOT_AVAILABLE}
 _BLANKS = _MARKERS | {"-", "?", "na", "n/a", "n.a.", "nan", "nat", "none"}
 _ERROR = re.compile(r"#[^\d\sa-z][^\sa-z]{1,15}[!?]|#{3,}|Err:\d{3}")
 _INVISIBLE = str.maketrans("\xa0\u202f", "  ", "\ufeff\u200b\u200e\u200f\u2060")

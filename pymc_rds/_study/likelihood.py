@@ -179,6 +179,7 @@ def log_likelihood(study: Study, graph: nx.Graph, rate: float) -> float:
     """
     if not 0 < rate < np.inf:
         raise ValueError(f"rate must be a positive number, not {rate!r}.")
+    study.require_times()
     try:
         s = susceptible_edges(study, graph)
     except ValueError:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 import warnings
 from collections import Counter, defaultdict
 from collections.abc import Mapping
@@ -97,14 +98,15 @@ def doubt_values(values: pd.Series, is_column: bool) -> None:
     sizes = Counter(value for value in values.tolist() if isinstance(value, str))
     alike = defaultdict(list)
     for word in sizes:
-        alike["".join(word.casefold().split())].append(word)
+        plain = unicodedata.normalize("NFKC", word).casefold().rstrip(". ")
+        alike["".join(plain.split())].append(word)
     if groups := [words for words in alike.values() if len(words) > 1]:
         words = max(groups, key=lambda words: sum(map(sizes.__getitem__, words)))
         is_common = sum(map(sizes.__getitem__, words)) >= SMALLEST_CATEGORY
         example = f", such as {words[0]!r} and {words[1]!r}" if is_common else ""
         _warn(
             values,
-            f"has categories that differ only in letter case or spacing{example}. They were kept "
+            f"has categories that differ only in letter case, spacing or a full stop{example}. They were kept "
             "apart. If they are one answer, spell them alike in the table.",
         )
     distinct = set(map(str, values.dropna().tolist()))

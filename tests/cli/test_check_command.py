@@ -66,6 +66,14 @@ def test_control_codes_do_not_reach_the_terminal(tmp_path, capsys):
     assert "\x1b" not in out + err
 
 
+def test_a_survey_without_times(tmp_path, capsys):
+    path = str(written(tmp_path, survey(date=None).to_csv(index=False)))
+    assert main(["check", path]) == 1
+    assert "Prevalence can still be estimated" in capsys.readouterr().err
+    assert main(["check", path, "--without-times"]) == 0
+    assert "no times" in capsys.readouterr().out
+
+
 def test_flags_match_the_keywords(tmp_path):
     parser = argparse.ArgumentParser()
     add_reading_flags(parser)

@@ -6,16 +6,19 @@ import datetime as dt
 import json
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import replace
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..._study.traits import is_numeric
 from ..cells import (
     EXACT,
+    NO_NUMBER,
     TWO_WAYS,
     Spelling,
     clear_decimal,
@@ -112,7 +115,10 @@ class _Reader:
         if not self.table.typed:
             return self._untyped(name, self.table.cells(name), spelling)
         values = self.table.frame[name]
-        declared = _where(values, lambda word: is_marker(word) or spelling.is_listed(word))
+        if is_numeric(values):
+            declared = np.array(values.isin(_as_numbers(spelling.missing | {NO_NUMBER})), bool)
+        else:
+            declared = _where(values, lambda word: is_marker(word) or spelling.is_listed(word))
         if name in self.table.labels:
             declared |= [spelling.is_listed(word) for word in self.table.words(name)]
             if (amount := labelled_amount(self.table, name, declared)) is not None:
@@ -128,6 +134,8 @@ class _Reader:
         pairs = self.table.labels.get(name, {}).items()
         labels = {label for code, label in pairs if code in codes - {"0"}}  # 0 may be "No".
         found: list[Any] = []
+        if is_numeric(values):
+            return sorted(set(values[values.isin(_as_numbers(codes))].tolist()))
         for value in _distinct(values):
             if value in labels:
                 found.append(value)
@@ -163,7 +171,7 @@ class _Reader:
         coded = {word for word in strings if loose(text(word)) in self._everywhere(name)}
         if isinstance(values.dtype, pd.CategoricalDtype) and (trimmed or missing.any()):
             cells = [trimmed.get(cell, cell) for cell in values.tolist()]
-            gone = set(np.array(cells, dtype=object)[missing])
+            gone = set(compress(cells, missing)) - set(compress(cells, ~missing))
             levels = dict.fromkeys(trimmed.get(one, one) for one in values.cat.categories)
             cells = [None if cell in gone else cell for cell in cells]
             kept = [level for level in levels if level not in gone]
@@ -198,7 +206,7 @@ class _Reader:
             place
             for place, word in enumerate(words)
             if not spelling.is_missing(word)
-            if not (codes and loose(word) in codes and not is_number(word))
+            if not codes or is_number(word) or loose(word) not in codes
         ]
         answers = [words[place] for place in given]
         if not all(map(is_number, answers)) or any(map(_HASH.fullmatch, answers)):
@@ -310,10 +318,16 @@ def _distinct(values: pd.Series) -> list[Any]:
         return list({cell for cell in values.tolist() if isinstance(cell, str)})
 
 
-def _where(values: pd.Series, test: Any) -> np.ndarray:
+def _as_numbers(codes: frozenset[str]) -> list[float]:
+    return [float(code) for code in codes if re.fullmatch(r"-?\d+(\.\d+)?", code, re.ASCII)]
+
+
+def _where(values: pd.Series, test: Callable[[str], bool]) -> np.ndarray:
     """The cells that are not missing yet, and whose text passes a test."""
-    found = [value for value in _distinct(values) if test(text(value))]
-    return np.array(values.isin(found) if found else np.zeros(len(values)), dtype=bool)
+    found = {value for value in _distinct(values) if test(text(value))}
+    if not found:
+        return np.zeros(len(values), dtype=bool)
+    return np.array([isinstance(cell, Hashable) and cell in found for cell in values.tolist()])
 
 
 def _are_counts(numbers: np.ndarray) -> bool:

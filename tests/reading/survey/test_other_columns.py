@@ -231,10 +231,19 @@ def test_typed_text_is_trimmed_and_never_empty(tmp_path, kind):
 @pytest.mark.parametrize("use", [trait_values, person_values])
 def test_categories_that_differ_in_case_or_spacing_are_pointed_out(use):
     study = rds.read_study(CASES / "outcome_letter_case.csv")
-    with pytest.warns(UserWarning, match="'hiv' has categories .* case or spacing. They were"):
+    with pytest.warns(UserWarning, match="'hiv' has categories .* a full stop. They were"):
         assert use(study, "hiv").nunique() == 6
     with pytest.warns(UserWarning, match="such as 'sex work' and 'Sexwork'"):
         use(study, np.array(["sex work", "Sexwork"] * 4))
+    for other in ("no.", "\uff4e\uff4f"):
+        with pytest.warns(UserWarning, match="differ only"):
+            use(study, np.array(["no", other] * 4))
+
+
+def test_cells_that_are_lists_are_left_alone():
+    cells = [["a", "b"], "", [], " c", ["d"], None]
+    study = rds.read_study(by_recruiter(drugs=cells), missing_codes=[9])
+    assert study.traits["drugs"].dropna().tolist() == [["a", "b"], [], "c", ["d"]]
 
 
 def test_bands_that_became_dates_are_pointed_out(tmp_path):

@@ -51,10 +51,21 @@ def test_the_default_refuses_and_says_what_can_be_done():
         rds.Study.episodes,
         rds.Study.coupon_matrix,
         rds.Study.require_times,
+        lambda study: rds.fit(study),
+        lambda study: rds.build_model(study),
+        lambda study: rds.find_map(study),
+        lambda study: rds.empirical_rate_prior(study),
+        lambda study: rds.log_likelihood(study, study.recruitment_graph(), 1.0),
+        lambda study: rds.susceptible_edges(study, study.recruitment_graph().to_undirected()),
+        lambda study: rds.plot_coupons(study),
+        lambda study: rds.plot_interviews(study),
+        lambda study: rds.plot_recruitment(study),
     ],
 )
 def test_nothing_gives_a_time(use):
-    with pytest.raises(rds.StudyError, match="no times of entry"):
+    with pytest.raises(
+        rds.StudyError, match=r"no times of entry.*Prevalence can still be estimated"
+    ):
         use(rds.Study("ABC", [-1, 0, 0], [3, 2, 2], None))
 
 
