@@ -106,8 +106,8 @@ def doubt_values(values: pd.Series, is_column: bool) -> None:
         example = f", such as {words[0]!r} and {words[1]!r}" if is_common else ""
         _warn(
             values,
-            f"has categories that differ only in letter case, spacing or a full stop{example}. They were kept "
-            "apart. If they are one answer, spell them alike in the table.",
+            f"has categories that differ only in letter case, spacing or a full stop{example}. "
+            "They were kept apart. If they are one answer, spell them alike in the table.",
         )
     distinct = set(map(str, values.dropna().tolist()))
     numbers = sum(bool(re.fullmatch(r"-?[\d.,]*\d", word)) for word in distinct)

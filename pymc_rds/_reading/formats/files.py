@@ -95,8 +95,8 @@ def _parse(data: Any, sheet: str | int | None, encoding: str | None, wanted: lis
         if old_stata or data.startswith(b"<stata_dta>"):
             return read_stata(data)
     start = data[:200].decode("latin-1") if isinstance(data, bytes) else data[:200]
-    for mark, kind in _UNREAD.items():
-        if re.match(mark, start.lstrip("\ufeff\xef\xbb\xbf")):
+    for opening, kind in _UNREAD.items():
+        if re.match(opening, start.lstrip("\ufeff\xef\xbb\xbf")):
             raise StudyError(
                 f"This file is {kind}, which is not read. Export the table as CSV or xlsx, or load "
                 "it with pandas and pass the DataFrame."
