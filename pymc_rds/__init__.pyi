@@ -14,9 +14,12 @@ from ._plots import plot_hazard as plot_hazard
 from ._plots import plot_interviews as plot_interviews
 from ._plots import plot_network as plot_network
 from ._plots import plot_posterior as plot_posterior
+from ._plots import plot_prevalence as plot_prevalence
 from ._plots import plot_recruitment as plot_recruitment
 from ._plots import plot_residuals as plot_residuals
 from ._plots import plot_trees as plot_trees
+from ._prevalence.table import prevalence as prevalence
+from ._prevalence.table import sampling_weights as sampling_weights
 from ._pymc import ConjugateRate as ConjugateRate
 from ._pymc import EdgeToggle as EdgeToggle
 from ._pymc import LatentGraph as LatentGraph

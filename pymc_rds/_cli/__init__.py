@@ -18,10 +18,10 @@ from typing import Any
 
 from .. import __version__
 from .._study.study import RepairWarning, StudyError
-from . import check, fit, report
+from . import check, fit, prevalence, report
 from .messages import say
 
-_COMMANDS = [check, fit, report]
+_COMMANDS = [check, prevalence, fit, report]
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -39,7 +39,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _main(argv: Sequence[str]) -> int:
     parser = argparse.ArgumentParser(
-        prog="pymc-rds", description="Infer the hidden network of a respondent-driven sample."
+        prog="pymc-rds",
+        description="Estimate prevalence and the hidden network from a respondent-driven sample.",
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)

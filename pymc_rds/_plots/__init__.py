@@ -5,6 +5,7 @@ from .estimates import plot_posterior
 from .hazards import plot_hazard
 from .matrices import plot_adjacency, plot_coupons
 from .networks import plot_network, plot_trees
+from .prevalence import plot_prevalence
 from .raw_data import plot_degrees, plot_interviews, plot_recruitment
 
 __all__ = [
@@ -16,6 +17,7 @@ __all__ = [
     "plot_interviews",
     "plot_network",
     "plot_posterior",
+    "plot_prevalence",
     "plot_recruitment",
     "plot_residuals",
     "plot_trees",

@@ -5,7 +5,8 @@ import pandas as pd
 from prevalence_bootstrap import tree_counts, tree_interval
 
 import pymc_rds as rds
-from pymc_rds._prevalence.ties import mean_ties
+from pymc_rds._prevalence.design import fitted_sizes, mean_ties
+from pymc_rds._prevalence.weights import successive_sampling
 from pymc_rds._results.fitted import Fitted
 
 PROB = 0.9
@@ -14,9 +15,7 @@ PROB = 0.9
 def essentials(idata):
     """All that the weights take from a fit, to be pickled and scored later."""
     fitted = Fitted(idata)
-    sizes = idata["posterior"].get(f"{fitted.name}_population_size")
-    sizes = None if sizes is None else sizes.to_numpy().ravel()
-    return {"study": fitted.study, "ties": mean_ties(fitted), "sizes": sizes}
+    return {"study": fitted.study, "ties": mean_ties(fitted), "sizes": fitted_sizes(fitted)}
 
 
 def scores(source, truths, size):
@@ -27,8 +26,6 @@ def scores(source, truths, size):
 
 def scores_of(table, study, truths, size):
     """The same, from a table of `prevalence`."""
-    from pymc_rds._prevalence.weights import successive_sampling
-
     counts, traits = tree_counts(study, np.random.default_rng(0)), study.traits
     rival, rows = successive_sampling(study.degrees.astype(float), size), []
     for trait, truth in truths.items():

@@ -89,17 +89,18 @@ def _recruit(adjacency, rng, n, seeds, rates, shape, companions):
     return rows
 
 
-def messy_survey(network, rng, n=None, never=None, seeds_among=None):
+def messy_survey(network, rng, n=None, never=None, pace=1, seeds_among=None):
     """A Study with the network's traits. Its ids are the people's numbers.
 
-    ``never`` is each person's chance of never recruiting, and ``seeds_among`` marks the people
-    who may be seeds.
+    ``never`` is each person's chance of never recruiting, ``pace`` multiplies their rate, and
+    ``seeds_among`` marks the people who may be seeds.
     """
     degrees, size = np.diff(network.adjacency.indptr), network.size
     n, rows = n or int(rng.integers(350, 601)), {}
     while len(rows) < n:
         rates = rng.lognormal(0, rng.uniform(0.3, 0.8), size) * degrees ** rng.uniform(-0.9, -0.1)
         rates *= rng.random(size) > (rng.uniform(0.2, 0.4) if never is None else never)
+        rates *= pace
         chance = degrees ** rng.uniform(0, 1) * (1 if seeds_among is None else seeds_among)
         seeds = rng.choice(size, rng.integers(6, 13), replace=False, p=chance / chance.sum())
         shape, companions = rng.uniform(1, 1.6), rng.uniform(0, 0.6)

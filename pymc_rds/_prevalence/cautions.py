@@ -1,0 +1,118 @@
+"""When an estimate should not be trusted. No sentence here names a category or a person."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from .design import Design
+from .forest import Floats
+from .outcomes import Outcome
+
+UNEVEN = "Recruitment was uneven"
+DIVIDED = "The seeds' trees disagree"
+SMALLEST_TREE = 10
+_FEW_CASES, _FEW_ANSWERS, _MANY_MISSING = 10, 30, 0.2
+_CLEAR_Z, _ALIKE, _MOST_ALIKE = 1.75, 0.12, 0.8
+_BETWEEN_TREES, _BY_CHANCE = 0.15, 0.01
+_OF_FITS = {
+    "failed": "The model does not fit this study, and the weights come from its network. Compare "
+    "with the estimate from the survey alone.",
+    "unconverged": "The chains behind the weights have not converged: take more draws.",
+}
+
+
+class Unevenness(NamedTuple):
+    """What uneven recruitment may have done to each level of a trait."""
+
+    biases: Floats
+    """The estimate less the truth, or 0 where recruitment was not clearly uneven."""
+    sentences: list[str]
+
+
+def of_fit(design: Design) -> str:
+    if design.fitted is None:
+        return ""
+    from .._results.checks.status import status_of
+
+    return _OF_FITS.get(status_of(design.fitted).state, "")
+
+
+def of_numbers(cases: int | None, answered: int, missing: int) -> str:
+    """``cases`` is the number in the category, and None for a mean."""
+    found = []
+    if answered < _FEW_ANSWERS:
+        found.append(f"Fewer than {_FEW_ANSWERS} people answered." if answered else "No answers.")
+    elif cases is not None and min(cases, answered - cases) < _FEW_CASES:
+        side = "in" if cases < _FEW_CASES else "outside"
+        found.append(f"Fewer than {_FEW_CASES} respondents are {side} this category.")
+    if answered and (share := missing / (answered + missing)) > _MANY_MISSING:
+        found.append(f"{share:.0%} gave no answer, and they may differ from those who did.")
+    return " ".join(found)
+
+
+def of_trees(design: Design, values: Floats, known: NDArray[np.bool_]) -> list[str]:
+    """For each column, whether much of its variance lies between trees, beyond what chance puts."""
+    seeds = design.forest.seed_of
+    known = known & (np.bincount(seeds, known)[seeds] >= SMALLEST_TREE)
+    roots, tree = np.unique(seeds[known], return_inverse=True)
+    if len(roots) < 2:
+        return [""] * values.shape[1]
+    weights, found = design.weights[known] / design.weights[known].sum(), []
+    totals = np.bincount(tree, weights)
+    people = totals**2 / np.bincount(tree, weights**2)
+    for column in values[known].T:
+        centred = column - weights @ column
+        gaps = np.bincount(tree, weights * centred) / totals
+        squares = gaps**2 / (weights @ centred**2 if np.ptp(column) else np.inf)
+        is_clear = special.chdtrc(len(roots) - 1, people @ squares) < _BY_CHANCE
+        is_large = totals @ (squares - (1 - totals) / people) > _BETWEEN_TREES
+        text = f"{DIVIDED}, so the estimate depends on which seeds were chosen."
+        found.append(text if is_clear and is_large else "")
+    return found
+
+
+def unevenness(design: Design, outcome: Outcome) -> Unevenness:
+    """Whether people of one kind recruited more than others, while recruits are like recruiters.
+
+    Then each wave tilts further toward that kind. If the log number of recruits rises by b with
+    each SD of the trait, and the two ends of a recruitment have the correlation r, the tilt settles
+    at ``b * r / (1 - r)`` SDs.
+    """
+    study, known = design.study, outcome.known
+    biases, sentences = np.zeros(len(outcome.levels)), [""] * len(outcome.levels)
+    pairs = np.flatnonzero(~study.is_seed & known & known[study.recruiters])
+    if len(pairs) < _FEW_ANSWERS:
+        return Unevenness(biases, sentences)
+    success = np.sqrt(study.n_recruits[known])  # Whether someone recruits at all tells the most.
+    expected = _expected(design, known, success)
+    for k, column in enumerate(outcome.values.T):
+        ends = column[pairs], column[study.recruiters[pairs]]
+        if not np.ptp(ends, axis=1).all() or (alike := np.corrcoef(ends)[0, 1]) < _ALIKE:
+            continue
+        scale = column[known].std()
+        centred = (column[known] - np.average(column[known], weights=expected**2)) / scale
+        terms = (success - expected) * expected * centred
+        if abs(terms.sum()) <= _CLEAR_Z * np.sqrt(terms @ terms):
+            continue
+        slope = terms.sum() / (expected**2 @ centred**2)
+        biases[k] = scale * slope * alike / (1 - min(alike, _MOST_ALIKE))
+        who = "with higher values" if outcome.is_mean else "in this category"
+        did, error = ("more", "high") if slope > 0 else ("less", "low")
+        sentences[k] = (
+            f"{UNEVEN}: people {who} recruited {did} than others, and people recruited their own "
+            f"kind. The estimate may be too {error}, and its interval is stretched to allow for it."
+        )
+    return Unevenness(biases, sentences)
+
+
+def _expected(design: Design, known: NDArray[np.bool_], success: Floats) -> Floats:
+    """Each person's success, as far as their degree and their time to recruit account for it."""
+    study = design.study
+    entry = np.arange(study.n) if study.has_times else study.waves
+    entry, degree = entry[known] / entry.max(), np.log(design.degrees[known])
+    columns = np.column_stack([np.vander(entry, 4), degree, degree * entry])
+    return np.maximum(columns @ np.linalg.lstsq(columns, success, rcond=None)[0], 0.01)

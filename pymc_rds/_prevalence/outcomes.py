@@ -1,0 +1,97 @@
+"""Read a column of answers as categories or as a number."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .._study.study import Study
+from .._study.traits import is_numeric, trait_values
+from .forest import Floats
+
+MEAN = "mean"
+_KINDS = ("category", MEAN)
+_MOST_CATEGORIES, _MOST_CODES = 30, 9
+
+
+class Outcome(NamedTuple):
+    """One trait."""
+
+    name: str
+    levels: list[Any]
+    values: Floats
+    """A column for each level: 1 for those in the category, or the number. 0 if not known."""
+    known: NDArray[np.bool_]
+    is_mean: bool
+
+
+def outcomes_of(study: Study, traits: Any) -> list[Outcome]:
+    """From one trait or several."""
+    is_one = isinstance(traits, str | pd.Series | np.ndarray) or not np.iterable(traits)
+    if isinstance(traits, pd.DataFrame):
+        traits = [column for _, column in traits.items()]
+    found = [outcome_of(study, trait) for trait in ([traits] if is_one else traits)]
+    names = [outcome.name for outcome in found]
+    if not names:
+        raise ValueError(f"Name at least one trait. The study has {list(study.traits.columns)}.")
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise ValueError(f"Two traits are named {twice[0]!r}. Leave one out, or rename a Series.")
+    return found
+
+
+def outcome_of(study: Study, trait: Any, kind: str | None = None) -> Outcome:
+    """From a column's name, which may end in ``:category`` or ``:mean``, or from the values."""
+    if isinstance(trait, Outcome):
+        return trait
+    if isinstance(trait, str) and trait not in study.traits:
+        column, _, suffix = trait.rpartition(":")
+        if suffix in _KINDS:
+            trait, kind = column, kind or suffix
+    values = trait_values(study, trait)
+    name = "trait" if values.name is None else str(values.name)
+    values = values.mask(values.isin([""])).infer_objects()
+    known = values.notna().to_numpy()
+    answers = values[known].infer_objects()
+    if answers.empty:
+        raise ValueError(f"Nobody answered {name!r}. Check the column, and its missing codes.")
+    if is_numeric(answers) and not np.isfinite(answers.astype(float)).all():
+        raise ValueError(f"The trait {name!r} has an infinite value. Correct it, or blank it.")
+    if kind == MEAN and not pd.api.types.is_numeric_dtype(answers):
+        raise ValueError(
+            f"The trait {name!r} is not all numbers, so it has no mean. If a word in it means no "
+            "answer, declare it in read_study's missing_codes."
+        )
+    is_mean = kind == MEAN if kind else _are_amounts(answers)
+    levels = [MEAN] if is_mean else _categories(answers, name)
+    columns = np.zeros((study.n, len(levels)))
+    for column, level in zip(columns.T, levels, strict=True):
+        column[known] = answers if is_mean else answers == level
+    return Outcome(name, levels, columns, known, is_mean)
+
+
+def _are_amounts(answers: pd.Series) -> bool:
+    """Numbers are, unless they take two values, or are a few codes that count up from 0 or 1."""
+    if not is_numeric(answers) or (count := answers.nunique()) <= 2:
+        return False
+    are_codes = answers.isin(range(min(count + 1, _MOST_CODES) + 1)).all()
+    return not are_codes
+
+
+def _categories(answers: pd.Series, name: str) -> list[Any]:
+    is_declared = isinstance(answers.dtype, pd.CategoricalDtype)
+    levels = (answers.cat.categories if is_declared else answers.drop_duplicates()).tolist()
+    if len(levels) > _MOST_CATEGORIES or answers.nunique() > max(10, len(answers) / 2):
+        raise ValueError(
+            f"The trait {name!r} has {len(levels):,} different answers from {len(answers):,} "
+            f"people, as free text, dates or ids do. Group them into at most {_MOST_CATEGORIES} "
+            "categories first."
+        )
+    if pd.api.types.is_bool_dtype(answers):
+        return [False, True]
+    if is_numeric(answers):
+        levels = [int(level) if level == int(level) else level for level in levels]
+        return [0, 1] if set(levels) <= {0, 1} else sorted(levels)
+    return levels if is_declared else sorted(levels, key=str)
