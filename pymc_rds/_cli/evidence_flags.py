@@ -4,8 +4,13 @@ from __future__ import annotations
 
 import argparse
 import math
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
+
+from .._study.study import Study, StudyError
 
 if TYPE_CHECKING:
     from ..evidence import Evidence
@@ -81,6 +86,33 @@ def check_evidence_flags(parser: argparse.ArgumentParser, args: argparse.Namespa
         parser.error("matching codes needs --n-codes, such as 10000 for four digits")
     if args.population_size and args.prior != "default":
         parser.error(f"--population-size is a prior of its own, so leave out --prior {args.prior}")
+
+
+def terms_from_args(args: argparse.Namespace, study: Study) -> tuple[Evidence | None, Prior | None]:
+    """The evidence and the prior. What the study cannot take is refused, under its flags' names."""
+    from .._graphs.evidence import JointEvidence
+    from .._graphs.space import GraphSpace
+
+    with _blaming("--population-size"):
+        if prior := population_from_args(args):
+            for term in GraphSpace(study, prior).terms:
+                term._coefficients_in(study)
+    with _blaming("--n-codes"):  # The flags of counts were checked as they were parsed.
+        evidence = evidence_from_args(args)
+    for term in evidence.terms if evidence else ():
+        is_count = getattr(term, "column", None) is not None
+        with _blaming("--enrolled" if is_count else "--n-codes, --own-code and --named-codes"):
+            JointEvidence.of(study, term)
+    return evidence, prior
+
+
+@contextmanager
+def _blaming(flags: str) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings(action="ignore"):  # The fit gives them again.
+            yield
+    except (ValueError, TypeError, OverflowError) as error:
+        raise StudyError(f"{error} See {flags}.") from error
 
 
 def evidence_from_args(args: argparse.Namespace) -> Evidence | None:

@@ -13,13 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from .._study.likelihood import require_recruitment
-from .._study.study import Study
-from .evidence_flags import (
-    add_evidence_flags,
-    check_evidence_flags,
-    evidence_from_args,
-    population_from_args,
-)
+from .._study.study import Study, StudyError
+from .evidence_flags import add_evidence_flags, check_evidence_flags, terms_from_args
 from .messages import progress, say, telling_of_compilation
 from .reading_flags import add_reading_flags, read_from_args, reading_keywords
 
@@ -103,6 +98,7 @@ def _run(parser: argparse.ArgumentParser, args: argparse.Namespace) -> int:
     check_evidence_flags(parser, args)
     study = example_study() if args.example else read_from_args(args)
     require_recruitment(study)
+    evidence, prior = terms_from_args(args, study)
     folder = args.out.expanduser()
     _prepare(folder, [folder / name for name in outputs.EVERY_FILE], args)
     print(study, flush=True)
@@ -110,9 +106,12 @@ def _run(parser: argparse.ArgumentParser, args: argparse.Namespace) -> int:
     with telling_of_compilation():
         progress("Compiling the model, and then sampling")
         try:
-            idata, is_whole = _sample(study, args)
+            idata, is_whole = _sample(study, args, evidence, prior)
         except MemoryError as error:
             say("error", str(error) or "out of memory")
+            return 1
+        except (ValueError, RuntimeError) as error:  # As from a prior too extreme to start in.
+            say("error", error if isinstance(error, StudyError) else f"could not sample: {error}")
             return 1
         if not is_whole:
             idata["posterior"].attrs["interrupted"] = 1
@@ -143,7 +142,7 @@ def _prepare(folder: Path, paths: list[Path], args: argparse.Namespace) -> None:
         refuse(folder, f"Cannot write there ({error.strerror}). Choose another --out.")
 
 
-def _sample(study: Study, args: argparse.Namespace) -> tuple[Any, bool]:
+def _sample(study: Study, args: argparse.Namespace, evidence: Any, prior: Any) -> tuple[Any, bool]:
     """The result, and whether it has all the draws that were asked for."""
     from .. import hazards, priors
     from .._fit import fit
@@ -152,7 +151,6 @@ def _sample(study: Study, args: argparse.Namespace) -> tuple[Any, bool]:
     from .._results.checks.verdict import FitWarning
     from .interrupt import watching_for_ctrl_c
 
-    evidence, prior = evidence_from_args(args), population_from_args(args)
     prior = prior and with_hubs(prior, study, evidence)
     given = {name: getattr(args, name) for name in ("draws", "tune", "chains", "cores")}
     options = {name: value for name, value in given.items() if value is not None}

@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from .._report import wording
-from .._report.gallery import OF_STUDY, Gallery
+from .._report.gallery import OF_STUDY, OF_TIES, Gallery
 from .._report.page import write_page
 from .._results.checks.status import status_of
 from .._results.edges import edge_probabilities
@@ -28,7 +28,7 @@ from .._study.study import Study
 from .messages import progress, say, with_flags
 
 POSTERIOR = "posterior.nc"
-_FIGURES = (*OF_STUDY, "adjacency", "network", "residuals", "hidden_ties", "rate")
+_FIGURES = (*OF_STUDY, *OF_TIES, "residuals", "hidden_ties", "rate")
 _OF_SOME_MODELS = ("population_size", "hazard")
 _TABLES = ("summary.csv", "repairs.csv", "edges.csv", "network.graphml")
 FILES = (POSTERIOR, *_TABLES, "report.txt", "report.html", *(f"{kind}.png" for kind in _FIGURES))
@@ -65,6 +65,8 @@ def write_all(idata: Result, folder: Path, floor: float, traits: bool) -> bool:
     def write_figures() -> None:
         for kind in outputs.gallery.kinds:
             write(f"{kind}.png", partial(outputs.write_figure, kind))
+        if outputs.fitted.reveals_ties:
+            print("\nnetwork.png and adjacency.png are not drawn, since they would show real ties.")
 
     progress("Checking the fit, and drawing networks from the prior")
     attempt("check the fit", outputs.tell_checks)

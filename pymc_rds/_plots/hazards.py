@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -100,10 +101,20 @@ def _draw_ratios(ax: Axes, piece: Piece, coefs: NDArray[np.float64]) -> None:
     rows = np.arange(len(middle))
     ax.errorbar(middle, rows, xerr=[middle - low, high - middle], fmt="o", color=BLUE)
     ax.axvline(1, color=GREY, lw=0.8, zorder=0)
-    ax.set_yticks(rows, [plain(label) for label in piece.effect.labels or ["one unit more"]])
+    ax.set_yticks(rows, [plain(label) for label in _shown_labels(piece)])
     ax.set(title=plain(piece.effect.title), xscale="log", ylim=(len(rows) - 0.5, -0.5))
     ax.set_xlabel("Hazard ratio" if piece.effect.has_ratio else "Extra rate over the overall rate")
     _plain_ticks(ax.xaxis, max(high.max(), 1) / min(low.min(), 1))
+
+
+def _shown_labels(piece: Piece) -> Sequence[str]:
+    """A term knows which of its categories are too small to name."""
+    if piece.effect.labels is None:
+        return ["one unit more"]
+    levels = (
+        piece.effect.has_ratio and piece.term._stored(piece.effect.arguments).meanings[0].levels
+    )
+    return levels or piece.effect.labels
 
 
 def _plain_ticks(axis: Any, span: float) -> None:

@@ -10,12 +10,14 @@ from __future__ import annotations
 import sys
 import warnings
 from collections.abc import Callable
+from functools import wraps
 from typing import Any, NamedTuple
 
 import numba
 import numpy as np
 import pymc as pm
 from numpy.typing import NDArray
+from pymc.backends import arviz as conversion
 from pymc.backends.arviz import find_constants
 from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.distribution import Distribution, _support_point
@@ -23,6 +25,7 @@ from pymc.distributions.shape_utils import change_dist_size
 from pymc.distributions.transforms import _default_transform
 from pymc.logprob.abstract import _logprob
 from pymc.logprob.transforms import LogTransform, Transform
+from pymc.sampling import forward, mcmc
 from pymc.step_methods import STEP_METHODS
 from pymc.step_methods.compound import BlockedStep, Competence
 from pymc.util import get_value_vars_from_user_vars
@@ -80,6 +83,11 @@ def register_copy(
     return pm.modelcontext(None).register_rv(copy, name, **options)
 
 
+def is_multivariate(distribution: TensorVariable) -> bool:
+    """Whether one draw of a random variable is a vector, whose entries share one density."""
+    return bool(distribution.owner.op.ndim_supp)
+
+
 def default_transform(distribution: TensorVariable) -> Transform | None:
     """The transform that PyMC would give a variable, which a rescaled one must keep."""
     return _default_transform(distribution.owner.op, distribution)
@@ -110,9 +118,25 @@ def is_finding_map() -> bool:
     return _caller("find_MAP") is not None
 
 
-def is_predicting() -> bool:
-    """Whether ``pm.sample_posterior_predictive`` is running, which redraws what it cannot find."""
-    return _caller("sample_posterior_predictive") is not None
+def _prediction() -> dict[str, Any]:
+    return _caller("sample_posterior_predictive") or {}
+
+
+def is_predicting(name: str | None = None) -> bool:
+    """Whether ``pm.sample_posterior_predictive`` is running, which redraws what it cannot find.
+
+    Given a variable's name, it is false if the user asked PyMC 6 to draw that one afresh.
+    """
+    return bool(call := _prediction()) and name not in (call.get("sample_vars") or ())
+
+
+def _constant_to_keep(name: str) -> NDArray[Any] | None:
+    """Its value in a result that is being extended by predictions. PyMC 6 would replace it."""
+    call = _prediction()
+    if not call or not call["extend_inferencedata"] or call["predictions"]:
+        return None
+    constants = getattr(call["idata"], "constant_data", {})
+    return constants[name].to_numpy() if name in constants else None
 
 
 def variables_asked_for_log_prior() -> list[TensorVariable]:
@@ -214,7 +238,11 @@ class LateData(TensorSharedVariable):
 
     def get_value(self, *args: Any, **kwargs: Any) -> NDArray[np.uint8]:
         caller = _caller("find_constants", "freeze_dims_and_data")
-        return self.value_in(caller["model"]) if caller else super().get_value(*args, **kwargs)
+        if not caller:
+            return super().get_value(*args, **kwargs)
+        if (old := _constant_to_keep(self.name)) is not None:
+            return old.reshape(-1, *old.shape[-2:])[0]
+        return self.value_in(caller["model"])
 
     @classmethod
     def add_to(cls, model: pm.Model, name: str, source: Any) -> None:
@@ -241,8 +269,31 @@ def set_aside_prior_draws(name: str) -> None:
     refuses a hidden name in prior draws, so this changes the groups that it has gathered so far.
     """
     groups = (_caller("to_inference_data") or {}).get("id_dict", {})
-    if groups.get("prior") is not None and name in groups["prior"]:
-        groups["prior"] = groups["prior"].set_coords(name)
+    prior = groups.get("prior")
+    # A group without variables would be dropped, and ArviZ has nothing to plot in it anyway.
+    if prior is not None and name in prior and not all(map(_is_edge_lists, prior.values())):
+        groups["prior"] = prior.set_coords(name)
+
+
+def _is_edge_lists(values: Any) -> bool:
+    return bool(values.dtype == np.int16 and values.ndim > 2 and values.shape[-1] == 2)
+
+
+def _read_prior_draws(to_points: Callable[..., Any]) -> Callable[..., Any]:
+    """PyMC's functions of draws read only a group's variables, so they get the graphs back."""
+
+    @wraps(to_points)
+    def with_graphs(ds: Any, *args: Any, **kwargs: Any) -> Any:
+        coords = getattr(ds, "coords", {})
+        if graphs := [name for name, values in coords.items() if _is_edge_lists(values)]:
+            ds = (ds.to_dataset() if hasattr(ds, "children") else ds).reset_coords(graphs)
+        return to_points(ds, *args, **kwargs)
+
+    return with_graphs
+
+
+for _module in (conversion, forward):
+    _module.dataset_to_point_list = _read_prior_draws(_module.dataset_to_point_list)
 
 
 def rehearse_result(model: pm.Model) -> None:
@@ -261,16 +312,28 @@ def register_steps(*steps: type[BlockedStep]) -> None:
     STEP_METHODS[:0] = steps
 
 
-def sample_last(model: pm.Model, variables: list[TensorVariable]) -> None:
-    """Let these variables' step run after the others'. PyMC follows the order of ``free_RVs``."""
-    late = set(variables)
-    model.root.free_RVs.sort(key=lambda variable: variable in late)
+def _order_steps(instantiate: Callable[..., Any]) -> Callable[..., Any]:
+    """PyMC runs steps in the order of the model's variables, and a step has no say in that."""
+
+    @wraps(instantiate)
+    def ordered(*args: Any, **kwargs: Any) -> Any:
+        steps = instantiate(*args, **kwargs)
+        if isinstance(steps, list):
+            steps.sort(key=lambda step: isinstance(step, Step) and step.runs_last)
+        return steps
+
+    return ordered
+
+
+mcmc.instantiate_steppers = _order_steps(mcmc.instantiate_steppers)
 
 
 class Step(BlockedStep):
     """A step with one hook for the start of each chain, in PyMC 5 and 6 alike."""
 
     rng: np.random.Generator
+    runs_last = False
+    """Whether its statistics describe other steps' variables, and so must follow their moves."""
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Any:
         if kwargs.get("model") is None and pm.Model.get_context(error_if_none=False) is None:

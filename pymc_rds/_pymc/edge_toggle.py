@@ -65,6 +65,7 @@ class EdgeToggle(StepWithProgress):
 
     name = "edge_toggle"
     default_blocked = True
+    runs_last = True  # It records the rates, which must be those of the same draw.
     _progress_title = "Edge accept"
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Any:

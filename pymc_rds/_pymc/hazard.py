@@ -12,7 +12,8 @@ from pytensor.tensor import TensorVariable
 from .._terms.base import is_variable
 from ..hazards._design import Piece, TermDesign
 from ..hazards._term import numbers
-from .compat import HiddenName, is_distribution, register_copy
+from .compat import is_distribution, register_copy
+from .scores import add_scores
 from .transforms import scaled
 from .variables import unused_name
 
@@ -28,10 +29,7 @@ def hazard_vector(
         written.append(effect.prior(pm) if coef is None else coef)
         parts.append(_coefficient(name, piece, written[-1]))
         if effect.has_scores:
-            normal = pm.Normal(f"{prefix}_willingness", shape=len(effect.basis))
-            # The posterior needs no row for each person. The draws are in the recorded vector.
-            pm.modelcontext(None).rvs_to_values[normal].name = HiddenName(normal.name)
-            scores.append(parts[-1] * normal)
+            scores.append(parts[-1] * add_scores(f"{prefix}_willingness", len(effect.basis)))
     return pt.concatenate([pt.cast(part, "float64") for part in parts + scores]), written
 
 

@@ -18,7 +18,7 @@ from .._study.traits import by_id
 from .._terms.base import is_variable
 from ..hazards import Hazard
 from ..hazards._design import Design, TermDesign
-from .compat import is_random, register_op, sample_last
+from .compat import is_random, register_op
 from .hazard import hazard_vector
 from .latent import Totals
 from .variables import RecruitmentTimesRV, _require_own_variables, latent_of
@@ -102,8 +102,6 @@ def RecruitmentTimes(
     times = Times(model.name_for(name), latent, design, written)
     if not any(map(is_random, ancestors([vector]))):
         times.require(vector.eval(mode="FAST_COMPILE"))
-    # The graph's step records the rates, which must by then be those of the same draw.
-    sample_last(model, [graph, *ancestors([graph.owner.inputs[2]], blockers=model.free_RVs)])
     return register_op(VaryingTimesRV(times), name, graph, vector, **options)
 
 

@@ -14,7 +14,7 @@ import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable
 
-from .compat import LogTransform, Transform, default_transform
+from .compat import LogTransform, Transform, default_transform, is_multivariate
 
 
 class _Softplus(Transform):
@@ -61,7 +61,9 @@ class _Scaled(Transform):
 
 
 def scaled(distribution: TensorVariable, scale: ArrayLike, is_sd: bool = False) -> dict[str, Any]:
-    """The keyword that gives a variable this scale. A discrete or bounded one is left as it is."""
+    """The keyword that gives a variable this scale. A discrete, bounded or joint one gets none."""
+    if is_multivariate(distribution):
+        return {}
     inner = default_transform(distribution)
     if not distribution.dtype.startswith("float") or not isinstance(inner, LogTransform | None):
         return {}

@@ -17,6 +17,7 @@ from .._results.fitted import Fitted
 from .._results.quantities import other_quantities
 
 OF_STUDY = ("trees", "interviews", "recruitment", "degrees", "coupons")
+OF_TIES = ("adjacency", "network")
 _SIZES = {
     "coupons": (6, 5.6),
     "adjacency": (7.6, 6),
@@ -38,8 +39,8 @@ class Gallery:
         for each in other_quantities(fitted):
             if each.kind:
                 self._variables.setdefault(each.kind, each.variable)
-        self.kinds = [*self._variables, *OF_STUDY, "adjacency", "network"]
-        """The figures that this result has."""
+        self.kinds = [*self._variables, *OF_STUDY, *(() if fitted.reveals_ties else OF_TIES)]
+        """The figures that this result has, and that may be shared."""
         if len(status.check.residuals):
             self.kinds.append("residuals")
             if drawn_pieces(fitted):

@@ -48,7 +48,8 @@ def report(idata: Result, path: str | os.PathLike[str], *, name: str | None = No
 
     The page needs no other file, runs no script and makes no request. It shows no respondent's id
     or answers, and no pair's probability of a tie. It does show the study's label, the names of
-    columns that the model uses, and the categories that a hazard ratio compares.
+    columns that the model uses, and the categories of five or more people that a hazard ratio
+    compares. Where ties may be real, as with contact codes, it draws no network.
 
     Parameters
     ----------
@@ -90,9 +91,6 @@ def write_page(galleries: Sequence[Gallery], path: Path, advice: Advice | None =
 def _part(gallery: Gallery, advice: Advice | None) -> dict[str, Any]:
     fitted = gallery.fitted
     status = status_of(fitted)
-    shown = set(gallery.kinds)
-    if fitted.reveals_ties:
-        shown.remove("network")
     checks = status.check.table.sort_values("result", key=lambda x: x != "fail", kind="stable")
     if advice:
         checks["finding"] = [
@@ -115,7 +113,7 @@ def _part(gallery: Gallery, advice: Advice | None) -> dict[str, Any]:
             section: [
                 (base64.b64encode(gallery.png(kind)).decode(), caption, kind in _WIDE)
                 for kind, caption in captions.items()
-                if kind in shown
+                if kind in gallery.kinds
             ]
             for section, captions in _CAPTIONS.items()
         },

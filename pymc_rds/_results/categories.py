@@ -4,24 +4,24 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from .._study.disclosure import SMALLEST_CATEGORY
 from .._terms.coefficients import Meaning
-from .fitted import Fitted, group
+from .fitted import Fitted
 
 RATIO = "_hazard_ratio"
 
 
-def hazard_variables(fitted: Fitted, which: str = "posterior") -> dict[str, Meaning]:
-    """The variables of a group that were made for a hazard's coefficients, in the group's order."""
+def hazard_variables(fitted: Fitted, names: Iterable[Any]) -> dict[str, Meaning]:
+    """Those of these variables that were made for a hazard's coefficients, in their order."""
     by_label = defaultdict(list)
     for term in fitted.record.hazards:
         for meaning in term.meanings:
             by_label[f"{fitted.name}_{meaning.label}"].append(meaning)
     found = {}
-    for name in map(str, group(fitted.idata, which).data_vars):
+    for name in map(str, names):
         label, number = name.removesuffix(RATIO), 1
         if label not in by_label and (repeat := re.fullmatch(r"(.*)_(\d+)", label)):
             label, number = repeat[1], int(repeat[2])

@@ -13,9 +13,9 @@ from .._graphs.space import GraphSpace
 from .._study.arguments import require_count
 from .._study.likelihood import Ties
 from .fitted import Fitted, as_edge_lists, group, listed
+from .recent import Recent
 
-# The latest prior draws, by their record's digest and number. They cost far more than any table.
-_latest: dict[tuple[bytes, int], list[Ties]] = {}
+_latest = Recent[list[Ties]](1)  # Prior draws cost far more than any table.
 
 
 class NoPriorDraws(ValueError):
@@ -70,7 +70,7 @@ def _from_prior(fitted: Fitted, draws: int) -> Draws:
         raise NoPriorDraws(
             f"The prior of {fitted.name} cannot be drawn from, because a coefficient's prior is "
             "improper, has no random function, or is stated by a potential that cannot be weighed "
-            "in. Give it a proper distribution, and fit again."
+            "in. Give it a proper prior, and fit again."
         )
     if prior is None and not held and (observed := fitted.record.observed_coefs):
         raise NoPriorDraws(
@@ -92,7 +92,7 @@ def _from_prior(fitted: Fitted, draws: int) -> Draws:
         )
     if prior is None:
         ties = [held[k] for k in spaced(len(held), draws)]
-    elif not (ties := _latest.get(key := (fitted.digest, draws), [])):
-        _latest.clear()
-        ties = _latest[key] = prior_graphs(GraphSpace(fitted.study, prior), coefs, draws)
+    else:
+        key = fitted.digest, draws
+        ties = _latest.get(key, lambda: prior_graphs(GraphSpace(fitted.study, prior), coefs, draws))
     return Draws(ties, {"chain": np.arange(1), "draw": np.arange(len(ties))})

@@ -2,29 +2,29 @@
 
 from __future__ import annotations
 
+import io
 import json
 import os
 import shutil
 import tempfile
-import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import h5netcdf
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from .. import __version__
-from .._study.study import Study
-from .._terms.record import FORMAT, Record
-from .checks.status import status_of
+from .._terms.record import FORMAT
 from .containers import groups_of, new_result
 from .fitted import Fitted, Result, graph_names
+from .without_traits import without_traits
 
 _FORMAT_KEY = "pymc_rds_format"
+_WORDED_UNITS = "units_in_words"  # xarray takes units with "since" in them for dates.
 _COMPRESSED = {"zlib": True, "complevel": 1, "shuffle": True, "fletcher32": True}
 
 
@@ -41,10 +41,11 @@ def save(idata: Result, path: str | os.PathLike[str], traits: bool | Iterable[st
     path
         The file. One that exists is replaced, but only once the new one is complete.
     traits
-        True keeps every survey column, False none, and a list only those named. The values that a
-        ``DyadCovariate``, or a ``Homophily`` on another trait, holds of each person are then left
-        out too, with a warning. Counts and codes that served as evidence are traits like any
-        other. Data that a model of your own holds stay.
+        True keeps everything. False leaves out every survey column, and a list all but those named.
+        Counts and codes that served as evidence are columns like any other. The file then has only
+        what is known to hold no answer: the recruitment, the sampled networks, and the model's
+        single numbers and coefficients. A warning names what else was left out, such as your own
+        data or a number for each person, and what cannot be vouched for.
 
     Examples
     --------
@@ -54,22 +55,19 @@ def save(idata: Result, path: str | os.PathLike[str], traits: bool | Iterable[st
     >>> list(graph.nodes[study.ids[0]])
     ['sex']
     """
-    names = graph_names(idata)
-    groups = groups_of(idata)
-    if traits is not True:
-        records = {name: Fitted(idata, name).record for name in names}
-        kept = _kept_traits(traits, records.values())
-        for name, record in records.items():
-            reduced = _only_traits(record, kept)
-            if _loses_checks(record, kept):  # A fit that failed must not pass once it is loaded.
-                table = status_of(Fitted(idata, name)).check.table
-                reduced = replace(reduced, checks=table.reset_index().to_numpy().tolist())
-            groups["constant_data"] = _with_record(
-                groups["constant_data"], f"{name}_study", reduced
-            )
-    attrs = {**idata.attrs, _FORMAT_KEY: FORMAT, "pymc_rds_version": __version__}
+    graph_names(idata)  # It refuses anything but a result.
+    groups, attrs = groups_of(idata), idata.attrs
     with replacing(Path(path)) as draft:
-        xr.Dataset(attrs=_plain_attrs(attrs)).to_netcdf(draft, engine="h5netcdf")
+        if traits is not True:
+            groups, attrs = without_traits(idata, traits)
+        attrs = {**attrs, _FORMAT_KEY: FORMAT, "pymc_rds_version": __version__}
+        draft.write_bytes(_as_netcdf({"": xr.Dataset(attrs=attrs), **groups}))
+
+
+def _as_netcdf(groups: dict[str, xr.Dataset]) -> memoryview:
+    """HDF5 writes to memory only, because a write that fails inside it can kill the process."""
+    memory = io.BytesIO()
+    with h5netcdf.File(memory, "w") as file:
         for name, dataset in groups.items():
             plain = _plain_dataset(dataset)
             encoding = {
@@ -77,7 +75,9 @@ def save(idata: Result, path: str | os.PathLike[str], traits: bool | Iterable[st
                 for key, values in plain.variables.items()
                 if values.dtype.kind in "biuf" and values.ndim and values.size
             }
-            plain.to_netcdf(draft, mode="a", group=name, engine="h5netcdf", encoding=encoding)
+            store = xr.backends.H5NetCDFStore(file.create_group(name) if name else file, mode="w")
+            plain.dump_to_store(store, encoding=encoding)
+    return memory.getbuffer()
 
 
 def load(path: str | os.PathLike[str]) -> Result:
@@ -113,7 +113,7 @@ def load(path: str | os.PathLike[str]) -> Result:
                 "Upgrade pymc_rds."
             )
         file.seek(0)
-        with _reading(path), xr.open_datatree(file, engine="h5netcdf") as tree:
+        with _reading(path), xr.open_datatree(file, engine="h5netcdf", decode_times=False) as tree:
             groups = {name: _in_memory(dataset) for name, dataset in groups_of(tree).items()}
     idata = new_result(groups, attrs)
     try:
@@ -161,79 +161,21 @@ def _encoding(values: Any) -> dict[str, Any]:
 
 
 def _in_memory(dataset: xr.Dataset) -> xr.Dataset:
-    return dataset.compute().drop_encoding()
+    """Only what was written as dates is read as dates. Older files have "since" in other units."""
+    dataset = dataset.compute().drop_encoding()
+    for values in dataset.variables.values():
+        if "calendar" not in values.attrs:
+            values.attrs = _with_units_set_aside(values.attrs)
+    dataset = xr.decode_cf(dataset).compute().drop_encoding()
+    for values in dataset.variables.values():
+        if _WORDED_UNITS in values.attrs:
+            values.attrs["units"] = values.attrs.pop(_WORDED_UNITS)
+    return dataset
 
 
-def _kept_traits(traits: object, records: Iterable[Record]) -> list[Any]:
-    if isinstance(traits, str):
-        traits = [traits]
-    elif traits is False:
-        traits = []
-    elif not isinstance(traits, Iterable):
-        raise TypeError(f"traits must be True, False or the columns to keep, not {traits!r}.")
-    kept = list(traits)
-    known = list(dict.fromkeys(name for record in records for name in record.study.traits))
-    if unknown := [name for name in kept if name not in known]:
-        raise ValueError(f"The study has no trait {unknown[0]!r}. Its traits are {known}.")
-    return kept
-
-
-def _loses_checks(record: Record, kept: list[Any]) -> bool:
-    hazards = [term for rates in record.varying.values() for term in rates.terms or ()]
-    return any(term.keeping(kept).arguments is None for term in [*hazards, *record.evidence])
-
-
-def _only_traits(record: Record, kept: list[Any]) -> Record:
-    old, terms = record.study, []
-    for term in record.terms:
-        terms.append(term.keeping(kept))
-        if term.arguments is not None and terms[-1].arguments is None:
-            warnings.warn(
-                f"The values of the prior's {term.kind} term are left out of the file, since "
-                "they reveal traits. After loading, edge_probabilities counts draws and prior "
-                "graphs cannot be drawn. Save the traits to avoid that.",
-                stacklevel=3,
-            )
-    study = Study(
-        *(old.ids, old.recruiters, old.degrees, old.times, old.coupons),
-        traits=old.traits.loc[:, [name in kept for name in old.traits]],
-        repairs=old.repairs,
-        time_windows=old.time_windows,
-        time_unit=old.time_unit,
-        label=old.label,
-        columns=old.columns,
-        notes=old.notes,
-        missing_codes=old.missing_codes,
-    )
-    varying = {
-        name: rates._replace(terms=rates.terms and [term.keeping(kept) for term in rates.terms])
-        for name, rates in record.varying.items()
-    }
-    for term in (term for rates in record.varying.values() for term in rates.terms or ()):
-        if term.arguments is not None and term.keeping(kept).arguments is None:
-            warnings.warn(
-                f"The values of the hazard's {term.text} are left out of the file, since they "
-                "reveal traits. After loading, edge_probabilities counts draws, and the fit cannot "
-                "be checked or its waits predicted. Save the traits to avoid that.",
-                stacklevel=3,
-            )
-    evidence = [term.keeping(kept) for term in record.evidence]
-    if evidence != record.evidence:
-        warnings.warn(
-            "The answers about ties are left out of the file, as traits are. After loading, "
-            "edge_probabilities counts draws, and check_fit cannot test the answers. Save their "
-            "columns to avoid that.",
-            stacklevel=3,
-        )
-    return replace(
-        record, prior_graphs=[], study=study, terms=terms, varying=varying, evidence=evidence
-    )
-
-
-def _with_record(constants: xr.Dataset, key: str, record: Record) -> xr.Dataset:
-    dims, rows = constants[key].dims[-2:], record.pack()
-    coords = {dim: np.arange(size) for dim, size in zip(dims, rows.shape, strict=True)}
-    return constants.drop_dims(dims).assign({key: xr.DataArray(rows, coords, dims)})
+def _with_units_set_aside(attrs: Mapping[Any, Any]) -> dict[Any, Any]:
+    is_odd = "since" in str(attrs.get("units"))
+    return {_WORDED_UNITS if is_odd and key == "units" else key: x for key, x in attrs.items()}
 
 
 def _plain_dataset(dataset: xr.Dataset) -> xr.Dataset:
@@ -253,7 +195,8 @@ def _plain_variable(variable: xr.DataArray) -> xr.Variable:
         inferred = pd.Series(values.ravel()).infer_objects().to_numpy()
         plain = inferred if inferred.dtype != object else np.array([str(x) for x in values.flat])
         values = plain.reshape(values.shape)
-    return xr.Variable([_text(d) for d in variable.dims], values, _plain_attrs(variable.attrs))
+    attrs = _plain_attrs(_with_units_set_aside(variable.attrs))
+    return xr.Variable([_text(d) for d in variable.dims], values, attrs)
 
 
 def _plain_attrs(attrs: Mapping[Any, Any]) -> dict[str, Any]:

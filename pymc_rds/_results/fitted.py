@@ -18,10 +18,9 @@ from .._terms.record import Record
 from ..evidence import Evidence
 from ..hazards import Hazard
 from ..hazards._design import Design, TermDesign
+from .recent import Recent
 
-# The latest few records, by digest. Every table and figure of a result asks for its own.
-_decoded: dict[bytes, Record] = {}
-_KEPT = 4
+_decoded = Recent[Record](4)
 
 
 class HazardLeftOut(ValueError):
@@ -87,12 +86,7 @@ class Fitted:
             raise ValueError("This result joins runs of different studies or models. Keep one.")
         self.digest = hashlib.sha256(first.tobytes()).digest()
         """It stands for the record, wherever something is remembered."""
-        if (record := _decoded.get(self.digest)) is None:
-            record = Record.unpack(first)
-            if len(_decoded) >= _KEPT:
-                _decoded.clear()
-            _decoded[self.digest] = record
-        self.record: Record = record
+        self.record = _decoded.get(self.digest, lambda: Record.unpack(first))
         self.study = self.record.study
 
     @cached_property
@@ -135,6 +129,17 @@ class Fitted:
                     f"The draws of {self.name} were made under other coefficients than "
                     "constant_data describes. Keep the groups of one run together."
                 )
+
+    @cached_property
+    def draws_digest(self) -> bytes:
+        """It stands for the record and the draws. Of the large statistics it reads only some."""
+        digest = hashlib.sha256(self.digest + repr((self.name, self.edges.shape)).encode())
+        for key in ("edges", "coefs", "evidence_coefs", "rate"):
+            if f"{self.name}_{key}" in self._stats:
+                digest.update(self._stat(key)[:, :: 1 + self.edges.shape[1] // 32].tobytes())
+        for name, values in group(self.idata, "posterior").data_vars.items():
+            digest.update(str(name).encode() + values.to_numpy().tobytes())
+        return digest.digest()
 
     @property
     def coords(self) -> dict[str, NDArray[Any]]:
@@ -220,6 +225,11 @@ class Fitted:
         stored = self.record.varying.get(times or next(iter(self.record.times), ""))
         if stored is None:
             return None
+        if stored.terms is None and stored.grid is None:
+            raise HazardLeftOut(
+                "The model's own rates for each person were left out when this result was saved. "
+                "Use the result from before saving, or save it with all its traits."
+            )
         if stored.terms is None:
             return Design(Grid(*stored.grid or ()), stored.size)
         terms = [term.rebuilt() for term in stored.terms]

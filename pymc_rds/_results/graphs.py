@@ -182,10 +182,7 @@ def graph_summary(
 
 def _graphs(study: Study, draws: Iterable[Ties]) -> Iterator[nx.Graph]:
     traits = study.traits.to_dict("index")
-    for ties in draws:
-        graph = graph_of(study, ties)
-        nx.set_node_attributes(graph, traits)
-        yield graph
+    return (graph_of(study, ties, traits) for ties in draws)
 
 
 def _if_defined(function: Statistic, graph: nx.Graph) -> float:

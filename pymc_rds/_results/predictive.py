@@ -181,8 +181,8 @@ def _by_draw(
 
 def _scores(fitted: Fitted) -> dict[str, Any]:
     """The standard normal scores behind `Willingness`, which the posterior group leaves out."""
-    for times in fitted.record.varying:
-        if isinstance(design := fitted.design(times), TermDesign):
+    for times, stored in fitted.record.varying.items():
+        if stored.is_whole and isinstance(design := fitted.design(times), TermDesign):
             for piece in design.pieces:
                 if piece.effect.has_scores:
                     _warn_of_lag(fitted)
@@ -197,8 +197,8 @@ def _warn_of_lag(fitted: Fitted) -> None:
         warnings.warn(
             "EdgeToggle ran before the step of the rates, so each draw's recorded rates are those "
             "of the draw before. az.loo and az.compare do not mind, but anything that pairs them "
-            "with the posterior's variables, such as az.psense, is wrong. Put EdgeToggle last in "
-            "step=, after pm.NUTS, and sample again.",
+            "with the posterior's variables, such as az.psense, is wrong. Sample again, and "
+            "give step= a list, not a CompoundStep, so that EdgeToggle can run last.",
             stacklevel=3,
         )
 

@@ -115,7 +115,7 @@ def _variable_with(draws: Floats, scalars: dict[str, Floats], otherwise: str) ->
 
 def _hazard_effects(fitted: Fitted) -> Iterator[Quantity]:
     posterior = group(fitted.idata, "posterior")
-    found = hazard_variables(fitted)
+    found = hazard_variables(fitted, posterior.data_vars)
     for name in sorted(found, key=lambda name: not name.endswith(RATIO)):
         meaning, prior = found[name], _prior_of(fitted, name)
         if not meaning.words or name + RATIO in found:

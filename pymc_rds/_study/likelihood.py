@@ -107,12 +107,15 @@ def ties_of(study: Study, graph: nx.Graph) -> Ties:
     return ties
 
 
-def graph_of(study: Study, ties: Ties) -> nx.Graph:
-    """G_S as a networkx graph. Each edge says whether it is a ``recruitment``."""
+def graph_of(study: Study, ties: Ties, traits: dict[str, Any] | None = None) -> nx.Graph:
+    """G_S as a networkx graph. Each edge says whether it is a ``recruitment``.
+
+    ``traits`` has the attributes of each node, by id.
+    """
     import networkx as nx
 
     graph = nx.Graph()
-    graph.add_nodes_from(study.ids)
+    graph.add_nodes_from(traits.items() if traits else study.ids)
     graph.add_edges_from(study.ids[recruitment_edges(study)].tolist(), recruitment=True)
     graph.add_edges_from(study.ids[ties].tolist(), recruitment=False)
     return graph

@@ -25,7 +25,7 @@ from .older_formats import from_format_1, from_format_2
 
 FORMAT = 2
 _ROW = 1024  # ArviZ numbers every position of a dimension, so one long row would cost 9 times more.
-_STUDY_FIELDS = (
+STUDY_FIELDS = (
     *("ids", "recruiters", "degrees", "times", "coupons", "traits", "repairs"),
     *("time_windows", "time_unit", "label", "columns", "notes", "missing_codes"),
 )
@@ -42,6 +42,13 @@ class StoredRates(NamedTuple):
     """The length of the vector."""
     witness: str | None
     """A variable behind the vector, whose sum was recorded with it."""
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether the rates can be worked out, which `save` may have prevented."""
+        if self.terms is None:
+            return self.grid is not None
+        return all(term.arguments is not None for term in self.terms)
 
 
 class StoredVariable(NamedTuple):
@@ -103,7 +110,7 @@ class Record:
         return [0, *accumulate(term.n_coefs for term in self.terms)][:-1]
 
     def pack(self) -> NDArray[np.uint8]:
-        study = {name: getattr(self.study, name) for name in _STUDY_FIELDS}
+        study = {name: getattr(self.study, name) for name in STUDY_FIELDS}
         content = {**vars(self), "format": FORMAT, "study": {**study, "ids": list(study["ids"])}}
         data = zlib.compress(json.dumps(content, default=_encode).encode(), 1)
         return np.frombuffer(data + bytes(-len(data) % _ROW), np.uint8).reshape(-1, _ROW).copy()

@@ -119,8 +119,6 @@ def check_term(
         return change.check(seed=random_seed)
 
     def value(ties: Ties) -> float:
-        graph = graph_of(study, ties)
-        graph.add_nodes_from(study.traits.to_dict("index").items())
-        return statistic(graph)
+        return statistic(graph_of(study, ties, study.traits.to_dict("index")))
 
     return change.check(lambda ties: value(ties) - value(ties[:0]), random_seed)

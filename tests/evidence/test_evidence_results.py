@@ -140,6 +140,7 @@ def test_the_command_line_takes_evidence_and_writes_no_code(truth, tmp_path, cap
     out = tmp_path / "out"
     assert main(["fit", str(tmp_path / "study.csv"), "--out", str(out), *flags.split()]) == 0
     assert not list(Fitted(rds.load(out / "posterior.nc")).study.traits)
+    assert not (out / "network.png").exists() and not (out / "adjacency.png").exists()
     files = [path for path in out.iterdir() if path.suffix not in (".png", ".nc")]
     shown = "".join([*capsys.readouterr(), *(path.read_text("utf-8") for path in files)])
     assert all(name in shown for name in ("G_population_size", "G_enrolled_recall", "matches"))

@@ -175,3 +175,75 @@ def test_a_fit_warning_that_is_an_error_holds_the_result():
         fit(tiny_study(), prior=priors.Uniform(), rate_prior=pm.Gamma.dist(1e4, 100))
     assert caught.value.idata["posterior"].sizes["draw"] == 20
     assert rds.check_fit(caught.value.idata).table.loc["rate", "result"] == "fail"
+
+
+def test_pymc_reads_the_graphs_of_a_prior_group(model, idata):
+    prior = group(idata, "prior")
+    found = pm.compute_deterministics(prior, **quietly(model))
+    np.testing.assert_allclose(found["G_exposure"], prior["G_exposure"])
+    again = pm.sample_posterior_predictive(prior, var_names=["G_n_edges"], **quietly(model))
+    np.testing.assert_array_equal(again["posterior_predictive"]["G_n_edges"], prior["G_n_edges"])
+    assert (
+        "waits" in pm.sample_posterior_predictive(prior, **quietly(model))["posterior_predictive"]
+    )
+    alone = pm.sample_prior_predictive(3, model=model, var_names=["G"], **uncompiled())
+    assert list(alone["prior"].data_vars) == ["G"]
+
+
+@pytest.fixture(scope="module")
+def willing():
+    """The graph's step has the first variable, and the model is a copy."""
+    hazard = rds.hazards.Willingness() + rds.hazards.Degree()
+    with pm.Model() as model:
+        graph = rds.LatentGraph("G", tiny_study(), priors.DegreeAware(pm.Beta("share", 2, 2)))
+        rds.RecruitmentTimes("waits", graph, pm.Gamma("rate", 2, 2), hazard=hazard)
+        pm.Normal("y", model["G_willingness"], 0.01, observed=np.zeros(8))
+    model = pm.do(model, {"G_willingness_sd": 0.5})
+    return model, sample(10, tune=5, model=model, **uncompiled())
+
+
+def test_the_recorded_rates_are_those_of_the_same_draw(willing):
+    model, idata = willing
+    first = sample(10, tune=5, model=model, step=rds.EdgeToggle(model=model), **uncompiled())
+    for each in (idata, first):
+        assert np.ptp(each["posterior"]["rate"].to_numpy())
+        np.testing.assert_allclose(
+            each["sample_stats"]["G_rate"][..., 0], each["posterior"]["rate"]
+        )
+
+
+def test_willingness_is_never_predicted_from_its_prior(willing):
+    model, idata = willing
+    options = {"var_names": ["y"], "model": model, "progressbar": False}
+    with pytest.raises(ValueError, match=r"G_willingness from its prior.*with_graph_draws"):
+        pm.sample_posterior_predictive(idata, **options)
+    full = rds.with_graph_draws(idata)
+    drawn = pm.sample_posterior_predictive(full, **options, **uncompiled())["posterior_predictive"]
+    np.testing.assert_allclose(drawn["y"], full["posterior"]["G_willingness"], atol=0.06)
+    assert pm.draw(model["G_willingness"], 100, random_seed=1).std() == pytest.approx(1, abs=0.1)
+
+
+def test_predicting_from_another_model_keeps_the_record_of_the_fit(willing):
+    model, idata = willing[0], rds.with_graph_draws(willing[1])
+    before = idata["constant_data"]["G_study"].to_numpy().copy()
+    what_if = pm.do(model, {"G_degree_power": 0.0})
+    pm.sample_posterior_predictive(idata, extend_inferencedata=True, **quietly(what_if))
+    assert "posterior_predictive" in idata
+    np.testing.assert_array_equal(idata["constant_data"]["G_study"], before)
+
+
+@pytest.mark.parametrize(
+    "steps",
+    [
+        pm.MvNormal.dist(np.zeros(2), [[1, 0.5], [0.5, 1]]),
+        pm.GaussianRandomWalk.dist(init_dist=pm.Normal.dist(), steps=1),
+        pm.ZeroSumNormal.dist(shape=2),
+    ],
+    ids=["MvNormal", "GaussianRandomWalk", "ZeroSumNormal"],
+)
+def test_a_hazard_takes_a_multivariate_prior(steps):
+    hazard = rds.hazards.Calendar([1, 2], steps) + rds.hazards.Trait([*"abcabcab"], steps)
+    model = rds.build_model(tiny_study(), priors.Uniform(), hazard=hazard)
+    idata = sample(3, tune=2, model=model, **uncompiled())
+    assert idata["posterior"]["G_calendar"].shape == (1, 3, 2)
+    assert np.isfinite(rds.summary(idata, prior_draws=0)["prior_high"].iloc[1:]).all()

@@ -9,8 +9,10 @@ from made_results import DEGREE_AWARE, built, saved, simulated, two_sites
 from scipy import stats
 
 import pymc_rds as rds
+from pymc_rds._results.checks import verdict
 from pymc_rds._results.checks.residuals import _redrawn, history_of
 from pymc_rds._study.likelihood import ties_of
+from pymc_rds._terms.record import Record
 
 TIMING = ["waits", "drift", "delay", "degree"]
 
@@ -187,3 +189,18 @@ def test_fit_warns_once_of_misfit_and_survives_a_broken_check(monkeypatch):
     monkeypatch.setattr("pymc_rds._fit.check_fit", lambda _: 1 / 0)
     with pytest.warns(RuntimeWarning, match="was not checked"):
         assert rds.fit(simulated(3, n=100).study, rds.priors.DegreeAware(0.2)) is idata
+
+
+def test_a_result_is_decoded_once_and_checked_once(monkeypatch):
+    idata, calls = built(simulated(77, n=30).study, [[]] * 4), []
+    for owner, name in ((Record, "unpack"), (verdict, "_check")):
+        real = getattr(owner, name)
+        monkeypatch.setattr(owner, name, lambda x, f=real, n=name: calls.append(n) or f(x))
+    table = rds.check_fit(idata).table
+    table["result"] = "spoilt"
+    rds.summary(idata, prior_draws=0), rds.edge_probabilities(idata)
+    assert "spoilt" not in repr(rds.check_fit(idata))
+    assert calls == ["unpack", "_check"]
+    idata["posterior"]["rate"] *= 2
+    rds.check_fit(idata)
+    assert calls == ["unpack", "_check", "_check"]

@@ -1,4 +1,6 @@
 import shutil
+import subprocess
+import sys
 
 import arviz as az
 import h5py
@@ -106,19 +108,41 @@ def test_a_trait_does_not_stay_behind_in_the_prior(path):
     assert rds.edge_probabilities(rds.load(path), name="A").attrs["method"] == "conditional"
 
 
-def test_a_failed_save_leaves_the_old_file(path, monkeypatch):
-    idata, write = saved(), xr.Dataset.to_netcdf
+_FULL_DISK = """
+import resource, sys, pymc_rds as rds
+idata = rds.load(sys.argv[1])
+for limit in range(1000, 60_000, 11_000):
+    resource.setrlimit(resource.RLIMIT_FSIZE, (limit, resource.RLIM_INFINITY))
+    try:
+        rds.save(idata, sys.argv[2])
+    except OSError:
+        print("refused")
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="It has no limit on a file's size.")
+def test_a_write_that_fails_leaves_the_old_file_and_the_process(path):
     path.write_bytes(b"old")
-
-    def fill_the_disk(self, *args, **kwargs):
-        if kwargs.get("group") == "sample_stats":
-            raise OSError("No space left on device")
-        write(self, *args, **kwargs)
-
-    monkeypatch.setattr(xr.Dataset, "to_netcdf", fill_the_disk)
-    with pytest.raises(OSError, match="No space"):
-        rds.save(idata, path)
+    command = [sys.executable, "-c", _FULL_DISK, HERE / "format1-pymc5.nc", path]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert done.stdout.split() == ["refused"] * 6
     assert (list(path.parent.iterdir()), path.read_bytes()) == ([path], b"old")
+
+
+def test_only_dates_are_read_as_dates(path):
+    idata, units = saved(), "per edge per days since launch"
+    idata["posterior"]["rate"].attrs["units"] = units
+    days = pd.date_range("2020-01-01", periods=2)
+    idata["predictions"] = xr.Dataset({"lag": ("day", days - days[0])}, {"day": days})
+    rds.save(idata, path)
+    assert "rate" in az.from_netcdf(shutil.copy(path, path.with_name("copy.nc")))["posterior"]
+    for _ in ("this release", "the last, which wrote the units as they were"):
+        loaded = rds.load(path)
+        assert loaded["posterior"]["rate"].attrs == {"units": units}
+        xr.testing.assert_equal(group(loaded, "predictions"), group(idata, "predictions"))
+        with h5py.File(path, "r+") as file:
+            file["posterior/rate"].attrs.pop("units_in_words", None)
+            file["posterior/rate"].attrs["units"] = units
 
 
 @pytest.mark.parametrize("share", [0, 0.01, 0.5, 0.999])

@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-import hashlib
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..._terms.findings import Finding
-from ..fitted import Fitted, HazardLeftOut, group
+from ..fitted import Fitted, HazardLeftOut
+from ..recent import Recent
 from .verdict import FitCheck, check_fit, convergence
-
-# The latest few, by a digest of the draws. Every figure and table of a result asks for its own.
-_known: dict[bytes, Status] = {}
-_KEPT = 8
 
 
 class Status(NamedTuple):
@@ -67,13 +63,12 @@ class Status(NamedTuple):
         return self.check._verdict
 
 
+_known = Recent[Status](8)
+
+
 def status_of(fitted: Fitted) -> Status:
     """Check a fit, unless it has just been checked. One that cannot be checked says why."""
-    if (key := _digest(fitted)) not in _known:
-        if len(_known) >= _KEPT:
-            del _known[next(iter(_known))]
-        _known[key] = _checked(fitted)
-    return _known[key]
+    return _known.get(fitted.draws_digest, lambda: _checked(fitted))
 
 
 def mark_if_failed(table: pd.DataFrame, fitted: Fitted) -> None:
@@ -102,14 +97,3 @@ def _obstacle(fitted: Fitted, error: Exception) -> str:
     if not fitted.record.times or fitted.record.other_times:
         return "The checks are of the study's own times, and the model was not fitted to those."
     return "Call pymc_rds.check_fit on the result to see what stops the checks."
-
-
-def _digest(fitted: Fitted) -> bytes:
-    record = group(fitted.idata, "constant_data")[f"{fitted.name}_study"]
-    digest = hashlib.sha256(record.to_numpy().tobytes())
-    digest.update(repr((fitted.name, fitted.edges.shape)).encode())
-    digest.update(fitted.edges[:, :: 1 + fitted.edges.shape[1] // 32].tobytes())
-    digest.update(fitted.coefs.tobytes())
-    for name, values in group(fitted.idata, "posterior").data_vars.items():
-        digest.update(str(name).encode() + values.to_numpy().tobytes())
-    return digest.digest()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Iterator
+from copy import deepcopy
 from dataclasses import dataclass
 from html import escape
 from typing import Any
@@ -19,6 +20,7 @@ from ...priors._term import PriorTerm
 from ..containers import diagnostics
 from ..draws import spaced
 from ..fitted import Fitted, Result, graph_names, group, listed
+from ..recent import Recent
 from .recruitment import check_history, check_level
 from .residuals import history_of
 
@@ -149,6 +151,13 @@ def check_fit(idata: Result, *, name: str | None = None) -> FitCheck:
     (True, ['waits', 'drift', 'delay', 'degree', 'together', 'rate', 'saturation'])
     """
     fitted = Fitted(idata, name)
+    return deepcopy(_checks.get(fitted.draws_digest, lambda: _check(fitted)))
+
+
+_checks = Recent[FitCheck](8)
+
+
+def _check(fitted: Fitted) -> FitCheck:
     study, design = fitted.study, fitted.design()
     edges, all_rates = fitted.edges, np.concatenate(fitted.rates())
     chosen = spaced(len(all_rates), _GRAPHS)
@@ -169,7 +178,7 @@ def check_fit(idata: Result, *, name: str | None = None) -> FitCheck:
         *_checks_of_terms(fitted, graphs, places),
     ]
     table = pd.DataFrame(findings).set_index("check")
-    return FitCheck(table, history.residuals(), *convergence(idata))
+    return FitCheck(table, history.residuals(), *convergence(fitted.idata))
 
 
 def _checks_of_terms(fitted: Fitted, graphs: list[Ties], places: Any) -> Iterator[Finding]:

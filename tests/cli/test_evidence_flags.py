@@ -1,0 +1,30 @@
+"""Flags that a study cannot take end in one line, before anything is written."""
+
+import pandas as pd
+import pytest
+
+from pymc_rds._cli import main
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ("--enrolled typo --enrolled-recall 0.5", "no column 'typo'"),
+        ("--enrolled age --enrolled-recall 0.5", "See --enrolled."),
+        ("--n-codes 10000", "--own-code"),
+        ("--n-codes 0", "--n-codes"),
+        ("--n-codes 2 --own-code code --named-codes friend,", "--named-codes"),
+        ("--n-codes 2 --own-code code --named-codes code,friend", "--n-codes"),
+        ("--population-size 0.5", "--population-size"),
+        ("--population-size 3", "--population-size"),
+        ("--population-size 1.1:2", "--population-size"),
+    ],
+)
+def test_flags_that_do_not_suit_the_study_are_explained(flags, words, tmp_path, capsys):
+    columns = {"id": [*"ABCD"], "recruiter": ["", *"AAB"], "degree": 4, "time": range(4)}
+    answers = {"coupons": 3, "age": 20.5, "code": [*"wxyz"], "friend": [*"xyzw"]}
+    pd.DataFrame(columns | answers).to_csv(tmp_path / "study.csv", index=False)
+    out = tmp_path / "out"
+    assert main(["fit", str(tmp_path / "study.csv"), "--out", str(out), *flags.split()]) == 1
+    assert words in capsys.readouterr().err.split("pymc-rds: error:")[1]
+    assert not out.exists()
