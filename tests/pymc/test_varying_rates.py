@@ -136,8 +136,9 @@ def test_a_rate_that_depends_on_the_graph(exact):
 
 def test_rates_from_before_the_last_step_are_pointed_out():
     with rds.build_model(tiny_study(), rds.priors.Uniform(), hazard=rds.hazards.Degree()):
-        idata = sample(10, tune=10, step=rds.EdgeToggle(**uncompiled()), **uncompiled())
-    with pytest.warns(UserWarning, match="Put EdgeToggle last"):
+        steps = [rds.EdgeToggle(**uncompiled()), pm.NUTS(**uncompiled())]
+        idata = sample(10, tune=10, step=pm.step_methods.CompoundStep(steps), **uncompiled())
+    with pytest.warns(UserWarning, match="so that EdgeToggle can run last"):
         rds.pointwise_log_likelihood(idata)
 
 
