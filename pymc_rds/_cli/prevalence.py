@@ -70,9 +70,10 @@ def _run(args: argparse.Namespace) -> int:
     print(as_text(shared))
     if out:
         from .._results.files import replacing
+        from .outputs import write_csv
 
         with replacing(out) as draft:
-            write_csv(shared, draft)
+            write_csv(shared.frame(), draft)
     return 0
 
 
@@ -89,10 +90,6 @@ def in_own_flags(error: ValueError) -> str:
     """Respell an error of `prevalence` for the command line."""
     text = str(error).replace("population_size", "--population-size").replace("name=", "--name")
     return text.replace("prob must", "--prob must").replace(", or pass the values", "")
-
-
-def write_csv(shared: Shared, path: Path) -> None:
-    shared.frame().to_csv(path, index=False, float_format="%.6g")
 
 
 def as_text(shared: Shared) -> str:

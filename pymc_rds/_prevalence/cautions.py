@@ -96,9 +96,11 @@ def unevenness(design: Design, outcome: Outcome) -> Unevenness:
         scale = column[known].std()
         centred = (column[known] - np.average(column[known], weights=expected**2)) / scale
         terms = (success - expected) * expected * centred
-        if abs(terms.sum()) <= _CLEAR_Z * np.sqrt(terms @ terms):
+        total, variance = terms.sum(), terms @ terms
+        if total**2 <= _CLEAR_Z**2 * variance + 1e-9:
             continue
-        slope = terms.sum() / (expected**2 @ centred**2)
+        # The slope is shrunk, since one that has only just passed the test is mostly chance.
+        slope = total / (expected**2 @ centred**2) * (1 - 2 * variance / total**2)
         biases[k] = scale * slope * alike / (1 - min(alike, _MOST_ALIKE))
         who = "with higher values" if outcome.is_mean else "in this category"
         did, error = ("more", "high") if slope > 0 else ("less", "low")

@@ -55,6 +55,7 @@ def _within(
     for _ in range(steps):
         above.append(np.where(recruiters[above[-1]] < 0, above[-1], recruiters[above[-1]]))
     near = np.zeros(len(first), bool)
-    for up in range(steps + 1):
-        near |= above[up][first] == above[steps - up][second]
+    for total in (steps - 1, steps):  # A shorter path meets again one step higher up.
+        for up in range(total + 1):
+            near |= above[up][first] == above[total - up][second]
     return near

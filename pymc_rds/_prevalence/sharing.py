@@ -39,20 +39,21 @@ class Shared(NamedTuple):
     def in_words(self) -> tuple[list[dict[str, str]], list[str]]:
         """Rounded rows under readable headings, and the cautions to which their numbers refer."""
         notes = list(dict.fromkeys(row["caution"] for row in self.rows if row["caution"]))
-        lines = []
+        table, lines = self.frame(), []
+        narrowest = (table["high"] - table["low"]).groupby(table["trait"]).min()
         for row in self.rows:
             line = {"Trait": row["trait"], "Level": row["level"]}
             if self.by is not None:
                 line[f"By {self.by}"] = row["subgroup"]
-            line |= _figures(row, self.prob)
+            line |= _figures(row, self.prob, narrowest[row["trait"]])
             if notes:
                 line["Caution"] = f"[{notes.index(row['caution']) + 1}]" if row["caution"] else ""
             lines.append(line)
         return lines, notes
 
 
-def _figures(row: dict[str, Any], prob: float) -> dict[str, str]:
-    width = row["high"] - row["low"]
+def _figures(row: dict[str, Any], prob: float, width: float) -> dict[str, str]:
+    """A mean gets the decimals that show two figures of this width."""
     digits = max(1 - math.floor(math.log10(width)), 0) if width > 0 else 1
 
     def shown(style: str, *columns: str) -> str:
@@ -114,10 +115,10 @@ def withheld(
     used = np.ix_(counts.any(axis=1), counts.any(axis=0))
     counts = counts[used]
     small = counts < SMALLEST_CATEGORY
-    if not small.any():
-        return hidden
     levels = small.any(axis=1) | _alone(level_sizes)[used[0].ravel()]
     groups = small.any(axis=0) | _alone(group_sizes)[used[1].ravel()]
+    if not (levels.any() or groups.any()):
+        return hidden
     levels = _completed(counts[:, groups], levels)
     groups = _completed(counts[levels].T, groups)
     hidden[used] = np.outer(_completed(counts[:, groups], levels), groups)

@@ -9,7 +9,7 @@ from .._study.study import Study
 from .forest import Floats, Forest
 
 # docs/validation/prevalence.md says on which networks these were chosen.
-_RECRUITS_POWER = 0.5
+_RECRUITS_POWER = 0.25  # More would bias a trait that goes with recruiting but is not shared.
 _CROWD_POWER, _CROWD_DECAY = 0.15, 0.8
 _EXHAUSTION = 5.5
 

@@ -1,0 +1,104 @@
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import sparse
+from surveys import branching_survey
+
+import pymc_rds as rds
+from pymc_rds._prevalence.design import Design, mean_ties
+from pymc_rds._prevalence.weights import successive_sampling
+from pymc_rds._results.fitted import Fitted
+
+SAVED = Path(__file__).parents[1] / "results" / "format1-pymc5.nc"
+
+
+def test_successive_sampling_inverts_the_chances_of_drawing_by_degree():
+    rng, degrees = np.random.default_rng(1), np.repeat([2.0, 5, 20], [500, 350, 150])
+    drawn = np.argsort(rng.exponential(size=(400, 1000)) / degrees, axis=1)[:, :400]
+    totals = [
+        [successive_sampling(sample, 1000)[sample == d].sum() for d in (2, 5, 20)]
+        for sample in degrees[drawn]
+    ]
+    error = np.std(totals, axis=0) / np.sqrt(len(totals))
+    assert (abs(np.mean(totals, axis=0) - [500, 350, 150]) < 4 * error).all()
+
+
+@given(st.integers(0, 999), st.integers(1, 60), st.floats(1, 1e6), st.sampled_from([0, 1, 3]))
+def test_weights_keep_the_total_and_the_degrees_of_successive_sampling(seed, n, times, spread):
+    rng = np.random.default_rng(seed)
+    recruiters = branching_survey(rng, n, seeds=1).recruiters
+    degrees = 4 + np.round(rng.lognormal(1, spread, n))
+    study = rds.Study(range(n), recruiters, degrees, None)
+    weights = rds.sampling_weights(study, population_size=n * times)
+    assert weights.index.tolist() == list(study.ids)
+    assert (weights > 0).all()
+    powers = np.vander(np.log(degrees), 3)
+    expected = successive_sampling(degrees, n * times) @ powers
+    np.testing.assert_allclose(weights @ powers, expected, rtol=1e-6)
+
+
+def test_a_census_has_equal_weights_and_no_doubt():
+    study = branching_survey(np.random.default_rng(0), alike=0)
+    np.testing.assert_allclose(rds.sampling_weights(study, population_size=study.n), 1)
+    row = rds.prevalence(study, "x", population_size=study.n).iloc[0]
+    assert row["low"] == pytest.approx(study.traits["x"].mean(), abs=1e-3)
+
+
+def test_the_usual_estimates_take_degrees_as_r_does():
+    table = pd.DataFrame(
+        {"id": [1, 2, 3, 4, 5], "recruiter": [None, 1, 1, 2, 2], "degree": [10, 1, None, 0, 40]}
+    ).assign(y=[1, 1, 0, 0, 1])
+    for options, largest in [({}, 40), ({"max_degree": 20}, 20)]:
+        with pytest.warns(rds.RepairWarning):
+            study = rds.read_study(table, coupons=3, require_times=False, **options)
+        degrees = np.array([10, 1, largest, largest, largest])
+        row = rds.prevalence(study, "y").loc[("y", 1)]
+        assert row["rds_ii"] == pytest.approx(np.average(table["y"], weights=1 / degrees))
+        weights = successive_sampling(degrees, 5 / 0.04)
+        assert row["successive_sampling"] == pytest.approx(np.average(table["y"], weights=weights))
+
+
+def true_ties(study, graph):
+    ties = graph.copy()
+    ties.remove_edges_from(study.recruitment_graph().edges)
+    return sparse.csr_array(nx.to_scipy_sparse_array(ties, list(study.ids), float))
+
+
+def test_ties_mark_down_a_community_that_the_sample_has_exhausted():
+    sizes, chances = [300, 1200], [[10 / 300, 0.0002], [0.0002, 10 / 1200]]
+    population, gains = nx.stochastic_block_model(sizes, chances, seed=1), []
+    for seed in range(5):
+        study, graph = rds.simulate(population, 350, [0, 1, 2, 3, 400, 401], random_seed=seed)
+        small = study.traits["block"] == 0
+        designs = Design(study), Design(study, ties=true_ties(study, graph), has_evidence=True)
+        alone, tied = (abs(np.average(small, weights=d.weights) - 0.2) for d in designs)
+        gains.append(tied / alone)
+    assert max(gains) < 0.6
+
+
+def test_ties_tell_the_share_of_the_population_that_was_sampled():
+    study, graph = rds.simulate(nx.gnm_random_graph(1500, 7500, seed=1), 450, 8, random_seed=1)
+    ties = true_ties(study, graph)
+    assert Design(study, ties=ties, has_evidence=True).fraction == pytest.approx(0.3, rel=0.2)
+    assert Design(study, ties=ties).fraction == 0  # Timing alone does not tell it.
+
+
+def test_more_ties_than_the_reported_degree_do_no_harm():
+    study = branching_survey(np.random.default_rng(0), 60)
+    ties = sparse.csr_array(1 - np.eye(60))
+    weights = Design(study, ties=ties, has_evidence=True).weights
+    assert 0.2 < weights.min() < weights.max() < 5
+
+
+def test_a_result_gives_its_ties_to_the_weights():
+    idata = rds.load(SAVED)
+    fitted, weights = Fitted(idata), rds.sampling_weights(idata)
+    assert mean_ties(fitted).sum() / 2 == pytest.approx(fitted.n_hidden.mean())
+    assert not np.allclose(weights, rds.sampling_weights(fitted.study))
+    share = np.average(fitted.study.traits["sex"] == "f", weights=weights)
+    assert rds.prevalence(idata, "sex").loc[("sex", "f"), "estimate"] == pytest.approx(share)

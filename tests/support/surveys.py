@@ -1,0 +1,26 @@
+"""Quick invented surveys, in which a trait passes down the trees."""
+
+import numpy as np
+import pandas as pd
+
+import pymc_rds as rds
+
+
+def branching_survey(rng, n=400, seeds=8, share=0.3, alike=0.5, keen=(0.7, 0.7), **traits):
+    """A recruit copies their recruiter's ``y`` with the chance ``alike``, or else draws it afresh.
+
+    ``keen`` is the chance of recruiting at all, for those without the trait and those with it.
+    """
+    recruiters, y = [-1] * seeds, list(rng.random(seeds) < share)
+    for person in range(n):
+        if person == len(y) - 1 or rng.random() < keen[int(y[person])]:
+            for _ in range(rng.integers(1, 4)):
+                recruiters.append(person)
+                y.append(y[person] if rng.random() < alike else rng.random() < share)
+    traits = pd.DataFrame({"y": np.array(y[:n], int), "x": rng.normal(30, 8, n), **traits})
+    return rds.Study(range(n), recruiters[:n], 4 + rng.poisson(6, n), np.arange(n), traits=traits)
+
+
+def with_traits(study, **traits):
+    times = study.times if study.has_times else None
+    return rds.Study(study.ids, study.recruiters, study.degrees, times, traits=pd.DataFrame(traits))
