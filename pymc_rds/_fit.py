@@ -13,6 +13,8 @@ import numpy as np
 import pymc as pm
 
 from . import __version__
+from ._prevalence.outcomes import Outcome, outcomes_of
+from ._prevalence.sharing import store
 from ._pymc import build_model
 from ._pymc.compat import is_hidden
 from ._pymc.conjugate import conjugate_rates
@@ -32,6 +34,8 @@ def fit(
     rate_prior: Any = None,
     hazard: Hazard | None = None,
     evidence: Evidence | None = None,
+    *,
+    prevalence: Any = None,
     **sample_kwargs: Any,
 ) -> Result:
     """Sample the posterior of the hidden network and the recruitment rate.
@@ -40,6 +44,9 @@ def fit(
     ----------
     study, prior, rate_prior, hazard, evidence
         As for `build_model`.
+    prevalence
+        Traits, as for `prevalence`. The result then holds their table, without its rows of few
+        people. `report` shows it, even after ``save(traits=False)``.
     **sample_kwargs
         Passed to ``pm.sample``. The defaults are 4 chains of 1,000 draws after 400 of tuning
         (200 with evidence and one rate), on up to 4 cores. A step's options go by its name, as in
@@ -60,6 +67,7 @@ def fit(
         errors, the result is the exception's ``idata``.
     """
     model = build_model(study, prior, rate_prior, hazard, evidence)
+    outcomes = None if prevalence is None else outcomes_of(study, prevalence)
     # The hidden ones are among the sampler's statistics already, and are too large to hold twice.
     shown = [variable.name for variable in model.unobserved_RVs if not is_hidden(model, variable)]
     # Beside evidence, the coefficients' moves tune quickly. The NUTS of a hazard does not.
@@ -73,6 +81,8 @@ def fit(
         warnings.warn(OneRateWarning(text, partial(_sample, model, study, options)), stacklevel=2)
     idata = _sample(model, study, options)
     if "posterior" in idata:
+        if outcomes:
+            _add_prevalence(idata, outcomes)
         _warn_of_misfit(idata, prior)
     return idata
 
@@ -120,6 +130,13 @@ def _cores() -> int:
         return 1
     usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min(usable or 1, 4)
+
+
+def _add_prevalence(idata: Result, outcomes: list[Outcome]) -> None:
+    try:
+        store(idata, outcomes)
+    except (Exception, KeyboardInterrupt) as error:  # Nothing here may cost a finished result.
+        _warn(RuntimeWarning(f"Prevalence was not estimated ({error!r})."), idata)
 
 
 def _warn_of_misfit(idata: Result, prior: Prior | None) -> None:

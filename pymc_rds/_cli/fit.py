@@ -16,6 +16,7 @@ from .._study.likelihood import require_recruitment
 from .._study.study import Study, StudyError
 from .evidence_flags import add_evidence_flags, check_evidence_flags, terms_from_args
 from .messages import progress, say, telling_of_compilation
+from .prevalence import outcomes_named
 from .reading_flags import add_reading_flags, read_from_args, reading_keywords
 
 _INTERRUPTED = 130
@@ -55,6 +56,13 @@ def register(subparsers: Any) -> None:
     add = parser.add_argument_group("output").add_argument
     add("--out", metavar="DIR", type=Path, default="results", help="the folder (default: results)")
     add("--overwrite", action="store_true", help="replace the results that are in the folder")
+    add(
+        "--prevalence",
+        metavar="TRAIT,...",
+        action="extend",
+        type=lambda text: text.split(","),
+        help="estimate how common these traits are, in prevalence.csv and the report",
+    )
     add("--keep-traits", action="store_true", help="write the file's other columns too")
     add(
         "--edge-floor",
@@ -99,6 +107,7 @@ def _run(parser: argparse.ArgumentParser, args: argparse.Namespace) -> int:
     study = example_study() if args.example else read_from_args(args)
     require_recruitment(study)
     evidence, prior = terms_from_args(args, study)
+    outcomes = args.prevalence and outcomes_named(args.prevalence, study)
     folder = args.out.expanduser()
     _prepare(folder, [folder / name for name in outputs.EVERY_FILE], args)
     print(study, flush=True)
@@ -106,7 +115,7 @@ def _run(parser: argparse.ArgumentParser, args: argparse.Namespace) -> int:
     with telling_of_compilation():
         progress("Compiling the model, and then sampling")
         try:
-            idata, is_whole = _sample(study, args, evidence, prior)
+            idata, is_whole = _sample(study, args, evidence, prior, outcomes)
         except MemoryError as error:
             say("error", str(error) or "out of memory")
             return 1
@@ -117,6 +126,7 @@ def _run(parser: argparse.ArgumentParser, args: argparse.Namespace) -> int:
             idata["posterior"].attrs["interrupted"] = 1
         save(idata, folder / outputs.POSTERIOR, traits=args.keep_traits)
         all_written = outputs.write_all(idata, folder, args.edge_floor, args.keep_traits)
+        all_written &= not outcomes or (folder / outputs.PREVALENCE).exists()
     return _INTERRUPTED if not is_whole else int(not all_written)
 
 
@@ -142,7 +152,9 @@ def _prepare(folder: Path, paths: list[Path], args: argparse.Namespace) -> None:
         refuse(folder, f"Cannot write there ({error.strerror}). Choose another --out.")
 
 
-def _sample(study: Study, args: argparse.Namespace, evidence: Any, prior: Any) -> tuple[Any, bool]:
+def _sample(
+    study: Study, args: argparse.Namespace, evidence: Any, prior: Any, outcomes: Any
+) -> tuple[Any, bool]:
     """The result, and whether it has all the draws that were asked for."""
     from .. import hazards, priors
     from .._fit import fit
@@ -164,6 +176,7 @@ def _sample(study: Study, args: argparse.Namespace, evidence: Any, prior: Any) -
                 priors.Uniform() if args.prior == "uniform" else prior,
                 hazard=hazards.flexible() if args.hazard == "flexible" else None,
                 evidence=evidence,
+                prevalence=outcomes,
                 random_seed=args.seed,
                 progressbar=sys.stdout.isatty(),
                 compute_convergence_checks=False,

@@ -16,6 +16,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
+from .._prevalence.sharing import stored
 from .._report import wording
 from .._report.gallery import OF_STUDY, OF_TIES, Gallery
 from .._report.page import write_page
@@ -27,12 +28,12 @@ from .._results.summary import interval, summary
 from .._study.study import Study
 from .messages import progress, say, with_flags
 
-POSTERIOR = "posterior.nc"
+POSTERIOR, PREVALENCE = "posterior.nc", "prevalence.csv"
 _FIGURES = (*OF_STUDY, *OF_TIES, "residuals", "hidden_ties", "rate")
 _OF_SOME_MODELS = ("population_size", "hazard")
 _TABLES = ("summary.csv", "repairs.csv", "edges.csv", "network.graphml")
 FILES = (POSTERIOR, *_TABLES, "report.txt", "report.html", *(f"{kind}.png" for kind in _FIGURES))
-EVERY_FILE = (*FILES, *(f"{kind}.png" for kind in _OF_SOME_MODELS))
+EVERY_FILE = (*FILES, PREVALENCE, *(f"{kind}.png" for kind in _OF_SOME_MODELS))
 _WORK, _FEWEST_DRAWS, _MOST_PEOPLE = 60_000_000, 100, 1000  # See _Outputs.probabilities.
 # A spreadsheet runs these as formulas. An apostrophe is marked too, so marks can be undone.
 _FORMULA = re.compile(r"(?!-\d+(\.\d+)?\Z)(\s*[=+\-@]|['\t\r\n])")
@@ -70,6 +71,9 @@ def write_all(idata: Result, folder: Path, floor: float, traits: bool) -> bool:
 
     progress("Checking the fit, and drawing networks from the prior")
     attempt("check the fit", outputs.tell_checks)
+    if shared := stored(idata):
+        attempt("print the prevalence", lambda: outputs.tell(shared.as_text()))
+        write(PREVALENCE, partial(outputs.write_table, shared.frame()))
     attempt("summarise the fit", outputs.tell_answers)
     write("summary.csv", outputs.write_summary)
     write("repairs.csv", partial(outputs.write_table, outputs.study.repairs))

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import argparse
 import errno
-import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from .._study.study import Study, StudyError
 from .messages import say
 from .reading_flags import add_reading_flags, read_from_args, reading_keywords
 
 if TYPE_CHECKING:
-    from .._prevalence.sharing import Shared
+    from .._prevalence.outcomes import Outcome
 
 
 def register(subparsers: Any) -> None:
@@ -65,9 +65,9 @@ def _run(args: argparse.Namespace) -> int:
             )
         shared = shared_table(design, args.traits, args.by, args.prob)
     except ValueError as error:
-        say("error", in_own_flags(error))
+        say("error", _in_flags(error))
         return 1
-    print(as_text(shared))
+    print(shared.as_text())
     if out:
         from .._results.files import replacing
         from .outputs import write_csv
@@ -86,20 +86,17 @@ def _load(path: Path, args: argparse.Namespace) -> Any:
     return load(path)
 
 
-def in_own_flags(error: ValueError) -> str:
+def outcomes_named(names: list[str], study: Study) -> list[Outcome]:
+    """The traits of ``fit --prevalence``, checked before any sampling."""
+    from .._prevalence.outcomes import outcomes_of
+
+    try:
+        return outcomes_of(study, [name.strip() for name in names if name.strip()])
+    except ValueError as error:
+        raise StudyError(f"--prevalence: {_in_flags(error)}") from None
+
+
+def _in_flags(error: ValueError) -> str:
     """Respell an error of `prevalence` for the command line."""
     text = str(error).replace("population_size", "--population-size").replace("name=", "--name")
     return text.replace("prob must", "--prob must").replace(", or pass the values", "")
-
-
-def as_text(shared: Shared) -> str:
-    """The table in aligned columns, with its cautions and method below."""
-    lines, notes = shared.in_words()
-    columns = []
-    for place, heading in enumerate(lines[0]):
-        cells = [heading, *(line[heading] for line in lines)]
-        align = str.ljust if place < 2 + (shared.by is not None) else str.rjust
-        columns.append([align(cell, max(map(len, cells))) for cell in cells])
-    table = ["  ".join(cells).rstrip() for cells in zip(*columns, strict=True)]
-    below = [f"[{number}] {note}" for number, note in enumerate(notes, 1)] + [shared.method]
-    return "\n".join([*table, "", *(textwrap.fill(text, 100) for text in below)])

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import json
 import math
+import textwrap
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._study.disclosure import SMALLEST_CATEGORY
-from .design import Design
+from .design import Design, design_of
 from .outcomes import Outcome, outcome_of, outcomes_of
 from .table import table_of
 
@@ -19,7 +21,7 @@ _WHY = (
     f"Rows with fewer than {SMALLEST_CATEGORY} respondents are withheld, with the rows from which "
     "they could be worked out. Merge small categories to see more."
 )
-REACH = "The estimates say nothing of people whom recruitment cannot reach."
+_ATTR = "pymc_rds_prevalence"  # Of the posterior. `save` lets it through without the traits.
 
 
 class Shared(NamedTuple):
@@ -50,6 +52,18 @@ class Shared(NamedTuple):
                 line["Caution"] = f"[{notes.index(row['caution']) + 1}]" if row["caution"] else ""
             lines.append(line)
         return lines, notes
+
+    def as_text(self) -> str:
+        """The table in aligned columns, with its cautions and method below."""
+        lines, notes = self.in_words()
+        columns = []
+        for place, heading in enumerate(lines[0]):
+            cells = [heading, *(line[heading] for line in lines)]
+            align = str.ljust if place < 2 + (self.by is not None) else str.rjust
+            columns.append([align(cell, max(map(len, cells))) for cell in cells])
+        table = ["  ".join(cells).rstrip() for cells in zip(*columns, strict=True)]
+        below = [f"[{number}] {note}" for number, note in enumerate(notes, 1)] + [self.method]
+        return "\n".join([*table, "", *(textwrap.fill(text, 100) for text in below)])
 
 
 def _figures(row: dict[str, Any], prob: float, width: float) -> dict[str, str]:
@@ -95,6 +109,17 @@ def shared_table(design: Design, traits: Any, by: Any = None, prob: float = 0.9)
             labels = _labels(outcome, *[WITHHELD] * (2 if groups else 1))
             rows.append(labels | dict.fromkeys(table.columns, math.nan) | {"caution": _WHY})
     return Shared(rows, groups.name if groups else None, prob, _method(design))
+
+
+def store(idata: Any, traits: Any) -> None:
+    """Put the table of these traits into a result of one graph, for its report."""
+    idata["posterior"].attrs[_ATTR] = json.dumps(shared_table(design_of(idata, None, None), traits))
+
+
+def stored(idata: Any) -> Shared | None:
+    """What `store` put there. Joining results turns attributes into lists, which drops it."""
+    text = idata["posterior"].attrs.get(_ATTR)
+    return Shared(*json.loads(text)) if isinstance(text, str) else None
 
 
 def _labels(outcome: Outcome, *key: Any) -> dict[str, Any]:
@@ -148,5 +173,6 @@ def _method(design: Design) -> str:
     return (
         f"The weights come from the degrees and {source}. The intervals allow for the likeness of "
         "people who are near each other in a tree. n counts the respondents in the row. Sample is "
-        f"unweighted, and SS is Gile's successive sampling. {size} {REACH}"
+        f"unweighted, and SS is Gile's successive sampling. {size} The estimates say nothing "
+        "of people whom recruitment cannot reach."
     )

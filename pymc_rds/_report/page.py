@@ -11,6 +11,8 @@ from typing import Any
 
 import jinja2
 
+from .._prevalence.design import design_of
+from .._prevalence.sharing import shared_table, stored
 from .._results.checks.status import status_of
 from .._results.files import replacing
 from .._results.fitted import Fitted, Result, graph_names
@@ -43,7 +45,9 @@ _WIDE = ("hazard", "residuals")
 _ORDER = "failed", "unchecked", "unconverged", "passed"
 
 
-def report(idata: Result, path: str | os.PathLike[str], *, name: str | None = None) -> Path:
+def report(
+    idata: Result, path: str | os.PathLike[str], *, name: str | None = None, prevalence: Any = None
+) -> Path:
     """Write one HTML page with the verdict, the answers, the checks, figures and the methods.
 
     The page needs no other file, runs no script and makes no request. It shows no respondent's id
@@ -59,6 +63,9 @@ def report(idata: Result, path: str | os.PathLike[str], *, name: str | None = No
         The file. One that exists is replaced, but only once the new one is complete.
     name
         Which graph, if the model has several. By default each gets a part of the page.
+    prevalence
+        Traits, as for `prevalence`, whose table goes near the top without its rows of few people.
+        By default it is the table that `fit` was asked for, if any.
 
     Returns
     -------
@@ -72,23 +79,25 @@ def report(idata: Result, path: str | os.PathLike[str], *, name: str | None = No
             with path.open("rb") as file:
                 if file.read(4) == b"\x89HDF":
                     raise FileExistsError(f"{path} is a saved result. Name a new .html file.")
-        write_page([Gallery(Fitted(idata, graph)) for graph in names], draft)
+        write_page([Gallery(Fitted(idata, graph)) for graph in names], draft, traits=prevalence)
     return path
 
 
-def write_page(galleries: Sequence[Gallery], path: Path, advice: Advice | None = None) -> None:
+def write_page(
+    galleries: Sequence[Gallery], path: Path, advice: Advice | None = None, traits: Any = None
+) -> None:
     """``advice`` may reword each check's finding, as the command line does."""
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     template = environment.from_string((files(__package__) / "page.html").read_text("utf-8"))
-    parts = [_part(gallery, advice) for gallery in galleries]
+    parts = [_part(gallery, advice, traits) for gallery in galleries]
     worst = min(parts, key=lambda part: _ORDER.index(part["status"].state))
     page = template.render(parts=parts, worst=worst, legend=LEGEND, paper=wording.PAPER)
     path.write_text(page, encoding="utf-8", errors="backslashreplace")
 
 
-def _part(gallery: Gallery, advice: Advice | None) -> dict[str, Any]:
+def _part(gallery: Gallery, advice: Advice | None, traits: Any) -> dict[str, Any]:
     fitted = gallery.fitted
     status = status_of(fitted)
     checks = status.check.table.sort_values("result", key=lambda x: x != "fail", kind="stable")
@@ -96,7 +105,11 @@ def _part(gallery: Gallery, advice: Advice | None) -> dict[str, Any]:
         checks["finding"] = [
             advice(text, bool(fitted.record.varying)) for text in checks["finding"]
         ]
+    shared = stored(fitted.idata)
+    if traits is not None:
+        shared = shared_table(design_of(fitted.idata, None, fitted.name), traits)
     return {
+        "prevalence": shared,
         "name": fitted.name,
         "label": fitted.study.label,
         "status": status,

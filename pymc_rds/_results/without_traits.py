@@ -36,6 +36,7 @@ _SAFE_ATTRS = {
     *("creation_library_language", "inference_library", "inference_library_version"),
     *("sample_dims", "sampling_time", "tuning_steps", "units"),
     *("random_seed", "interrupted", "pymc_rds_version", "pymc_rds_format"),
+    "pymc_rds_prevalence",  # It has no row of few people.
 }
 _OF_DRAWS = {"chain", "draw", "sample"}
 _OF_UNKNOWNS = ("posterior", "prior", "sample_stats")
