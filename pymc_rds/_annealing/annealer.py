@@ -41,7 +41,7 @@ class Annealer:
         self._walker = Walker(space, [c.value for term in space.terms for c in term._coefficients])
         self._walker.seed(rng)
         self._graph = graph = self._walker.graph
-        self._weights = in_logs(self._walker.weights, space.study)
+        self._weights = in_logs(self._walker.weights)
         self._work = Workspace(
             spare=space.new_graph(),
             bare=graph.memory.copy(),

@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 
 from .._kernels.graph import Graph, copy
 from .._kernels.jit import Floats, Stream, address_of, compiled
-from .._kernels.linear import Linear, fill_linear
+from .._kernels.linear import Linear
 from .._kernels.moves import run
 from .._kernels.near import Near
 from .._kernels.timing import Timing, measure
-from .._kernels.view import CHANGE_ARGUMENTS, GraphView, degree
-from .._kernels.weights import Weights, build
-from .._study.study import Study
+from .._kernels.toggles import fill_linear
+from .._kernels.view import CHANGE_ARGUMENTS
+from .._kernels.weights import Weights, build, pendant_change
 
 GAIN = 1e-9  # A smaller change in the log posterior is rounding, and no reason to keep a tie.
 _PEOPLE_PER_MOVE = 32  # Sets the shortest block, so that linearising costs O(1) a move.
@@ -46,12 +46,7 @@ class Workspace(NamedTuple):
     """The memory of the best graph that `cool` has seen."""
 
 
-@compiled
-def _pendant_change(graph: GraphView, i: int, j: int, degrees: Floats, coef: float) -> float:
-    return coef * math.log((degrees[i] - degree(graph, i)) * (degrees[j] - degree(graph, j)))
-
-
-def in_logs(weights: Weights, study: Study) -> Weights:
+def in_logs(weights: Weights) -> Weights:
     """The same prior, with the factor for pendant edges as one more change function.
 
     The kernels raise that factor to a power, which overflows when the temperature is low.
@@ -59,12 +54,12 @@ def in_logs(weights: Weights, study: Study) -> Weights:
     if not weights.pendant_power:
         return weights
     start = len(weights.values)
-    call = [address_of(_pendant_change, CHANGE_ARGUMENTS), start, start + study.n]
+    call = [address_of(pendant_change, CHANGE_ARGUMENTS), start, start + len(weights.surplus)]
     return weights._replace(
         pendant_power=0.0,
         reads_graph=True,
         calls=np.vstack([weights.calls, call]),
-        values=np.concatenate([weights.values, study.degrees]),
+        values=np.concatenate([weights.values, weights.surplus]),
         coefs=np.append(weights.coefs, weights.pendant_power),
     )
 

@@ -10,7 +10,6 @@ Liu, J. S. (2001). *Monte Carlo Strategies in Scientific Computing*, on surrogat
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -18,10 +17,11 @@ from numpy.typing import NDArray
 
 from .graph import Graph, copy
 from .jit import Floats, Stream, compiled, uniform
-from .linear import Linear, fill_linear, fill_varying_linear
+from .linear import Linear, fill_varying_linear
 from .moves import run, shuffle
 from .near import Near
 from .timing import Timing, measure
+from .toggles import fill_linear, keeps_block, left_out
 from .varying import Varying, count_susceptible, fill_hazard, log_hazards
 from .weights import Weights
 
@@ -64,10 +64,7 @@ def _remainder(
         log_sum, line = log_hazards(varying.grid, varying.hazard, slopes)
         return log_sum - line, 0.0, 0.0
     _, exposure, log_sum = measure(timing, ends, s)
-    line = 0.0
-    for k in range(graph.n):
-        line += slopes[k] * s[k]
-    return log_sum - line, exposure, log_sum
+    return left_out(log_sum, slopes, s), exposure, log_sum
 
 
 @compiled
@@ -103,7 +100,7 @@ def run_blocks(
         run(graph, weights, near, linear, rng, moves, toggle_share, counts)
         shuffle(graph, weights, near, linear, rng, crosses - before, order, counts)
         proposed = _remainder(timing, varying, graph, slopes, s)
-        stale = not uniform(rng) < math.exp(proposed[0] - current[0])
+        stale = not keeps_block(rng, current[0], proposed[0])
         counts[BLOCKS] += 1
         if stale:
             copy(backup, graph.memory)

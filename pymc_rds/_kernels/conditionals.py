@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from .exact_changes import ADD, REMOVE, fill_end_changes, log_hazard_change, toggle_change
 from .graph import Graph, free_stubs, link, unlink
 from .jit import Floats, compiled, inlined
-from .linear import Linear, linear_gain
+from .linear import Linear
 from .timing import Timing
+from .toggles import likelihood_change
 from .varying import Varying
 from .view import END, LIMIT, START
 from .weights import Weights, distance_of, pair_weight, pendant_factor
@@ -56,7 +57,7 @@ def fill_own_changes(varying: Varying, row: Floats, own: Floats) -> None:
 def _adding(changes: Changes, graph: Graph, i: int, j: int) -> float:
     if not len(changes.varying.rates):
         return toggle_change(changes.timing, changes.adding, i, j)
-    gain = linear_gain(changes.exposure, graph, i, j)
+    gain = likelihood_change(changes.exposure, graph, i, j)
     if changes.row[j, 1] * changes.own[j, 1] < _NEGLIGIBLE**2:
         return gain + changes.row[j, 0] + changes.own[j, 0]
     return gain + log_hazard_change(changes.varying, i, j, ADD)
@@ -67,7 +68,7 @@ def _removing(changes: Changes, graph: Graph, i: int, j: int) -> float:
     if not len(changes.varying.rates):
         return toggle_change(changes.timing, changes.removing, i, j)
     gain = log_hazard_change(changes.varying, i, j, REMOVE)
-    return gain - linear_gain(changes.exposure, graph, i, j)
+    return gain - likelihood_change(changes.exposure, graph, i, j)
 
 
 @inlined

@@ -1,4 +1,7 @@
-"""The exact change in the log likelihood when one tie is added or removed."""
+"""The exact change in the log likelihood when one tie is added or removed.
+
+Edge probabilities and the annealer's polish use it. The sampler's own is in `toggles`.
+"""
 
 from __future__ import annotations
 

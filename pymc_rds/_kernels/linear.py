@@ -1,7 +1,8 @@
 """The log likelihood as a straight line in the ties, which a move can read in O(1).
 
 It is linear in the hazard H but for ``sum(log H_k)``. That sum is replaced by its tangent, whose
-``slopes`` are one over a reference hazard at recruitments, and 0 at seeds.
+``slopes`` are one over a reference hazard at recruitments, and 0 at seeds. The paper's case of
+one rate is in `toggles`, and rates that vary are here.
 """
 
 from __future__ import annotations
@@ -11,11 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .graph import Graph
 from .jit import Floats, compiled, inlined
-from .timing import Timing
 from .varying import ONE_RATE, Varying, episode_after
-from .view import LAST_ACTIVE
 
 
 class Linear(NamedTuple):
@@ -37,15 +35,6 @@ def new_linear(n: int, varying: Varying = ONE_RATE) -> Linear:
     grid = varying.grid
     table = np.zeros((len(grid.first), 2))
     return Linear(np.zeros(max(n, len(grid.waits))), table, grid.moments, grid.offsets, grid.last)
-
-
-@compiled
-def fill_linear(timing: Timing, slopes: Floats, rate: float, linear: Linear) -> None:
-    """The line for one rate. Its slopes are in s, and not in H."""
-    total = 0.0
-    for k in range(len(linear.sums)):
-        total += rate * timing.waits[k] - slopes[k]
-        linear.sums[k] = total
 
 
 @compiled
@@ -76,9 +65,6 @@ def _end_gain(linear: Linear, i: int, moment: int) -> float:
 
 
 @inlined
-def linear_gain(linear: Linear, graph: Graph, i: int, j: int) -> float:
+def varying_change(linear: Linear, i: int, j: int) -> float:
     """What the line gains from the tie ``i < j``: each end has an edge less once j is in."""
-    if len(linear.table):
-        return _end_gain(linear, i, linear.moments[j]) + _end_gain(linear, j, linear.moments[j])
-    sums, people = linear.sums, graph.people
-    return sums[max(people[i, LAST_ACTIVE], j)] + sums[people[j, LAST_ACTIVE]] - 2 * sums[j]
+    return _end_gain(linear, i, linear.moments[j]) + _end_gain(linear, j, linear.moments[j])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -86,6 +86,13 @@ def pendant_factor(weights: Weights, i: int, free: int) -> float:
 
 
 @compiled
+def pendant_change(graph: Any, i: int, j: int, surplus: Floats, power: float) -> float:
+    """The log of both ends' `pendant_factor`, with the arguments of a change function."""
+    pendants = (free_stubs(graph, i) + surplus[i]) * (free_stubs(graph, j) + surplus[j])
+    return power * math.log(pendants)
+
+
+@compiled
 def build(graph: Graph, weights: Weights, ties: NDArray[np.int16], totals: Floats) -> bool:
     """Add ties to a graph, or return False on one that does not fit. Rows (0, 0) are skipped.
 
@@ -97,13 +104,11 @@ def build(graph: Graph, weights: Weights, ties: NDArray[np.int16], totals: Float
             continue
         if i < 0 or j >= graph.n:
             return False
-        free_i, free_j = free_stubs(graph, i), free_stubs(graph, j)
-        if free_i == 0 or free_j == 0 or blocked(graph, i, j):
+        if free_stubs(graph, i) == 0 or free_stubs(graph, j) == 0 or blocked(graph, i, j):
             return False
         totals[0] += weights.per_tie
         if weights.pendant_power != 0:
-            pendants = (free_i + weights.surplus[i]) * (free_j + weights.surplus[j])
-            totals[0] += weights.pendant_power * math.log(pendants)
+            totals[0] += pendant_change(graph, i, j, weights.surplus, weights.pendant_power)
         totals[1] += weights.by_distance[distance_of(weights, i, j)]
         for term in range(len(weights.coefs)):
             totals[2 + term] += _call(graph, weights, term, i, j)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from .._kernels.moves import (
     TOGGLES_ACCEPTED,
 )
 from .._kernels.weights import Weights
+from .._terms.coefficients import Ranges
 from .position import Point, Position, Reading
 from .times import NoTimes
 
@@ -31,8 +33,9 @@ _SWEEPS_WITH_ANSWERS = 8  # Answers hold most ties in place, and those are never
 _MOST_BLOCKS = 100
 
 
-class Role(NamedTuple):
-    """How a graph stands in its model."""
+@dataclass(eq=False)
+class Role(Ranges):
+    """How a graph stands in its model. Its coefficients are the prior's, then the evidence's."""
 
     name: str
     space: GraphSpace
@@ -43,21 +46,13 @@ class Role(NamedTuple):
     answers: JointEvidence | None = None
     """The TieEvidence that the compiled moves weigh."""
 
+    def __post_init__(self) -> None:
+        evidence = self.answers.terms if self.answers else []
+        super().__init__([*self.space.terms, *evidence], self.space.study)
+
     def split(self, coefs: Sequence[float]) -> tuple[Sequence[float], Sequence[float]]:
         """The coefficients of the prior, and those of the evidence."""
         return coefs[: self.space.n_coefs], coefs[self.space.n_coefs :]
-
-    def allows(self, coefs: Sequence[float]) -> bool:
-        """Whether each coefficient is in its range."""
-        prior, evidence = self.split(coefs)
-        return self.space.allows(prior) and (not self.answers or self.answers.allows(evidence))
-
-    def require(self, coefs: Sequence[float]) -> None:
-        """Raise unless each coefficient is in its range."""
-        prior, evidence = self.split(coefs)
-        self.space.require(prior)
-        if self.answers:
-            self.answers.require(evidence)
 
     @property
     def has_times(self) -> bool:

@@ -96,7 +96,7 @@ def test_tempered_moves_sample_the_tempered_prior(temperature):
     exact = enumerated(other_study)
     prior, log_weights = cases(exact)["sum"]
     walker = Walker(GraphSpace(exact.study, prior), [term.coef for term in prior.terms])
-    walker.weights = tempered(in_logs(walker.weights, exact.study), temperature)
+    walker.weights = tempered(in_logs(walker.weights), temperature)
     values = []
     for _ in range(4000):
         walker.wander(200, 0.5)

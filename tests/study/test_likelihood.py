@@ -20,7 +20,8 @@ from varying import gain_of, studies_with_ties
 import pymc_rds as rds
 from pymc_rds._graphs.space import GraphSpace
 from pymc_rds._graphs.walker import Walker
-from pymc_rds._kernels.linear import fill_linear, new_linear
+from pymc_rds._kernels.linear import new_linear
+from pymc_rds._kernels.toggles import fill_linear
 from pymc_rds._results.edges import _conditionals
 
 

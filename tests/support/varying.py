@@ -6,12 +6,12 @@ from enumeration import coupon_matrix
 from hypothesis import strategies as st
 
 import pymc_rds as rds
-from pymc_rds._kernels.linear import linear_gain
+from pymc_rds._kernels.toggles import likelihood_change
 
 
 @numba.njit
 def gain_of(linear, graph, i, j):
-    return linear_gain(linear, graph, i, j)
+    return likelihood_change(linear, graph, i, j)
 
 
 def plain_pointwise(study, As, episodes, rates):
