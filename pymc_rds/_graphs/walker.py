@@ -14,7 +14,7 @@ from .._kernels.linear import new_linear
 from .._kernels.moves import run
 from .._kernels.near import Near
 from .._kernels.scans import Pairs, begin_scans, link_pairs, new_pairs, scan
-from .._kernels.timing import measure
+from .._kernels.timing import Timing, measure
 from .._kernels.varying import ONE_RATE, Varying
 from .._kernels.weights import Weights, build
 from .._study.likelihood import Ties
@@ -122,6 +122,7 @@ class Walker:
         moves: int,
         toggle_share: float,
         crosses: int = 0,
+        timing: Timing | None = None,
     ) -> tuple[float, float]:
         """Run exact blocks of moves given the rates. With one, return what `measure` would."""
         schedule = Schedule(blocks, moves, toggle_share, crosses if self.space.can_shuffle else 0)
@@ -131,7 +132,7 @@ class Walker:
             self.graph,
             self.weights,
             self.near,
-            self.space.timing,
+            timing or self.space.timing,
             self._varying,
             slopes,
             rate,

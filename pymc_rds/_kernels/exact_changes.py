@@ -31,7 +31,7 @@ def fill_changes(
             total -= shift * rate * timing.waits[k]
             # No compatible toggle takes away the edge along which k was recruited.
             if timing.recruited[k] and rate > 0 and s[k] + shift > 0:
-                total += math.log1p(shift / s[k])
+                total += math.log1p(shift / (s[k] + timing.offsets[k]))
             sums[row, k] = total
 
 

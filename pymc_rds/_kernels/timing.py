@@ -25,12 +25,15 @@ class Timing(NamedTuple):
     """The time from the entry before to each entry (w)."""
     recruited: NDArray[np.bool_]
     """Who is not a seed."""
+    offsets: Floats
+    """What is added to s at each recruitment, for a part of its rate that no tie slows."""
 
 
 def timing_of(study: Study, ties: Ties = NO_TIES) -> Timing:
     """The timing of a study in which ``ties`` are always present."""
     steps = np.diff(susceptible(study, ties), prepend=0, append=0)
-    return Timing(steps, study.last_active.astype(np.int32), waits(study), ~study.is_seed)
+    last_active = study.last_active.astype(np.int32)
+    return Timing(steps, last_active, waits(study), ~study.is_seed, np.zeros(study.n))
 
 
 @compiled
@@ -56,7 +59,7 @@ def measure(
         s[k] = edges
         exposure += edges * timing.waits[k]
         if timing.recruited[k]:
-            product *= max(edges, 0)
+            product *= max(edges, 0) + timing.offsets[k]
             if product > 1e280:  # One logarithm serves many events.
                 log_sum, product = log_sum + math.log(product), 1.0
     return count, exposure, log_sum + math.log(product)

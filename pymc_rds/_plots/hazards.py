@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -48,21 +49,21 @@ def plot_hazard(idata: Result, *, name: str | None = None, ax: Any = None) -> ND
 
         ax = grid_of_axes(plt.figure(layout="constrained"), len(pieces))
     axes, vectors = panels(ax, len(pieces), (0, 0)), np.concatenate(fitted.rates())
-    for one, piece in zip(axes, pieces, strict=True):
-        coefs = vectors[:, piece.place]
-        if piece.effect.axis is None:
-            _draw_ratios(one, piece, coefs)
+    for one, parts in zip(axes, pieces, strict=True):
+        if parts[0].effect.axis is None:
+            _draw_ratios(one, parts[0], vectors[:, parts[0].place])
         else:
-            _draw_curve(one, piece, coefs, fitted.study)
+            _draw_curve(one, parts, vectors, fitted.study)
     stamp(axes[0], fitted)
     return axes
 
 
-def drawn_pieces(fitted: Fitted) -> list[Piece]:
-    """The coefficients that get a panel."""
+def drawn_pieces(fitted: Fitted) -> list[list[Piece]]:
+    """The coefficients of each panel. Those of a term that share a title add up to one curve."""
     design = fitted.design()
     pieces = design.pieces if isinstance(design, TermDesign) else []
-    return [piece for piece in pieces if piece.effect.title and piece.basis.size]
+    drawn = (piece for piece in pieces if piece.effect.title and piece.basis.size)
+    return [list(parts) for _, parts in groupby(drawn, lambda p: (id(p.term), p.effect.title))]
 
 
 def grid_of_axes(figure: Any, count: int) -> list[Axes]:
@@ -76,17 +77,19 @@ def grid_of_axes(figure: Any, count: int) -> list[Axes]:
     return axes
 
 
-def _draw_curve(ax: Axes, piece: Piece, coefs: NDArray[np.float64], study: Study) -> None:
+def _draw_curve(ax: Axes, parts: list[Piece], vectors: NDArray[np.float64], study: Study) -> None:
+    piece, basis = parts[0], np.hstack([part.basis for part in parts])
+    coefs = np.hstack([vectors[:, part.place] for part in parts])
     label, places = piece.effect.axis or ("", np.zeros(0))
     if len(places) == len(piece.basis):  # A place for each level.
         places, levels = np.unique(places, return_index=True)
-        low, middle, high = np.exp(np.quantile(coefs @ piece.basis[levels].T, _QUANTILES, axis=0))
+        low, middle, high = np.exp(np.quantile(coefs @ basis[levels].T, _QUANTILES, axis=0))
         ax.fill_between(places, low, high, color=BLUE, alpha=0.2, lw=0)
         ax.plot(places, middle, color=BLUE)
         ax.set_xscale("log")
         _plain_ticks(ax.xaxis, places[-1] / places[0])
     else:  # The edges of the levels.
-        low, middle, high = np.exp(np.quantile(coefs @ piece.basis.T, _QUANTILES, axis=0))
+        low, middle, high = np.exp(np.quantile(coefs @ basis.T, _QUANTILES, axis=0))
         ax.stairs(high, places, baseline=low, fill=True, color=BLUE, alpha=0.2, lw=0)
         ax.stairs(middle, places, baseline=None, color=BLUE, lw=1.5)
     ax.axhline(1, color=GREY, lw=0.8, zorder=0)

@@ -3,6 +3,7 @@
 from .compat import register_steps
 from .conjugate import ConjugateRate
 from .edge_toggle import EdgeToggle
+from .hazard_nuts import HazardNUTS
 from .model import build_model
 from .rate_prior import empirical_rate_prior
 from .tensors import edge_sum, neighbor_sum, sample_degrees
@@ -23,4 +24,4 @@ __all__ = [
     "sample_degrees",
 ]
 
-register_steps(EdgeToggle, ConjugateRate)
+register_steps(EdgeToggle, ConjugateRate, HazardNUTS)

@@ -11,6 +11,7 @@ import sys
 import warnings
 from collections.abc import Callable
 from functools import wraps
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numba
@@ -19,6 +20,7 @@ import pymc as pm
 from numpy.typing import NDArray
 from pymc.backends import arviz as conversion
 from pymc.backends.arviz import find_constants
+from pymc.blocking import RaveledVars
 from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.distribution import Distribution, _support_point
 from pymc.distributions.shape_utils import change_dist_size
@@ -26,8 +28,10 @@ from pymc.distributions.transforms import _default_transform
 from pymc.logprob.abstract import _logprob
 from pymc.logprob.transforms import LogTransform, Transform
 from pymc.sampling import forward, mcmc
+from pymc.pytensorf import rewrite_pregrad as for_gradient
 from pymc.step_methods import STEP_METHODS
 from pymc.step_methods.compound import BlockedStep, Competence
+from pymc.step_methods.hmc.quadpotential import QuadPotentialDiag
 from pymc.util import get_value_vars_from_user_vars
 from pytensor.graph import Apply, Op, ancestors
 from pytensor.link.numba.dispatch import basic as numba_backend
@@ -46,6 +50,7 @@ __all__ = [
     "LogTransform",
     "Transform",
     "check_parameters",
+    "for_gradient",
     "get_value_vars_from_user_vars",
     "is_distribution",
     "is_random",
@@ -369,6 +374,35 @@ class StepWithProgress(Step):
 
     def _make_progressbar_update_functions(self) -> tuple[Any]:
         return (lambda stats: {self.name: self._progress(stats)},)
+
+
+class NUTSOnFunction(pm.NUTS):
+    """PyMC's NUTS on a Python function of a vector, for which it has no public interface."""
+
+    def __init__(
+        self, vars: list[TensorVariable], size: int, model: pm.Model, point: Any, **options: Any
+    ) -> None:
+        function = SimpleNamespace(
+            _pytensor_function=None, _raveled_inputs=True, _extra_vars_shared={}, dtype="float64"
+        )
+        options |= {
+            "logp_dlogp_func": function,
+            "potential": QuadPotentialDiag(np.ones(size), "float64"),
+        }
+        super().__init__(vars, model=model, initial_point=point, **options)
+        self.integrator._logp_dlogp_func = self._integrand
+
+    def log_density(self, position: NDArray[np.float64]) -> tuple[float, NDArray[np.float64]]:
+        """The log density and its gradient, in coordinates where the posterior is about N(0, I)."""
+        raise NotImplementedError
+
+    def _integrand(self, position: NDArray[np.float64], _: Any) -> Any:
+        return self.log_density(position)
+
+    def transition(self, position: NDArray[np.float64]) -> tuple[NDArray[np.float64], Any]:
+        """The next position, and the statistics of the draw."""
+        end, stats = self.astep(RaveledVars(position, ()))
+        return end.data, stats
 
 
 # PyTensor. Version 3 renamed the gradient's method, and compiles with numba by default.

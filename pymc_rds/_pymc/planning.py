@@ -13,7 +13,7 @@ from .._graphs.walker import Walker
 from .._sampling.graph_moves import Role
 from .._sampling.position import Point, Reading
 from .._sampling.sampler import Plan
-from .._sampling.times import NoTimes, OneRate, VaryingRates
+from .._sampling.times import NoTimes, OneRate, PooledRates, VaryingRates
 from .evidence_potential import answers_in, evidence_on
 from .structure import Structure, compile_on, is_a, rate_of
 from .varying import VaryingTimesRV
@@ -54,6 +54,8 @@ def _likelihood_of(times: Any) -> Callable[[Walker], NoTimes]:
     if not is_a(times, VaryingTimesRV):
         return OneRate
     design = times.owner.op.times.design
+    if design.is_pooled:
+        return partial(PooledRates, design=design)
     return partial(VaryingRates, grid=design.grid, rates_of=design.rates)
 
 

@@ -13,7 +13,7 @@ from pytensor.graph import Apply, ancestors
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.op import RandomVariable
 
-from .._graphs.varying import VaryingLikelihood
+from .._graphs.pooled import likelihood_of
 from .._kernels.jit import Floats
 from .._study.grid import named
 from ..hazards._design import Design
@@ -29,7 +29,7 @@ class Times:
 
     def __init__(self, name: str, latent: Latent, design: Design, written: list[Any]) -> None:
         self.name, self.latent, self.design, self.written = name, latent, design, written
-        self._likelihood = VaryingLikelihood(latent.space.study, design.grid, latent.space.shape[0])
+        self._likelihood = likelihood_of(latent.space.study, design, latent.space.shape[0])
         self._graph = self._vector = b""
         self._rates, self._is_valid = np.zeros(0), False
 
@@ -72,7 +72,7 @@ class Times:
     def require(self, vector: Floats) -> None:
         """Refuse rates under which the study could not have happened."""
         study, grid = self.latent.space.study, self.design.grid
-        rates = self.design.rates(np.array(vector, float))
+        rates = np.atleast_2d(self.design.rates(np.array(vector, float))).sum(axis=0)
         if (wrong := ~((rates >= 0) & (rates < np.inf))).any():
             raise ValueError(
                 f"The rate of {self.name} is negative, missing or infinite for "

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from .._graphs.evidence import JointEvidence
 from .._graphs.prior_graphs import stratified
+from .._graphs.pooled import PooledLikelihood
 from .._graphs.space import GraphSpace
 from .._graphs.varying import VaryingLikelihood
 from .._graphs.walker import Walker
@@ -153,7 +154,11 @@ def _conditionals(
     follow those of the prior.
     """
     n, walker = space.study.n, Walker(space, coefs[0][: space.n_coefs])
-    likelihood = design and VaryingLikelihood(space.study, design.grid, space.shape[0], space.known)
+    pooled = likelihood = None
+    if design and design.is_pooled:
+        pooled = PooledLikelihood(space.study, design, space.known)
+    elif design:
+        likelihood = VaryingLikelihood(space.study, design.grid, space.shape[0], space.known)
     varying = likelihood.graph if likelihood else ONE_RATE
     tables, row = np.zeros((2, 2, n)), np.zeros((n, 2))
     changes = Changes(space.timing, tables[0], tables[1], varying, new_linear(n, varying), row, row)
@@ -178,8 +183,11 @@ def _conditionals(
                 changes = changes._replace(own=own[draw])
             else:
                 walker.measure()
+                timing, rate = space.timing, rates[draw]
+                if design and pooled:
+                    timing, rate = pooled.entries(design.rates(rate)).timing, 1
                 for sign, table in zip((ADD, REMOVE), tables, strict=True):
-                    fill_changes(space.timing, walker.s, float(rates[draw]), sign, table)
+                    fill_changes(timing, walker.s, float(rate), sign, table)
             add_conditionals(walker.graph, walker.weights, changes, first, distances, closed, sums)
         known = space.known[(space.known[:, 0] >= first) & (space.known[:, 0] < first + len(sums))]
         sums[known[:, 0] - first, known[:, 1]] = len(graphs)

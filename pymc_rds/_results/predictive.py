@@ -11,7 +11,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from .._graphs.varying import VaryingLikelihood
+from .._graphs.pooled import likelihood_of
+from .._graphs.varying import Likelihood
 from .._kernels.timing import measure, timing_of
 from .._study.likelihood import event_log_likelihood, informative_events, waits
 from .._study.study import Study
@@ -23,7 +24,7 @@ from .fitted import Fitted, graph_names, group
 # (study, s, rate) -> a number for each entry. The arrays have a row for each draw.
 Formula = Callable[[Study, NDArray[Any], NDArray[Any]], NDArray[Any]]
 # The same for one draw of varying rates, given the likelihood with its graph loaded.
-VaryingFormula = Callable[[VaryingLikelihood, NDArray[Any]], NDArray[Any]]
+VaryingFormula = Callable[[Likelihood, NDArray[Any]], NDArray[Any]]
 
 
 def posterior_predictive(
@@ -62,7 +63,7 @@ def posterior_predictive(
     def predict(study: Study, s: NDArray[Any], rate: NDArray[Any]) -> NDArray[Any]:
         return np.where(study.is_seed, waits(study), rng.exponential(1 / (rate * np.maximum(s, 1))))
 
-    waits_of = _for_each_event(idata, name, predict, partial(VaryingLikelihood.predict, rng=rng))
+    waits_of = _for_each_event(idata, name, predict, partial(Likelihood.predict, rng=rng))
     add_variables(idata, "posterior_predictive", waits_of)
     return idata
 
@@ -91,7 +92,7 @@ def pointwise_log_likelihood(idata: Any, *, name: str | None = None) -> Any:
     >>> rds.pointwise_log_likelihood(idata.copy())["log_likelihood"]["waits"].dims
     ('chain', 'draw', 'G_event')
     """
-    found = _for_each_event(idata, name, event_log_likelihood, VaryingLikelihood.pointwise)
+    found = _for_each_event(idata, name, event_log_likelihood, lambda own, at: own.pointwise(at))
     add_variables(idata, "log_likelihood", found)
     for fitted in _chosen(idata, name):
         _warn_of_lag(fitted)
@@ -172,7 +173,7 @@ def _by_draw(
     vectors: NDArray[Any],
     formula: VaryingFormula,
 ) -> NDArray[np.float64]:
-    likelihood, rows = VaryingLikelihood(study, design.grid, edges.shape[1]), []
+    likelihood, rows = likelihood_of(study, design, edges.shape[1]), []
     for value, vector in zip(edges, vectors, strict=True):
         likelihood.load(value)
         rows.append(formula(likelihood, design.rates(np.array(vector, float))))

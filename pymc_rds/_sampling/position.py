@@ -43,6 +43,10 @@ class Coordinates:
             vector[part] = point[name].ravel()
         return vector
 
+    def split(self, vector: Any) -> Point:
+        """Each variable's part of a vector, which may be a PyTensor one."""
+        return {name: vector[part].reshape(shape) for name, part, shape, _ in self._parts}
+
     def write(self, point: Point, vector: NDArray[np.float64]) -> Point:
         """A copy of the point with these values."""
         point = dict(point)

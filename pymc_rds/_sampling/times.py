@@ -8,11 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from .._graphs.pooled import Entries, PooledLikelihood
 from .._graphs.varying import VaryingLikelihood
 from .._graphs.walker import Walker
 from .._kernels.blocks import Schedule
 from .._kernels.jit import Floats
+from .._kernels.timing import Timing
 from .._study.grid import Grid
+from ..hazards._design import Design
 
 
 class NoTimes:
@@ -141,3 +144,57 @@ class VaryingRates(NoTimes):
 
     def log_levels(self) -> Floats:
         return np.log(self._hazards(self._usual_rates))
+
+
+class PooledRates(NoTimes):
+    """A pooled hazard, which the moves see as one rate on a clock of its own."""
+
+    def __init__(self, walker: Walker, design: Design) -> None:
+        super().__init__(walker)
+        self._design = design
+        self._likelihood = PooledLikelihood(walker.space.study, design, walker.space.known)
+        self._recruits = self._likelihood.recruits
+        self.weights = np.ones(len(self._recruits))
+        self._reference, self._usual_shares = np.zeros((2, walker.graph.n))
+        self._known: list[tuple[bytes, Entries | None]] = []
+
+    def _entries(self, rate: Floats) -> Entries | None:
+        """None for rates that are not valid. The last few are kept, for a refused proposal."""
+        key = rate.tobytes()
+        if not (found := [each for each in self._known if each[0] == key]):
+            rates = self._design.rates(rate)
+            is_valid = rate[0] > 0 and rates.max() < 1e250
+            found = [(key, self._likelihood.entries(rates) if is_valid else None)]
+        self._known = [*found, *(each for each in self._known if each[0] != key)][:3]
+        return found[0][1]
+
+    def _timing(self, rate: Floats) -> Timing:
+        if (entries := self._entries(rate)) is None:
+            raise ValueError("The hazard's rates must be positive and finite. Narrow their priors.")
+        return entries.timing
+
+    def measure(self) -> None:
+        self.walker.measure()
+
+    def log_likelihood(self, rate: Floats) -> float:
+        if (entries := self._entries(rate)) is None:
+            return -math.inf
+        s, timing = self.walker.s, entries.timing
+        logs = np.log((s + timing.offsets)[self._recruits]).sum()
+        return float(entries.constant.sum() + logs - s @ timing.waits)
+
+    def sample(self, rate: Floats, schedule: Schedule) -> None:
+        timing = self._timing(rate)
+        slopes = timing.recruited / (np.maximum(self._reference, 1) + timing.offsets)
+        self.walker.sample(1.0, slopes, *schedule, timing)
+
+    def tune(self, rate: Floats, pace: float) -> None:
+        s = np.maximum(self.walker.s, 1)
+        self._reference += pace * (s - self._reference)
+        self._usual_shares += pace * (s / (s + self._timing(rate).offsets) - self._usual_shares)
+
+    def log_rates(self, rate: Floats) -> Floats:
+        return np.log(self._design.rates(rate)[:, self._likelihood.sources].sum(axis=0))
+
+    def log_levels(self) -> Floats:
+        return self._usual_shares[self._recruits] * np.log(self.walker.s[self._recruits])

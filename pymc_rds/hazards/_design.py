@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from itertools import accumulate, pairwise
+from itertools import accumulate, pairwise, repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,11 @@ from ._term import Hazard, HazardEffect, HazardTerm
 
 class Design:
     """The vector holds the rates themselves, one for each person or each row of a table."""
+
+    is_pooled = False
+    """Whether hidden ties slow everyone alike. `rates` then has two rows: own, and extra."""
+    bare_edges: Floats
+    """Each episode's susceptible edges in the recruitment graph alone. Only terms give it."""
 
     def __init__(self, grid: Grid, size: int) -> None:
         self.grid, self.size = grid, size
@@ -74,6 +79,9 @@ class TermDesign(Design):
         grid = grid_of(study, episodes)
         bounds = list(accumulate([1, *(effect.basis.shape[1] for effect in effects)]))
         super().__init__(grid, bounds[-1] + scores * study.n)
+        self.is_pooled = any(effect.pools for effect in effects)
+        used = (~study.is_seed)[grid.people] + episodes["recruits"].to_numpy()[grid.rows]
+        self.bare_edges = (study.degrees[grid.people] - used).astype(float)
         self.scores = slice(bounds[-1], self.size)
 
         # Each product's first table has a level for each person, and serves every effect that is
@@ -81,15 +89,18 @@ class TermDesign(Design):
         sides = ["own", "extra"][: 1 + extras]
         tables = [np.zeros((study.n, bounds[-1])) for _ in sides]
         levels = {side: [k * study.n + grid.people] for k, side in enumerate(sides)}
-        self.pieces, closed = [], []
+        self.pieces, closed, shared = [], [], {}
         for (term, coefficient, effect), bound in zip(found, pairwise(bounds), strict=True):
             own, table = grid.people, tables[effect.on == "extra"]
             if effect.levels is not None:
                 own, first = np.asarray(effect.levels(episodes))[grid.rows], sum(map(len, tables))
-                tables.append(table := np.zeros((len(effect.basis), bounds[-1])))
-                closed += [first + level for level in effect.closed]
-                for side in sides if effect.on == "both" else [effect.on]:
-                    levels[side].append(first + own)
+                if effect.levels not in shared:  # Effects with the same levels share a table.
+                    tables.append(np.zeros((len(effect.basis), bounds[-1])))
+                    shared[effect.levels] = tables[-1]
+                    closed += [first + level for level in effect.closed]
+                    for side in sides if effect.on == "both" else [effect.on]:
+                        levels[side].append(first + own)
+                table = shared[effect.levels]
             seen = own[grid.sources[~study.is_seed]]
             centre = effect.basis[seen].mean(axis=0)
             table[:, slice(*bound)] = basis = effect.basis - effect.centred * centre
@@ -114,14 +125,15 @@ class TermDesign(Design):
         return self._last[1]
 
     def rates(self, vector: Floats) -> Floats:
-        factors, rates = self._factors(vector), np.zeros(len(self.grid.rows))
-        for products in self._products:
-            _add_products(vector[0], factors, products, rates)
-        return rates
+        factors, rates = self._factors(vector), np.zeros((1 + self.is_pooled, len(self.grid.rows)))
+        for side, products in enumerate(self._products):
+            _add_products(vector[0], factors, products, rates[side * self.is_pooled])
+        return rates if self.is_pooled else rates[0]
 
     def pull_back(self, vector: Floats, gradient: Floats) -> Floats:
         factors, by_level = self._factors(vector), np.zeros(self._table.shape[0])
-        total = sum(_gather(factors, products, gradient, by_level) for products in self._products)
+        sides = zip(self._products, gradient if self.is_pooled else repeat(gradient), strict=False)
+        total = sum(_gather(factors, products, own, by_level) for products, own in sides)
         found = vector[0] * (self._transposed @ by_level)
         found[0] = total
         return found

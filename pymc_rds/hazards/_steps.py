@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,6 +12,7 @@ from .._study.episodes import checked_cuts
 from .._study.grid import named
 from .._study.pace import Cuts, Factor
 from .._study.study import Study, StudyError
+from .._terms.base import checked_coefficient, is_variable
 from .._terms.coefficients import Coefficient
 from .._terms.printing import call
 from ._term import (
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     import networkx as nx
 
 _FEWEST_IN_A_PIECE = 12  # Recruitments, on average. A small study gets fewer default cuts.
+_TREND_PIECES = 18
 
 
 def delays_of(study: Study) -> NDArray[np.float64]:
@@ -203,33 +205,70 @@ class Delay(HazardTerm, kind="hazards.Delay"):
 
 
 class Calendar(HazardTerm, kind="hazards.Calendar"):
-    """Let everyone's rate change over the course of the study.
+    """Let everyone's rate change over the course of the study, steadily and in steps.
 
-    Hidden ties also slow a study down. So the wider the prior of the steps, the less the times say
-    about the number of ties.
+    Hidden ties also slow a study down. So the wider these priors are, the less the times say about
+    the number of ties.
 
     Parameters
     ----------
     cuts
-        The times at which the rate changes, on the clock of ``study.times``. By default there are
-        up to five, with as many recruitments in each piece.
+        The times at which the rate takes a step, on the clock of ``study.times``. By default there
+        are up to five, with as many recruitments in each piece.
     steps
         The change in the log rate at each cut. By default each is Student's t with 4 degrees of
         freedom and scale 0.07. They are recorded as ``<graph name>_calendar``.
+    trend
+        The steady change in the log rate from the first recruitment to the last. It is recorded as
+        ``<graph name>_calendar_trend``. If you give ``steps``, there is by default no trend.
     """
 
-    def __init__(self, cuts: ArrayLike | None = None, steps: Any = None) -> None:
+    def __init__(self, cuts: ArrayLike | None = None, steps: Any = None, trend: Any = None) -> None:
         self.cuts, steps = _checked("Calendar", cuts, steps, positive=False)
         super().__init__(steps)
+        self.trend = None if trend is None else checked_coefficient(trend, "The trend of Calendar")
+        self._has_trend = steps is None or trend is not None
+
+    @classmethod
+    def _rebuilt(cls, arguments: dict[str, Any]) -> Self:
+        term = cls(arguments["cuts"])
+        term._has_trend = arguments.get("has_trend", False)  # Results of format 2 have none.
+        return term
+
+    @property
+    def _coefficients(self) -> tuple[Coefficient, ...]:
+        steps = Coefficient("calendar", self.coef, None)
+        return (steps, Coefficient("calendar_trend", self.trend, None))[: 1 + self._has_trend]
 
     def _effect(self, study: Study) -> list[HazardEffect]:
-        return [_CALENDAR.effect(study, self.cuts)]
+        steps = _CALENDAR.effect(study, self.cuts)
+        if not self._has_trend:
+            return [steps]
+        # The trend takes many small steps. Ties would otherwise be needed for the slope in between.
+        cuts, times = steps.arguments["cuts"], study.times[~study.is_seed]
+        fine = sorted({*cuts, *between_values(times, np.arange(1, _TREND_PIECES) / _TREND_PIECES)})
+        both = _CALENDAR.effect(study, fine)
+        counts = np.bincount(np.searchsorted(fine, times), minlength=len(fine) + 1)
+        shares = (np.cumsum(counts) - counts / 2) / len(times)
+        return [
+            both._replace(
+                arguments={"cuts": cuts, "has_trend": True},
+                basis=both.basis[:, np.searchsorted(fine, cuts)],
+                labels=steps.labels,
+            ),
+            both._replace(
+                basis=shares[:, None], prior=lambda pm: pm.Normal.dist(0, 0.5), labels=None
+            ),
+        ]
 
     def _simulated(self, population: nx.Graph, rng: np.random.Generator) -> Factor:
+        if is_variable(self.trend) or self.trend:
+            raise ValueError("simulate does not support a trend. Give Calendar steps instead.")
         return _CALENDAR.factor(self, self.cuts)
 
     def _printed(self, coefs: Sequence[str | None]) -> str:
-        return call(type(self).__name__, cuts=shown_numbers(self.cuts), steps=coefs[0])
+        keywords = dict(zip(("steps", "trend"), coefs, strict=False))
+        return call(type(self).__name__, cuts=shown_numbers(self.cuts), **keywords)
 
 
 class Expiry(HazardTerm, kind="hazards.Expiry"):

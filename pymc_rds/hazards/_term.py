@@ -41,6 +41,8 @@ class HazardEffect(NamedTuple):
     """Levels in which the rate is 0."""
     on: Literal["own", "extra", "both"] = "own"
     """A rate is a person's own, plus the extra one of `Together`. This says which is multiplied."""
+    pools: bool = False
+    """Whether hidden ties then slow everyone alike, and the extra rate not at all."""
     has_scores: bool = False
     """Whether the coefficient multiplies an unknown standard normal score for each person."""
     has_ratio: bool = False

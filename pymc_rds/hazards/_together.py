@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -35,6 +35,10 @@ class Together(HazardTerm, kind="hazards.Together"):
     `Expiry` acts on both. It has its own power of degree and its own trend over the study, so that
     companions bend neither the other terms nor the number of hidden ties.
 
+    While it acts, one person is nearly the whole hazard, and their pace could pass for knowledge of
+    their own ties. So with this term the hazard is *pooled*: hidden ties slow everyone's own rate
+    by the same share, and the extra rate not at all.
+
     Parameters
     ----------
     within
@@ -53,6 +57,8 @@ class Together(HazardTerm, kind="hazards.Together"):
         Normal(0, 1). In `simulate` these two are 0 unless given, and a trend is not supported.
     """
 
+    _pools = True  # Results of format 2 were fitted without.
+
     def __init__(
         self,
         within: ArrayLike | None = None,
@@ -69,6 +75,12 @@ class Together(HazardTerm, kind="hazards.Together"):
             for name, value in {"degree_power": degree_power, "trend": trend}.items()
         )
 
+    @classmethod
+    def _rebuilt(cls, arguments: dict[str, Any]) -> Self:
+        term = cls(arguments["within"])
+        term._pools = arguments.get("pools", False)
+        return term
+
     @property
     def _coefficients(self) -> tuple[Coefficient, ...]:
         return (
@@ -77,9 +89,17 @@ class Together(HazardTerm, kind="hazards.Together"):
             Coefficient("together_trend", self.trend, None),
         )
 
+    def _caution(self, study: Study) -> str | None:
+        if self._pools or _window(study):
+            return None
+        return (
+            "This result should be fitted again. It has Together and exact times, and the release "
+            "that made it could read recruits who come together as hidden ties. Its interval for "
+            "hidden ties may be far too high and too narrow, even if it passes every check."
+        )
+
     def _effect(self, study: Study) -> list[HazardEffect]:
-        widths = np.diff(study.time_windows).ravel()
-        window = float(np.median(widths)) if (widths > 0).all() else 0.0
+        window = _window(study)
         cuts = _default_cuts(study, window) if self.within is None else self.within
         ends = [cut for cut in cuts if cut > window * (1 + 1e-9)]
         labels = [f"within {label}" for label in cut_labels(ends)]
@@ -92,7 +112,7 @@ class Together(HazardTerm, kind="hazards.Together"):
 
         return [
             HazardEffect(
-                {"within": cuts},
+                {"within": cuts, "pools": self._pools},
                 np.eye(len(labels) + 1, len(labels)),
                 lambda pm: pm.Normal.dist(0, 3),
                 labels=labels,
@@ -101,6 +121,7 @@ class Together(HazardTerm, kind="hazards.Together"):
                 centred=False,
                 title="After a recruitment",
                 closed=[len(labels)],
+                pools=self._pools,
                 on="extra",
             ),
             HazardEffect(
@@ -134,8 +155,13 @@ class Together(HazardTerm, kind="hazards.Together"):
         return call(type(self).__name__, within=shown_numbers(self.within), **keywords)
 
 
+def _window(study: Study) -> float:
+    """The width of coarse times, and 0 for exact ones."""
+    widths = np.diff(study.time_windows).ravel()
+    return float(np.median(widths)) if (widths > 0).all() else 0.0
+
+
 def _default_cuts(study: Study, window: float) -> list[float]:
-    """``window`` is the width of coarse times, and 0 for exact ones."""
     recruits = np.flatnonzero(~study.is_seed)
     recruits = recruits[np.argsort(study.recruiters[recruits], kind="stable")]
     gaps = np.diff(study.times[recruits])[np.diff(study.recruiters[recruits]) == 0]

@@ -1,5 +1,8 @@
 """Populations to simulate studies on, shared by the benchmarks."""
 
+from functools import cache
+from pathlib import Path
+
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -39,3 +42,12 @@ def draw_study(population, rng, n=500, seeds=10, tries=100, **design):
         except rds.StudyError:
             continue
     return rds.simulate(population, n, seeds, random_seed=rng, **design)
+
+
+@cache
+def real_network(folder, name):
+    """The network in the file NAME_edges.csv, anywhere under a folder."""
+    found = sorted(Path(folder).rglob(f"{name}_edges.csv"))
+    if not found:
+        raise SystemExit(f"There is no {name}_edges.csv under {folder}.")
+    return from_edge_list(found[0])

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._graphs.pooled import PooledLikelihood
 from ..._graphs.varying import VaryingLikelihood
 from ..._kernels.jit import Floats
 from ..._study.grid import Grid, grid_of
-from ..._study.likelihood import Ties
+from ..._study.likelihood import NO_TIES, Ties
 from ..._study.simultaneous import turns
 from ..._study.study import Study
+from ...hazards._design import Design
 
 Indices = NDArray[np.int64]
 
@@ -131,17 +133,21 @@ def history_of(
     study: Study,
     graphs: Sequence[Ties],
     rates: Sequence[Floats] | Floats,
-    grid: Grid | None = None,
+    design: Design | None = None,
     rng: np.random.Generator | None = None,
 ) -> History:
-    """The history under one rate for each graph, or with a grid, under rates by episode.
+    """The history under one rate for each graph, or under a design's vector for each.
 
     With ``rng``, coarse times are drawn again inside their windows. A last coarse window is then
     left out of the residuals, since the study stopped at an unknown moment inside it.
     """
     start, end = study.time_windows.T
-    if grid is not None:
-        history = History(study, grid, graphs, rates)
+    if design is not None:
+        if design.is_pooled:
+            history = recruiting_of(study, graphs, rates, design)
+            history.total = _mean_pooled(study, graphs, rates, design, PooledLikelihood.hazard)
+        else:
+            history = History(study, design.grid, graphs, list(map(design.rates, rates)))
         if rng is not None:
             history.waits = _respaced(history, rng)
     else:
@@ -156,6 +162,31 @@ def history_of(
     if rng is not None and start[-1] < end[-1]:
         history.until = start[-1]
     return history
+
+
+def recruiting_of(
+    study: Study, graphs: Iterable[Ties], vectors: Sequence[Floats] | Floats, design: Design
+) -> History:
+    """The history that says who recruits. Rates that vary do so on the recruitment graph alone."""
+    if design.is_pooled:
+        mean = _mean_pooled(study, graphs, vectors, design, PooledLikelihood.slowed)
+    else:
+        mean = sum(map(design.rates, vectors), np.zeros(1)) / len(vectors)
+    return History(study, design.grid, [NO_TIES], [mean])
+
+
+def _mean_pooled(
+    study: Study,
+    graphs: Iterable[Ties],
+    vectors: Sequence[Floats] | Floats,
+    design: Design,
+    function: Callable[[PooledLikelihood, Floats], Floats],
+) -> Floats:
+    likelihood, total = PooledLikelihood(study, design), np.zeros(1)
+    for ties, vector in zip(graphs, vectors, strict=True):
+        likelihood.load(ties)
+        total = total + function(likelihood, design.rates(vector))
+    return total / len(vectors)
 
 
 def _respaced(history: History, rng: np.random.Generator) -> Floats:

@@ -6,6 +6,7 @@ import textwrap
 from collections.abc import Iterator
 from copy import deepcopy
 from dataclasses import dataclass
+from functools import partial
 from html import escape
 from typing import Any
 
@@ -13,7 +14,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..._study.likelihood import NO_TIES, Ties
+from ..._study.likelihood import Ties
 from ..._terms.findings import Finding, skipped
 from ...evidence._term import EvidenceTerm
 from ...priors._term import PriorTerm
@@ -22,7 +23,7 @@ from ..draws import spaced
 from ..fitted import Fitted, Result, graph_names, group, listed
 from ..recent import Recent
 from .recruitment import check_history, check_level
-from .residuals import history_of
+from .residuals import history_of, recruiting_of
 
 _GRAPHS = 64  # Their average is within an eighth of a posterior SD of the posterior mean.
 _RATES = 1000  # Draws of varying rates, which cost far less than graphs do.
@@ -163,18 +164,17 @@ def _check(fitted: Fitted) -> FitCheck:
     chosen = spaced(len(all_rates), _GRAPHS)
     places = np.unravel_index(chosen, edges.shape[:2])
     graphs = [listed(value) for value in edges[places]]
-    rates, grid = all_rates[chosen], None
+    history_at = partial(history_of, study, graphs, all_rates[chosen], design)
+    history = recruiting = history_at(np.random.default_rng(0))
     if design:
-        rates, grid = np.array([design.rates(vector) for vector in rates]), design.grid
-    draws = (study, graphs, rates, grid)
-    history = recruiting = history_of(*draws, np.random.default_rng(0))
-    if design:  # Rates that vary are fitted to who recruits in the recruitment graph alone.
-        vectors = all_rates[spaced(len(all_rates), _RATES)]
-        mean = sum(map(design.rates, vectors), np.zeros(1)) / len(vectors)
-        recruiting = history_of(study, [NO_TIES], [mean], grid)
+        some = spaced(len(all_rates), _RATES)
+        their_graphs = (
+            edges[at] for at in zip(*np.unravel_index(some, edges.shape[:2]), strict=True)
+        )
+        recruiting = recruiting_of(study, their_graphs, all_rates[some], design)
     findings = [
         *check_history(history, recruiting),
-        check_level(history_of(*draws).residuals()),  # On the times that were fitted.
+        check_level(history_at().residuals()),  # On the times that were fitted.
         *_checks_of_terms(fitted, graphs, places),
     ]
     table = pd.DataFrame(findings).set_index("check")

@@ -1,0 +1,63 @@
+"""Learn the coordinates in which a posterior is about standard normal.
+
+References
+----------
+Seyboldt, A. and others, the sampler nutpie, for a mass matrix from draws and gradients together.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._kernels.jit import Floats
+
+_MOST_CORRELATED = 150  # With more variables than this, only their scales are learned.
+
+
+def _power(matrix: Floats, power: float) -> Floats:
+    values, vectors = np.linalg.eigh(matrix)
+    return vectors * np.maximum(values, 1e-12) ** power @ vectors.T
+
+
+class Metric:
+    """A point is ``root @ white``. The covariance is halfway, on a log scale, between that of the
+    sampler's own moves and the inverse of that of the gradients.
+
+    Moves serve where draws would not: other steps spread those further than this one can go.
+    """
+
+    def __init__(self, size: int) -> None:
+        self._root = self._inverse = np.eye(size) if size <= _MOST_CORRELATED else np.ones(size)
+        self._seen: list[tuple[Floats, Floats]] = []
+        self._next = 10
+
+    def _times(self, matrix: Floats, x: Floats) -> Floats:
+        return x @ matrix if matrix.ndim == 2 else x * matrix
+
+    def point(self, white: Floats) -> Floats:
+        return self._times(self._root.T, white)
+
+    def white(self, point: Floats) -> Floats:
+        return self._times(self._inverse.T, point)
+
+    def white_gradient(self, gradient: Floats) -> Floats:
+        return self._times(self._root, gradient)
+
+    def observe(self, move: Floats, gradient: Floats) -> None:
+        """Take note of one tuning draw, and now and then learn from the later ones."""
+        self._seen.append((move, gradient))
+        if len(self._seen) < self._next:
+            return
+        self._next = self._next * 3 // 2
+        moves, gradients = map(np.array, zip(*self._seen[len(self._seen) // 3 :], strict=True))
+        sides = self.white(moves) / 2**0.5, self.white_gradient(gradients)
+        # A few imagined draws keep the present metric in directions that have not been seen.
+        if self._root.ndim == 1:
+            spread, curvature = ((side**2).sum(axis=0) + 3 for side in sides)
+            self._root = self._root * (spread / curvature) ** 0.25
+            self._inverse = 1 / self._root
+            return
+        spread, curvature = (side.T @ side + 3 * np.eye(len(move)) for side in sides)
+        half, back = _power(curvature, 0.5), _power(curvature, -0.5)
+        self._root = self._root @ _power(back @ _power(half @ spread @ half, 0.5) @ back, 0.5)
+        self._inverse = np.linalg.inv(self._root)
