@@ -62,7 +62,7 @@ class PooledLikelihood(Likelihood):
 
     def load(self, ties: Ties) -> None:
         measure(self.timing, np.array(ties, np.int16).ravel(), self._s)
-        np.maximum(self._s, 0, self._s)
+        np.maximum(self._s, 0, out=self._s)
 
     def _shares(self) -> Floats:
         """``s / s0`` at each moment."""
@@ -83,7 +83,7 @@ class PooledLikelihood(Likelihood):
         # A recruitment's rate is own * (s + offset). An own rate of 0 leaves the extra one.
         at_own, at_extra = rates[0, self.sources], rates[1, self.sources] * self.bare_s[recruits]
         at_own = np.maximum(at_own, np.maximum(1e-18 * at_extra, 1e-300))
-        offsets, constant = np.zeros(n), -extra
+        offsets, constant = np.zeros(n), -extra.astype(float)
         offsets[recruits] = at_extra / at_own
         constant[recruits] += np.log(at_own)
         return Entries(self.timing._replace(waits=own * self._per_edge, offsets=offsets), constant)
@@ -108,7 +108,8 @@ class PooledLikelihood(Likelihood):
     def gradient(self, rates: Floats, weights: Floats) -> Floats:
         found, counts = -self.exposures(weights), self.counts()
         pulls = weights[self.recruits] * counts / (rates[:, self.sources] * counts).sum(axis=0)
-        np.add.at(found, (slice(None), self.sources), pulls)
+        for side in range(2):
+            np.add.at(found[side], self.sources, pulls[side])
         return found
 
     def hazard(self, rates: Floats) -> Floats:

@@ -27,8 +27,8 @@ from pymc.distributions.shape_utils import change_dist_size
 from pymc.distributions.transforms import _default_transform
 from pymc.logprob.abstract import _logprob
 from pymc.logprob.transforms import LogTransform, Transform
-from pymc.sampling import forward, mcmc
 from pymc.pytensorf import rewrite_pregrad as for_gradient
+from pymc.sampling import forward, mcmc
 from pymc.step_methods import STEP_METHODS
 from pymc.step_methods.compound import BlockedStep, Competence
 from pymc.step_methods.hmc.quadpotential import QuadPotentialDiag

@@ -10,8 +10,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._graphs.evidence import JointEvidence
-from .._graphs.prior_graphs import stratified
 from .._graphs.pooled import PooledLikelihood
+from .._graphs.prior_graphs import stratified
 from .._graphs.space import GraphSpace
 from .._graphs.varying import VaryingLikelihood
 from .._graphs.walker import Walker

@@ -27,7 +27,8 @@ class Metric:
     """
 
     def __init__(self, size: int) -> None:
-        self._root = self._inverse = np.eye(size) if size <= _MOST_CORRELATED else np.ones(size)
+        self._root: Floats = np.eye(size) if size <= _MOST_CORRELATED else np.ones(size)
+        self._inverse = self._root
         self._seen: list[tuple[Floats, Floats]] = []
         self._next = 10
 

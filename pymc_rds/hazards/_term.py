@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from .._study.pace import Cuts, Factor, Pace
 from .._study.study import Study
@@ -134,7 +134,7 @@ def by_person(values: dict[Hashable, float]) -> Factor:
     return Factor(lambda now: values[now.person])
 
 
-def between_values(values: NDArray[np.float64], shares: Sequence[float]) -> NDArray[np.float64]:
+def between_values(values: NDArray[np.float64], shares: ArrayLike) -> NDArray[np.float64]:
     """Cut points near these quantiles, each half way between two of the values.
 
     A cut at a value itself would leave to rounding which side that recruitment falls on.

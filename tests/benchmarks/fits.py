@@ -22,7 +22,7 @@ def one_chain(study, draws, tune, seed, **model):
     mode = pytensor.compile.Mode("cvm", "fast_compile")
     with (
         warnings.catch_warnings(action="ignore"),
-        pytensor.config.change_flags(mode="FAST_COMPILE"),
+        pytensor.config.change_flags(mode="FAST_COMPILE", traceback__limit=0),
     ):
         return rds.fit(
             study,

@@ -1,5 +1,7 @@
 """Each hazard term against its plain formula, and against what `simulate` does with it."""
 
+from types import SimpleNamespace
+
 import networkx as nx
 import numpy as np
 import pymc as pm
@@ -57,7 +59,7 @@ def test_rates_are_the_plain_formula_centred_on_the_recruitments(population):
     at, recruiters = design.grid.sources[~study.is_seed], study.recruiters[~study.is_seed]
     own /= stats.gmean(own[at])
     degrees = study.degrees[design.grid.people] / stats.gmean(study.degrees[recruiters])
-    expected = 0.7 * (own + (extra > 0) * np.exp(3) / degrees)
+    expected = 0.7 * np.array([own, (extra > 0) * np.exp(3) / degrees])
     vector = np.array([0.7, -0.5, 1, -0.7, -0.6, 3, -1, 0, 0.5, -0.5])
     np.testing.assert_allclose(design.rates(vector), expected)
     assert (expected == 0).any()
@@ -76,8 +78,10 @@ def test_simulated_studies_pass_the_checks_at_their_true_rates(population, coars
             study = rds.Study(
                 study.ids, study.recruiters, study.degrees, study.times, time_windows=windows
             )
+        # `simulate` recruits along the true edges, so the rates are given unpooled.
+        given = SimpleNamespace(is_pooled=False, grid=design.grid, rates=np.asarray)
         history = history_of(
-            study, [ties_of(study, graph)], [rates], design.grid, np.random.default_rng(seed)
+            study, [ties_of(study, graph)], [rates], given, np.random.default_rng(seed)
         )
         p_values.append([finding.p_value for finding in check_history(history, history)])
         totals += len(history.residuals()), history.residuals().sum()
@@ -126,8 +130,8 @@ def test_defaults_work_in_any_unit_of_time_and_have_the_right_gradient(
     rng = np.random.default_rng(seed)
     vector = np.append(0.3, rng.normal(0, 0.3, one.size - 1))
     np.testing.assert_allclose(one.rates(vector), other.rates(vector))
-    weights, step = rng.normal(size=len(one.grid.rows)), rng.normal(0, 1e-6, one.size)
-    change = weights @ (one.rates(vector + step) - one.rates(vector - step))
+    weights, step = rng.normal(size=(2, len(one.grid.rows))), rng.normal(0, 1e-6, one.size)
+    change = np.vdot(weights, one.rates(vector + step) - one.rates(vector - step))
     assert 2 * one.pull_back(vector, weights) @ step == pytest.approx(change, rel=1e-5)
 
 

@@ -1,6 +1,5 @@
 """Prevalence as part of a fit."""
 
-
 import networkx as nx
 import numpy as np
 import pandas as pd

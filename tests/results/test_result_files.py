@@ -51,6 +51,9 @@ def test_the_second_format_loads_from_either_pymc(version, tmp_path):
     rds.report(idata, tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text("utf-8")
     assert all(term in page for term in ("Population(", "Together(", "ContactCodes("))
+    # It has exact times, and its Together was not pooled.
+    assert "should be fitted again" in page
+    assert "should be fitted again" in " ".join(str(rds.summary(idata)).split())
 
 
 def test_everything_comes_back_and_the_file_is_let_go(path):

@@ -36,6 +36,7 @@ def test_the_terms_are_recovered_and_mend_the_checks(study, idata):
         assert abs(values.mean() - truth) < 3 * values.std() < abs(truth) * 1.2
     assert sum(values[0, 0].size for values in posterior.data_vars.values()) < 45
     assert rds.check_fit(idata).ok
+    assert "fitted again" not in " ".join(str(rds.summary(idata)).split())
 
     one = rds.fit(study, draws=150, tune=50, **QUICK, **uncompiled())
     table = rds.check_fit(one).table
