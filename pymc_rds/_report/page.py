@@ -13,6 +13,7 @@ import jinja2
 
 from .._prevalence.design import design_of
 from .._prevalence.sharing import shared_table, stored
+from .._results.checks.cautions import cautions_of
 from .._results.checks.status import status_of
 from .._results.files import replacing
 from .._results.fitted import Fitted, Result, graph_names
@@ -113,7 +114,7 @@ def _part(gallery: Gallery, advice: Advice | None, traits: Any) -> dict[str, Any
         "name": fitted.name,
         "label": fitted.study.label,
         "status": status,
-        "cautions": fitted.cautions,
+        "cautions": cautions_of(fitted),
         "interrupted": wording.INTERRUPTED if wording.was_interrupted(fitted) else "",
         "answers": rows_of(summary(fitted.idata, name=fitted.name)),
         "checks": [(row.Index, row.result, row.finding) for row in checks.itertuples()],

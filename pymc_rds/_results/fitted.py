@@ -183,12 +183,6 @@ class Fitted:
         return self.has_other_terms or any(term.reveals_ties for term in self.record.all_terms)
 
     @property
-    def cautions(self) -> list[str]:
-        """What the terms ask a reader of this result to bear in mind."""
-        terms = filter(None, (stored.rebuilt() for stored in self.record.all_terms))
-        return list(dict.fromkeys(filter(None, (term._caution(self.study) for term in terms))))
-
-    @property
     def has_other_terms(self) -> bool:
         """Whether more than its prior, evidence and one RecruitmentTimes used the graph."""
         return bool(self._stat("other_terms").any())

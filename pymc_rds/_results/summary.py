@@ -12,6 +12,7 @@ import pandas as pd
 
 from .._study.arguments import require_count
 from .._study.study import Study
+from .checks.cautions import cautions_of
 from .checks.status import status_of
 from .fitted import Fitted, Result, graph_names
 from .quantities import Quantity, hidden_ties, other_quantities
@@ -143,7 +144,7 @@ def summary(
     for graph in names:
         fitted = Fitted(idata, graph)
         status, start = status_of(fitted), f"{graph}: " if len(names) > 1 else ""
-        verdicts += [start + text for text in (f"{status.headline}.", *fitted.cautions)]
+        verdicts += [start + text for text in (f"{status.headline}.", *cautions_of(fitted))]
         for each in [hidden_ties(fitted, prior_draws), *other_quantities(fitted)]:
             if shared := rows.get(each.variable):  # It is in doubt if either graph's fit is.
                 shared["quantity"] = each.words

@@ -106,3 +106,15 @@ def test_the_figure_shows_the_posterior_s_intervals(study, idata):
     plt.close("all")
     with pytest.raises(ValueError, match="no hazard terms"):
         rds.plot_hazard(saved())
+
+
+@pytest.mark.parametrize(("jump", "is_cautioned"), [(7.0, True), (0.0, False)])
+def test_rates_that_rest_on_single_people_get_a_caution(study, jump, is_cautioned):
+    """A hazard of one's own is not pooled. This one is high just after each recruitment."""
+    episodes = study.episodes(gaps=[1e-4])
+    with pm.Model():
+        G = rds.LatentGraph("G", study, rds.priors.DegreeAware(0.2))
+        rds.RecruitmentTimes("waits", G, np.exp(jump * (episodes["gap"] < 1e-4)).values, episodes)
+        idata = pm.sample(5, tune=5, **QUICK, **uncompiled())
+    text = " ".join(str(rds.summary(idata, prior_draws=0)).split())
+    assert ("one person most of the hazard" in text) == is_cautioned
