@@ -1,7 +1,7 @@
 """How fast each person recruits, and when. Terms add with ``+``.
 
-Any coefficient may be a number, a ``.dist()`` or a PyMC variable. Left out, it gets a prior that is
-centred on the paper's model of one rate.
+Any coefficient may be a number, a ``.dist()`` or a PyMC variable. Left out, it gets a prior that
+allows the paper's model of one rate, and what real studies do.
 """
 
 from ._custom import Custom

@@ -120,7 +120,7 @@ _CALENDAR = _Clock(
     "start",
     "times",
     _calendar_cuts,
-    0.07,
+    0.1,
     "Calendar",
     "Time, in {unit}",
     lambda study: (study.times[0], study.times[-1]),
@@ -207,8 +207,8 @@ class Delay(HazardTerm, kind="hazards.Delay"):
 class Calendar(HazardTerm, kind="hazards.Calendar"):
     """Let everyone's rate change over the course of the study, steadily and in steps.
 
-    Hidden ties also slow a study down. So the wider these priors are, the less the times say about
-    the number of ties.
+    Hidden ties slow a study down, but so do a full site and waning interest. The default trend
+    allows for those, so a slowdown says little. A study that keeps its pace rules out many ties.
 
     Parameters
     ----------
@@ -217,10 +217,11 @@ class Calendar(HazardTerm, kind="hazards.Calendar"):
         are up to five, with as many recruitments in each piece.
     steps
         The change in the log rate at each cut. By default each is Student's t with 4 degrees of
-        freedom and scale 0.07. They are recorded as ``<graph name>_calendar``.
+        freedom and scale 0.1. They are recorded as ``<graph name>_calendar``.
     trend
-        The steady change in the log rate from the first recruitment to the last. It is recorded as
-        ``<graph name>_calendar_trend``. If you give ``steps``, there is by default no trend.
+        The steady change in the log rate from the first recruitment to the last. By default it is
+        Normal(-0.5, 1.2), and is recorded as ``<graph name>_calendar_trend``. If you give
+        ``steps``, there is by default no trend.
     """
 
     def __init__(self, cuts: ArrayLike | None = None, steps: Any = None, trend: Any = None) -> None:
@@ -257,7 +258,7 @@ class Calendar(HazardTerm, kind="hazards.Calendar"):
                 labels=steps.labels,
             ),
             both._replace(
-                basis=shares[:, None], prior=lambda pm: pm.Normal.dist(0, 0.5), labels=None
+                basis=shares[:, None], prior=lambda pm: pm.Normal.dist(-0.5, 1.2), labels=None
             ),
         ]
 

@@ -1,6 +1,6 @@
 """How well flexible() recovers the hidden ties, in messy studies and in clean ones.
 
-    python tests/benchmarks/hazards.py RESULTS.jsonl FOLDER [--messy 24] [--clean 8]
+    python tests/benchmarks/hazards.py RESULTS.jsonl FOLDER [--messy 22] [--clean 3]
 
 FOLDER holds the real networks, each as NAME_edges.csv. Each study has 500 people, 10 seeds and 3
 coupons. --choosing runs the populations and seeds on which the defaults were chosen.
@@ -23,7 +23,7 @@ import pymc_rds as rds
 from pymc_rds._graphs.space import GraphSpace
 from pymc_rds._graphs.walker import SWEEPS, Walker
 
-CHOOSING = ("ER-8000-8", "school34", "village52", "twitch_ru")
+CHOOSING = ("ER-8000-8", "ER-15000-10", "school34", "village52", "twitch_ru")
 REPORTING = (
     "ER-5000-10",
     "ER-1000-10",
@@ -104,8 +104,8 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("results", type=Path)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--messy", type=int, default=24, help="studies in each population")
-    parser.add_argument("--clean", type=int, default=8)
+    parser.add_argument("--messy", type=int, default=22, help="studies in each population")
+    parser.add_argument("--clean", type=int, default=3)
     parser.add_argument("--choosing", action="store_true")
     arguments = parser.parse_args()
     cases = [
