@@ -7,7 +7,7 @@ from pathlib import Path
 
 project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
 extras = project["optional-dependencies"]
-for_users = [each for name in extras.keys() - {"test", "dev"} for each in extras[name]]
+for_users = [each for name in extras.keys() - {"test", "docs", "dev"} for each in extras[name]]
 for requirement in [*project["dependencies"], *sorted(for_users)]:
     found = re.match(r"([\w.-]+)(?:\[.*\])?>=([\w.]+)", requirement)
     if not found:

@@ -60,7 +60,8 @@ def save(idata: Result, path: str | os.PathLike[str], traits: bool | Iterable[st
     with replacing(Path(path)) as draft:
         if traits is not True:
             groups, attrs = without_traits(idata, traits)
-        attrs = {**attrs, _FORMAT_KEY: FORMAT, "pymc_rds_version": __version__}
+        made_by = idata.attrs.get("pymc_rds_version", __version__)  # The report cites it.
+        attrs = {**attrs, _FORMAT_KEY: FORMAT, "pymc_rds_version": made_by}
         draft.write_bytes(_as_netcdf({"": xr.Dataset(attrs=attrs), **groups}))
 
 

@@ -1,0 +1,119 @@
+"""Build the manual as a site, from the repository's root: sphinx-build -W -c docs . build/site
+
+The pages are plain Markdown. The navigation is made here from the tables of the two indexes, and
+the reference from the package's public names, so neither has a list of its own to keep up.
+"""
+
+import inspect
+import re
+from pathlib import Path
+
+import pymc_rds
+
+project = "pymc_rds"
+release = version = pymc_rds.__version__
+extensions = ["sphinx.ext.autodoc", "sphinx.ext.viewcode", "numpydoc", "myst_nb"]
+
+root_doc = "README"
+include_patterns = ["README.md", "docs/**", "notebooks/**"]
+exclude_patterns = [".*", "**/.*", "build", "tests", "pymc_rds"]
+myst_heading_anchors = 4
+nb_execution_mode = "off"
+highlight_language = "text"
+
+default_role = "py:obj"
+autodoc_typehints = "none"
+autodoc_member_order = "bysource"
+numpydoc_show_class_members = False
+toc_object_entries_show_parents = "hide"
+
+html_theme = "pydata_sphinx_theme"
+html_title = f"pymc_rds {release}"
+html_show_copyright = html_show_sourcelink = html_copy_source = False
+html_sidebars = {"README": []}
+html_theme_options = {"secondary_sidebar_items": ["page-toc"], "footer_start": [], "footer_end": []}
+
+API = Path(__file__).parent / "reference" / "api"
+PUBLIC = {
+    f"{module.__name__}.{name}".removeprefix("pymc_rds."): getattr(module, name)
+    for module in (pymc_rds, pymc_rds.priors, pymc_rds.hazards, pymc_rds.evidence)
+    for name in module.__all__
+    if not inspect.ismodule(getattr(module, name))
+}
+WITH_MEMBERS = {"Study"}
+
+
+def write_reference(app):
+    """A page for each public name."""
+    API.mkdir(exist_ok=True)
+    for page in API.glob("*.rst"):
+        page.unlink()
+    for name, value in PUBLIC.items():
+        kind = "class" if inspect.isclass(value) else "function"
+        members = "   :members:\n" if name in WITH_MEMBERS else ""
+        text = f"{name}\n{'=' * len(name)}\n\n.. auto{kind}:: pymc_rds.{name}\n{members}"
+        (API / f"{name}.rst").write_text(text)
+
+
+def toctree(pages, caption=None):
+    options = [":hidden:", *([f":caption: {caption}"] if caption else [])]
+    return "\n".join(["\n\n```{toctree}", *options, "", *pages, "```\n"])
+
+
+def tables_as_toctrees(text, entry):
+    """One section of the navigation for each table. ``entry`` finds the pages in its rows."""
+    tables = re.findall(r"^\| ([^|]+) \|.*\n((?:\|.*\n)+)", text, re.MULTILINE)
+    return "".join(toctree(entry(rows), heading.strip("`")) for heading, rows in tables)
+
+
+def linked_pages(rows):
+    links = re.findall(r"^\| \[(.+?)\]\((.+?)\)", rows, re.MULTILINE)
+    return [f"{title} <{link}>" for title, link in links if link != "reference/names.md"]
+
+
+def named_pages(rows):
+    first_cells = " ".join(re.findall(r"^\|[^|]+", rows, re.MULTILINE))
+    return [f"api/{name}" for name in re.findall(r"`([\w.]+)", first_cells) if name in PUBLIC]
+
+
+def as_link(match):
+    is_public = match[2] in PUBLIC or match[2].partition(".")[0] in WITH_MEMBERS
+    return f"{{py:obj}}`{match[1]} <pymc_rds.{match[2]}>`" if is_public else match[0]
+
+
+def add_navigation(app, page, source):
+    # A repository's browser shows a folder's README, and the site must name it.
+    text = re.sub(r"\]\(((?:\.\./)*notebooks)/?\)", r"](\1/README.md)", source[0])
+    if page == "README":
+        tabs = ["Manual <docs/README>", "Notebooks <notebooks/README>"]
+        text += toctree([*tabs, "API <docs/reference/names>"])
+    elif page in ("docs/README", "notebooks/README"):
+        text += tables_as_toctrees(text, linked_pages)
+    elif page == "docs/reference/names":
+        text = re.sub(r"`(([\w.]+)[^`]*)`", as_link, text) + tables_as_toctrees(text, named_pages)
+    source[0] = text
+
+
+def find_public_name(app, env, node, text):
+    """Docstrings name a public object as users do, whichever module they are in."""
+    if node.get("refdomain") != "py":
+        return None
+    for module in ("pymc_rds", "pymc_rds.priors", "pymc_rds.hazards", "pymc_rds.evidence"):
+        target = f"{module}.{node['reftarget']}"
+        domain = env.get_domain("py")
+        if link := domain.resolve_xref(env, node["refdoc"], app.builder, "obj", target, node, text):
+            return link
+    return None
+
+
+def write_front_page(app, error):
+    if error is None and app.builder.name == "html":
+        site = Path(app.outdir)
+        (site / "index.html").write_bytes((site / "README.html").read_bytes())
+
+
+def setup(app):
+    app.connect("builder-inited", write_reference)
+    app.connect("source-read", add_navigation)
+    app.connect("missing-reference", find_public_name)
+    app.connect("build-finished", write_front_page)
