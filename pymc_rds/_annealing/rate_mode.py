@@ -19,6 +19,7 @@ from .._pymc.compat import is_random
 from .._pymc.rate_prior import checked_rate_prior
 from .._study.likelihood import susceptible, waits
 from .._study.study import Study, StudyError
+from .._terms.compat import family_among, parameters_of
 
 # exposure -> the best rate, and there m * log(rate) - rate * exposure + the rate's log prior.
 RateMode = Callable[[float], tuple[float, float]]
@@ -38,9 +39,9 @@ def rate_mode(study: Study, rate_prior: TensorVariable | str | None) -> RateMode
             )
         return _closed_form(recruits, 0.0, 0.0)
     dist = checked_rate_prior(study, rate_prior)
-    if not isinstance(dist.owner.op, pm.Gamma):
+    if not family_among(dist, ["Gamma"]):
         return _numerical(dist, recruits, recruits / float(susceptible(study) @ waits(study)))
-    parameters = dist.owner.op.dist_params(dist.owner)
+    parameters = parameters_of(dist)
     _require_fixed(parameters)
     with np.errstate(all="ignore"):
         alpha, scale = map(float, pm.compile([], parameters, mode=_UNCOMPILED)())

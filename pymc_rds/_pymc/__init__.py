@@ -1,4 +1,4 @@
-"""The PyMC variables and steps: the only layer that touches PyMC's internals."""
+"""The PyMC variables and steps."""
 
 from .compat import register_steps
 from .conjugate import ConjugateRate

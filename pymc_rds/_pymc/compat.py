@@ -14,6 +14,7 @@ from functools import wraps
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
+import arviz as az
 import numba
 import numpy as np
 import pymc as pm
@@ -281,7 +282,17 @@ def set_aside_prior_draws(name: str) -> None:
 
 
 def _is_edge_lists(values: Any) -> bool:
-    return bool(values.dtype == np.int16 and values.ndim > 2 and values.shape[-1] == 2)
+    """Whether an array is laid out as PyMC lays out the draws of a graph."""
+    is_pairs = values.sizes.get(f"{values.name}_dim_1") == 2
+    return bool(is_pairs and values.dtype == np.int16 and values.ndim > 2)
+
+
+def _with_graphs(draws: Any) -> Any:
+    """A prior group whose graphs are variables again. Anything else is returned as it is."""
+    graphs = [name for name, each in getattr(draws, "coords", {}).items() if _is_edge_lists(each)]
+    if not graphs:
+        return draws
+    return (draws.to_dataset() if hasattr(draws, "children") else draws).reset_coords(graphs)
 
 
 def _read_prior_draws(to_points: Callable[..., Any]) -> Callable[..., Any]:
@@ -289,16 +300,30 @@ def _read_prior_draws(to_points: Callable[..., Any]) -> Callable[..., Any]:
 
     @wraps(to_points)
     def with_graphs(ds: Any, *args: Any, **kwargs: Any) -> Any:
-        coords = getattr(ds, "coords", {})
-        if graphs := [name for name, values in coords.items() if _is_edge_lists(values)]:
-            ds = (ds.to_dataset() if hasattr(ds, "children") else ds).reset_coords(graphs)
-        return to_points(ds, *args, **kwargs)
+        return to_points(_with_graphs(ds), *args, **kwargs)
+
+    return with_graphs
+
+
+def _extract_prior_draws(extract: Callable[..., Any]) -> Callable[..., Any]:
+    """``az.extract`` refuses the name of a coordinate, so it gets a second try with the graphs."""
+
+    @wraps(extract)
+    def with_graphs(data: Any, group: str = "posterior", *args: Any, **kwargs: Any) -> Any:
+        try:
+            return extract(data, group, *args, **kwargs)
+        except KeyError:
+            draws = getattr(data, group, data)
+            if (whole := _with_graphs(draws)) is draws:
+                raise
+        return extract(whole, group, *args, **kwargs)
 
     return with_graphs
 
 
 for _module in (conversion, forward):
     _module.dataset_to_point_list = _read_prior_draws(_module.dataset_to_point_list)
+az.extract = _extract_prior_draws(az.extract)
 
 
 def rehearse_result(model: pm.Model) -> None:

@@ -1,5 +1,7 @@
 """What users of PyMC and ArviZ do with any model either works, or is refused with a remedy."""
 
+from contextlib import contextmanager
+
 import arviz as az
 import matplotlib.pyplot as plt
 import networkx as nx
@@ -9,6 +11,8 @@ import pytest
 import xarray as xr
 from enumeration import tiny_study
 from made_results import uncompiled
+from pymc.sampling import forward, mcmc
+from pymc.step_methods import STEP_METHODS
 from sampled import sample
 from scipy import stats
 
@@ -188,6 +192,58 @@ def test_pymc_reads_the_graphs_of_a_prior_group(model, idata):
     )
     alone = pm.sample_prior_predictive(3, model=model, var_names=["G"], **uncompiled())
     assert list(alone["prior"].data_vars) == ["G"]
+
+
+def test_arviz_extracts_the_graphs_of_a_prior_group(model, idata):
+    graphs = idata["prior"]["G"].to_numpy()[0]
+    for found in (
+        az.extract(idata, group="prior", var_names="G"),
+        az.extract(idata, "prior", var_names=["rate", "G"])["G"],
+        az.extract(group(idata, "prior"), var_names="G"),
+    ):
+        np.testing.assert_array_equal(found.transpose("sample", ...), graphs)
+    with pytest.raises(KeyError, match="absent"):
+        az.extract(idata, group="prior", var_names="absent")
+    stacked = az.extract(idata, group="prior")
+    options = {"sample_dims": ["sample"], "var_names": ["G_n_edges"], **quietly(model)}
+    found = pm.sample_posterior_predictive(stacked, **options)["posterior_predictive"]
+    np.testing.assert_array_equal(found["G_n_edges"], stacked["G_n_edges"])
+
+
+@contextmanager
+def without_our_steps():
+    registered = STEP_METHODS.copy()
+    STEP_METHODS[:] = [step for step in registered if not step.__module__.startswith("pymc_rds")]
+    try:
+        yield
+    finally:
+        STEP_METHODS[:] = registered
+
+
+def test_a_model_without_a_graph_is_untouched(monkeypatch):
+    with pm.Model() as model:
+        count = pm.Poisson("count", 3)
+        rate = pm.Gamma("rate", 2, 1)
+        switch = pm.Bernoulli("switch", 0.5)
+        pm.Normal("y", rate + count * switch, observed=[2.0, 3.0])
+
+    def everything():
+        idata = sample(10, tune=5, model=model, **uncompiled())
+        pairs = (("row", "column", "end"), np.zeros((3, 3, 2), np.int16))  # Like an edge list.
+        draws = group(idata, "posterior").assign_coords(pairs=pairs)
+        predicted = pm.sample_posterior_predictive(draws, random_seed=1, **quietly(model))
+        with pytest.raises(KeyError, match="pairs"):
+            az.extract(draws, var_names="pairs")
+        return group(idata, "posterior"), group(predicted, "posterior_predictive")
+
+    ours = everything()
+    wrapped = {mcmc: "instantiate_steppers", forward: "dataset_to_point_list", az: "extract"}
+    for module, name in wrapped.items():
+        monkeypatch.setattr(module, name, getattr(module, name).__wrapped__)
+    with without_our_steps():
+        theirs = everything()
+    for with_us, without_us in zip(ours, theirs, strict=True):
+        xr.testing.assert_equal(with_us, without_us)
 
 
 @pytest.fixture(scope="module")

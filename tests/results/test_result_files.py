@@ -13,6 +13,7 @@ from made_results import HERE, saved, two_sites
 
 import pymc_rds as rds
 from pymc_rds._pymc.compat import GraphName
+from pymc_rds._report.wording import methods
 from pymc_rds._results.containers import groups_of
 from pymc_rds._results.fitted import Fitted, group
 
@@ -54,6 +55,12 @@ def test_the_second_format_loads_from_either_pymc(version, tmp_path):
     # It has exact times, and its Together was not pooled.
     assert "should be fitted again" in page
     assert "should be fitted again" in " ".join(str(rds.summary(idata)).split())
+
+
+def test_a_result_that_is_saved_again_cites_the_version_that_made_it(path):
+    rds.save(rds.load(HERE / "format1-pymc5.nc"), path, traits=False)
+    assert "using pymc_rds 0.1.0 and" in methods(Fitted(rds.load(path)))
+    assert rds.__version__ != "0.1.0"
 
 
 def test_everything_comes_back_and_the_file_is_let_go(path):
