@@ -30,6 +30,7 @@ toc_object_entries_show_parents = "hide"
 html_theme = "pydata_sphinx_theme"
 html_title = f"pymc_rds {release}"
 html_show_copyright = html_show_sourcelink = html_copy_source = False
+html_static_path, html_css_files = ["site.css"], ["site.css"]
 html_sidebars = {"README": []}
 html_theme_options = {"secondary_sidebar_items": ["page-toc"], "footer_start": [], "footer_end": []}
 

@@ -77,7 +77,22 @@ def test_the_index_lists_every_page():
     assert {page.resolve() for page in PAGES[1:]} - linked == {index.resolve()}
 
 
+def test_the_notebooks_index_lists_every_one():
+    folder = ROOT / "notebooks"
+    linked = re.findall(r"\]\((.+?\.ipynb)\)", prose_of(folder / "README.md"))
+    assert linked == sorted(path.name for path in folder.glob("*.ipynb"))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
+def test_cited_files_exist(page):
+    paths = re.findall(r"`([\w.]+/[\w/]*(?:\.pyi?)?)`", prose_of(page))
+    paths = [path for path in paths if path.startswith(("_", "pymc_rds/", "tests/"))]
+    assert [
+        p for p in paths if not any((top / p).exists() for top in (ROOT, ROOT / "pymc_rds"))
+    ] == []
+
+
 def test_reference_lists_every_public_name():
     text = (ROOT / "docs" / "reference" / "names.md").read_text("utf-8")
-    names = [*rds.__all__, *rds.priors.__all__, *rds.evidence.__all__]
+    names = [*rds.__all__, *rds.priors.__all__, *rds.hazards.__all__, *rds.evidence.__all__]
     assert [name for name in names if not re.search(rf"`(\w+\.)?{name}\b", text)] == []
