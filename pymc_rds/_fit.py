@@ -42,8 +42,19 @@ def fit(
 
     Parameters
     ----------
-    study, prior, rate_prior, hazard, evidence
-        As for `build_model`.
+    study
+        The study, from `read_study` or `simulate`.
+    prior
+        The prior on the network, as a sum of terms. By default it is `priors.default`, to which
+        `build_model` may add a term for the evidence. `priors.Uniform` gives the paper's model.
+    rate_prior
+        Any ``pm.<Distribution>.dist(...)`` of a positive number; by default `empirical_rate_prior`.
+    hazard
+        How the rate varies by person and over time. A real study usually needs
+        `hazards.flexible`. By default there is one rate, as in the paper.
+    evidence
+        What else the survey asked about ties, such as `evidence.Enrolled` or
+        `evidence.ContactCodes`.
     prevalence
         Traits, as for `prevalence`. The result then holds their table, without its rows of few
         people. `report` shows it, even after ``save(traits=False)``.
@@ -65,6 +76,26 @@ def fit(
         If `check_fit` finds that the model does not fit the study. Without a ``hazard``, a quick
         test also warns before sampling if one rate plainly cannot describe it. Where warnings are
         errors, the result is the exception's ``idata``.
+
+    See Also
+    --------
+    build_model : The same model, to change or to sample yourself.
+    summary : The main answers, after the verdict of the checks.
+
+    References
+    ----------
+    Crawford, F. W. (2016). The graphical structure of respondent-driven sampling. *Sociological
+    Methodology* 46(1), 187-211.
+
+    Examples
+    --------
+    The chains here are far too short for a real analysis, which should keep the defaults.
+
+    >>> import networkx as nx, pymc_rds as rds
+    >>> study = rds.simulate(nx.karate_club_graph(), n=20, seeds=2, random_seed=1).study
+    >>> idata = rds.fit(study, draws=100, tune=50, chains=1, random_seed=1, progressbar=False)
+    >>> rds.summary(idata).index.tolist()
+    ['G_n_hidden', 'rate', 'G_saturation', 'G_locality']
     """
     model = build_model(study, prior, rate_prior, hazard, evidence)
     outcomes = None if prevalence is None else outcomes_of(study, prevalence)

@@ -123,6 +123,11 @@ def find_map(
 
     Memory is linear in the edge ends. So is time, but for a few closing passes over all pairs.
 
+    References
+    ----------
+    Crawford, F. W. (2016). The graphical structure of respondent-driven sampling. *Sociological
+    Methodology* 46(1), 187-211. See its section "Maximum likelihood estimation".
+
     Examples
     --------
     >>> import pymc_rds as rds

@@ -14,7 +14,6 @@ from functools import wraps
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
-import arviz as az
 import numba
 import numpy as np
 import pymc as pm
@@ -44,6 +43,7 @@ from rich.progress import TextColumn
 from rich.table import Column
 
 from .._terms.compat import is_distribution, is_random
+from .._terms.prior_groups import graphs_as_variables, is_edge_lists, let_arviz_extract_graphs
 
 # What PyMC's guides to writing a distribution or a step use, though `pymc` does not export it.
 __all__ = [
@@ -277,22 +277,8 @@ def set_aside_prior_draws(name: str) -> None:
     groups = (_caller("to_inference_data") or {}).get("id_dict", {})
     prior = groups.get("prior")
     # A group without variables would be dropped, and ArviZ has nothing to plot in it anyway.
-    if prior is not None and name in prior and not all(map(_is_edge_lists, prior.values())):
+    if prior is not None and name in prior and not all(map(is_edge_lists, prior.values())):
         groups["prior"] = prior.set_coords(name)
-
-
-def _is_edge_lists(values: Any) -> bool:
-    """Whether an array is laid out as PyMC lays out the draws of a graph."""
-    is_pairs = values.sizes.get(f"{values.name}_dim_1") == 2
-    return bool(is_pairs and values.dtype == np.int16 and values.ndim > 2)
-
-
-def _with_graphs(draws: Any) -> Any:
-    """A prior group whose graphs are variables again. Anything else is returned as it is."""
-    graphs = [name for name, each in getattr(draws, "coords", {}).items() if _is_edge_lists(each)]
-    if not graphs:
-        return draws
-    return (draws.to_dataset() if hasattr(draws, "children") else draws).reset_coords(graphs)
 
 
 def _read_prior_draws(to_points: Callable[..., Any]) -> Callable[..., Any]:
@@ -300,30 +286,14 @@ def _read_prior_draws(to_points: Callable[..., Any]) -> Callable[..., Any]:
 
     @wraps(to_points)
     def with_graphs(ds: Any, *args: Any, **kwargs: Any) -> Any:
-        return to_points(_with_graphs(ds), *args, **kwargs)
-
-    return with_graphs
-
-
-def _extract_prior_draws(extract: Callable[..., Any]) -> Callable[..., Any]:
-    """``az.extract`` refuses the name of a coordinate, so it gets a second try with the graphs."""
-
-    @wraps(extract)
-    def with_graphs(data: Any, group: str = "posterior", *args: Any, **kwargs: Any) -> Any:
-        try:
-            return extract(data, group, *args, **kwargs)
-        except KeyError:
-            draws = getattr(data, group, data)
-            if (whole := _with_graphs(draws)) is draws:
-                raise
-        return extract(whole, group, *args, **kwargs)
+        return to_points(graphs_as_variables(ds), *args, **kwargs)
 
     return with_graphs
 
 
 for _module in (conversion, forward):
     _module.dataset_to_point_list = _read_prior_draws(_module.dataset_to_point_list)
-az.extract = _extract_prior_draws(az.extract)
+let_arviz_extract_graphs()
 
 
 def rehearse_result(model: pm.Model) -> None:

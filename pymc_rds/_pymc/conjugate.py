@@ -76,6 +76,14 @@ class ConjugateRate(Step):
     ------
     ValueError
         If the draw would not be exact.
+
+    Examples
+    --------
+    >>> import pymc as pm, pymc_rds as rds
+    >>> with rds.build_model(rds.example_study(), rate_prior=pm.Gamma.dist(2, 100)):
+    ...     step = rds.ConjugateRate()
+    >>> step.vars
+    [rate_log__]
     """
 
     name = "conjugate_rate"

@@ -44,9 +44,9 @@ class EdgeToggle(StepWithProgress):
         Proposals for each graph in each draw. By default it is tuned to replace each tie a few
         times.
     prior_sweeps
-        Unknown coefficients need graphs drawn from the prior. This is the number of proposals
-        for each tie in such a draw. By default it starts at 12, and is doubled during tuning for as
-        long as the draws remember their start.
+        Unknown coefficients need graphs drawn from the prior. This is the number of sweeps in
+        such a draw, where a sweep is one proposal for each tie. By default it starts at 12, and is
+        doubled during tuning for as long as the draws remember their start.
     model
         By default the current one.
 
@@ -61,6 +61,24 @@ class EdgeToggle(StepWithProgress):
     - ``G_edges``, ``G_coefs``, ``G_rate`` and ``G_other_terms``, which the results are computed
       from. With rates that vary, ``G_rate`` is the vector behind them, and ``G_rate_witness`` shows
       whether a later step of the same draw changed it.
+
+    References
+    ----------
+    Crawford, F. W. (2016). The graphical structure of respondent-driven sampling. *Sociological
+    Methodology* 46(1), 187-211. It has the toggle of one edge, and its change statistic.
+
+    Murray, I., Ghahramani, Z. and MacKay, D. J. C. (2006). MCMC for doubly-intractable
+    distributions. *Proceedings of the 22nd Conference on Uncertainty in Artificial Intelligence*.
+    It has the exchange algorithm, for the coefficients.
+
+    Examples
+    --------
+    >>> import networkx as nx, pymc as pm, pymc_rds as rds
+    >>> study = rds.simulate(nx.karate_club_graph(), n=20, seeds=2, random_seed=1).study
+    >>> with rds.build_model(study):
+    ...     step = rds.EdgeToggle(moves=500)  # For pm.sample(step=step)
+    >>> step.name
+    'edge_toggle'
     """
 
     name = "edge_toggle"

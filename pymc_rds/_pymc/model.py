@@ -53,6 +53,11 @@ def build_model(
         What else the survey asked about ties, such as ``evidence.Enrolled(column, recall)``. The
         model then also has ``answers``.
 
+    References
+    ----------
+    Crawford, F. W. (2016). The graphical structure of respondent-driven sampling. *Sociological
+    Methodology* 46(1), 187-211.
+
     Examples
     --------
     >>> import pymc_rds as rds

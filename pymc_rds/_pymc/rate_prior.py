@@ -24,6 +24,17 @@ def empirical_rate_prior(study: Study, shape: float = 1) -> TensorVariable:
     shape
         The Gamma shape (the paper's eta). The mean is usually several times the true rate, so a
         shape far above 1 pulls the estimate up.
+
+    References
+    ----------
+    Crawford, F. W. (2016). The graphical structure of respondent-driven sampling. *Sociological
+    Methodology* 46(1), 187-211. The prior is in the appendix.
+
+    Examples
+    --------
+    >>> import pymc_rds as rds
+    >>> study = rds.example_study()
+    >>> model = rds.build_model(study, rate_prior=rds.empirical_rate_prior(study, shape=2))
     """
     require_recruitment(study)
     if not 0 < shape < np.inf:

@@ -59,8 +59,16 @@ def RecruitmentTimes(
 
     Notes
     -----
+    With one rate, and s_k susceptible edges during the wait w_k before entry k, the log likelihood
+    is ``sum(log(rate * s_k) for each recruit k) - rate * sum(s_k * w_k)``.
+
     With rates that vary, the likelihood also weighs who made each recruitment. That part is taken
     relative to its value under one rate, so the two kinds of model can be compared as they stand.
+
+    References
+    ----------
+    Crawford, F. W. (2016). The graphical structure of respondent-driven sampling. *Sociological
+    Methodology* 46(1), 187-211. The likelihood is Proposition 3.
 
     Examples
     --------

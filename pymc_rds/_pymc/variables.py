@@ -167,6 +167,12 @@ def LatentGraph(name: str, study: Study, prior: priors.Prior | None = None) -> A
     The draws are not in the posterior group, where they would swamp ArviZ. They are in
     ``sample_stats``, and `graph_draws` and `edge_probabilities` read them.
 
+    References
+    ----------
+    Crawford, F. W. (2016). The graphical structure of respondent-driven sampling. *Sociological
+    Methodology* 46(1), 187-211. Definitions 1 and 4 give the graph, and which graphs are compatible
+    with a study.
+
     Examples
     --------
     >>> import pymc as pm, pymc_rds as rds

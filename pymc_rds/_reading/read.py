@@ -176,6 +176,11 @@ def read_study(
     number of recruits, and equal times are separated with the recruiter first. Bare dates are
     spread over their day. The cost is O(n log n).
 
+    References
+    ----------
+    Crawford, F. W. (2016). The graphical structure of respondent-driven sampling. *Sociological
+    Methodology* 46(1), 187-211. Its section "Data" has the repairs.
+
     Examples
     --------
     >>> import pandas as pd, pymc_rds as rds

@@ -72,6 +72,11 @@ def report(
     -------
     Path
         The file that was written.
+
+    Examples
+    --------
+    >>> import pymc_rds as rds
+    >>> rds.report(idata, "report.html")  # doctest: +SKIP
     """
     path = Path(path).expanduser()
     names = graph_names(idata) if name is None else [name]

@@ -69,6 +69,14 @@ def edge_probabilities(
     tied. A result does not hold the code of a Custom term, a potential or an outcome model, nor
     the traits and answers that `save` was told to drop. With one of these the method is
     ``"frequency"``: counting, over all draws by default.
+
+    Examples
+    --------
+    >>> import pymc_rds as rds
+    >>> table = rds.edge_probabilities(idata)
+    >>> hidden = table[~table["recruitment"]]
+    >>> list(hidden.columns), bool(hidden["probability"].max() < 1)
+    (['source', 'target', 'probability', 'recruitment'], True)
     """
     fitted = Fitted(idata, name)
     study, total = fitted.study, fitted.edges.shape[0] * fitted.edges.shape[1]

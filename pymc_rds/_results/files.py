@@ -18,6 +18,7 @@ import pandas as pd
 import xarray as xr
 
 from .. import __version__
+from .._terms.prior_groups import let_arviz_extract_graphs
 from .._terms.record import FORMAT
 from .containers import groups_of, new_result
 from .fitted import Fitted, Result, graph_names
@@ -86,6 +87,11 @@ def load(path: str | os.PathLike[str]) -> Result:
 
     Everything is read into memory and the file is closed. Reading runs no code from the file.
 
+    Parameters
+    ----------
+    path
+        The file.
+
     Returns
     -------
     InferenceData or DataTree
@@ -117,6 +123,7 @@ def load(path: str | os.PathLike[str]) -> Result:
         with _reading(path), xr.open_datatree(file, engine="h5netcdf", decode_times=False) as tree:
             groups = {name: _in_memory(dataset) for name, dataset in groups_of(tree).items()}
     idata = new_result(groups, attrs)
+    let_arviz_extract_graphs()
     try:
         for name in graph_names(idata):
             Fitted(idata, name)

@@ -28,8 +28,15 @@ def person_ties(
 
     Parameters
     ----------
-    idata, draws, prior_draws, prob, name
-        As for `graph_summary`.
+    idata
+        The result of `fit` or ``pm.sample``.
+    draws, prior_draws
+        How many draws of the posterior and of the prior to use. By default they are all of the
+        first, and 200 of the second. ``prior_draws=0`` leaves the prior's columns empty.
+    prob
+        The probability inside each equal-tailed interval.
+    name
+        Which graph, if the model has several.
 
     Returns
     -------
@@ -82,14 +89,21 @@ def mixing_table(
 
     Parameters
     ----------
-    idata, draws, prior_draws, prob, name
-        As for `graph_summary`.
+    idata
+        The result of `fit` or ``pm.sample``.
     trait
         A column of ``study.traits``, a Series indexed by id, or an array in the order of
         ``study.ids``, with at most 30 values. A missing value is an error.
     shares
         Give, in place of counts, the share of the first group's edge ends within the sample that
         lead to the second group. It is NaN for a group that has no edge in some draw.
+    draws, prior_draws
+        How many draws of the posterior and of the prior to use. By default they are all of the
+        first, and 200 of the second. ``prior_draws=0`` leaves the prior's columns empty.
+    prob
+        The probability inside each equal-tailed interval.
+    name
+        Which graph, if the model has several.
 
     Returns
     -------

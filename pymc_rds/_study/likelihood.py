@@ -127,6 +127,18 @@ def is_compatible(study: Study, graph: nx.Graph) -> bool:
     It must have ``study.ids`` as its nodes, hold every recruitment edge and no self-loop, and
     give nobody more edges than their degree. The direction of edges is ignored.
 
+    Parameters
+    ----------
+    study
+        The study.
+    graph
+        Any networkx graph.
+
+    References
+    ----------
+    Crawford, F. W. (2016). The graphical structure of respondent-driven sampling. *Sociological
+    Methodology* 46(1), 187-211. See Definition 4.
+
     Examples
     --------
     >>> import pymc_rds as rds
@@ -144,6 +156,13 @@ def is_compatible(study: Study, graph: nx.Graph) -> bool:
 def susceptible_edges(study: Study, graph: nx.Graph) -> NDArray[np.int64]:
     """Count the edges along which someone could be recruited, just before each entry (s).
 
+    Parameters
+    ----------
+    study
+        The study.
+    graph
+        A networkx graph whose nodes are ``study.ids``, recruitment edges included.
+
     Raises
     ------
     ValueError
@@ -152,6 +171,11 @@ def susceptible_edges(study: Study, graph: nx.Graph) -> NDArray[np.int64]:
     Notes
     -----
     Takes memory linear in the number of people and edges.
+
+    References
+    ----------
+    Crawford, F. W. (2016). The graphical structure of respondent-driven sampling. *Sociological
+    Methodology* 46(1), 187-211. See Proposition 3.
 
     Examples
     --------
@@ -168,10 +192,24 @@ def log_likelihood(study: Study, graph: nx.Graph, rate: float) -> float:
 
     It is minus infinity for a graph on ``study.ids`` that is not compatible with the study.
 
+    Parameters
+    ----------
+    study
+        The study.
+    graph
+        A networkx graph whose nodes are ``study.ids``, recruitment edges included.
+    rate
+        Recruitments per susceptible edge and ``study.time_unit``.
+
     Raises
     ------
     ValueError
         If the graph's nodes are not ``study.ids``, or the rate is not positive.
+
+    References
+    ----------
+    Crawford, F. W. (2016). The graphical structure of respondent-driven sampling. *Sociological
+    Methodology* 46(1), 187-211. See Proposition 3.
 
     Examples
     --------

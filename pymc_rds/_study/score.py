@@ -48,6 +48,11 @@ def score(estimate: nx.Graph, truth: nx.Graph) -> Score:
     Most pairs are not tied, so accuracy is near 1 for any sparse estimate. Report the score of
     ``study.recruitment_graph()`` beside yours. Time and memory are linear in people and edges.
 
+    References
+    ----------
+    Crawford, F. W. (2016). The graphical structure of respondent-driven sampling. *Sociological
+    Methodology* 46(1), 187-211.
+
     Examples
     --------
     >>> import networkx as nx, pymc_rds as rds

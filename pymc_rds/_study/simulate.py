@@ -106,6 +106,11 @@ def simulate(
     StudyError
         If the chains die out before ``n`` people are in.
 
+    References
+    ----------
+    Crawford, F. W. (2016). The graphical structure of respondent-driven sampling. *Sociological
+    Methodology* 46(1), 187-211. Assumptions 1 to 5 give the process.
+
     Examples
     --------
     >>> import networkx as nx, pymc_rds as rds

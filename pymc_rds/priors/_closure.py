@@ -40,6 +40,16 @@ class SharedPartners(PriorTerm, kind="SharedPartners"):
         A number or a PyMC variable.
     decay
         A fixed number, 0 or more. At 0 only an edge's first shared partner counts.
+
+    References
+    ----------
+    Hunter, D. R. (2007). Curved exponential family models for social networks. *Social Networks*
+    29, 216-230.
+
+    Examples
+    --------
+    >>> from pymc_rds import priors
+    >>> prior = priors.default() + priors.SharedPartners(0.5, decay=0.25)
     """
 
     _reveals_ties = False

@@ -23,6 +23,11 @@ class Uniform(PriorTerm, kind="Uniform"):
 
     Nearly all compatible graphs are almost full, so this prior overstates both the number of
     hidden ties and the rate. Use it to reproduce the paper, and `default` to estimate.
+
+    References
+    ----------
+    Crawford, F. W. (2016). The graphical structure of respondent-driven sampling. *Sociological
+    Methodology* 46(1), 187-211.
     """
 
     _coef_name = None
@@ -37,6 +42,11 @@ class Uniform(PriorTerm, kind="Uniform"):
 
 class Edges(PriorTerm, kind="Edges"):
     """Weight ``exp(coef * X)``, where X is the number of hidden ties.
+
+    Parameters
+    ----------
+    coef
+        A number or a PyMC variable.
 
     Examples
     --------
@@ -64,6 +74,12 @@ class DegreeAware(ShareTerm, kind="DegreeAware"):
         f: about the share of free ends that are tied inside the sample, and less where
         degrees approach n. By default it is unknown, Uniform(0, 1), and is recorded as
         ``<graph name>_saturation``.
+
+    Examples
+    --------
+    >>> from pymc_rds import priors
+    >>> priors.DegreeAware(0.2)
+    DegreeAware(0.2)
     """
 
     _coef_name = "saturation"
