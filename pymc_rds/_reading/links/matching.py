@@ -15,7 +15,7 @@ NOBODY = {"seed", "seed.", "seeds", "0", "-1"}
 _SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average"}
 
 
-class Forest(NamedTuple):
+class Recruitments(NamedTuple):
     """Each person's recruiter (-1 for a seed), and an order with recruiters first."""
 
     parents: list[int]
@@ -170,7 +170,7 @@ def check_agreement(
     )
 
 
-def as_forest(parents: list[int], findings: Findings) -> Forest:
+def as_forest(parents: list[int], findings: Findings) -> Recruitments:
     """Order people from the seeds down. A cycle is reported and cut, so that checks can go on."""
     parents = list(parents)
     order: list[int] = []
@@ -195,4 +195,4 @@ def as_forest(parents: list[int], findings: Findings) -> Forest:
     if len(parents) > 30 and (seeds := parents.count(-1)) > 0.75 * len(parents):
         note = f"{'Everyone' if seeds == len(parents) else 'Nearly everyone'} is a seed."
         findings.doubts.append(Doubt(note, "Check the columns that say who recruited whom."))
-    return Forest(parents, order)
+    return Recruitments(parents, order)

@@ -13,13 +13,13 @@ from ..findings import Doubt, Findings
 from ..table import Table
 from .coupons import issued_codes
 from .damage import refuse_dates
-from .matching import Forest, as_forest, by_coupon, by_recruiter, check_agreement, is_nobody
+from .matching import Recruitments, as_forest, by_coupon, by_recruiter, check_agreement, is_nobody
 from .seeds import came_first, named_seeds, seed_column, settle_seeds
 from .sites import refuse_shared_codes
 
 
 class Recruitment(NamedTuple):
-    forest: Forest
+    forest: Recruitments
     n_issued: NDArray[np.float64]  # NaN if the table has no coupon codes.
     offered: list[list[str]]  # What each person's recruits would give: coupons, or the id.
     sources: list[str]  # What each person gave: a coupon, or the recruiter's id.

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ..cells import loose
 from ..findings import Doubt, Findings
 from ..table import Table
-from .matching import Forest
+from .matching import Recruitments
 
 _MOST = 100  # Sites in one file.
 _SITE = re.compile(
@@ -78,7 +78,7 @@ def refuse_shared_codes(
 def doubt_sites(
     table: Table,
     roles: dict[str, list[str]],
-    forest: Forest,
+    forest: Recruitments,
     times: NDArray[np.float64],
     pause: float,
     findings: Findings,

@@ -11,7 +11,7 @@ from ..._study.study import MAX_COUNT
 from ..._study.traits import LIKELY_CODES
 from ..cells import Spelling, refuse_unsure, text
 from ..findings import Findings
-from ..links.matching import Forest
+from ..links.matching import Recruitments
 
 _MANY_COUPONS = 50
 
@@ -82,7 +82,7 @@ def repair_degrees(
     cells: list[Any],
     values: np.ndarray,
     missing: np.ndarray,
-    forest: Forest,
+    forest: Recruitments,
     fill: str | int,
     cap: int | None,
     findings: Findings,
@@ -134,7 +134,11 @@ def _bound(before: np.ndarray, after: np.ndarray, how: str, findings: Findings) 
 
 
 def repair_coupons(
-    values: np.ndarray, missing: np.ndarray, spent: np.ndarray, forest: Forest, findings: Findings
+    values: np.ndarray,
+    missing: np.ndarray,
+    spent: np.ndarray,
+    forest: Recruitments,
+    findings: Findings,
 ) -> np.ndarray:
     """Each person's coupons, less those `spent` on people who are not in the study."""
     recruits = forest.n_recruits

@@ -11,7 +11,7 @@ import numpy as np
 from ..._study.simultaneous import turns
 from ..cells import loose
 from ..findings import Findings
-from ..links.matching import Forest
+from ..links.matching import Recruitments
 from .clock import Clock
 from .dates import DAY, MINUTE, SECOND
 from .timeline import Timeline, ceilings, floors
@@ -20,7 +20,7 @@ _ENOUGH = 20  # Distinct times that show a grid is no accident.
 _BUSY = 10  # People on one day who show a pace.
 
 
-class Entries(NamedTuple):
+class Ordering(NamedTuple):
     """The people in order of entry, and in that order their times and windows."""
 
     order: np.ndarray
@@ -29,8 +29,8 @@ class Entries(NamedTuple):
 
 
 def separate(
-    line: Timeline, forest: Forest, counts: np.ndarray, clock: Clock, findings: Findings
-) -> Entries:
+    line: Timeline, forest: Recruitments, counts: np.ndarray, clock: Clock, findings: Findings
+) -> Ordering:
     """Order people and spread equal times. `counts` has each person's degree and coupons."""
     bare = line.widths > 0
     lots = _lots(line.values, np.column_stack([counts, bare]), forest, findings.ids)
@@ -77,7 +77,7 @@ def separate(
             findings.repair("time_in_break", order[i], line.show(order[i]), float(start[i]))
     for i in np.flatnonzero(moved).tolist():
         findings.repair("time_tie_separated", order[i], float(start[i]), float(times[i]))
-    return Entries(order, times, windows)
+    return Ordering(order, times, windows)
 
 
 def _share_used(sizes: np.ndarray) -> np.ndarray:
@@ -97,7 +97,7 @@ def _digest(*parts: Any) -> int:
     return int.from_bytes(hashlib.blake2b(repr(parts).encode(), digest_size=8).digest())
 
 
-def _lots(values: np.ndarray, counts: np.ndarray, forest: Forest, ids: Any) -> np.ndarray:
+def _lots(values: np.ndarray, counts: np.ndarray, forest: Recruitments, ids: Any) -> np.ndarray:
     """A number in (0, 1) for each person that behaves as if drawn at random.
 
     It is a hash of the person's place in the whole study, which no row order or naming changes.
@@ -140,7 +140,9 @@ def _resolution(distinct: np.ndarray, dated: bool) -> float:
     return 1e-3 * float(np.median(gaps)) if gaps.size else 1e-3
 
 
-def _fill_time_of_day(line: Timeline, forest: Forest, lots: np.ndarray, findings: Findings) -> None:
+def _fill_time_of_day(
+    line: Timeline, forest: Recruitments, lots: np.ndarray, findings: Findings
+) -> None:
     """Where others have a time of day, draw one for each bare date within the site's hours."""
     bare, values = line.widths > 0, line.values
     hours = values[~bare] % DAY

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..findings import Findings
-from ..links.matching import Forest
+from ..links.matching import Recruitments
 from .dates import DAY, EPOCH, HOUR
 from .recorded import Recorded
 
@@ -79,7 +79,7 @@ def as_timeline(recorded: Recorded, local: bool) -> Timeline:
 
 def repair_times(
     line: Timeline,
-    forest: Forest,
+    forest: Recruitments,
     findings: Findings,
     *,
     missing_time: str,
@@ -145,7 +145,7 @@ def _outliers(values: np.ndarray, dated: bool) -> list[int]:
         steps += gap > 0
 
 
-def floors(values: np.ndarray, forest: Forest) -> np.ndarray:
+def floors(values: np.ndarray, forest: Recruitments) -> np.ndarray:
     """For each person, the latest time among those above them in their chain."""
     floor, times = [-np.inf] * len(values), np.nan_to_num(values, nan=-np.inf).tolist()
     for person in forest.order:
@@ -154,7 +154,7 @@ def floors(values: np.ndarray, forest: Forest) -> np.ndarray:
     return np.array(floor)
 
 
-def ceilings(values: np.ndarray, forest: Forest) -> np.ndarray:
+def ceilings(values: np.ndarray, forest: Recruitments) -> np.ndarray:
     """For each person, the earliest time among those who descend from them."""
     ceiling, times = [np.inf] * len(values), np.nan_to_num(values, nan=np.inf).tolist()
     for person in reversed(forest.order):
@@ -163,7 +163,7 @@ def ceilings(values: np.ndarray, forest: Forest) -> np.ndarray:
     return np.array(ceiling)
 
 
-def _put_in_order(line: Timeline, forest: Forest, rule: str, findings: Findings) -> None:
+def _put_in_order(line: Timeline, forest: Recruitments, rule: str, findings: Findings) -> None:
     values = line.values
     bare = line.widths > 0
     slack = line.slack
@@ -192,7 +192,7 @@ def _put_in_order(line: Timeline, forest: Forest, rule: str, findings: Findings)
         findings.repair("time_moved", person, before, line.show(person))
 
 
-def _impute(line: Timeline, forest: Forest) -> None:
+def _impute(line: Timeline, forest: Recruitments) -> None:
     """Put each unknown time the median wait after the recruiter's, but before any recruit's."""
     values, parents = line.values, np.array(forest.parents)
     waits = (values - values[parents])[parents >= 0]
