@@ -23,7 +23,7 @@ from .base import StoredTerm
 from .coefficients import Meaning
 from .older_formats import from_format_1, from_format_2
 
-FORMAT = 2
+FORMAT = 3
 _ROW = 1024  # ArviZ numbers every position of a dimension, so one long row would cost 9 times more.
 STUDY_FIELDS = (
     *("ids", "recruiters", "degrees", "times", "coupons", "traits", "repairs"),
