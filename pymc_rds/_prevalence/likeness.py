@@ -14,7 +14,7 @@ from .forest import Floats, Forest
 SHARES = np.array([0, 0.02, 0.05, 0.1, 0.2, 0.3, 0.45, 0.6, 0.75, 0.88, 0.97])
 DECAYS = np.array([0.1, 0.3, 0.5, 0.65, 0.76, 0.84, 0.9, 0.94, 0.97, 0.99])
 SHARE, DECAY = (each.ravel() for each in np.meshgrid(SHARES, DECAYS, indexing="ij"))
-_LOG_PRIOR = -6 * DECAY * (1 - SHARE)  # A weak likeness seldom reaches far.
+_LOG_PRIOR = -3 * DECAY * (1 - SHARE)  # A weak likeness seldom reaches far.
 _MIDDLING = (SHARE == 0.3) & (DECAY == 0.84)
 
 

@@ -47,9 +47,9 @@ def outcome_of(study: Study, trait: Any, kind: str | None = None) -> Outcome:
     if isinstance(trait, Outcome):
         return trait
     if isinstance(trait, str) and trait not in study.traits:
-        column, _, suffix = trait.rpartition(":")
+        start, _, suffix = trait.rpartition(":")
         if suffix in _KINDS:
-            trait, kind = column, kind or suffix
+            trait, kind = start, kind or suffix
     values = trait_values(study, trait)
     name = "trait" if values.name is None else str(values.name)
     values = values.mask(values.isin([""])).infer_objects()

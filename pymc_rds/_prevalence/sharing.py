@@ -101,7 +101,7 @@ def shared_table(design: Design, traits: Any, by: Any = None, prob: float = 0.9)
         members = outcome.known[:, None] * 1.0 if outcome.is_mean else outcome.values
         counts = members.T @ inside
         hidden = withheld(counts, members.sum(axis=0), inside.sum(axis=0))
-        is_empty = ~(counts.any(axis=1)[:, None] & counts.any(axis=0))
+        is_empty = np.outer(counts.sum(axis=1), counts.sum(axis=0)) == 0
         for k, g in np.argwhere(~hidden & ~is_empty).tolist():
             key = outcome.levels[k], *(groups.levels[g : g + 1] if groups else ())
             rows.append(_labels(outcome, *key) | table.loc[(outcome.name, *key)].to_dict())

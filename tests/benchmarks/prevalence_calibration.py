@@ -6,6 +6,7 @@ NETWORKS is a folder that `prevalence_studies.load_networks` reads. The commands
 
     surveys   from a Study alone, with and without the population's size
     faults    where one group recruits more, or supplies every seed
+    thinned   from 70% of the true ties, in place of a fit
     fits      from the pickles of `prevalence_scores.essentials` in the folder FITS
 """
 
@@ -17,7 +18,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from prevalence_scores import covers, error, fit_table, scores_of
-from prevalence_studies import TUNING, load_networks, messy_survey
+from prevalence_studies import TUNING, load_networks, messy_survey, thinned_ties
 
 import pymc_rds as rds
 from pymc_rds._prevalence.cautions import DIVIDED, UNEVEN
@@ -42,9 +43,9 @@ def show(title, table):
 
 
 def surveys(networks, arguments):
-    rows, wider = {"unknown": [], "known": []}, []
+    rows, wider, faint = {"unknown": [], "known": []}, [], []
     for name, network in networks.items():
-        truths = network.truths
+        truths, community = network.truths, [None, *homophilous(network)][-1]
         for number in range(arguments.studies):
             study = messy_survey(network, generator(arguments, name, number))
             where = {"network": name, "study": number}
@@ -55,9 +56,15 @@ def surveys(networks, arguments):
                 ]
             table = rds.prevalence(study, list(truths), prob=0.95).drop(0, level="level")
             wider += [row.low <= truths[row.Index[0]] <= row.high for row in table.itertuples()]
+            if community:  # Like a disease that is more common in one community.
+                risk = 0.1 + 0.3 * network.traits[community].fillna(0)
+                ill = generator(arguments, name, number, "ill").random(network.size) < risk
+                row = rds.prevalence(study, ill.rename(index=str).rename("ill")).loc[("ill", True)]
+                faint.append(where | {"covered": row["low"] <= ill.mean() <= row["high"]})
     for label, found in rows.items():
         show(f"The size is {label}", fit_table(found, TUNING))
     print(f"\n95% intervals without the size covered {np.mean(wider):.3f}.")
+    show("An invented trait", pd.DataFrame(faint).groupby("network")["covered"].mean())
     found = pd.DataFrame(rows["unknown"])
     found["covered"] = covers(found)
     for label, words in {"uneven": UNEVEN, "divided": DIVIDED}.items():
@@ -111,10 +118,25 @@ def faults(networks, arguments):
     print(found.groupby("fault").size().to_string())
 
 
+def thinned(networks, arguments):
+    def each():
+        for name, network in networks.items():
+            for number in range(arguments.studies):
+                study = messy_survey(network, rng := generator(arguments, name, number))
+                ties = thinned_ties(network, study, rng)
+                yield {"network": name, "study": study, "ties": ties, "sizes": None}
+
+    with_ties(networks, each())
+
+
 def fits(networks, arguments):
-    rows = {"the fit": [], "the fit and the true size": [], "the same studies alone": []}
-    for number, path in enumerate(sorted(arguments.fits.glob("*.pkl"))):
-        kept = pickle.loads(path.read_bytes())
+    paths = sorted(arguments.fits.glob("*.pkl"))
+    with_ties(networks, (pickle.loads(path.read_bytes()) for path in paths))
+
+
+def with_ties(networks, cases):
+    rows = {"the ties": [], "the ties and the true size": [], "the same studies alone": []}
+    for number, kept in enumerate(cases):
         network, study = networks[kept["network"]], kept["study"]
         designs = (
             Design(study, kept["sizes"], kept["ties"], has_evidence=True),
@@ -130,7 +152,7 @@ def fits(networks, arguments):
 
 
 if __name__ == "__main__":
-    commands = {"surveys": surveys, "faults": faults, "fits": fits}
+    commands = {"surveys": surveys, "faults": faults, "thinned": thinned, "fits": fits}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("command", choices=commands)
     parser.add_argument("networks", type=Path)

@@ -89,6 +89,20 @@ def _recruit(adjacency, rng, n, seeds, rates, shape, companions):
     return rows
 
 
+def thinned_ties(network, study, rng, known=0.7, guessed=0.25, draws=20):
+    """A stand-in for a fit's mean ties: some of the true ones, and others guessed at random."""
+    people, recruits = study.ids.astype(int), np.flatnonzero(~study.is_seed)
+    first, second = sparse.triu(network.adjacency[people][:, people]).nonzero()
+    is_hidden = study.recruiters[second] != first
+    ends = np.array([first, second])[:, is_hidden & (rng.random(len(first)) < known)]
+    free = (study.free_ends - np.bincount(ends.ravel(), minlength=study.n)).clip(0)
+    count = int(guessed * draws * (len(first) - len(recruits)))
+    guesses = rng.choice(study.n, (2, count), p=free / free.sum())
+    chances = np.repeat([1, 1 / draws], [ends.shape[1], count])
+    one_way = sparse.csr_array((chances, np.hstack([ends, guesses])), shape=(study.n,) * 2)
+    return one_way + one_way.T
+
+
 def messy_survey(network, rng, n=None, never=None, pace=1, seeds_among=None):
     """A Study with the network's traits. Its ids are the people's numbers.
 
