@@ -8,16 +8,19 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from .._study.study import Study
 from .design import Design
 from .forest import Floats
 from .outcomes import Outcome
 
 UNEVEN = "Recruitment was uneven"
 DIVIDED = "The seeds' trees disagree"
+LOPSIDED = "The seeds were not typical"
 SMALLEST_TREE = 10
 _FEW_CASES, _FEW_ANSWERS, _MANY_MISSING = 10, 30, 0.2
 _CLEAR_Z, _ALIKE, _MOST_ALIKE = 1.75, 0.12, 0.8
 _BETWEEN_TREES, _BY_CHANCE = 0.15, 0.01
+_SEEDS_Z, _SEEDS_PULL = 1.75, 0.05
 _OF_FITS = {
     "failed": "The model does not fit this study, and the weights come from its network. Compare "
     "with the estimate from the survey alone.",
@@ -75,6 +78,30 @@ def of_trees(design: Design, values: Floats, known: NDArray[np.bool_]) -> list[s
     return found
 
 
+def of_seeds(design: Design, outcome: Outcome) -> list[str]:
+    """For each level, whether the seeds differ from the rest, and the sample still shows it.
+
+    If the two ends of a recruitment have the correlation r, a person keeps ``r ** wave`` of their
+    seed's difference.
+    """
+    study, known, found = design.study, outcome.known, []
+    seeds, weights = study.is_seed & known, design.weights * known
+    for column, alike in zip(outcome.values.T, _alike(study, outcome), strict=True):
+        if alike < _ALIKE or not seeds.any():
+            found.append("")
+            continue
+        centred = column - np.average(column, weights=weights)
+        gap = centred[seeds].mean() / np.sqrt(np.average(centred**2, weights=weights))
+        pull = abs(gap) * np.average(alike**study.waves, weights=weights)
+        text = (
+            f"{LOPSIDED}, and people recruited their own kind. The estimate may be too "
+            f"{'high' if gap > 0 else 'low'}, by more than its interval allows."
+        )
+        is_clear = abs(gap) * np.sqrt(seeds.sum()) > _SEEDS_Z
+        found.append(text if is_clear and pull > _SEEDS_PULL else "")
+    return found
+
+
 def unevenness(design: Design, outcome: Outcome) -> Unevenness:
     """Whether people of one kind recruited more than others, while recruits are like recruiters.
 
@@ -84,14 +111,13 @@ def unevenness(design: Design, outcome: Outcome) -> Unevenness:
     """
     study, known = design.study, outcome.known
     biases, sentences = np.zeros(len(outcome.levels)), [""] * len(outcome.levels)
-    pairs = np.flatnonzero(~study.is_seed & known & known[study.recruiters])
-    if len(pairs) < _FEW_ANSWERS:
+    likeness = _alike(study, outcome)
+    if (likeness < _ALIKE).all():
         return Unevenness(biases, sentences)
     success = np.sqrt(study.n_recruits[known])  # Whether someone recruits at all tells the most.
     expected = _expected(design, known, success)
-    for k, column in enumerate(outcome.values.T):
-        ends = column[pairs], column[study.recruiters[pairs]]
-        if not np.ptp(ends, axis=1).all() or (alike := np.corrcoef(ends)[0, 1]) < _ALIKE:
+    for k, (column, alike) in enumerate(zip(outcome.values.T, likeness, strict=True)):
+        if alike < _ALIKE:
             continue
         scale = column[known].std()
         centred = (column[known] - np.average(column[known], weights=expected**2)) / scale
@@ -109,6 +135,17 @@ def unevenness(design: Design, outcome: Outcome) -> Unevenness:
             f"kind. The estimate may be too {error}, and its interval is stretched to allow for it."
         )
     return Unevenness(biases, sentences)
+
+
+def _alike(study: Study, outcome: Outcome) -> Floats:
+    """For each level, the correlation of recruits with their recruiters, or 0 if few answered."""
+    pairs = np.flatnonzero(~study.is_seed & outcome.known & outcome.known[study.recruiters])
+    found = np.zeros(len(outcome.levels))
+    for k, column in enumerate(outcome.values.T if len(pairs) >= _FEW_ANSWERS else ()):
+        ends = column[pairs], column[study.recruiters[pairs]]
+        if np.ptp(ends, axis=1).all():
+            found[k] = np.corrcoef(ends)[0, 1]
+    return found
 
 
 def _expected(design: Design, known: NDArray[np.bool_], success: Floats) -> Floats:

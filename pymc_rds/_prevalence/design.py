@@ -39,8 +39,8 @@ class Design:
         fitted: Fitted | None = None,
     ) -> None:
         self.study, self.sizes, self.fitted, self.forest = study, sizes, fitted, Forest(study)
-        self.degrees = own_degrees(study)
         exhaustion = None if ties is None else Exhaustion(study, ties)
+        self.degrees = own_degrees(study, exhaustion.ties if exhaustion else 0.0)
         self.size = None if sizes is None else float(np.median(sizes))
         told = self.size
         if told is None and exhaustion and has_evidence:
@@ -48,8 +48,7 @@ class Design:
         self.fraction = study.n / told if told else 0.0
         """The share of the population that is known to be in the sample."""
         by_degree = successive_sampling(self.degrees, told or study.n / _USUAL_FRACTION)
-        used_up = exhaustion.by_person() if exhaustion else 0.0
-        weights = network_weights(study, self.forest, by_degree, self.degrees, used_up)
+        weights = network_weights(study, self.forest, by_degree, self.degrees, exhaustion)
         self.weights = weights * (self.size or study.n) / weights.sum()
 
     def other_weights(self) -> dict[str, Floats]:

@@ -10,7 +10,7 @@ from .._study.likelihood import recruitment_edges
 from .._study.study import Study
 from .forest import Floats
 
-_SMOOTHING_STEPS = 8
+_SMOOTHING_STEPS = 5
 _NEAR = 3  # A tie within so many steps in a tree shows a circle of friends, and not exhaustion.
 
 
@@ -24,7 +24,9 @@ class Exhaustion:
         pairs, edges = ties.tocoo(), recruitment_edges(study)
         is_far = ~_within(study.recruiters, pairs.row, pairs.col, _NEAR)
         self._far = np.bincount(pairs.row, pairs.data * is_far, study.n)
-        self._free = np.maximum(study.free_ends, ties.sum(axis=1))  # A report may be too low.
+        self.ties: Floats = ties.sum(axis=1)
+        """Each person's mean number of hidden ties."""
+        self._free = np.maximum(study.free_ends, self.ties)  # A report may be too low.
         tree = sparse.csr_array((np.ones(len(edges)), edges.T), shape=ties.shape)
         # Doubtful ties count for little here, since they would blur every community.
         self._network = ties.power(2) + tree + tree.T

@@ -96,8 +96,9 @@ def sampling_weights(
     """Return the weights behind `prevalence`, for an analysis of your own.
 
     They begin as those of successive sampling. People are then marked down where the sample holds
-    too much of the network: where they recruited many, where the trees are crowded and, after a
-    fit, where most contacts are respondents too. No trait plays a part.
+    too much of the network: if they have many edges within the sample, if they entered early, and
+    where most contacts are respondents too. Without a fit, crowded trees stand in for the last. No
+    trait plays a part.
 
     Parameters
     ----------
@@ -153,6 +154,7 @@ def _rows(
     prob: float,
 ) -> Iterator[tuple[tuple[Any, ...], dict[str, Any]]]:
     values, uneven = outcome.values, cautions.unevenness(design, outcome)
+    of_seeds = cautions.of_seeds(design, outcome)
 
     def among(columns: Floats, people: NDArray[np.bool_], response: float, part: Any) -> Estimates:
         found = estimate(design, columns, people, outcome.is_mean, prob, response)
@@ -194,9 +196,9 @@ def _rows(
             of_numbers = cautions.of_numbers(
                 None if outcome.is_mean else counts[k], answered, missing
             )
-            caution = " ".join(filter(None, [of_fit, uneven.sentences[k], of_trees[k], of_numbers]))
+            said = of_fit, uneven.sentences[k], of_seeds[k], of_trees[k], of_numbers
             row = {label: column[k] for label, column in columns.items()}
-            yield (outcome.name, level, *subgroup), row | {"caution": caution}
+            yield (outcome.name, level, *subgroup), row | {"caution": " ".join(filter(None, said))}
 
 
 def _index(keys: list[tuple[Any, ...]], names: list[str]) -> pd.MultiIndex:

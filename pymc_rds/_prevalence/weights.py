@@ -6,12 +6,15 @@ import numpy as np
 from scipy import optimize
 
 from .._study.study import Study
+from .exhaustion import Exhaustion
 from .forest import Floats, Forest
 
 # docs/validation/prevalence.md says on which networks these were chosen.
-_RECRUITS_POWER = 0.25  # More would bias a trait that goes with recruiting but is not shared.
-_CROWD_POWER, _CROWD_DECAY = 0.15, 0.8
-_EXHAUSTION = 5.5
+_EDGES_POWER = 0.6
+_USUAL_SHARE = 0.15  # Of free ends that lead to other respondents, where no fit tells.
+_LATENESS = 0.4
+_CROWD_POWER, _CROWD_DECAY = 0.15, 0.95
+_EXHAUSTION = 4.8
 
 
 def successive_sampling(degrees: Floats, size: float) -> Floats:
@@ -37,28 +40,40 @@ def comparison_degrees(study: Study) -> Floats:
     return np.where(given, degrees, degrees[given].max() if given.any() else 1)
 
 
-def own_degrees(study: Study) -> Floats:
-    """The repaired degrees. A report of zero is no answer, so it gets the median."""
+def own_degrees(study: Study, ties: Floats | float = 0.0) -> Floats:
+    """The repaired degrees, raised to the edges within the sample where the ties show more.
+
+    A report of zero is no answer, so it gets the median.
+    """
     degrees, zero = study.degrees.astype(float), study.reported_degrees == 0
     if not zero.all():
         degrees[zero] = np.maximum(degrees[zero], np.median(degrees[~zero]))
-    return np.maximum(degrees, 1)
+    return np.maximum(degrees, study.n_recruits + ~study.is_seed + ties).clip(1)
+
+
+def progress(study: Study) -> Floats:
+    """How far recruitment had come when each person entered, from 0 to 1. Waves serve for times."""
+    entry = study.times if study.has_times else study.waves
+    _, place, counts = np.unique(entry, return_inverse=True, return_counts=True)
+    return (np.cumsum(counts) - counts / 2)[place] / study.n
 
 
 def network_weights(
-    study: Study, forest: Forest, by_degree: Floats, degrees: Floats, exhaustion: Floats | float
+    study: Study, forest: Forest, by_degree: Floats, degrees: Floats, exhaustion: Exhaustion | None
 ) -> Floats:
-    """Mark down the parts of the network that the sample holds too much of.
+    """Mark down the people of whose kind the sample holds too many.
 
-    They are where people recruited much, where the trees are crowded, and where few contacts are
-    left outside the sample. The result keeps the total of ``by_degree``, and its spread of degrees.
+    They have many edges within the sample, entered early, or live where few contacts are left
+    outside it. Without ties, crowded trees stand in for the last. The result keeps the total of
+    ``by_degree``, and its spread of degrees.
     """
-    crowd = forest.around(np.ones(study.n), _CROWD_DECAY)
-    log_factor = -(
-        _RECRUITS_POWER * np.log1p(study.n_recruits)
-        + _CROWD_POWER * np.log(crowd)
-        + _EXHAUSTION * exhaustion
-    )
+    edges = study.n_recruits + ~study.is_seed
+    if exhaustion:
+        ties, used_up = exhaustion.ties, _EXHAUSTION * exhaustion.by_person()
+    else:
+        ties = _USUAL_SHARE * np.maximum(degrees - edges, 0)
+        used_up = _CROWD_POWER * np.log(forest.around(np.ones(study.n), _CROWD_DECAY))
+    log_factor = _LATENESS * progress(study) - _EDGES_POWER * np.log(edges + ties + 0.5) - used_up
     strength = np.clip(2 * (1 - study.n / by_degree.sum()), 0, 1)  # A census needs no weights.
     return _raked(np.log(by_degree) + strength * log_factor, by_degree, np.log(degrees))
 

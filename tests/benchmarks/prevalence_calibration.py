@@ -21,7 +21,7 @@ from prevalence_scores import covers, error, fit_table, scores_of
 from prevalence_studies import TUNING, load_networks, messy_survey, thinned_ties
 
 import pymc_rds as rds
-from pymc_rds._prevalence.cautions import DIVIDED, UNEVEN
+from pymc_rds._prevalence.cautions import DIVIDED, LOPSIDED, UNEVEN
 from pymc_rds._prevalence.design import Design
 from pymc_rds._prevalence.table import table_of
 
@@ -67,11 +67,12 @@ def surveys(networks, arguments):
     show("An invented trait", pd.DataFrame(faint).groupby("network")["covered"].mean())
     found = pd.DataFrame(rows["unknown"])
     found["covered"] = covers(found)
-    for label, words in {"uneven": UNEVEN, "divided": DIVIDED}.items():
+    for label, words in {"uneven": UNEVEN, "divided": DIVIDED, "seeds": LOPSIDED}.items():
         found[label] = found["caution"].str.contains(words)
-    by_trait = found.groupby(["network", "trait"])[["covered", "uneven", "divided"]].mean()
+    kinds = ["uneven", "divided", "seeds"]
+    by_trait = found.groupby(["network", "trait"])[["covered", *kinds]].mean()
     show("By trait, without the size", by_trait.round(2))
-    print(found[["uneven", "divided"]].mean().round(3).to_string())
+    print(found[kinds].mean().round(3).to_string())
     print("Error in SDs, by whether the trees disagree:")
     print({divided: round(error(group), 3) for divided, group in found.groupby("divided")})
 
@@ -108,6 +109,7 @@ def faults(networks, arguments):
             "covered": covers(found),
             "tree covered": covers(found, "tree_"),
             "uneven": uneven,
+            "seeds": found["caution"].str.contains(LOPSIDED),
             "covered or uneven": covers(found) | uneven,
             "covered or any caution": covers(found) | (found["caution"] != ""),
         }
