@@ -28,8 +28,8 @@ def warnings_in(notebook):
     return set(re.findall(pattern, runner.printed(notebook), re.MULTILINE))
 
 
-def test_all_five_are_found():
-    assert [path.name[0] for path in runner.NOTEBOOKS] == list("12345")
+def test_all_six_are_found():
+    assert [path.name[0] for path in runner.NOTEBOOKS] == list("123456")
 
 
 @each_notebook

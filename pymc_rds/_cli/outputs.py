@@ -171,7 +171,8 @@ class _Outputs:
         reading = "\n- ".join(["Warnings and repairs on reading:", *notes])
         listed = wording.terms(self.fitted)
         terms = ["\n- ".join([f"{heading}:", *texts]) for heading, texts in listed.items()]
-        methods = "\n".join([textwrap.fill(wording.methods(self.fitted), 88), *terms])
+        paragraph = wording.methods(self.fitted, stored(self.fitted.idata) is not None)
+        methods = "\n".join([textwrap.fill(paragraph, 88), *terms])
         parts = [repr(self.study), *self.told, reading, methods]
         path.write_text("\n\n".join(parts) + "\n", encoding="utf-8")
 

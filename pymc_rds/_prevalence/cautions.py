@@ -12,6 +12,7 @@ from .._study.study import Study
 from .design import Design
 from .forest import Floats
 from .outcomes import Outcome
+from .weights import progress
 
 UNEVEN = "Recruitment was uneven"
 DIVIDED = "The seeds' trees disagree"
@@ -150,8 +151,6 @@ def _alike(study: Study, outcome: Outcome) -> Floats:
 
 def _expected(design: Design, known: NDArray[np.bool_], success: Floats) -> Floats:
     """Each person's success, as far as their degree and their time to recruit account for it."""
-    study = design.study
-    entry = np.arange(study.n) if study.has_times else study.waves
-    entry, degree = entry[known] / entry.max(), np.log(design.degrees[known])
+    entry, degree = progress(design.study)[known], np.log(design.degrees[known])
     columns = np.column_stack([np.vander(entry, 4), degree, degree * entry])
     return np.maximum(columns @ np.linalg.lstsq(columns, success, rcond=None)[0], 0.01)

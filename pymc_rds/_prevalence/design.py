@@ -13,7 +13,7 @@ from scipy import sparse
 from .._study.study import Study
 from .exhaustion import Exhaustion
 from .forest import Floats, Forest
-from .weights import comparison_degrees, network_weights, own_degrees, successive_sampling
+from .weights import comparison_degrees, crowding, network_weights, own_degrees, successive_sampling
 
 if TYPE_CHECKING:
     from .._results.fitted import Fitted
@@ -40,7 +40,8 @@ class Design:
     ) -> None:
         self.study, self.sizes, self.fitted, self.forest = study, sizes, fitted, Forest(study)
         exhaustion = None if ties is None else Exhaustion(study, ties)
-        self.degrees = own_degrees(study, exhaustion.ties if exhaustion else 0.0)
+        counts = exhaustion.ties if exhaustion else None
+        self.degrees = own_degrees(study, counts)
         self.size = None if sizes is None else float(np.median(sizes))
         told = self.size
         if told is None and exhaustion and has_evidence:
@@ -48,7 +49,10 @@ class Design:
         self.fraction = study.n / told if told else 0.0
         """The share of the population that is known to be in the sample."""
         by_degree = successive_sampling(self.degrees, told or study.n / _USUAL_FRACTION)
-        weights = network_weights(study, self.forest, by_degree, self.degrees, exhaustion)
+        used_up = exhaustion.marks() if exhaustion else np.zeros(study.n)
+        if not has_evidence:
+            used_up += crowding(self.forest)
+        weights = network_weights(study, by_degree, self.degrees, counts, used_up)
         self.weights = weights * (self.size or study.n) / weights.sum()
 
     def other_weights(self) -> dict[str, Floats]:

@@ -36,6 +36,7 @@ class Shared(NamedTuple):
     def frame(self) -> pd.DataFrame:
         """For a CSV file."""
         table = pd.DataFrame(self.rows).drop(columns="is_mean")
+        table.insert(table.columns.tolist().index("high") + 1, "prob", self.prob)
         return table.astype({"n": "Int64", "missing": "Int64"})
 
     def in_words(self) -> tuple[list[dict[str, str]], list[str]]:
@@ -47,10 +48,11 @@ class Shared(NamedTuple):
             line = {"Trait": row["trait"], "Level": row["level"]}
             if self.by is not None:
                 line[f"By {self.by}"] = row["subgroup"]
-            line |= _figures(row, self.prob, narrowest[row["trait"]])
-            if notes:
-                line["Caution"] = f"[{notes.index(row['caution']) + 1}]" if row["caution"] else ""
-            lines.append(line)
+            figures = list(_figures(row, self.prob, narrowest[row["trait"]]).items())
+            if notes:  # Beside the interval, where a narrow screen still shows it.
+                mark = f"[{notes.index(row['caution']) + 1}]" if row["caution"] else ""
+                figures.insert(2, ("Caution", mark))
+            lines.append(line | dict(figures))
         return lines, notes
 
     def as_text(self) -> str:
@@ -98,9 +100,11 @@ def shared_table(design: Design, traits: Any, by: Any = None, prob: float = 0.9)
     table, rows = table_of(design, outcomes, groups, prob), []
     for outcome in outcomes:
         inside = groups.values if groups else np.ones((design.study.n, 1))
-        members = outcome.known[:, None] * 1.0 if outcome.is_mean else outcome.values
+        members = _members(outcome)
         counts = members.T @ inside
         hidden = withheld(counts, members.sum(axis=0), inside.sum(axis=0))
+        if outcome.is_mean:
+            hidden, counts = hidden.any(axis=0)[None], counts.sum(axis=0)[None]
         is_empty = np.outer(counts.sum(axis=1), counts.sum(axis=0)) == 0
         for k, g in np.argwhere(~hidden & ~is_empty).tolist():
             key = outcome.levels[k], *(groups.levels[g : g + 1] if groups else ())
@@ -109,6 +113,14 @@ def shared_table(design: Design, traits: Any, by: Any = None, prob: float = 0.9)
             labels = _labels(outcome, *[WITHHELD] * (2 if groups else 1))
             rows.append(labels | dict.fromkeys(table.columns, math.nan) | {"caution": _WHY})
     return Shared(rows, groups.name if groups else None, prob, _method(design))
+
+
+def _members(outcome: Outcome) -> NDArray[Any]:
+    """A column for each count that a trait's rows reveal. A mean of two values reveals two."""
+    if not outcome.is_mean:
+        return outcome.values
+    distinct = np.unique(outcome.values[outcome.known])
+    return outcome.known[:, None] * (outcome.values == distinct if len(distinct) == 2 else 1) * 1.0
 
 
 def store(idata: Any, traits: Any) -> None:

@@ -6,7 +6,6 @@ import numpy as np
 from scipy import optimize
 
 from .._study.study import Study
-from .exhaustion import Exhaustion
 from .forest import Floats, Forest
 
 # docs/validation/prevalence.md says on which networks these were chosen.
@@ -14,7 +13,6 @@ _EDGES_POWER = 0.6
 _USUAL_SHARE = 0.15  # Of free ends that lead to other respondents, where no fit tells.
 _LATENESS = 0.4
 _CROWD_POWER, _CROWD_DECAY = 0.15, 0.95
-_EXHAUSTION = 4.8
 
 
 def successive_sampling(degrees: Floats, size: float) -> Floats:
@@ -40,7 +38,7 @@ def comparison_degrees(study: Study) -> Floats:
     return np.where(given, degrees, degrees[given].max() if given.any() else 1)
 
 
-def own_degrees(study: Study, ties: Floats | float = 0.0) -> Floats:
+def own_degrees(study: Study, ties: Floats | None = None) -> Floats:
     """The repaired degrees, raised to the edges within the sample where the ties show more.
 
     A report of zero is no answer, so it gets the median.
@@ -48,7 +46,9 @@ def own_degrees(study: Study, ties: Floats | float = 0.0) -> Floats:
     degrees, zero = study.degrees.astype(float), study.reported_degrees == 0
     if not zero.all():
         degrees[zero] = np.maximum(degrees[zero], np.median(degrees[~zero]))
-    return np.maximum(degrees, study.n_recruits + ~study.is_seed + ties).clip(1)
+    if ties is not None:
+        degrees = np.maximum(degrees, study.n_recruits + ~study.is_seed + ties)
+    return np.maximum(degrees, 1)
 
 
 def progress(study: Study) -> Floats:
@@ -58,21 +58,22 @@ def progress(study: Study) -> Floats:
     return (np.cumsum(counts) - counts / 2)[place] / study.n
 
 
+def crowding(forest: Forest) -> Floats:
+    """A mark against people in large and bushy trees, for want of evidence about communities."""
+    return _CROWD_POWER * np.log(forest.around(np.ones(len(forest.is_seed)), _CROWD_DECAY))
+
+
 def network_weights(
-    study: Study, forest: Forest, by_degree: Floats, degrees: Floats, exhaustion: Exhaustion | None
+    study: Study, by_degree: Floats, degrees: Floats, ties: Floats | None, used_up: Floats
 ) -> Floats:
     """Mark down the people of whose kind the sample holds too many.
 
-    They have many edges within the sample, entered early, or live where few contacts are left
-    outside it. Without ties, crowded trees stand in for the last. The result keeps the total of
-    ``by_degree``, and its spread of degrees.
+    They have many edges within the sample, entered early, or live where the network is
+    ``used_up``. The result keeps the total of ``by_degree``, and its spread of degrees.
     """
     edges = study.n_recruits + ~study.is_seed
-    if exhaustion:
-        ties, used_up = exhaustion.ties, _EXHAUSTION * exhaustion.by_person()
-    else:
-        ties = _USUAL_SHARE * np.maximum(degrees - edges, 0)
-        used_up = _CROWD_POWER * np.log(forest.around(np.ones(study.n), _CROWD_DECAY))
+    if ties is None:
+        ties = _USUAL_SHARE * (degrees - edges)
     log_factor = _LATENESS * progress(study) - _EDGES_POWER * np.log(edges + ties + 0.5) - used_up
     strength = np.clip(2 * (1 - study.n / by_degree.sum()), 0, 1)  # A census needs no weights.
     return _raked(np.log(by_degree) + strength * log_factor, by_degree, np.log(degrees))

@@ -126,7 +126,7 @@ def _part(gallery: Gallery, advice: Advice | None, traits: Any) -> dict[str, Any
         "convergence": status.check._convergence,
         "facts": wording.study_facts(fitted.study),
         "notes": wording.reading_notes(fitted.study),
-        "methods": wording.methods(fitted),
+        "methods": wording.methods(fitted, shared is not None),
         "terms": wording.terms(fitted),
         "figures": {
             section: [

@@ -18,6 +18,11 @@ PAPER = (
     "Sociological Methodology, 46(1), 187-211. arXiv:1406.0721."
 )
 INTERRUPTED = "Sampling was interrupted. These results use the draws so far."
+_OF_PREVALENCE = (
+    "Prevalence is a weighted mean, with successive-sampling weights (Gile 2011) adjusted by the "
+    "inferred network. Its interval rests on an effective sample size, which allows for the "
+    "weights and for the correlation of answers along the recruitment trees."
+)
 _PUBLIC_FACTS = ("People", "Seeds", "Waves", "Duration", "Coupons")
 _LONG_NUMBER = re.compile(r"""'[^']*'|"[^"]*"|(\d+\.\d{7,}(?:e-?\d+)?)""")
 
@@ -49,7 +54,7 @@ def was_interrupted(fitted: Fitted) -> bool:
     return bool(group(fitted.idata, "posterior").attrs.get("interrupted"))
 
 
-def methods(fitted: Fitted) -> str:
+def methods(fitted: Fitted, prevalence: bool = False) -> str:
     """A paragraph to adapt for a paper. It refers to the terms that `terms` lists."""
     record, study = fitted.record, fitted.study
     posterior = group(fitted.idata, "posterior")
@@ -84,6 +89,8 @@ def methods(fitted: Fitted) -> str:
         "We report posterior medians with equal-tailed 90% credible intervals.",
         "The priors and the model's terms are listed below.",
     ]
+    if prevalence:
+        sentences.append(_OF_PREVALENCE)
     return " ".join(sentences)
 
 

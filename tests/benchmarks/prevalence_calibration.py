@@ -8,16 +8,18 @@ NETWORKS is a folder that `prevalence_studies.load_networks` reads. The commands
     faults    where one group recruits more, or supplies every seed
     thinned   from 70% of the true ties, in place of a fit
     fits      from the pickles of `prevalence_scores.essentials` in the folder FITS
+    timing    from short fits without evidence of ties, which it keeps in the folder FITS
 """
 
 import argparse
 import pickle
 import zlib
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from prevalence_scores import covers, error, fit_table, scores_of
+from prevalence_scores import covers, error, essentials, fit_table, scores_of
 from prevalence_studies import TUNING, load_networks, messy_survey, thinned_ties
 
 import pymc_rds as rds
@@ -136,13 +138,26 @@ def fits(networks, arguments):
     with_ties(networks, (pickle.loads(path.read_bytes()) for path in paths))
 
 
-def with_ties(networks, cases):
+def timing(networks, arguments):
+    arguments.fits.mkdir(exist_ok=True)
+    options = {"draws": 60, "tune": 90, "chains": 1, "progressbar": False}
+    paths = []
+    for number, (name, network) in product(range(arguments.studies), networks.items()):
+        paths.append(arguments.fits / f"{name}-{number}.pkl")
+        if not paths[-1].exists():
+            study = messy_survey(network, generator(arguments, name, number))
+            idata = rds.fit(study, hazard=rds.hazards.flexible(), random_seed=number, **options)
+            paths[-1].write_bytes(pickle.dumps(essentials(idata) | {"network": name}))
+    with_ties(networks, (pickle.loads(path.read_bytes()) for path in paths), has_evidence=False)
+
+
+def with_ties(networks, cases, has_evidence=True):
     rows = {"the ties": [], "the ties and the true size": [], "the same studies alone": []}
     for number, kept in enumerate(cases):
         network, study = networks[kept["network"]], kept["study"]
         designs = (
-            Design(study, kept["sizes"], kept["ties"], has_evidence=True),
-            Design(study, np.array([network.size]), kept["ties"], has_evidence=True),
+            Design(study, kept["sizes"], kept["ties"], has_evidence),
+            Design(study, np.array([network.size]), kept["ties"], has_evidence),
             Design(study),
         )
         for found, design in zip(rows.values(), designs, strict=True):
@@ -154,7 +169,7 @@ def with_ties(networks, cases):
 
 
 if __name__ == "__main__":
-    commands = {"surveys": surveys, "faults": faults, "thinned": thinned, "fits": fits}
+    commands = {each.__name__: each for each in (surveys, faults, thinned, fits, timing)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("command", choices=commands)
     parser.add_argument("networks", type=Path)

@@ -46,6 +46,7 @@ def test_the_table_of_a_fit_outlives_its_traits(study, tmp_path):
     assert "&lt;i&gt;north" in page
     texts = [page, (out / "report.html").read_text(), (out / "report.txt").read_text()]
     assert all(f"{table['low'][0]:.1%} to {table['high'][0]:.1%}" in text for text in texts)
+    assert all("(Gile 2011)" in " ".join(text.split()) for text in texts)
     assert "hamlet" not in "".join([*texts, str(idata["posterior"].attrs)])
 
 

@@ -6,7 +6,7 @@ from scipy import stats
 from surveys import branching_survey, with_traits
 
 import pymc_rds as rds
-from pymc_rds._prevalence.cautions import DIVIDED, UNEVEN
+from pymc_rds._prevalence.cautions import DIVIDED, LOPSIDED, UNEVEN
 from pymc_rds._prevalence.design import Design
 from pymc_rds._prevalence.table import table_of
 
@@ -50,6 +50,21 @@ def test_uneven_recruitment_without_homophily_needs_no_caution():
     shares, _ = rows_of(20, alike=0, keen=(0.5, 0.85))
     assert (shares["caution"] == "").mean() >= 0.9
     assert covered(shares, 0.3).sum() >= stats.binom.ppf(0.001, 20, 0.9)
+
+
+def test_seeds_of_one_kind_are_told_where_the_sample_still_shows_them():
+    rng, told = np.random.default_rng(4), {}
+    for label, options in {
+        "fault": {"alike": 0.7, "seeds_have": 1},
+        "no homophily": {"alike": 0, "seeds_have": 1},
+        "typical seeds": {"alike": 0.7},
+    }.items():
+        tables = [rds.prevalence(branching_survey(rng, **options), "y") for _ in range(20)]
+        cautions = pd.Series([table.loc[("y", 1), "caution"] for table in tables])
+        told[label] = cautions.str.contains(f"{LOPSIDED}[^.]*. The estimate may be too high").sum()
+    assert told["fault"] >= 18
+    assert told["no homophily"] == 0
+    assert told["typical seeds"] <= stats.binom.ppf(0.999, 20, 0.05)
 
 
 def test_trees_that_disagree_are_told():

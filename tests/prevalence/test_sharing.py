@@ -49,6 +49,13 @@ def test_a_rare_category_takes_the_next_smallest_with_it(sizes, expected):
     assert hidden_in(np.array(sizes)[:, None]).ravel().tolist() == expected
 
 
+def test_a_mean_of_two_values_is_withheld_like_its_categories():
+    columns = {"rare": [1] * 3 + [0] * 97, "common": [1] * 30 + [0] * 70}
+    design = Design(branching_survey(np.random.default_rng(0), 100, **columns))
+    table = shared_table(design, ["rare:mean", "common:mean"]).frame()
+    assert table["level"].tolist() == [WITHHELD, "mean"]
+
+
 def test_rare_names_appear_nowhere():
     gender = ["woman"] * 60 + ["man"] * 38 + ["hijra"] * 2
     design = Design(branching_survey(np.random.default_rng(0), 100, gender=gender))

@@ -95,6 +95,26 @@ def test_more_ties_than_the_reported_degree_do_no_harm():
     assert 0.2 < weights.min() < weights.max() < 5
 
 
+def test_a_degree_that_the_ties_contradict_is_raised():
+    study = branching_survey(np.random.default_rng(0), 60)
+    ties = sparse.lil_array((60, 60))
+    ties[59, :30] = 1
+    design = Design(study, ties=sparse.csr_array(ties + ties.T), has_evidence=True)
+    assert study.degrees[59] < design.degrees[59] == 31
+    assert design.weights.argmin() == 59
+
+
+def test_without_times_the_order_of_the_rows_plays_no_part():
+    study = branching_survey(np.random.default_rng(0), 60)
+    recruiters = np.where(study.is_seed, None, study.ids[study.recruiters])
+    table = pd.DataFrame({"id": study.ids, "recruiter": recruiters, "degree": study.degrees})
+    first, second = (
+        rds.sampling_weights(rds.read_study(rows, coupons=3, require_times=False)).sort_index()
+        for rows in (table, table.iloc[::-1])
+    )
+    np.testing.assert_allclose(first, second)
+
+
 def test_a_result_gives_its_ties_to_the_weights():
     idata = rds.load(SAVED)
     fitted, weights = Fitted(idata), rds.sampling_weights(idata)

@@ -6,12 +6,15 @@ import pandas as pd
 import pymc_rds as rds
 
 
-def branching_survey(rng, n=400, seeds=8, share=0.3, alike=0.5, keen=(0.7, 0.7), **traits):
+def branching_survey(
+    rng, n=400, seeds=8, share=0.3, alike=0.5, keen=(0.7, 0.7), seeds_have=None, **traits
+):
     """A recruit copies their recruiter's ``y`` with the chance ``alike``, or else draws it afresh.
 
     ``keen`` is the chance of recruiting at all, for those without the trait and those with it.
+    ``seeds_have`` is the seeds' chance of the trait, if it is not ``share``.
     """
-    recruiters, y = [-1] * seeds, list(rng.random(seeds) < share)
+    recruiters, y = [-1] * seeds, list(rng.random(seeds) < (seeds_have or share))
     for person in range(n):
         if person == len(y) - 1 or rng.random() < keen[int(y[person])]:
             for _ in range(rng.integers(1, 4)):
