@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from .._results.fitted import Fitted
 
 # The sample's share of the population if nothing tells the size: ours, and that of R's package RDS.
-_USUAL_FRACTION, _FRACTION_IN_R = 0.15, 0.04
+_USUAL_FRACTION, _FRACTION_IN_R = 0.1, 0.04
 _DRAWS = 200
 
 

@@ -176,7 +176,7 @@ if __name__ == "__main__":
     parser.add_argument("fits", type=Path, nargs="?")
     parser.add_argument("--studies", type=int, default=100, help="for each network")
     parser.add_argument("--only", nargs="+", metavar="NAME", help="networks to run")
-    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--seed", type=int, default=3)
     arguments = parser.parse_args()
     networks = load_networks(arguments.networks)
     commands[arguments.command]({n: networks[n] for n in arguments.only or networks}, arguments)

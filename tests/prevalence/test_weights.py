@@ -28,6 +28,21 @@ def test_successive_sampling_inverts_the_chances_of_drawing_by_degree():
     assert (abs(np.mean(totals, axis=0) - [500, 350, 150]) < 4 * error).all()
 
 
+def test_successive_sampling_agrees_with_the_simulation_that_defines_it():
+    """Gile's algorithm: draw from the population that the weights imply, and weigh again."""
+    rng, size, runs = np.random.default_rng(2), 600, 300
+    classes, counts = np.array([2.0, 5, 12, 40]), np.array([20, 70, 80, 30])
+    totals = counts / classes
+    for _ in range(5):
+        kinds = np.repeat(np.arange(4), np.round(size * totals / totals.sum()).astype(int))
+        order = np.argsort(rng.exponential(size=(runs, len(kinds))) / classes[kinds], axis=1)
+        drawn = np.bincount(kinds[order[:, : counts.sum()]].ravel())
+        totals = counts * np.bincount(kinds) * runs / drawn
+    ours = successive_sampling(np.repeat(classes, counts), size)
+    ours = np.bincount(np.repeat(np.arange(4), counts), ours)
+    assert (abs(totals / ours - 1) < 4 / np.sqrt(drawn)).all()
+
+
 @given(st.integers(0, 999), st.integers(1, 60), st.floats(1, 1e6), st.sampled_from([0, 1, 3]))
 def test_weights_keep_the_total_and_the_degrees_of_successive_sampling(seed, n, times, spread):
     rng = np.random.default_rng(seed)
