@@ -220,7 +220,7 @@ class Calendar(HazardTerm, kind="hazards.Calendar"):
         freedom and scale 0.1. They are recorded as ``<graph name>_calendar``.
     trend
         The steady change in the log rate from the first recruitment to the last. By default it is
-        Normal(-0.5, 1.2), and is recorded as ``<graph name>_calendar_trend``. If you give
+        Normal(-0.75, 1), and is recorded as ``<graph name>_calendar_trend``. If you give
         ``steps``, there is by default no trend.
     """
 
@@ -258,7 +258,7 @@ class Calendar(HazardTerm, kind="hazards.Calendar"):
                 labels=steps.labels,
             ),
             both._replace(
-                basis=shares[:, None], prior=lambda pm: pm.Normal.dist(-0.5, 1.2), labels=None
+                basis=shares[:, None], prior=lambda pm: pm.Normal.dist(-0.75, 1), labels=None
             ),
         ]
 

@@ -54,14 +54,14 @@ def prior_width(study, rng):
         walker.set_coefs([share ** (1 / 0.75), rng.random()])  # Quantiles of Beta(0.75, 1).
         walker.draw_from_prior(SWEEPS / 2)
         ends.append(walker.n_ties)
-    return float(np.diff(np.quantile(ends, [0.05, 0.95]))[0])
+    return float(np.diff(np.quantile(ends, [0.05, 0.95], method="hazen"))[0])
 
 
 def measure(folder, population, kind, number):
     study, hidden, how = study_of(folder, population, kind, number)
     start = time.process_time()
     hazard = rds.hazards.flexible() + rds.hazards.Trait("marked")
-    idata = fits.one_chain(study, 400, 150, number, hazard=hazard)
+    idata = fits.one_chain(study, 300, 120, number, hazard=hazard)
     posterior, check = idata["posterior"], rds.check_fit(idata)
     ties = posterior["G_n_hidden"].to_numpy()
     row = {
@@ -108,8 +108,9 @@ if __name__ == "__main__":
     parser.add_argument("--clean", type=int, default=3)
     parser.add_argument("--choosing", action="store_true")
     arguments = parser.parse_args()
+    first = 1000 if arguments.choosing else 100
     cases = [
-        {"population": population, "kind": kind, "number": number + 1000 * arguments.choosing}
+        {"population": population, "kind": kind, "number": first + number}
         for number in range(max(arguments.messy, arguments.clean))
         for kind in ("messy", "clean")
         for population in (CHOOSING if arguments.choosing else REPORTING)
