@@ -7,7 +7,7 @@ NETWORKS is a folder that `prevalence_studies.load_networks` reads. The commands
     surveys   from a Study alone, with and without the population's size
     faults    where one group recruits more, or supplies every seed
     thinned   from 70% of the true ties, in place of a fit
-    fits      from the pickles of `prevalence_scores.essentials` in the folder FITS
+    fits      from the fits with untidy codes that evidence_calibration.py kept in the folder FITS
     timing    from short fits without evidence of ties, which it keeps in the folder FITS
 """
 
@@ -135,7 +135,8 @@ def thinned(networks, arguments):
 
 def fits(networks, arguments):
     paths = sorted(arguments.fits.glob("*.pkl"))
-    with_ties(networks, (pickle.loads(path.read_bytes()) for path in paths))
+    cases = (pickle.loads(path.read_bytes()) for path in paths)
+    with_ties(networks, (kept for kept in cases if kept["answers"] == "untidy"))
 
 
 def timing(networks, arguments):
@@ -155,6 +156,8 @@ def with_ties(networks, cases, has_evidence=True):
     rows = {"the ties": [], "the ties and the true size": [], "the same studies alone": []}
     for number, kept in enumerate(cases):
         network, study = networks[kept["network"]], kept["study"]
+        traits = network.traits.iloc[study.ids.astype(int)]
+        study = rds.Study(study.ids, study.recruiters, study.degrees, study.times, traits=traits)
         designs = (
             Design(study, kept["sizes"], kept["ties"], has_evidence),
             Design(study, np.array([network.size]), kept["ties"], has_evidence),

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 from prevalence_bootstrap import tree_counts, tree_interval
 
-import pymc_rds as rds
 from pymc_rds._prevalence.design import fitted_sizes, mean_ties
 from pymc_rds._prevalence.weights import successive_sampling
 from pymc_rds._results.fitted import Fitted
@@ -18,14 +17,8 @@ def essentials(idata):
     return {"study": fitted.study, "ties": mean_ties(fitted), "sizes": fitted_sizes(fitted)}
 
 
-def scores(source, truths, size):
-    """A row for each trait of a result or a study. Only the rival is told the true size."""
-    study = source if isinstance(source, rds.Study) else rds.study_of(source)
-    return scores_of(rds.prevalence(source, list(truths)), study, truths, size)
-
-
 def scores_of(table, study, truths, size):
-    """The same, from a table of `prevalence`."""
+    """A row for each trait in a table of `prevalence`. Only the rival is told the true size."""
     counts, traits = tree_counts(study, np.random.default_rng(0)), study.traits
     rival, rows = successive_sampling(study.degrees.astype(float), size), []
     for trait, truth in truths.items():
