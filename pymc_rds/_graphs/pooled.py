@@ -35,7 +35,7 @@ def _fill_bare_hazards(grid: Grid, edges: Floats, rates: Floats, hazards: Floats
             steps[moment] = max(total, 0)
 
 
-class Entries(NamedTuple):
+class ByEntry(NamedTuple):
     """All that the graph's likelihood needs of the rates, entry by entry."""
 
     timing: Timing
@@ -73,7 +73,7 @@ class PooledLikelihood(Likelihood):
         _fill_bare_hazards(self.grid, self.edges, rates, hazards)
         return hazards[:, :-1]
 
-    def entries(self, rates: Floats) -> Entries:
+    def entries(self, rates: Floats) -> ByEntry:
         """Sum the rates up for the moves, which then cost what they do with one rate."""
         n, recruits = len(self.s), self.recruits
         own, extra = (
@@ -86,7 +86,7 @@ class PooledLikelihood(Likelihood):
         offsets, constant = np.zeros(n), -extra.astype(float)
         offsets[recruits] = at_extra / at_own
         constant[recruits] += np.log(at_own)
-        return Entries(self.timing._replace(waits=own * self._per_edge, offsets=offsets), constant)
+        return ByEntry(self.timing._replace(waits=own * self._per_edge, offsets=offsets), constant)
 
     def pointwise(self, rates: Floats) -> Floats:
         timing, found = self.entries(rates)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._graphs.pooled import Entries, PooledLikelihood
+from .._graphs.pooled import ByEntry, PooledLikelihood
 from .._graphs.varying import VaryingLikelihood
 from .._graphs.walker import Walker
 from .._kernels.blocks import Schedule
@@ -156,9 +156,9 @@ class PooledRates(NoTimes):
         self._recruits = self._likelihood.recruits
         self.weights = np.ones(len(self._recruits))
         self._reference, self._usual_shares = np.zeros((2, walker.graph.n))
-        self._known: list[tuple[bytes, Entries | None]] = []
+        self._known: list[tuple[bytes, ByEntry | None]] = []
 
-    def _entries(self, rate: Floats) -> Entries | None:
+    def _entries(self, rate: Floats) -> ByEntry | None:
         """None for rates that are not valid. The last few are kept, for a refused proposal."""
         key = rate.tobytes()
         if not (found := [each for each in self._known if each[0] == key]):
