@@ -177,8 +177,8 @@ def test_damaged_draws_are_noticed(path):
 def test_other_files_and_bad_requests_are_explained(path):
     shutil.copy(HERE / "format1-pymc5.nc", path)
     with h5py.File(path, "r+") as file:
-        file.attrs["pymc_rds_format"] = 3
-    with pytest.raises(ValueError, match=r"format 3.*Upgrade"):
+        file.attrs["pymc_rds_format"] = 99
+    with pytest.raises(ValueError, match=r"format 99.*Upgrade"):
         rds.load(path)
     xr.Dataset({"x": 1}).to_netcdf(path, engine="h5netcdf")
     with pytest.raises(ValueError, match="holds no study"):
