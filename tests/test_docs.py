@@ -57,7 +57,8 @@ def test_code_runs(page, tmp_path, monkeypatch):
         assert all(np.isfinite(draws).all() for draws in idata["posterior"].data_vars.values())
         for name in graph_names(idata):
             [graph] = rds.graph_draws(idata, 1, name=name)
-            assert rds.is_compatible(Fitted(idata, name).study, graph)
+            fitted = Fitted(idata, name)
+            assert fitted.has_reports or rds.is_compatible(fitted.study, graph)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)

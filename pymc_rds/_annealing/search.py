@@ -147,6 +147,8 @@ def find_map(
     temperatures = _checked_schedule(schedule)
     require_count("restarts", restarts, 0)
     space = GraphSpace(study, _UNIFORM if prior is None else prior)
+    if space.has_reports:
+        raise ValueError("find_map takes degrees as exact. Leave ReportedDegrees out of the prior.")
     _require_fixed_coefficients(space)
     if moves is None:
         moves = max(_MOVES_PER_FREE_END * space.n_stubs, _FEWEST_MOVES)

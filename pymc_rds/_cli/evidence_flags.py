@@ -38,6 +38,10 @@ def _size(text: str) -> tuple[float, ...]:
     return _number_or_range(text, 1e12, "5000 or 2000:20000")
 
 
+def _odds_ratio(text: str) -> tuple[float, ...]:
+    return _number_or_range(text, 1e6, "1 or 0.8:3")
+
+
 def add_evidence_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group(
         "evidence of ties, and the population's size",
@@ -70,6 +74,18 @@ def add_evidence_flags(parser: argparse.ArgumentParser) -> None:
         help="recruiters and recruits were left out of the lists, or prompted for",
     )
     add(
+        "--codes-recruits",
+        metavar="OR|LOW:HIGH",
+        type=_odds_ratio,
+        help="the odds ratio of naming a recruiter or recruit, against another contact",
+    )
+    add(
+        "--codes-tidy",
+        action="store_true",
+        help="take mentions as independent, recruits as like other contacts, and degrees as exact",
+    )
+    add("--exact-degrees", action="store_true", help="let degrees limit ties, despite the evidence")
+    add(
         "--population-size",
         metavar="N|LOW:HIGH",
         type=_size,
@@ -82,8 +98,10 @@ def check_evidence_flags(parser: argparse.ArgumentParser, args: argparse.Namespa
     if (args.enrolled is None) != (args.enrolled_recall is None):
         parser.error("--enrolled and --enrolled-recall go together")
     of_codes = args.own_code, args.named_codes, args.codes_recall, args.codes_skip_recruitment
-    if args.n_codes is None and any(of_codes):
+    if args.n_codes is None and any([*of_codes, args.codes_recruits, args.codes_tidy]):
         parser.error("matching codes needs --n-codes, such as 10000 for four digits")
+    if args.codes_tidy and args.codes_recruits:
+        parser.error("--codes-tidy fixes --codes-recruits at 1, so leave out one of them")
     if args.population_size and args.prior != "default":
         parser.error(f"--population-size is a prior of its own, so leave out --prior {args.prior}")
 
@@ -119,8 +137,9 @@ def evidence_from_args(args: argparse.Namespace) -> Evidence | None:
     from ..evidence import ContactCodes, Enrolled, Evidence
 
     terms: list[Evidence] = []
+    is_exact = args.exact_degrees or args.codes_tidy
     if args.enrolled is not None:
-        terms.append(Enrolled(args.enrolled, _share(args.enrolled_recall)))
+        terms.append(Enrolled(args.enrolled, _share(args.enrolled_recall), exact_degrees=is_exact))
     if args.n_codes is not None:
         named = [name.strip() for name in (args.named_codes or "friend_hash").split(",")]
         terms.append(
@@ -130,6 +149,9 @@ def evidence_from_args(args: argparse.Namespace) -> Evidence | None:
                 args.n_codes,
                 args.codes_recall and _share(args.codes_recall),
                 use_recruitment=not args.codes_skip_recruitment,
+                recruits=args.codes_recruits and _positive(args.codes_recruits),
+                exact_degrees=is_exact,
+                tidy=args.codes_tidy,
             )
         )
     return Evidence(*terms) if terms else None
@@ -138,15 +160,20 @@ def evidence_from_args(args: argparse.Namespace) -> Evidence | None:
 def population_from_args(args: argparse.Namespace) -> Prior | None:
     if (size := args.population_size) is None:
         return None
-    import pymc as pm
-
     from ..priors import Population
 
-    if len(size) == 1:
-        return Population(size[0])
-    low, high = map(math.log, size)
+    return Population(_positive(size))
+
+
+def _positive(numbers: tuple[float, ...]) -> Any:
+    """The number, or the log-normal distribution that has this range."""
+    if len(numbers) == 1:
+        return numbers[0]
+    import pymc as pm
+
+    low, high = map(math.log, numbers)
     spread = (low - high) / 2 / NormalDist().inv_cdf(_TAIL)
-    return Population(pm.LogNormal.dist((low + high) / 2, spread))
+    return pm.LogNormal.dist((low + high) / 2, spread)
 
 
 def _share(numbers: tuple[float, ...]) -> Any:

@@ -158,12 +158,10 @@ def _sample(
     """The result, and whether it has all the draws that were asked for."""
     from .. import hazards, priors
     from .._fit import fit
-    from .._pymc.model import with_hubs
     from .._results.checks.screening import OneRateWarning
     from .._results.checks.verdict import FitWarning
     from .interrupt import watching_for_ctrl_c
 
-    prior = prior and with_hubs(prior, study, evidence)
     given = {name: getattr(args, name) for name in ("draws", "tune", "chains", "cores")}
     options = {name: value for name, value in given.items() if value is not None}
     with warnings.catch_warnings(), watching_for_ctrl_c() as watch:

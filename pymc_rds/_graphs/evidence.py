@@ -48,8 +48,8 @@ class JointEvidence(Ranges):
         terms = [term for one in several for term in one.terms]
         parts = [part for one in several for part in one.parts]
         for k, part in enumerate(parts):
-            earlier = [other.arguments for other in parts[:k]]
-            if terms[k] in terms[:k] or (part.arguments and part.arguments in earlier):
+            earlier = [other.source for other in parts[:k]]
+            if terms[k] in terms[:k] or (part.source and part.source in earlier):
                 raise ValueError(f"The answers of {terms[k]!r} would count twice. Remove one term.")
         return cls(several[0].study, terms, parts)
 

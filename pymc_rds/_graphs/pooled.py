@@ -62,7 +62,6 @@ class PooledLikelihood(Likelihood):
 
     def load(self, ties: Ties) -> None:
         measure(self.timing, np.array(ties, np.int16).ravel(), self._s)
-        np.maximum(self._s, 0, out=self._s)
 
     def _shares(self) -> Floats:
         """``s / s0`` at each moment."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -15,11 +16,12 @@ from .._kernels.near import NearPairs
 from .._kernels.timing import timing_of
 from .._kernels.view import CHANGE_ARGUMENTS, END, LAST_ACTIVE, LIMIT, START
 from .._kernels.weights import Weights
+from .._study.degrees import room_for_ties
 from .._study.likelihood import Ties, recruitment_edges
 from .._study.study import Study, StudyError
 from .._study.tree import DISTANCES, REACH, capped_free_ends
 from .._terms.coefficients import Ranges
-from ..priors import Known, Prior, Uniform
+from ..priors import Known, Prior, ReportedDegrees, Uniform
 from ..priors._known import constraints
 
 MAX_STUBS = 50_000_000
@@ -39,6 +41,10 @@ class GraphSpace(Ranges):
             )
         self.study = study
         self.terms = prior.terms or Uniform().terms
+        self.has_reports = any(isinstance(term, ReportedDegrees) for term in self.terms)
+        """Whether degrees are reports, and so no limits."""
+        if self.has_reports:
+            self.terms = tuple(term._beside_reports() for term in self.terms)
         self.effects = [term._effect(study) for term in self.terms]
         self._pendant_power = sum(effect.counts_pairings for effect in self.effects)
         if self._pendant_power > 1:
@@ -46,11 +52,20 @@ class GraphSpace(Ranges):
                 "The prior has DegreeAware twice; default() and Population each hold it. "
                 "Remove one."
             )
+        if (reports := sum(bool(each.ends) for each in self.effects)) > self._pendant_power:
+            raise ValueError(
+                "ReportedDegrees changes DegreeAware or Population, so add it once to a prior that "
+                "has one of them, as default() does."
+            )
+        self._pendant_power -= reports
         super().__init__(self.terms, study)
 
-        self.known, self._non_ties = constraints(study, self.effects)
+        room = room_for_ties(study) if self.has_reports else capped_free_ends(study)
+        self.can_overflow = room < study.n - 1 - (study.degrees - study.free_ends)
+        """Who has no room for a tie to everyone."""
+        self.known, self._non_ties = constraints(study, self.effects, room)
         taken = np.bincount(self.known.ravel(), minlength=study.n)
-        self.stubs = capped_free_ends(study) - taken
+        self.stubs = room - taken
         self.n_stubs = int(self.stubs.sum())
         if self.n_stubs > MAX_STUBS:
             raise StudyError(
@@ -62,11 +77,16 @@ class GraphSpace(Ranges):
         self._uses_tree = any(effect.by_distance for effect in self.effects)
         self._reads_graph = any(effect.reads_graph for effect in self.effects)
         self.can_shuffle = not self._uses_tree and not self._reads_graph
+        self.is_independent = self.has_reports and not self._reads_graph
         self.is_flat = all(isinstance(term, Uniform | Known) for term in self.terms)
         self.near_pairs = NearPairs(study, self.stubs, self._uses_tree)
         self._surplus = (study.free_ends - taken - self.stubs).astype(float)
         self._parents = np.where(study.is_seed, range(study.n), study.recruiters).astype(np.int16)
         self._called = [k for k, effect in enumerate(self.effects) if effect.change is not None]
+        self._damped = 0
+        if self.has_reports:  # Damping a change that reads the graph would define no prior.
+            self._called.sort(key=lambda k: self.effects[k].reads_graph)
+            self._damped = sum(not self.effects[k].reads_graph for k in self._called)
 
     def __getstate__(self) -> dict[str, Any]:
         # Addresses hold in one process only.
@@ -75,11 +95,14 @@ class GraphSpace(Ranges):
     def weights(self, coefs: Sequence[float]) -> Weights:
         """The prior at these coefficients."""
         per_tie, by_distance = 0.0, np.zeros(REACH + 1)
+        ends, damping = np.empty(0), 0.0
         for effect, (start, stop) in zip(self.effects, self._spans, strict=True):
             if effect.per_tie:
                 per_tie += effect.per_tie(*coefs[start:stop])
             if effect.by_distance:
                 by_distance[DISTANCES] += effect.by_distance(*coefs[start:stop])
+            if effect.ends and effect.damping:
+                ends, damping = effect.ends(*coefs[start:stop]), effect.damping(*coefs[start:stop])
         calls, values = self._calls
         return Weights(
             per_tie=float(per_tie),
@@ -91,7 +114,13 @@ class GraphSpace(Ranges):
             reads_graph=self._reads_graph,
             calls=calls,
             values=values,
-            coefs=np.array([coefs[self._spans[k][0]] for k in self._called], float),
+            coefs=np.array(
+                [coefs[self._spans[k][0] + self.effects[k].change_coef] for k in self._called],
+                float,
+            ),
+            ends=ends,
+            damping=float(damping) * math.exp(min(per_tie, 300)),
+            damped=self._damped,
         )
 
     @cached_property

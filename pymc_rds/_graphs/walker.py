@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._kernels.blocks import BLOCKS_ACCEPTED, Schedule, Scratch, run_blocks
+from .._kernels.graph import link_all
 from .._kernels.jit import Floats
 from .._kernels.linear import new_linear
 from .._kernels.moves import run
@@ -98,6 +99,11 @@ class Walker:
         self.clear()
         totals = np.zeros(2 + len(self.weights.coefs))
         return totals if build(self.graph, self.weights, ties, totals) else None
+
+    def place(self, ties: Ties) -> bool:
+        """Take on ties of open pairs, each given once. False if someone has no room for theirs."""
+        self.clear()
+        return link_all(self.graph, ties)
 
     def log_weight(self, value: Ties) -> float:
         """Take on a value, and return its unnormalised log prior; minus infinity if it has none."""

@@ -20,7 +20,7 @@ from .jit import Floats, Stream, compiled, uniform
 from .linear import Linear, fill_varying_linear
 from .moves import run, shuffle
 from .near import Near
-from .timing import Timing, measure
+from .timing import Timing, count_edges
 from .toggles import fill_linear, keeps_block, left_out
 from .varying import Varying, count_susceptible, fill_hazard, log_hazards
 from .weights import Weights
@@ -54,7 +54,12 @@ class Scratch(NamedTuple):
 
 @compiled
 def _remainder(
-    timing: Timing, varying: Varying, graph: Graph, slopes: Floats, s: NDArray[np.int64]
+    timing: Timing,
+    varying: Varying,
+    graph: Graph,
+    slopes: Floats,
+    rate: float,
+    s: NDArray[np.int64],
 ) -> tuple[float, float, float]:
     """What the line leaves out, then the exposure and ``sum(log s_k)`` if there is one rate."""
     ends = graph.owners[: 2 * graph.count[0]]
@@ -63,8 +68,8 @@ def _remainder(
         fill_hazard(varying.grid, varying.edges, varying.rates, varying.hazard)
         log_sum, line = log_hazards(varying.grid, varying.hazard, slopes)
         return log_sum - line, 0.0, 0.0
-    _, exposure, log_sum = measure(timing, ends, s)
-    return left_out(log_sum, slopes, s), exposure, log_sum
+    count_edges(timing, ends, s)
+    return left_out(timing, slopes, rate, s)
 
 
 @compiled
@@ -92,14 +97,14 @@ def run_blocks(
         fill_varying_linear(varying, slopes, linear)
     else:
         fill_linear(timing, slopes, rate, linear)
-    current, stale = _remainder(timing, varying, graph, slopes, s), False
+    current, stale = _remainder(timing, varying, graph, slopes, rate, s), False
     for _ in range(blocks):
         copy(graph.memory, backup)
         before = crosses * (uniform(rng) < 0.5)  # In either order, so that the block is reversible.
         shuffle(graph, weights, near, linear, rng, before, order, counts)
         run(graph, weights, near, linear, rng, moves, toggle_share, counts)
         shuffle(graph, weights, near, linear, rng, crosses - before, order, counts)
-        proposed = _remainder(timing, varying, graph, slopes, s)
+        proposed = _remainder(timing, varying, graph, slopes, rate, s)
         stale = not keeps_block(rng, current[0], proposed[0])
         counts[BLOCKS] += 1
         if stale:
@@ -108,5 +113,5 @@ def run_blocks(
             current = proposed
             counts[BLOCKS_ACCEPTED] += 1
     if stale:
-        _remainder(timing, varying, graph, slopes, s)
+        _remainder(timing, varying, graph, slopes, rate, s)
     return current[1], current[2]

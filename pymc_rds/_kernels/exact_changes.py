@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .jit import Floats, compiled, inlined
-from .timing import Timing
+from .timing import Timing, at_least
 from .varying import Varying
 
 ADD, REMOVE = -1, 1  # What happens to the susceptible edges at each end of the tie.
@@ -23,15 +23,16 @@ def fill_changes(
 ) -> None:
     """With one rate, prefix sums of the change as s moves by ``sign``, and by twice that.
 
-    A rate of 0 stands for a model without recruitment times.
+    ``s`` is from `count_edges`. A rate of 0 stands for a model without recruitment times.
     """
     for row in range(2):
         total, shift = 0.0, sign * (row + 1)
         for k in range(len(timing.waits)):
-            total -= shift * rate * timing.waits[k]
-            # No compatible toggle takes away the edge along which k was recruited.
-            if timing.recruited[k] and rate > 0 and s[k] + shift > 0:
-                total += math.log1p(shift / (s[k] + timing.offsets[k]))
+            before = at_least(timing, k, s[k])
+            rise = at_least(timing, k, s[k] + shift) - before
+            total -= rise * rate * timing.waits[k]
+            if timing.recruited[k] and rate > 0:
+                total += math.log1p(rise / (before + timing.offsets[k]))
             sums[row, k] = total
 
 

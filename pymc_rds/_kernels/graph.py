@@ -84,6 +84,16 @@ def link(graph: Graph, i: int, j: int) -> None:
     graph.count[0] = count + 1
 
 
+@compiled
+def link_all(graph: Graph, ties: NDArray[np.int16]) -> bool:
+    """Add ties, or return False at the first for which someone has no free stub."""
+    for row in range(len(ties)):
+        if free_stubs(graph, ties[row, 0]) == 0 or free_stubs(graph, ties[row, 1]) == 0:
+            return False
+        link(graph, ties[row, 0], ties[row, 1])
+    return True
+
+
 @inlined
 def _release(graph: Graph, position: int, target: int) -> None:
     i, slot = graph.owners[position], graph.slots[position]

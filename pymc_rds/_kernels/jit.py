@@ -32,6 +32,11 @@ def compiled(function: Callable[..., Any], **options: Any) -> Any:
         return numba.njit(**options)(function)
 
 
+def vectorised(function: Callable[..., Any]) -> Any:
+    """As `compiled`, with leave to reorder sums and products so that several run at once."""
+    return compiled(function, fastmath={"reassoc", "contract", "nsz"})
+
+
 def inlined(function: Callable[..., Any]) -> Any:
     """Compile a function into each of its compiled callers."""
     return numba.njit(

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from .._study.likelihood import NO_TIES, Ties, susceptible, waits
 from .._study.study import Study
 from .graph import copy
-from .jit import Floats, compiled
+from .jit import Floats, compiled, inlined
 
 
 class Timing(NamedTuple):
@@ -37,10 +37,8 @@ def timing_of(study: Study, ties: Ties = NO_TIES) -> Timing:
 
 
 @compiled
-def measure(
-    timing: Timing, ends: NDArray[np.int16], s: NDArray[np.int64]
-) -> tuple[int, float, float]:
-    """Return the number of ties, the exposure and ``sum(log s_k)``, and leave s in ``s[:n]``.
+def count_edges(timing: Timing, ends: NDArray[np.int16], s: NDArray[np.int64]) -> int:
+    """Return the number of ties, and leave in ``s[:n]`` the edges that the degrees leave.
 
     ``ends`` lists the ties' people, two by two. Loops, such as padding, are skipped.
     """
@@ -53,13 +51,38 @@ def measure(
             s[j + 1] -= 2
             s[max(timing.last_active[i], j) + 1] += 1
             s[timing.last_active[j] + 1] += 1
-    edges, exposure, log_sum, product = 0, 0.0, 0.0, 1.0
+    edges = 0
     for k in range(n):
         edges += s[k]
         s[k] = edges
+    return count
+
+
+@inlined
+def at_least(timing: Timing, k: int, edges: int) -> int:
+    """s at an entry. Ties beyond reported degrees cannot take the edge that a recruit came by."""
+    return max(edges, int(timing.recruited[k]))
+
+
+@compiled
+def sum_up(timing: Timing, s: NDArray[np.int64]) -> tuple[float, float]:
+    """Turn the result of `count_edges` into s, and return the exposure and ``sum(log s_k)``."""
+    exposure, log_sum, product = 0.0, 0.0, 1.0
+    for k in range(len(timing.waits)):
+        s[k] = edges = at_least(timing, k, s[k])
         exposure += edges * timing.waits[k]
         if timing.recruited[k]:
-            product *= max(edges, 0) + timing.offsets[k]
+            product *= edges + timing.offsets[k]
             if product > 1e280:  # One logarithm serves many events.
                 log_sum, product = log_sum + math.log(product), 1.0
-    return count, exposure, log_sum + math.log(product)
+    return exposure, log_sum + math.log(product)
+
+
+@compiled
+def measure(
+    timing: Timing, ends: NDArray[np.int16], s: NDArray[np.int64]
+) -> tuple[int, float, float]:
+    """Return the number of ties, the exposure and ``sum(log s_k)``, and leave s in ``s[:n]``."""
+    count = count_edges(timing, ends, s)
+    exposure, log_sum = sum_up(timing, s)
+    return count, exposure, log_sum

@@ -29,7 +29,7 @@ from .graph import Graph, blocked, free_stubs, link, unlink
 from .jit import Floats, Stream, below, compiled, index_of, inlined, uniform
 from .linear import Linear, varying_change
 from .near import Near, draw_near
-from .timing import Timing
+from .timing import Timing, sum_up
 from .view import LAST_ACTIVE, START, degree, has_edge
 from .weights import Weights, distance_of, pair_weight, pendant_factor
 
@@ -220,12 +220,15 @@ def remove(graph: Graph, weights: Weights, near: Near, linear: Linear, rng: Stre
 
 
 @inlined
-def left_out(log_sum: float, slopes: Floats, s: NDArray[np.int64]) -> float:
-    """What the line leaves out of a graph's ``log_sum``, which is ``sum(log s_k)``."""
+def left_out(
+    timing: Timing, slopes: Floats, rate: float, s: NDArray[np.int64]
+) -> tuple[float, float, float]:
+    """What the line leaves out of a graph's log likelihood, then the two results of `sum_up`."""
     line = 0.0
     for k in range(len(slopes)):
-        line += slopes[k] * s[k]
-    return log_sum - line
+        line += (slopes[k] - rate * timing.waits[k]) * s[k]
+    exposure, log_sum = sum_up(timing, s)
+    return log_sum - rate * exposure - line, exposure, log_sum
 
 
 @inlined

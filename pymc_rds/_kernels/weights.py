@@ -37,6 +37,12 @@ class Weights(NamedTuple):
     """The data of all the change functions, end to end."""
     coefs: Floats
     """The coefficient of each change function."""
+    ends: Floats
+    """Where degrees are reports, each person's factor for any tie. It is otherwise empty."""
+    damping: float
+    """Above 0, a tie's weight w is divided by ``1 + damping * w / exp(per_tie)``."""
+    damped: int
+    """How many of the change functions, from the first, count toward that w."""
 
 
 @inlined
@@ -65,13 +71,24 @@ def _call(graph: Graph, weights: Weights, term: int, i: int, j: int) -> float:
 
 
 @inlined
+def _log_damping(weights: Weights, i: int, j: int, log_weight: float) -> float:
+    if weights.damping == 0:
+        return 0.0
+    weight = math.exp(min(log_weight, 300.0)) * weights.ends[i] * weights.ends[j]
+    return math.log(1 + weights.damping * weight)
+
+
+@inlined
 def pair_weight(graph: Graph, weights: Weights, i: int, j: int, distance: int) -> float:
     """The log weight of the tie ``i < j``, pendant edges aside.
 
     If the prior reads the graph, the tie must be absent.
     """
-    total = weights.per_tie + weights.by_distance[distance]
-    for term in range(len(weights.coefs)):
+    total = weights.by_distance[distance]
+    for term in range(weights.damped):
+        total += _call(graph, weights, term, i, j)
+    total += weights.per_tie - _log_damping(weights, i, j, total)
+    for term in range(weights.damped, len(weights.coefs)):
         total += _call(graph, weights, term, i, j)
     return total
 
@@ -80,7 +97,7 @@ def pair_weight(graph: Graph, weights: Weights, i: int, j: int, distance: int) -
 def pendant_factor(weights: Weights, i: int, free: int) -> float:
     """The prior's factor for tying one of the ``free`` stubs that person i has."""
     if weights.pendant_power == 0:
-        return 1.0
+        return weights.ends[i] if len(weights.ends) else 1.0
     pendants = free + weights.surplus[i]
     return pendants if weights.pendant_power == 1 else pendants**weights.pendant_power
 
@@ -109,9 +126,15 @@ def build(graph: Graph, weights: Weights, ties: NDArray[np.int16], totals: Float
         totals[0] += weights.per_tie
         if weights.pendant_power != 0:
             totals[0] += pendant_change(graph, i, j, weights.surplus, weights.pendant_power)
-        totals[1] += weights.by_distance[distance_of(weights, i, j)]
+        elif len(weights.ends):
+            totals[0] += math.log(weights.ends[i] * weights.ends[j])
+        damped = weights.by_distance[distance_of(weights, i, j)]
+        totals[1] += damped
         for term in range(len(weights.coefs)):
-            totals[2 + term] += _call(graph, weights, term, i, j)
+            change = _call(graph, weights, term, i, j)
+            totals[2 + term] += change
+            damped += change if term < weights.damped else 0.0
+        totals[0] -= _log_damping(weights, i, j, damped)
         link(graph, i, j)
     return True
 

@@ -57,7 +57,7 @@ class Latent:
         if (key := value.tobytes()) != self._last_totals[0]:
             s = np.empty(self.space.study.n + 1, np.int64)
             count, exposure, _ = measure(self._timing, value.flatten(), s)
-            at_events = np.maximum(s[self.events], 0.0)
+            at_events = s[self.events].astype(float)
             self._last_totals = key, (at_events, count + self.n_recruitments, exposure)
         return self._last_totals[1]
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from collections.abc import Sequence
 
@@ -21,6 +22,9 @@ _UNSUPPORTED = NotImplementedError, ValueError, RuntimeError, TypeError
 _LEVELS = np.clip(np.linspace(0, 1, 201), 0.001, 0.999)  # They include 5%, 50% and 95%.
 _MOST_ENTRIES = 12  # A longer vector is a field or an effect for each person.
 _RATIO = "_hazard_ratio"
+_PLAIN = re.compile(r"pm\.\w+\.dist\((\w+=-?\d[\d.e+-]*(, )?)+\)")  # Numbers are all it has.
+_MOST_KNOWN = 100
+_known: dict[str, NDArray[np.float64] | None] = {}
 
 
 def stored_variables(
@@ -70,6 +74,17 @@ def _quantiles(model: pm.Model, rv: TensorVariable) -> NDArray[np.float64] | Non
     """
     if not is_random(rv) or not all(map(is_fixed, rv.owner.inputs)) or potentials_on(model, rv):
         return None
+    text = shown_distribution(rv)
+    if not _PLAIN.fullmatch(text):
+        return _found_quantiles(rv)
+    if text not in _known:  # Each takes a compilation, and many terms have the same few priors.
+        if len(_known) >= _MOST_KNOWN:
+            _known.clear()
+        _known[text] = _found_quantiles(rv)
+    return _known[text]
+
+
+def _found_quantiles(rv: TensorVariable) -> NDArray[np.float64] | None:
     shape = tuple(rv.shape.eval(mode="FAST_COMPILE")) if rv.ndim else ()
     with warnings.catch_warnings(action="ignore"):
         try:

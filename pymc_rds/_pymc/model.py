@@ -10,7 +10,7 @@ from .._study.likelihood import require_recruitment
 from .._study.study import Study
 from ..evidence import ContactCodes, Evidence
 from ..hazards import Hazard
-from ..priors import Hubs, Prior, default
+from ..priors import Assortativity, DegreeAware, Hubs, Population, Prior, ReportedDegrees, default
 from ..priors._hubs import has_hubs
 from .compat import register_copy
 from .rate_prior import checked_rate_prior
@@ -20,10 +20,18 @@ from .transforms import scaled
 from .variables import LatentGraph
 
 
-def with_hubs(prior: Prior, study: Study, evidence: Evidence | None) -> Prior:
-    """A prior, with `Hubs` where codes can reveal that term and need it."""
-    has_codes = any(isinstance(term, ContactCodes) for term in getattr(evidence, "terms", ()))
-    return prior + Hubs() if has_codes and has_hubs(study) else prior
+def _suited(prior: Prior, study: Study, evidence: Evidence | None) -> Prior:
+    """The prior, with the terms that the evidence needs and that it lacks."""
+
+    def has(terms: Any, kind: Any) -> bool:
+        return any(isinstance(term, kind) for term in getattr(terms, "terms", ()))
+
+    if not has(prior, DegreeAware | Population):
+        return prior
+    needed: list[Any] = [Hubs] if has(evidence, ContactCodes) and has_hubs(study) else []
+    if not all(getattr(term, "exact_degrees", True) for term in getattr(evidence, "terms", ())):
+        needed += [Assortativity, ReportedDegrees]
+    return sum((kind() for kind in needed if not has(prior, kind)), prior)
 
 
 def build_model(
@@ -41,8 +49,10 @@ def build_model(
         The study.
     prior
         The prior on G_S; by default ``priors.default()``. Give an unknown coefficient as a
-        distribution, as in ``Homophily("sex", pm.Normal.dist())``. With contact codes, the
-        default also has `priors.Hubs` if that acts on any pair.
+        distribution, as in ``Homophily("sex", pm.Normal.dist())``. A prior that has
+        ``DegreeAware`` or ``Population`` gains `priors.ReportedDegrees` and `priors.Assortativity`
+        with codes or counts, unless those have ``exact_degrees=True``. With codes it gains
+        `priors.Hubs` too, if that acts on any pair. Terms that it has already stay as they are.
     rate_prior
         Any ``pm.<Distribution>.dist(...)`` of a positive number; by default
         `empirical_rate_prior`.
@@ -65,7 +75,7 @@ def build_model(
     [rate, G]
     """
     require_recruitment(study)
-    prior = with_hubs(default(), study, evidence) if prior is None else prior
+    prior = _suited(default() if prior is None else prior, study, evidence)
     with pm.Model(model=None) as model:
         distribution = checked_rate_prior(study, rate_prior)
         options = {} if hazard is None else scaled(distribution, 2 / (~study.is_seed).sum() ** 0.5)

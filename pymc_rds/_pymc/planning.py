@@ -99,7 +99,8 @@ def make_plan(
     evidence = {graph: evidence_on(model, graph) for graph in graphs}
     compiled = {*graphs, *times}.union(*evidence.values())
     others = [owner for owner in structure.factors_using(own + helped) if owner not in compiled]
-    rest = sum((structure.factors[owner].sum() for owner in others), pt.zeros(()))
+    # PyTensor would merge a plain sum into one Add, and without C it cannot run one of 32 inputs.
+    rest = pt.stack([0.0, *(structure.factors[owner].sum() for owner in others)]).cumsum()[-1]
     read_by_rest = structure.inputs([rest])
     roles = [
         Role(

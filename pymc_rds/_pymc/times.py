@@ -95,6 +95,12 @@ def RecruitmentTimes(
         return register_op(RecruitmentTimesRV(latent), name, *params, **options)
 
     written: list[Any] = []
+    if hazard is None and latent.space.has_reports:
+        raise ValueError(
+            "A vector of rates weighs each person's own susceptible edges, which are unknown under "
+            "priors.ReportedDegrees. Give a scalar rate with hazard=, for which hazards.Custom "
+            "takes any covariate, or leave that term out."
+        )
     if hazard is None:
         design = _given_design(study, rate, episodes)
         vector = pt.specify_shape(pt.cast(rate, "float64"), design.size)
@@ -104,7 +110,7 @@ def RecruitmentTimes(
             "with hazard, or a vector of rates without it."
         )
     else:
-        design = TermDesign(study, hazard)
+        design = TermDesign(study, hazard, is_pooled=latent.space.has_reports)
         vector, written = hazard_vector(model.name_of(latent.name), rate, design)
         _require_own_variables(vector, f"A coefficient of the hazard of {name}")
     times = Times(model.name_for(name), latent, design, written)

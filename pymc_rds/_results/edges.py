@@ -18,6 +18,7 @@ from .._graphs.walker import Walker
 from .._kernels.conditionals import Changes, add_conditionals, fill_distances, fill_own_changes
 from .._kernels.exact_changes import ADD, REMOVE, fill_changes
 from .._kernels.linear import fill_varying_linear, new_linear
+from .._kernels.timing import count_edges
 from .._kernels.varying import ONE_RATE
 from .._study.likelihood import Ties, recruitment_edges
 from ..hazards._design import Design
@@ -170,7 +171,7 @@ def _conditionals(
     varying = likelihood.graph if likelihood else ONE_RATE
     tables, row = np.zeros((2, 2, n)), np.zeros((n, 2))
     changes = Changes(space.timing, tables[0], tables[1], varying, new_linear(n, varying), row, row)
-    closed, own = np.empty(n, np.int64), {}
+    closed, s, own = np.empty(n, np.int64), np.empty(n + 1, np.int64), {}
     for first, sums in _empty_blocks(n):
         distances = np.zeros(sums.shape, np.int8)
         fill_distances(walker.weights, first, distances)
@@ -190,12 +191,12 @@ def _conditionals(
                     fill_own_changes(varying, row, own[draw])
                 changes = changes._replace(own=own[draw])
             else:
-                walker.measure()
+                count_edges(space.timing, walker.ties.ravel(), s)
                 timing, rate = space.timing, rates[draw]
                 if design and pooled:
                     timing, rate = pooled.entries(design.rates(rate)).timing, 1
                 for sign, table in zip((ADD, REMOVE), tables, strict=True):
-                    fill_changes(timing, walker.s, float(rate), sign, table)
+                    fill_changes(timing, s, float(rate), sign, table)
             add_conditionals(walker.graph, walker.weights, changes, first, distances, closed, sums)
         known = space.known[(space.known[:, 0] >= first) & (space.known[:, 0] < first + len(sums))]
         sums[known[:, 0] - first, known[:, 1]] = len(graphs)

@@ -178,6 +178,11 @@ class Fitted:
         )
 
     @property
+    def has_reports(self) -> bool:
+        """Whether degrees were taken as reports, so that a graph may exceed them."""
+        return any(term.kind == priors.ReportedDegrees._kind for term in self.record.terms)
+
+    @property
     def reveals_ties(self) -> bool:
         """Whether a drawn graph may show real ties. Any part that does not say otherwise may."""
         return self.has_other_terms or any(term.reveals_ties for term in self.record.all_terms)
@@ -233,7 +238,7 @@ class Fitted:
                 "result was saved, so its rates are unknown. Use the result from before saving, "
                 "or save it with that trait."
             )
-        return TermDesign(self.study, Hazard(*terms))
+        return TermDesign(self.study, Hazard(*terms), is_pooled=self.has_reports)
 
     def rates_lag(self, times: str) -> bool:
         """Whether the recorded vector is from before the posterior's variables were last moved."""

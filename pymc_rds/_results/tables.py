@@ -44,6 +44,7 @@ def person_ties(
         A row for each id, and two blocks of columns that add up to the person's degree:
         ``table["ties"]``, recruitment edges included, and ``table["pendant"]``, the edges to people
         outside the sample. Each has the columns of `graph_summary`, without the diagnostics.
+        Where evidence gives someone more ties than they reported, they have 0 pendant edges.
 
     Examples
     --------
@@ -64,7 +65,7 @@ def person_ties(
         return counts
 
     inside = beside_prior(fitted, measure, bare, draws, prior_draws, prob, diagnose=False)
-    pendant = inside.rsub(study.degrees, axis=0)
+    pendant = inside.rsub(study.degrees, axis=0).clip(lower=0)
     for label in ("prior", "posterior"):
         ends = [f"{label}_low", f"{label}_high"]
         pendant[ends] = pendant[ends[::-1]].to_numpy()

@@ -30,6 +30,7 @@ _TURNOVER = 2.5  # How often a draw should replace each tie.
 _MOST_SWEEPS = 50
 _SWEEPS_BESIDE_JUMPS = 3  # A jump of the coefficients replaces the whole graph anyway.
 _SWEEPS_WITH_ANSWERS = 8  # Answers hold most ties in place, and those are never replaced.
+_SWEEPS_BESIDE_SUMS = 3  # Those moves renew the ties that the answers leave open.
 _MOST_BLOCKS = 100
 
 
@@ -127,7 +128,7 @@ class GraphMoves:
         else:
             self.restore()
 
-    def begin(self, chain: Position, jumps: bool) -> None:
+    def begin(self, chain: Position, jumps: bool, is_summed: bool = False) -> None:
         """Set the tuning's first guesses from the current graph."""
         self.times.measure()
         self.times.tune(chain.reading.rates[self.index], 1)
@@ -135,6 +136,8 @@ class GraphMoves:
         self._most_sweeps = _SWEEPS_BESIDE_JUMPS if jumps else _MOST_SWEEPS
         if self.role.has_rest or self.role.answers:
             self._most_sweeps = _MOST_SWEEPS if self.role.has_rest else _SWEEPS_WITH_ANSWERS
+        if is_summed:
+            self._most_sweeps = _SWEEPS_BESIDE_SUMS
         self._ties = float(self.walker.n_ties)
         self._yield = 0.5  # Ties replaced by one proposal.
         self._block = 8.0 if self.role.has_rest else self._ties + SPARE_TIES

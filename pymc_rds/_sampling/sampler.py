@@ -8,12 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._graphs.summed import can_sum
 from .chain import Chain
 from .coefficient_moves import CoefficientMoves
 from .graph_moves import GraphMoves, Role
 from .pinned_moves import PinnedMoves
 from .position import Coordinates, Point, Reading
 from .rate_moves import RateMoves
+from .summed_moves import SummedMoves
 
 _WINDOW = 25  # Tuning draws between refits of the proposals.
 
@@ -34,6 +36,15 @@ class Plan(NamedTuple):
     """These two are `EdgeToggle`'s arguments."""
 
 
+def _kind_of_moves(roles: list[Role], coordinates: Coordinates) -> type[CoefficientMoves]:
+    if not any(role.answers for role in roles):
+        return CoefficientMoves
+    role, *others = roles
+    if others or role.has_rest or coordinates.discrete.any():
+        return PinnedMoves
+    return SummedMoves if role.answers and can_sum(role.space, role.answers) else PinnedMoves
+
+
 class Sampler:
     """Made afresh for each chain, so that a chain depends on its own seed alone."""
 
@@ -45,7 +56,7 @@ class Sampler:
         self._rates = RateMoves(Coordinates(plan.rate_names, point))
         self._rates.tune(chain)
         self.families = [
-            (PinnedMoves if any(plan.roles[k].answers for k in members) else CoefficientMoves)(
+            _kind_of_moves([plan.roles[k] for k in members], Coordinates(names, point))(
                 chain,
                 Coordinates(names, point),
                 [graphs[k] for k in members],
@@ -59,7 +70,8 @@ class Sampler:
         for graph in graphs:
             if graph.walker.n_ties == 0:  # Any other start is the user's choice.
                 graph.scatter(chain)
-            graph.begin(chain, jumps=any(graph in family.graphs for family in self.families))
+            own = [family for family in self.families if graph in family.graphs]
+            graph.begin(chain, bool(own), any(isinstance(each, SummedMoves) for each in own))
         self._tuned = 0
         self.start = self._leave()
 

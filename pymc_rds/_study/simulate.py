@@ -13,7 +13,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from .answers import check_questions, contact_codes, enrolled_counts
+from .answers import Interviews, Untidiness, check_questions
 from .arguments import require_count
 from .pace import Cuts, Pace, Paced
 from .study import Study, StudyError
@@ -61,6 +61,11 @@ def simulate(
     n_codes: int | None = None,
     codes_recall: float = 1,
     most_named: int | None = None,
+    closeness: float = 0,
+    close_recruits: float = 0,
+    naming_spread: float = 0,
+    blanks: float = 0,
+    degree_noise: float = 0,
 ) -> Simulation:
     """Run continuous-time, competitive recruitment on a population.
 
@@ -94,7 +99,18 @@ def simulate(
         With ``n_codes``, everyone in the population gets one of that many codes at random. The
         traits ``subject_hash`` and ``friend_hash1`` onward hold each respondent's code and those
         of their contacts, each named with the chance ``codes_recall``. A longer list than
-        ``most_named`` is cut at random. See `evidence.ContactCodes`.
+        ``most_named`` keeps the closest. See `evidence.ContactCodes`.
+    closeness, close_recruits
+        Each tie has its own chance of being named or counted, the same at both ends. It is Beta
+        distributed with the recall as its mean, and ``closeness`` is the correlation that it gives
+        the two mentions. Recruitment edges have the chances that they would have if people
+        recruited in proportion to that chance to the power ``close_recruits``.
+    naming_spread
+        The SD between people of the log odds of naming or counting a contact.
+    blanks
+        The chance that a count, an own code or a whole list is left blank.
+    degree_noise
+        The SD of the log of a reported over a true degree. ``.graph`` may then not be compatible.
 
     Returns
     -------
@@ -120,6 +136,8 @@ def simulate(
     """
     _check_design(population, n, rate, wait_shape)
     check_questions(enrolled_recall, n_codes, codes_recall, most_named)
+    untidiness = Untidiness(closeness, close_recruits, naming_spread, blanks, degree_noise)
+    untidiness.check()
     rng = np.random.default_rng(random_seed)
     given = _coupon_counts(coupons, n)
     if hazard is not None and not hasattr(hazard, "_pace"):
@@ -131,7 +149,7 @@ def simulate(
     heapq.heapify(events)
 
     index: dict[Hashable, int] = {}
-    recruiters, times, degrees = [], [], []
+    recruiters, times = [], []
     holders: list[_Holder] = []
 
     def schedule(person: int, now: float) -> None:
@@ -148,7 +166,6 @@ def simulate(
             peers = [peer for peer in population[node] if peer != node]
             recruiters.append(recruiter)
             times.append(time)
-            degrees.append(len(peers))
             susceptible = [peer for peer in peers if peer not in index]
             waits = rng.gamma(wait_shape, 1 / (wait_shape * rate), len(susceptible))
             holders.append(_Holder(node, time, waits.tolist(), susceptible))
@@ -162,12 +179,13 @@ def simulate(
         )
 
     traits = pd.DataFrame([population.nodes[node] for node in index], index=range(n))
-    answers, people = [], list(index)
+    answers, interviews = [], Interviews(population, list(index), recruiters, untidiness, rng)
     if enrolled_recall is not None:
-        answers.append(enrolled_counts(population, people, recruiters, enrolled_recall, rng))
+        answers.append(interviews.enrolled_counts(enrolled_recall))
     if n_codes is not None:
-        answers.append(contact_codes(population, people, n_codes, codes_recall, most_named, rng))
+        answers.append(interviews.contact_codes(n_codes, codes_recall, most_named))
     traits = traits.join(answers) if answers else traits
+    degrees = interviews.degrees()
     study = Study(index, recruiters, degrees, times, given, traits=traits, label="simulated")
     graph = nx.Graph()
     graph.add_nodes_from((str(node), population.nodes[node]) for node in index)

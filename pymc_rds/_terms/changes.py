@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from .._kernels.jit import LANES, Floats, address_of, call_at, compiled, data_pointer, inlined
 from .._kernels.view import CHANGE_ARGUMENTS, END, START, GraphView
+from .._study.degrees import room_for_ties
 from .._study.likelihood import Ties, recruitment_edges
 from .._study.study import Study
 from .._study.traits import is_numeric, person_values
@@ -46,7 +47,8 @@ class Change:
         self.function = _compile(function, array.shape)
         self.reads_graph = _reads_first_argument(function)
         self._free, self._recruitments = capped_free_ends(study), recruitment_edges(study)
-        room = self._free + study.degrees - study.free_ends
+        self._room = room_for_ties(study)
+        room = self._room + study.degrees - study.free_ends
         self._starts, self._slots = np.cumsum(room) - room, int(room.sum()) + LANES
 
     def _run(self, kernel: Any, *arguments: Any) -> Any:
@@ -75,7 +77,7 @@ class Change:
         ties = np.sort(np.asarray(ties, np.int64).reshape(-1, 2))
         if ties.size and not 0 <= ties.min() <= ties.max() < self.study.n:
             return -math.inf
-        if (np.bincount(ties.ravel(), minlength=self.study.n) > self._free).any():
+        if (np.bincount(ties.ravel(), minlength=self.study.n) > self._room).any():
             return -math.inf
         return float(self._run(_add_up, np.ascontiguousarray(ties)))
 

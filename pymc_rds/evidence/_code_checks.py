@@ -12,15 +12,18 @@ from .._kernels.jit import Floats
 from .._study.likelihood import Ties
 from .._terms.findings import Finding, at_least, judged, skipped
 from ._accidents import cluster_variance
+from ._naming import Habits
 
 _FEWEST_ENDS = 20
+_CREDIBLE = 0.7, 5  # Beyond these odds ratios, recruits were not just more or less close.
 
 
 def check_mentions(part: Any, graphs: list[Ties], coefs: Sequence[float]) -> Iterator[Finding]:
-    missed, no_accident = part.log_absences(coefs)
+    habits = Habits(*coefs)
+    chances = part.chances(habits._replace(recruits=np.clip(habits.recruits, *_CREDIBLE)))
     yield _check_codes(part)
-    yield _check_matches(part, graphs, no_accident)
-    yield _check_recall(part, missed + no_accident)
+    yield _check_matches(part, graphs, chances.no_accident)
+    yield _check_recall(part, chances.missed_recruit + chances.no_accident)
 
 
 def _check_codes(part: Any) -> Finding:
@@ -44,7 +47,7 @@ def _check_codes(part: Any) -> Finding:
 
 
 def _check_matches(part: Any, graphs: list[Ties], no_accident: Floats) -> Finding:
-    found = float(np.mean([(part.tally(ties).behind == 0).sum() for ties in graphs]))
+    found = float(np.mean([(part.behind(ties) == 0).sum() for ties in graphs]))
     expected = -np.expm1(no_accident[part.answered]).sum() * part.lists.n_owned
     # Several people name one outsider, so accidents come in clusters and vary more than a Poisson.
     shape = part.lists.n_owned / max(cluster_variance(part.lists, part.n_codes), 1e-3)
@@ -60,7 +63,8 @@ def _check_matches(part: Any, graphs: list[Ties], no_accident: Floats) -> Findin
 
 def _check_recall(part: Any, absent: Floats) -> Finding:
     """Recruitment edges are known ties, so they show the recall without any inference."""
-    namers, mentions = part.look_up(part.recruitments)
+    is_told, mentions = part.look_up(part.recruitments)
+    namers = part.recruitments[is_told]
     if len(namers) < _FEWEST_ENDS:
         return skipped("recall", "Too few recruiters and recruits could have been named to judge.")
     chances, named = -np.expm1(absent[namers]), (mentions >= 0).sum()
@@ -68,7 +72,7 @@ def _check_recall(part: Any, absent: Floats) -> Finding:
     return judged(
         "recall",
         2 * stats.norm.sf(z),
-        "Recruiters and recruits are named as often as other contacts.",
+        "Recruiters and recruits are named about as often as other contacts.",
         f"People named {named / len(namers):.0%} of their recruiters and recruits, where the model "
         f"expects {chances.mean():.0%}. The recall or n_codes may be wrong. If the survey left "
         "these people out or prompted for them, give ContactCodes use_recruitment=False.",

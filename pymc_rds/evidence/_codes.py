@@ -7,6 +7,7 @@ Khan, B. and others (arXiv:1710.03953), and the R package pnspop, for the design
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from numbers import Real
 from typing import Any, Self
@@ -14,18 +15,23 @@ from typing import Any, Self
 import numpy as np
 
 from .._study.study import Study
+from .._terms.base import checked_coefficient, is_variable
 from .._terms.coefficients import Coefficient, Limit
 from .._terms.printing import call
+from ..priors import ReportedDegrees
 from ._lists import list_columns
 from ._mentions import Mentions
 from ._term import RECALL, EvidenceTerm, checked_name
+
+_MANY_CONTACTS = 40
 
 
 class ContactCodes(EvidenceTerm, kind="ContactCodes"):
     """Each person's short code, and the codes of contacts that they named.
 
     A person names each of their contacts with the chance ``recall``, or less if their list would
-    run out of columns. Any code is also on the list by accident with a small chance, since contacts
+    run out of columns. Close contacts are named by both sides, so a tie's two mentions go together.
+    Any code is also on the list by accident with a small chance, since contacts
     outside the study share codes with respondents. One mention is explained once: a second tie to
     someone with the same code gains almost nothing. An empty list or a blank code says nothing.
 
@@ -47,12 +53,34 @@ class ContactCodes(EvidenceTerm, kind="ContactCodes"):
     use_recruitment
         Whether recruiters and recruits are named like any other contact, and so help to reveal the
         recall. Pass False if the survey left them out, or prompted for them.
+    closeness
+        The odds ratio between the two mentions of one tie, in any of the forms of ``recall``. At 1
+        they are independent. Recruitment edges reveal it. By default it is LogNormal(1, 1), and is
+        recorded as ``<graph name>_codes_closeness``.
+    recruits
+        The odds ratio of naming one's recruiter or recruit, against another contact. The study says
+        little about it, so its prior is an assumption. By default it is log-normal, with the mean
+        ``0.13 * c`` and the SD ``hypot(0.27, 0.25 * c)`` in its log, where c is the log of
+        ``closeness``. It is recorded as ``<graph name>_codes_recruits``.
+    exact_degrees
+        Whether reported degrees are exact, and so limit each person's ties. By default they are
+        not, and `fit` adds `priors.ReportedDegrees` to the prior.
+    tidy
+        Assume all at once that degrees are exact, that mentions and accidents are independent, and
+        that recruits are named like anyone else. The intervals are then narrow, and seldom right.
 
     Notes
     -----
-    The share of named contacts who are outside the study sets the chance of accidents. It is
-    unknown, Uniform(0, 1), and is recorded as ``<graph name>_codes_outside``. The mentions of codes
-    that no respondent has reveal it.
+    Some more unknowns are recorded after ``<graph name>_codes_``, and only ``outside`` if ``tidy``.
+
+    - ``outside``, Uniform(0, 1): the share of named contacts who are outside the study. It sets the
+      chance of accidents, and the mentions of codes that no respondent has reveal it.
+    - ``accidents``, Normal(0, 1): by how many SDs the respondents' codes have more accidents than
+      other codes. The SD follows from how far the mentions of those cluster on well-known people.
+    - ``recruits_closeness``, Normal(0, 1): by how many SDs of ``hypot(0.25, 0.3 * c)`` the log
+      closeness of recruitment edges is above ``0.9 * c``. They may be a selection of the closest.
+    - ``room``, Normal(0, 1), and ``noise``, LogNormal(log(0.25), 0.7): where lists stop, and the
+      noise of degrees. Together they say how much of a person's contacts a full list holds.
 
     Examples
     --------
@@ -68,6 +96,10 @@ class ContactCodes(EvidenceTerm, kind="ContactCodes"):
         n_codes: int | None = None,
         recall: Any = None,
         use_recruitment: bool = True,
+        closeness: Any = None,
+        recruits: Any = None,
+        exact_degrees: bool = False,
+        tidy: bool = False,
     ) -> None:
         import pymc as pm
 
@@ -87,6 +119,11 @@ class ContactCodes(EvidenceTerm, kind="ContactCodes"):
             if not named or own in named:
                 raise ValueError("named must list one column or more, and not that of own codes.")
         self.named: str | Sequence[str] = named
+        self.tidy, self.exact_degrees = bool(tidy), bool(exact_degrees or tidy)
+        self._stated = {"closeness": closeness is not None, "recruits": recruits is not None}
+        if tidy and any(self._stated.values()):
+            raise ValueError("tidy=True fixes closeness and recruits at 1. Leave out it, or them.")
+        self._habits = () if tidy else _habits(closeness, recruits, self.exact_degrees)
 
     @property
     def _coefficients(self) -> tuple[Coefficient, ...]:
@@ -94,24 +131,64 @@ class ContactCodes(EvidenceTerm, kind="ContactCodes"):
         return (
             Coefficient("codes_recall", self.recall, "Chance that a contact is named", RECALL),
             Coefficient("codes_outside", self._outside, None, outside),
+            *self._habits,
         )
 
     def _printed(self, coefs: Sequence[str]) -> str:
         columns = repr(self.own), repr(self.named)
         used = None if self.use_recruitment else "False"
         keywords = {"n_codes": str(self.n_codes), "recall": coefs[0], "use_recruitment": used}
+        for (name, is_stated), text in zip(self._stated.items(), coefs[2:], strict=False):
+            keywords[name] = text if is_stated else None
+        if self.exact_degrees:
+            keywords["tidy" if self.tidy else "exact_degrees"] = "True"
         return call("ContactCodes", *columns, **keywords)
 
     def _stored(self, arguments: dict[str, Any] | None, coefs: Sequence[str] | None = None) -> Any:
         columns = (self.own, *arguments["named"]) if arguments else ()  # Only a study has them.
         return super()._stored(arguments, coefs)._replace(columns=columns)
 
+    def _caution(self, study: Study) -> str | None:
+        if self.tidy or study.degrees.mean() <= _MANY_CONTACTS:
+            return None
+        return (
+            f"Respondents report over {_MANY_CONTACTS} contacts on average. In simulated studies of "
+            "networks so dense, contact codes gave up to 40% too few hidden ties, and their "
+            "interval often missed."
+        )
+
     def _effect(self, study: Study) -> Mentions:
         named = [name for name in list_columns(study.traits, self.named) if name != self.own]
-        return Mentions(study, self.own, named, self.n_codes, self.use_recruitment, self._strictly)
+        asked = self.own, named, self.n_codes, self.use_recruitment
+        return Mentions(study, *asked, self._strictly, self.tidy)
 
     @classmethod
     def _rebuilt(cls, arguments: dict[str, Any]) -> Self:
-        term = cls(**{name: one for name, one in arguments.items() if name != "strictly"})
-        term._strictly = arguments.get("strictly", False)
+        given = {"tidy": True, "strictly": False} | arguments  # As in a result of format 2.
+        strictly = given.pop("strictly")
+        term = cls(**given)
+        term._strictly = strictly
         return term
+
+
+def _habits(closeness: Any, recruits: Any, exact_degrees: bool) -> tuple[Coefficient, ...]:
+    """The coefficients of `Habits` after its first two."""
+    import pymc as pm
+
+    if closeness is None:
+        closeness = pm.LogNormal.dist(1, 1)
+    closeness = checked_coefficient(closeness, "The closeness of ContactCodes", 0)
+    if recruits is None:  # Recruits can be closer only as far as ties differ in closeness.
+        log = pm.math.log(closeness) if is_variable(closeness) else math.log(closeness)
+        recruits = pm.LogNormal.dist(0.13 * log, (0.27**2 + (0.25 * log) ** 2) ** 0.5)
+    recruits = checked_coefficient(recruits, "The recruits of ContactCodes", 0)
+    mutual = "Odds ratio for naming a contact who names you"
+    closer = "Odds ratio for naming a recruiter or recruit"
+    return (
+        Coefficient("codes_closeness", closeness, mutual, Limit("closeness", 0)),
+        Coefficient("codes_recruits", recruits, closer, Limit("recruits", 0)),
+        Coefficient("codes_recruits_closeness", pm.Normal.dist(), None),
+        Coefficient("codes_accidents", pm.Normal.dist(), None),
+        Coefficient("codes_room", pm.Normal.dist(), None),
+        Coefficient("codes_noise", 0.0 if exact_degrees else ReportedDegrees().coef, None),
+    )

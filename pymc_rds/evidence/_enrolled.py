@@ -11,12 +11,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._kernels.jit import Floats, compiled
+from .._kernels.pairs import Counting
 from .._kernels.view import END, START, GraphView
 from .._reading.cells import is_blank, text
+from .._study.degrees import most_free_ends, room_for_ties
 from .._study.likelihood import Ties
 from .._study.study import Study
 from .._study.traits import doubt_values, without_codes
-from .._study.tree import capped_free_ends
 from .._terms.base import checked_coefficient
 from .._terms.coefficients import Coefficient, Limit
 from .._terms.findings import Finding, at_least, judged
@@ -44,6 +45,9 @@ class Enrolled(EvidenceTerm, kind="Enrolled"):
     false_rate
         The mean number of people that a respondent counts wrongly, in any of the same forms. The
         default is so small that it only makes room for an answer that no graph could give.
+    exact_degrees
+        Whether reported degrees are exact, and so limit each person's ties and count. By default
+        they are not, and `fit` adds `priors.ReportedDegrees` to the prior.
 
     Examples
     --------
@@ -54,7 +58,13 @@ class Enrolled(EvidenceTerm, kind="Enrolled"):
 
     _reveals_ties = False
 
-    def __init__(self, column: str, recall: Any = None, false_rate: Any = _FALSE_RATE) -> None:
+    def __init__(
+        self,
+        column: str,
+        recall: Any = None,
+        false_rate: Any = _FALSE_RATE,
+        exact_degrees: bool = False,
+    ) -> None:
         if recall is None:
             raise TypeError(
                 "Enrolled needs a recall, because counts cannot tell few ties from poor recall. "
@@ -63,6 +73,7 @@ class Enrolled(EvidenceTerm, kind="Enrolled"):
         super().__init__(recall)
         self.column = checked_name(column, "The column of Enrolled")
         self.false_rate = checked_coefficient(false_rate, "The false_rate of Enrolled", 0)
+        self.exact_degrees = bool(exact_degrees)
 
     @property
     def _coefficients(self) -> tuple[Coefficient, ...]:
@@ -83,19 +94,27 @@ class Enrolled(EvidenceTerm, kind="Enrolled"):
         return (self.column,)
 
     def _printed(self, coefs: Sequence[str]) -> str:
-        return call("Enrolled", repr(self.column), recall=coefs[0], false_rate=coefs[1])
+        return call(
+            "Enrolled",
+            repr(self.column),
+            recall=coefs[0],
+            false_rate=coefs[1],
+            exact_degrees="True" if self.exact_degrees else None,
+        )
 
     def _effect(self, study: Study) -> Counts:
-        return Counts(study, self.column, self._strictly)
+        return Counts(study, self.column, self._strictly, self.exact_degrees)
 
     @classmethod
     def _rebuilt(cls, arguments: dict[str, Any]) -> Self:
-        term = cls(arguments["column"], recall=0.5)
+        term = cls(
+            arguments["column"], recall=0.5, exact_degrees=arguments.get("exact_degrees", True)
+        )
         term._strictly = arguments.get("strictly", False)
         return term
 
 
-def _read_counts(study: Study, column: str, strictly: bool) -> NDArray[np.int64]:
+def _read_counts(study: Study, column: str, strictly: bool, is_exact: bool) -> NDArray[np.int64]:
     cells = column_of(study.traits, column)
     if strictly:
         cells = without_codes(study, cells)
@@ -108,11 +127,12 @@ def _read_counts(study: Study, column: str, strictly: bool) -> NDArray[np.int64]
         "Correct these answers or leave them blank. Declare a code for 'does not know' in "
         "read_study's missing_codes."
     )
+    most = study.degrees if is_exact else most_free_ends(study)
     for wrong, fault in (
         (~blank & ~np.isfinite(counts), "is not a number"),
         (counts < 0, "is negative"),
         (counts > np.floor(counts), "is not a whole number"),
-        (counts > study.degrees, "is above the person's degree"),
+        (counts > most, f"is {'' if is_exact else 'far '}above the person's degree"),
     ):
         refuse(study, wrong, f"The count in {column!r} {fault}", remedy)
     if blank.all():
@@ -158,14 +178,19 @@ def _count_change(graph: GraphView, i: int, j: int, values: Floats, coef: float)
 class Counts(Likelihood):
     """The answers to `Enrolled`. A tally is each person's hidden ties to earlier entrants."""
 
-    def __init__(self, study: Study, column: str, strictly: bool = True) -> None:
-        self.arguments, self.change = {"column": column, "strictly": strictly}, _count_change
-        self.counts = _read_counts(study, column, strictly)
+    def __init__(self, study: Study, column: str, strictly: bool, exact_degrees: bool) -> None:
+        self.arguments = {"column": column, "strictly": strictly, "exact_degrees": exact_degrees}
+        self.change, self.counts = (
+            _count_change,
+            _read_counts(study, column, strictly, exact_degrees),
+        )
+        self.source = (column,)
         self.answered = self.counts != MISSING
-        self.most = np.minimum(capped_free_ends(study), np.arange(study.n) - ~study.is_seed)
+        self._room = np.minimum(room_for_ties(study), np.arange(study.n) - ~study.is_seed)
+        self.most = np.minimum(self._room, study.free_ends) if exact_degrees else self._room
         """The most hidden ties to earlier entrants that each person could have."""
         self._given = self.counts[self.answered]
-        self._shape = int(self._given.max()) + 1, int(self.most[self.answered].max()) + 1
+        self._shape = int(self._given.max()) + 1, int(self._room[self.answered].max()) + 1
         rows = study.n + 1 + self.counts * self._shape[1] - ~study.is_seed
         self._rows = np.append(np.where(self.answered, rows, 0.0), 0)
         self._log_factorials = sum(math.lgamma(count + 1) for count in self._given.tolist())
@@ -178,11 +203,15 @@ class Counts(Likelihood):
     def values(self, coefs: Sequence[float]) -> Floats:
         return np.concatenate([self._rows, self._ratios(coefs).ravel()])
 
+    def counting(self, coefs: Sequence[float], scratch: Floats) -> Counting:
+        recall, false_rate = min(float(coefs[0]), SUREST), max(float(coefs[1]), 1e-100)
+        return Counting(self.counts, recall, false_rate, scratch)
+
     def tally(self, ties: Ties) -> NDArray[np.int64]:
         return np.bincount(np.maximum(ties[:, 0], ties[:, 1]), minlength=len(self.counts))
 
     def log_likelihood(self, tally: NDArray[np.int64], coefs: Sequence[float]) -> float:
-        if (tally > self.most).any():  # The graph is not a compatible one.
+        if (tally > self._room).any():  # The graph is not a compatible one.
             return -math.inf
         false_rate = max(coefs[1], 1e-100)
         all_false = self._given.sum() * math.log(false_rate) - len(self._given) * false_rate

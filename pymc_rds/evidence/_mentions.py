@@ -8,67 +8,116 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse, special
+from scipy import sparse
 
+from .._kernels.graph import Graph
 from .._kernels.jit import Floats, compiled, inlined
+from .._kernels.pairs import Naming, both_named
 from .._kernels.view import END, START, GraphView
 from .._study.likelihood import Ties, recruitment_edges
 from .._study.study import Study
 from .._terms.findings import Finding
-from ._accidents import list_sizes
 from ._code_checks import check_mentions
 from ._lists import NO_CODE, read_lists
-from ._term import SUREST, Likelihood
+from ._naming import Chances, Habits, Namers
+from ._term import Likelihood
 
 _MATCHES_PER_PERSON = 64  # Beyond this a match says little, and uniform proposals find it.
 
-# What `values` holds for each person. The respondents' codes on everyone's lists follow.
-_MISSED, _NO_ACCIDENT, _FIRST_MATCH, _CODE, _IS_SHARED, _FIRST, _STOP = range(7)
-_WIDTH = 7
+# What `values` holds for each person. The respondents' codes on everyone's lists follow, and last
+# the closeness.
+_MISSED, _MISSED_RECRUIT, _NO_ACCIDENT, _NAMED, _FIRST_MATCH = range(5)
+_CODE, _IS_SHARED, _RECRUITER, _FIRST, _STOP = range(5, 10)
+_WIDTH = 10
 
 
 @inlined
-def _mention_change(graph: GraphView, i: int, j: int, values: Floats) -> float:
-    """What a tie to j adds to the log chance of i's list."""
+def _together(a: float, b: float, a_named: bool, b_named: bool, closeness: float) -> float:
+    """The chance of what an edge's two ends did, over what it would be if they were independent."""
+    if closeness == 1 or a == 0 or b == 0:
+        return 1.0
+    excess = both_named(a, b, closeness) - a * b
+    return max(1 + excess / ((a if a_named else a - 1) * (b if b_named else b - 1)), 1e-12)
+
+
+@compiled
+def _sum_together(
+    edges: NDArray[np.int64], were_named: NDArray[np.bool_], named: Floats, closeness: float
+) -> float:
+    total, product = 0.0, 1.0
+    for row in range(len(edges)):
+        a, b = named[edges[row, 0]], named[edges[row, 1]]
+        product *= _together(a, b, were_named[row, 0], were_named[row, 1], closeness)
+        if not 1e-100 < product < 1e100:
+            total, product = total + math.log(product), 1.0
+    return total + math.log(product)
+
+
+@inlined
+def _mention_change(graph: GraphView, i: int, j: int, values: Floats) -> tuple[float, bool]:
+    """What a tie to j adds to the log chance of i's list, and whether j's code is on it."""
     mine, code = _WIDTH * i, values[_WIDTH * j + _CODE]
     if code == NO_CODE:
-        return 0.0
+        return 0.0, False
     low, high = int(values[mine + _FIRST]), int(values[mine + _STOP])
     while low < high:
         middle = (low + high) // 2
         low, high = (middle + 1, high) if values[middle] < code else (low, middle)
     if low == values[mine + _STOP] or values[low] != code:
-        return values[mine + _MISSED]
-    others = 0
+        return values[mine + _MISSED], False
+    absent = 0.0
     if values[_WIDTH * j + _IS_SHARED]:
         for slot in range(graph.people[i, START], graph.people[i, END]):
-            others += values[_WIDTH * graph.lists[slot] + _CODE] == code
-    if others == 0:
-        return values[mine + _FIRST_MATCH]
-    absent = others * values[mine + _MISSED] + values[mine + _NO_ACCIDENT]
-    return math.log(math.expm1(absent + values[mine + _MISSED]) / math.expm1(absent))
+            k = graph.lists[slot]
+            if values[_WIDTH * k + _CODE] == code:
+                recruited = values[_WIDTH * max(i, k) + _RECRUITER] == min(i, k)
+                absent += values[mine + (_MISSED_RECRUIT if recruited else _MISSED)]
+    if absent == 0:
+        return values[mine + _FIRST_MATCH], True
+    absent += values[mine + _NO_ACCIDENT]
+    return math.log(math.expm1(absent + values[mine + _MISSED]) / math.expm1(absent)), True
 
 
 @compiled
 def _codes_change(graph: GraphView, i: int, j: int, values: Floats, coef: float) -> float:
-    return _mention_change(graph, i, j, values) + _mention_change(graph, j, i, values)
+    of_i, i_named = _mention_change(graph, i, j, values)
+    of_j, j_named = _mention_change(graph, j, i, values)
+    i, j, closeness = _WIDTH * i, _WIDTH * j, values[len(values) - 1]
+    if closeness == 1 or values[i + _CODE] == NO_CODE or values[j + _CODE] == NO_CODE:
+        return of_i + of_j
+    together = _together(values[i + _NAMED], values[j + _NAMED], i_named, j_named, closeness)
+    return of_i + of_j + math.log(together)
+
+
+@compiled
+def _fill_changes(graph: Graph, pairs: NDArray[np.int16], values: Floats, changes: Floats) -> None:
+    view = GraphView(graph.n, graph.people, graph.lists)
+    for row in range(len(pairs)):
+        changes[row] = _codes_change(
+            view, np.int64(pairs[row, 0]), np.int64(pairs[row, 1]), values, 1.0
+        )
 
 
 class Tally(NamedTuple):
-    """A graph beside the lists."""
+    """Some edges beside the lists."""
 
     unnamed: NDArray[np.int64]
     """For each person, the neighbours whose codes are not on their list."""
     behind: NDArray[np.int64]
     """For each mention of a respondent's code, the namer's neighbours who have it."""
+    mutual: NDArray[np.int64]
+    """The edges whose ends could both have named the other."""
+    were_named: NDArray[np.bool_]
+    """Whether each of those ends did."""
 
 
 class Mentions(Likelihood):
     """The answers to `ContactCodes`.
 
-    A code is absent from person i's list with chance ``(1 - r_i) ** a * exp(-o * w_i / n_codes)``,
-    where a of i's neighbours have it, o is the share outside, and ``w_i`` is from `list_sizes`.
-    Codes that no respondent has do not involve the graph, and reveal o.
+    A code is absent from a list if every neighbour who has it was missed, and no outsider put it
+    there by accident. `Namers` gives those chances. Each edge then has a factor that leaves the
+    chance of its two mentions alone, and gives them the odds ratio ``closeness``. The product is a
+    distribution but for people with several neighbours of one code, where it is nearly one.
     """
 
     def __init__(
@@ -78,7 +127,8 @@ class Mentions(Likelihood):
         named: list[str],
         n_codes: int,
         use_recruitment: bool,
-        strictly: bool = True,
+        strictly: bool,
+        tidy: bool,
     ) -> None:
         self.arguments = {
             "own": own,
@@ -86,95 +136,116 @@ class Mentions(Likelihood):
             "n_codes": n_codes,
             "use_recruitment": use_recruitment,
             "strictly": strictly,
+            "tidy": tidy,
         }
-        self.change, self.n_codes = _codes_change, float(n_codes)
+        self.source, self.change, self.n_codes = (own, *named), _codes_change, float(n_codes)
         lists, edges = read_lists(study, own, named, n_codes, strictly), recruitment_edges(study)
         self.lists = lists = lists if use_recruitment else lists.without(edges)
         self.recruitments = edges if use_recruitment else edges[:0]
-        self.answered = lists.lengths > 0
-        degrees = np.maximum(study.degrees, np.maximum(lists.lengths, 1))
-        self._degrees, self._degree_of = np.unique(degrees, return_inverse=True)
+        self.answered, self._recruiters = lists.lengths > 0, study.recruiters
         is_owned = lists.codes < lists.n_owned
         self.namers, self.codes = lists.namers[is_owned], lists.codes[is_owned]
         self._keys = np.append(self.namers * lists.n_owned + self.codes, study.n * lists.n_owned)
         self._matched = np.bincount(self.namers, minlength=study.n)
         self._strangers = lists.strangers
-        self.sizes = list_sizes(study, lists, degrees)
-        self.matches = self._matches(study)
+        self._people = Namers(study, lists, self.n_codes, tidy)
+        self.sizes = self._people.sizes
+        self._recruited = self.tally(self.recruitments)
+        self._last: tuple[Habits, Chances] | None = None
+
+        self._holders = np.bincount(lists.own + 1)[self.codes + 1]
+        order = np.argsort(self.sizes[self.namers], kind="stable")
+        self.matches = self._pairs(
+            order[self._holders[order].cumsum() <= _MATCHES_PER_PERSON * study.n]
+        )
 
         people = np.zeros((study.n, _WIDTH))
-        people[:, _CODE] = lists.own
+        people[:, _CODE], people[:, _RECRUITER] = lists.own, study.recruiters
         people[:, _IS_SHARED] = np.bincount(lists.own + 1)[lists.own + 1] > 1
         starts = people.size + np.searchsorted(self.namers, np.arange(study.n + 1))
         people[:, _FIRST], people[:, _STOP] = starts[:-1], starts[1:]
-        self._values = np.concatenate([people.ravel(), self.codes])
+        self._values = np.concatenate([people.ravel(), self.codes, [1]])
 
-    def _matches(self, study: Study) -> Ties:
-        """The pairs in which one names the other's code, those on the shortest lists first."""
-        own, n = self.lists.own, study.n
+    def _pairs(self, mentions: NDArray[np.int64]) -> Ties:
+        """The pairs that some mentions match, recruitment edges aside."""
+        own, n = self.lists.own, len(self.answered)
         coded = np.flatnonzero(own != NO_CODE)
         holders = sparse.csr_array((np.ones(len(coded)), (own[coded], coded)), (own.max() + 1, n))
-        order = np.argsort(self.sizes[self.namers], kind="stable")
-        pairs = np.cumsum(np.diff(holders.indptr)[self.codes[order]])
-        kept = order[pairs <= _MATCHES_PER_PERSON * n]
-        mention, holder = holders[self.codes[kept]].nonzero()
-        i, j = np.sort([self.namers[kept][mention], holder], axis=0)
-        is_open = (i != j) & (study.recruiters[j] != i) & (study.free_ends[[i, j]] > 0).all(axis=0)
+        mention, holder = holders[self.codes[mentions]].nonzero()
+        i, j = np.sort([self.namers[mentions][mention], holder], axis=0)
+        is_open = (i != j) & (self._recruiters[j] != i)
         return np.column_stack(np.divmod(np.unique((i * n + j)[is_open]), n))
 
-    def recalls(self, recall: float) -> Floats:
-        """The chance that each person names a given contact; 0 for someone without a list.
+    def matched_pairs(self) -> tuple[Ties, Ties]:
+        """The pairs matched by a code that one respondent has, and by one that several have."""
+        lone, shared = np.flatnonzero(self._holders == 1), np.flatnonzero(self._holders > 1)
+        return self._pairs(lone), self._pairs(shared)
 
-        It is the mean length of a list, which is cut to its room and is not empty, over the degree.
-        """
-        recall, degrees, room = min(recall, SUREST), self._degrees, self.lists.room
-        chances, long = np.full(len(degrees), recall), degrees[degrees > room]
-        chances[degrees > room] = (
-            recall * special.betainc(long - room, room, 1 - recall)
-            + room * special.betainc(room + 1, long - room, recall) / long
-        )
-        chances /= -np.expm1(degrees * math.log1p(-recall))
-        # Degrees are rough, so nobody is sure to name a contact.
-        return np.where(self.answered, np.minimum(chances, (1 + recall) / 2)[self._degree_of], 0)
+    def chances(self, habits: Habits) -> Chances:
+        if not self._last or self._last[0] != habits:
+            self._last = habits, self._people.chances(habits)
+        return self._last[1]
 
-    def log_absences(self, coefs: Sequence[float]) -> tuple[Floats, Floats]:
-        """For each person, the log chances of missing one contact, and of no accident in a code."""
-        return np.log1p(-self.recalls(coefs[0])), -coefs[1] / self.n_codes * self.sizes
+    def naming(self, coefs: Sequence[float]) -> Naming:
+        missed, _, no_accident, _ = self.chances(habits := Habits(*coefs))
+        named, accident = -np.expm1(missed + no_accident), -np.expm1(no_accident)
+        return Naming(named, accident, (self.lists.own != NO_CODE) * 1.0, float(habits.closeness))
 
     def values(self, coefs: Sequence[float]) -> Floats:
-        missed, no_accident = self.log_absences(coefs)
+        missed, missed_recruit, no_accident, _ = self.chances(habits := Habits(*coefs))
         values = self._values.copy()
         people = values[: _WIDTH * len(missed)].reshape(-1, _WIDTH)
-        people[:, _MISSED], people[:, _NO_ACCIDENT] = missed, no_accident
-        people[:, _FIRST_MATCH] = np.log(np.expm1(missed + no_accident) / np.expm1(no_accident))
+        people[:, _MISSED], people[:, _MISSED_RECRUIT] = missed, missed_recruit
+        people[:, _NO_ACCIDENT], people[:, _NAMED] = no_accident, -np.expm1(missed + no_accident)
+        with np.errstate(divide="ignore", invalid="ignore"):  # Without a list it is never read.
+            people[:, _FIRST_MATCH] = np.log(people[:, _NAMED] / -np.expm1(no_accident))
+        values[-1] = habits.closeness
         return np.asarray(values, float)
 
-    def look_up(self, edges: Ties) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-        """For each end of some edges: its person, and their mention of the other's code or -1.
+    def changes(self, graph: Graph, pairs: NDArray[np.int16], coefs: Sequence[float]) -> Floats:
+        """What each of some absent ties would add to the log likelihood."""
+        changes = np.empty(len(pairs))
+        _fill_changes(graph, pairs, self.values(coefs), changes)
+        return changes
 
-        Ends without a list, or whose other end has no code, are left out.
-        """
-        namers, codes = edges.ravel().astype(np.int64), self.lists.own[edges[:, ::-1].ravel()]
-        is_told = self.answered[namers] & (codes != NO_CODE)
-        keys = (namers * self.lists.n_owned + codes)[is_told]
+    def look_up(self, edges: Ties) -> tuple[NDArray[np.bool_], NDArray[np.int64]]:
+        """For each end of some edges: whether it could name the other, and its mention or -1."""
+        codes = self.lists.own[edges[:, ::-1]]
+        is_told = self.answered[edges] & (codes != NO_CODE)
+        keys = edges.astype(np.int64) * self.lists.n_owned + codes
         found = np.searchsorted(self._keys, keys)
-        return namers[is_told], np.where(self._keys[found] == keys, found, -1)
+        return is_told, np.where(is_told & (self._keys[found] == keys), found, -1)
 
     def tally(self, ties: Ties) -> Tally:
-        namers, found = self.look_up(np.concatenate([self.recruitments, ties]))
+        is_told, found = self.look_up(ties)
+        is_mutual = is_told[:, 0] & is_told[:, 1]
         return Tally(
-            np.bincount(namers[found < 0], minlength=len(self.answered)),
+            np.bincount(ties[is_told & (found < 0)], minlength=len(self.answered)),
             np.bincount(found[found >= 0], minlength=len(self.codes)),
+            np.ascontiguousarray(ties[is_mutual], np.int64),
+            np.ascontiguousarray(found[is_mutual] >= 0),
         )
 
+    def behind(self, ties: Ties) -> NDArray[np.int64]:
+        """For each mention of a respondent's code, the edges of a graph that could explain it."""
+        return self.tally(ties).behind + self._recruited.behind
+
     def log_likelihood(self, tally: Tally, coefs: Sequence[float]) -> float:
-        missed, no_accident = self.log_absences(coefs)
-        n_owned, quiet = self.lists.n_owned, no_accident * self.answered
-        absent = tally.unnamed @ missed + (n_owned - self._matched) @ quiet
-        present = np.log(-np.expm1(tally.behind * missed[self.namers] + quiet[self.namers])).sum()
-        others = (self.n_codes - n_owned - self._strangers) @ quiet
-        others += self._strangers @ np.log(-np.expm1(no_accident))
-        return float(absent + present + others)
+        chances, n_owned = self.chances(habits := Habits(*coefs)), self.lists.n_owned
+        total = (n_owned - self._matched) @ chances.no_accident
+        unexplained = chances.no_accident[self.namers]
+        for edges, missed, closeness in (
+            (tally, chances.missed, habits.closeness),
+            (self._recruited, chances.missed_recruit, habits.closeness_of_recruits),
+        ):
+            total += edges.unnamed @ missed
+            unexplained += edges.behind * missed[self.namers]
+            named = -np.expm1(missed + chances.no_accident)
+            total += _sum_together(edges.mutual, edges.were_named, named, float(closeness))
+        total += np.log(-np.expm1(unexplained)).sum()
+        strangers, quiet = self._strangers[self.answered], chances.no_stranger[self.answered]
+        total += (self.n_codes - n_owned - strangers) @ quiet + strangers @ np.log(-np.expm1(quiet))
+        return float(total)
 
     def checks(self, graphs: list[Ties], coefs: Sequence[float]) -> Iterator[Finding]:
         return check_mentions(self, graphs, coefs)

@@ -24,8 +24,9 @@ class Likelihood:
     """A term applied to one study: the chance of its answers, given a graph and coefficients."""
 
     arguments: dict[str, Any]
-    """What rebuilds the term from a saved result. They name columns, and hold no answer. Two
-    terms with the same ones would count their answers twice."""
+    """What rebuilds the term from a saved result. They name columns, and hold no answer."""
+    source: tuple[str, ...] = ()
+    """The columns that it reads. Two terms with the same ones would count their answers twice."""
     change: Callable[..., float]
     """A numba function of ``(graph, i, j, values, coef)``: what the absent tie ``i < j`` would add
     to the log likelihood. It ignores ``coef``."""

@@ -58,7 +58,7 @@ class TermDesign(Design):
     each of some tables of levels, so that few exponentials are taken.
     """
 
-    def __init__(self, study: Study, hazard: Hazard) -> None:
+    def __init__(self, study: Study, hazard: Hazard, is_pooled: bool = False) -> None:
         if not isinstance(hazard, Hazard):
             raise TypeError(
                 f"hazard must be a sum of terms such as hazards.flexible(), not {hazard!r}."
@@ -79,7 +79,7 @@ class TermDesign(Design):
         grid = grid_of(study, episodes)
         bounds = list(accumulate([1, *(effect.basis.shape[1] for effect in effects)]))
         super().__init__(grid, bounds[-1] + scores * study.n)
-        self.is_pooled = any(effect.pools for effect in effects)
+        self.is_pooled = is_pooled or any(effect.pools for effect in effects)
         used = (~study.is_seed)[grid.people] + episodes["recruits"].to_numpy()[grid.rows]
         self.bare_edges = (study.degrees[grid.people] - used).astype(float)
         self.scores = slice(bounds[-1], self.size)

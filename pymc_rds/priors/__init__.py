@@ -1,5 +1,6 @@
 """Priors on G_S. Terms add with ``+``, and any coefficient may be a PyMC variable."""
 
+from ._assortativity import Assortativity
 from ._closure import SharedPartners
 from ._covariates import DyadCovariate, Homophily
 from ._custom import Custom, check_term
@@ -8,9 +9,11 @@ from ._hubs import Hubs
 from ._known import Known
 from ._nearness import EntryNearness, Locality, TreeNearness
 from ._population import Population
+from ._reported import ReportedDegrees
 from ._term import Prior
 
 __all__ = [
+    "Assortativity",
     "Custom",
     "DegreeAware",
     "DyadCovariate",
@@ -22,6 +25,7 @@ __all__ = [
     "Locality",
     "Population",
     "Prior",
+    "ReportedDegrees",
     "SharedPartners",
     "TreeNearness",
     "Uniform",

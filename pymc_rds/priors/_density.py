@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from copy import copy
+from typing import Any, Self
 
 import numpy as np
 
@@ -66,7 +67,7 @@ class DegreeAware(ShareTerm, kind="DegreeAware"):
 
     The weight is ``theta**X / prod(u_i!)`` with ``theta = f / ((1 - f)**2 * S)``. X counts the
     hidden ties, u_i is person i's pendant edges, and S the free ends of the bare
-    recruitment graph.
+    recruitment graph. Beside `ReportedDegrees`, ties are independent and theta is ``atanh(f) / S``.
 
     Parameters
     ----------
@@ -85,15 +86,23 @@ class DegreeAware(ShareTerm, kind="DegreeAware"):
     _coef_name = "saturation"
     _words = "Saturation (how much of people's networks is sampled)"
     _reveals_ties = False
+    _has_reports = False
 
     def __init__(self, saturation: Any = None) -> None:
         super().__init__(saturation)
 
+    def _beside_reports(self) -> Self:
+        term = copy(self)
+        term._has_reports, term._terms = True, (term,)
+        return term
+
     def _effect(self, study: Study) -> PriorEffect:
         ends = max(int(study.free_ends.sum()), 1)
-        return PriorEffect(
-            per_tie=lambda f: math.log(f / ((1 - f) ** 2 * ends)), counts_pairings=True
-        )
+
+        def per_tie(f: float) -> float:
+            return math.log((math.atanh(f) if self._has_reports else f / (1 - f) ** 2) / ends)
+
+        return PriorEffect(per_tie=per_tie, counts_pairings=True)
 
     def _checks(self, draws: Floats, prior: Floats | None) -> Iterator[Finding]:
         """Whether the data moved most of an unknown saturation to the top of its prior's range."""

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from .._study.likelihood import Ties
 from .._study.study import Study
@@ -83,7 +84,9 @@ def _indices(study: Study, pairs: list[list[str]]) -> Ties:
     return np.array([sorted(index[name] for name in pair) for pair in pairs], int).reshape(-1, 2)
 
 
-def constraints(study: Study, effects: Sequence[PriorEffect]) -> tuple[Ties, Ties]:
+def constraints(
+    study: Study, effects: Sequence[PriorEffect], room: NDArray[np.int64]
+) -> tuple[Ties, Ties]:
     """The known hidden ties and non-ties of all terms together, checked against the study."""
     ties = np.unique(np.concatenate([effect.ties for effect in effects]), axis=0)
     non_ties = np.unique(np.concatenate([effect.non_ties for effect in effects]), axis=0)
@@ -96,7 +99,7 @@ def constraints(study: Study, effects: Sequence[PriorEffect]) -> tuple[Ties, Tie
                 "Remove it from non_ties."
             )
     ties = ties[study.recruiters[ties[:, 1]] != ties[:, 0]]
-    if (over := np.bincount(ties.ravel(), minlength=study.n) > study.free_ends).any():
+    if (over := np.bincount(ties.ravel(), minlength=study.n) > room).any():
         raise ValueError(
             f"With their recruitment edges, the known ties give {study.ids[over][:5].tolist()} "
             "more edges than their degree. Remove some ties, or correct the degrees."

@@ -5,11 +5,14 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Sequence
+from copy import copy
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 
-from .._kernels.jit import Floats
+from .._kernels.jit import Floats, compiled
+from .._kernels.view import GraphView
 from .._study.study import Study
 from .._study.tree import DISTANCES, capped_free_ends, pair_mass
 from .._terms.base import checked_coefficient, is_variable
@@ -21,7 +24,16 @@ from ._term import PriorEffect, PriorTerm
 _NEAR = math.log(0.05), 1.75  # The mean and SD of its logarithm.
 _ALLOWANCE_SD = 0.45
 _MEDIAN_ALLOWANCE = "1 + 2 * near**2 / (near**2 + 0.36)"  # As it prints.
+# Beside ReportedDegrees. These were fitted to simulated studies of real networks.
+_COMMUNITIES = 0.7, 1.0
+_REPORTED_SD = 0.42
+_REPORTED_ALLOWANCE = "exp(0.43 - 1.4 * near / (near + 0.3) - 0.43 * communities)"
 _MOST_BELOW = 0.9  # Of a prior's draws of the size, the share that may be below the sample's.
+
+
+@compiled
+def _tree_change(graph: GraphView, i: int, j: int, seeds: Floats, coef: float) -> float:
+    return 0.0 if seeds[i] == seeds[j] else -coef
 
 
 class Population(PriorTerm, kind="Population"):
@@ -40,15 +52,21 @@ class Population(PriorTerm, kind="Population"):
         ``<graph name>_population_size``.
     allowance
         The allowance for communities: respondents mix with one in so many of the people outside
-        the sample. It is 1 in a well-mixed population. No data in the study can tell it from the
-        size, but communities also make near ties. So by default it is log-normal with an SD of
-        0.45 and the median ``1 + 2 * near**2 / (near**2 + 0.36)``, which rises from 1 toward 3. It
-        is recorded as ``<graph name>_allowance``.
+        the sample. It is 1 in a well-mixed population. The study cannot tell it from the size, but
+        it shows signs of communities. So by default it is log-normal with an SD of 0.45 and the
+        median ``1 + 2 * near**2 / (near**2 + 0.36)``. Beside `ReportedDegrees`, as with evidence,
+        the SD is 0.42 and the median's log is ``0.43 - 1.4 * near / (near + 0.3) - 0.43 *
+        communities``. It is recorded as ``<graph name>_allowance``.
     near
         The strength of ties between people d = 2 to 6 steps apart in the recruitment tree, which
         falls as ``1 / d**2`` and does not depend on the size. While small, it is about the share
         of free ends in such ties. By default it is LogNormal(log(0.05), 1.75), and is recorded as
         ``<graph name>_near_strength``.
+    communities
+        The log odds ratio of a tie between people who are far apart in one recruitment tree,
+        against people in two trees. The size then rests on ties between trees. Only evidence can
+        reveal it, so it needs `ReportedDegrees`. There it is by default Normal(0.7, 1), or 0 if you
+        give an ``allowance``, and is recorded as ``<graph name>_communities``.
 
     Examples
     --------
@@ -61,8 +79,11 @@ class Population(PriorTerm, kind="Population"):
     _coef_name = "size"
     _bounds = (1, np.inf)
     _reveals_ties = False
+    _has_reports = False
 
-    def __init__(self, size: Any, allowance: Any = None, near: Any = None) -> None:
+    def __init__(
+        self, size: Any, allowance: Any = None, near: Any = None, communities: Any = None
+    ) -> None:
         import pymc as pm
 
         super().__init__(size)
@@ -75,6 +96,21 @@ class Population(PriorTerm, kind="Population"):
             median = 1 + 2 * self.near**2 / (self.near**2 + 0.36)
             allowance = pm.LogNormal.dist(log(median), _ALLOWANCE_SD)
         self.allowance = checked_coefficient(allowance, "The allowance of Population", 0)
+        if communities is not None:
+            communities = checked_coefficient(communities, "The communities of Population")
+        self.communities = communities
+
+    def _beside_reports(self) -> Self:
+        import pymc as pm
+
+        term = copy(self)
+        term._has_reports, term._terms = True, (term,)
+        if term.communities is None:
+            term.communities = pm.Normal.dist(*_COMMUNITIES) if self._follows_near else 0.0
+        if self._follows_near:
+            log_median = 0.43 - 1.4 * self.near / (self.near + 0.3) - 0.43 * term.communities
+            term.allowance = pm.LogNormal.dist(log_median, _REPORTED_SD)
+        return term
 
     @property
     def _coefficients(self) -> tuple[Coefficient, ...]:
@@ -82,7 +118,8 @@ class Population(PriorTerm, kind="Population"):
             Coefficient("population_size", self.coef, "Size of the population", Limit("size", 1)),
             Coefficient("allowance", self.allowance, None, Limit("allowance", 0)),
             Coefficient("near_strength", self.near, None, Limit("near", 0)),
-        )
+            Coefficient("communities", self.communities, None, Limit("communities")),
+        )[: 3 if self.communities is None else 4]
 
     def _coefficients_in(self, study: Study) -> tuple[Coefficient, ...]:
         size, *others = self._coefficients
@@ -96,8 +133,10 @@ class Population(PriorTerm, kind="Population"):
         size = shown(self.coef) if coefs[0].startswith("<Truncated") else coefs[0]
         allowance = coefs[1]
         if self._follows_near:
-            allowance = re.sub("<expression.*>", f"<log({_MEDIAN_ALLOWANCE})>", allowance)
-        return call("Population", size, allowance=allowance, near=coefs[2])
+            median = _REPORTED_ALLOWANCE if self._has_reports else _MEDIAN_ALLOWANCE
+            allowance = re.sub("<expression.*>", f"<log({median})>", allowance)
+        communities = coefs[3] if len(coefs) > 3 else None
+        return call("Population", size, allowance=allowance, near=coefs[2], communities=communities)
 
     @classmethod
     def _rebuilt(cls, arguments: dict[str, Any]) -> Self:
@@ -106,22 +145,41 @@ class Population(PriorTerm, kind="Population"):
     def _effect(self, study: Study) -> PriorEffect:
         if not is_variable(self.coef) and self.coef <= study.n:
             raise ValueError(_too_small(f"is {self.coef:g}", study.n))
+        if self.communities is not None and not self._has_reports:
+            raise ValueError(
+                "The communities of Population need evidence of ties and priors.ReportedDegrees, "
+                "which fit adds with codes or counts. Add both, or leave communities out."
+            )
         people, ends = _outside(study.degrees)
         free = max(int(study.free_ends.sum()), 1)
         kernel = DISTANCES**-2.0
         mass = kernel @ pair_mass(study, capped_free_ends(study))
         lift = kernel * (free / 2 / mass if mass else 0)
 
-        def far(size: float, allowance: float, near: float) -> float:
+        def far(size: float, allowance: float, near: float, communities: float = 0) -> float:
+            """The log weight of a tie between people who are far apart in one tree."""
             mixing = math.log(size - study.n) - math.log(allowance)
             beyond = max(mixing - people[-1], 0)  # There the ends are in proportion to the people.
             others = float(np.interp(mixing, people, ends)) + beyond
-            return float(np.logaddexp(math.log(free), others)) - 2 * others
+            total = float(np.logaddexp(math.log(free), others))
+            return communities - total if self._has_reports else total - 2 * others
 
-        def by_distance(size: float, allowance: float, near: float) -> Floats:
-            return np.log1p(near * lift * math.exp(min(-far(size, allowance, near), 300)))
+        def by_distance(*coefs: float) -> Floats:
+            return np.log1p(coefs[2] * lift * math.exp(min(-far(*coefs), 300)))
 
-        return PriorEffect(per_tie=far, by_distance=by_distance, counts_pairings=True)
+        effect = PriorEffect(per_tie=far, by_distance=by_distance, counts_pairings=True)
+        if not self._has_reports:
+            return effect
+        return replace(effect, change=_tree_change, values=_seeds(study), change_coef=3)
+
+
+def _seeds(study: Study) -> Floats:
+    """The seed of each person's tree."""
+    seeds = list(range(study.n))
+    for person, recruiter in enumerate(study.recruiters.tolist()):
+        if recruiter >= 0:
+            seeds[person] = seeds[recruiter]
+    return np.array(seeds, float)
 
 
 def _outside(degrees: Any) -> tuple[Floats, Floats]:

@@ -23,7 +23,9 @@ class PriorEffect:
     The parts add. ``per_tie`` and ``by_distance`` are functions of the coefficients; the second
     gives one number for each of the near tree distances. ``change`` is a numba function of
     ``(graph, i, j, values, coef)``, called with ``i < j`` while the tie is absent, and with the
-    first coefficient.
+    coefficient numbered ``change_coef``. ``ends`` gives each person a factor for any tie, in place
+    of that which ``counts_pairings`` gives, and lifts the limit that their degree sets.
+    ``damping`` goes with it, and is that of `ReportedDegrees`.
     ``arguments`` rebuild the term from a saved result, and are None where nothing can.
     """
 
@@ -36,6 +38,9 @@ class PriorEffect:
     counts_pairings: bool = False
     ties: Ties = field(default_factory=lambda: NO_TIES)
     non_ties: Ties = field(default_factory=lambda: NO_TIES)
+    change_coef: int = 0
+    ends: Callable[..., NDArray[np.float64]] | None = None
+    damping: Callable[..., float] | None = None
 
 
 class Prior(Sum):
@@ -57,6 +62,10 @@ class PriorTerm(Term, Prior):
     def _checked(self, coef: Any) -> Any:
         subject = f"The {self._coef_name} of {type(self).__name__}"
         return checked_coefficient(coef, subject, *self._bounds)
+
+    def _beside_reports(self) -> Self:
+        """The term as it is in a prior that also has `ReportedDegrees`."""
+        return self
 
     def _coefficients_in(self, study: Study) -> tuple[Coefficient, ...]:
         """`_coefficients`, as a model of this study should have them."""

@@ -1,145 +1,151 @@
-"""How well counts, codes and the prior by population size recover a simulation's truth.
+"""How well codes, counts and `Population` recover the truth, from answers as people give them.
 
-    python tests/benchmarks/evidence_calibration.py FILE [--edges NAME=FILE] [--studies 30]
+    python tests/benchmarks/evidence_calibration.py FILE NETWORKS [--fits codes ...] [--studies 11]
 
-Each study has 500 people, 10 seeds and 3 coupons. Its answers come from the true population, with a
-recall of 0.6 and 10,000 codes. Each fit is appended to FILE, so a run can be resumed. --messy adds
-noise to the degrees, blanks a tenth of the answers, and cuts the lists to five columns.
+NETWORKS is a folder of NAME_edges.csv files. Each study has 500 people, 10 seeds and 3 coupons, and
+draws its `untidy.Habits` afresh. Each fit is appended to FILE, so a run can be resumed.
 """
 
 import argparse
-import json
-import logging
+import pickle
 import time
-import warnings
 import zlib
-from itertools import product
+from functools import cache
+from itertools import islice, product
 from pathlib import Path
+from unittest import mock
 
+import arviz as az
+import fits
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pymc as pm
-from calibration import POPULATIONS, average_precision, read_population
-from populations import draw_study
+from messy import Behaviour, hidden_ties, messy_table
+from populations import real_network
+from prevalence_scores import essentials
+from prevalence_studies import TUNING, load_networks
+from untidy import N_CODES, Habits, with_answers
 
 import pymc_rds as rds
-from pymc_rds._pymc.model import with_hubs
+from pymc_rds._pymc import description
 
-RECALL, N_CODES = 0.6, 10_000
-EVIDENCE = {
-    "timing": None,
-    "counts": rds.evidence.Enrolled("already_took_part", RECALL),
-    "beta": rds.evidence.Enrolled("already_took_part", pm.Beta.dist(6, 4)),
-    "codes": rds.evidence.ContactCodes(n_codes=N_CODES),
+FITS = {
+    "codes": "untidy codes, with Population and one rate",
+    "default": "the same studies under the default prior",
+    "assumed-tidy": "the same studies with ContactCodes(tidy=True)",
+    "tidy": "tidy codes and exact degrees, under the same model as the first",
+    "flexible": "untidy codes and messy recruitment, with flexible()",
+    "one-community": "as the first, with all seeds among 100 people around one",
+    "counts": "untidy counts, whose recall is drawn from its Beta(6, 4) prior",
 }
-DRAWS = {"timing": 400, "counts": 180, "beta": 180, "codes": 120}
-PRIORS = {"default": None, "size": rds.priors.Population(pm.LogNormal.dist(np.log(5000), 1.2))}
-FITS = [f"{prior}-{kind}" for prior, kind in product(PRIORS, EVIDENCE)]
+SAME_STUDIES = {"default": "codes", "assumed-tidy": "codes"}
 
 
-def made_messy(study, rng):
-    degrees = np.round(study.degrees * rng.lognormal(0, 0.3, study.n))
-    traits = study.traits
-    least = np.maximum(study.degrees - study.free_ends, traits["already_took_part"])
-    for columns in (["already_took_part"], ["subject_hash"], list(traits.filter(like="friend_"))):
-        traits[columns] = traits[columns].astype(object)
-        traits.loc[rng.random(study.n) < 0.1, columns] = None
-    arrays = study.ids, study.recruiters, np.maximum(degrees, least), study.times, study.coupons
-    return rds.Study(*arrays, traits=traits)
+@cache
+def populations(folder):
+    """Those with traits are numbered as `prevalence_calibration` expects."""
+    found = {name: network.graph for name, network in load_networks(folder).items()}
+    names = (path.name.removesuffix("_edges.csv") for path in sorted(folder.rglob("*_edges.csv")))
+    others = (name for name in names if name not in found and name.split("_")[0] not in found)
+    return found | {name: real_network(folder, name) for name in others}
 
 
-def ranking(idata, study, graph):
-    table = rds.edge_probabilities(idata, draws=10, floor=1e-4).query("not recruitment")
-    tied = np.array(list(map(graph.has_edge, table["source"], table["target"])))
-    chances, hidden = table["probability"].to_numpy(), graph.size() - (~study.is_seed).sum()
+def drawn_study(population, fit, rng):
+    habits, among = Habits() if fit == "tidy" else Habits.drawn(rng), None
+    if fit == "counts":
+        habits = habits._replace(recall=rng.beta(6, 4))
+    if fit == "one-community":
+        centre = list(population)[rng.integers(len(population))]
+        among = [node for _, node in islice(nx.bfs_edges(population, centre), 100)]
+    behaviour = Behaviour.drawn(rng) if fit == "flexible" else Behaviour()
+    table = messy_table(population, rng, behaviour._replace(noise=habits.noise), among=among)
+    table = with_answers(population, table, rng, habits)
+    ids = {name: table[name].str.removeprefix("P") for name in ("id", "recruiter")}
+    return table.assign(**ids), habits
+
+
+def model_of(fit):
+    if fit == "counts":
+        return {"evidence": rds.evidence.Enrolled("already_took_part", pm.Beta.dist(6, 4))}
+    size = rds.priors.Population(pm.LogNormal.dist(np.log(5000), 1.2))
     return {
-        # Ties below the floor count as never found.
-        "precision": average_precision(chances, tied) * tied.sum() / hidden,
-        "sure": int((chances > 0.8).sum()),
-        "sure and tied": int(tied[chances > 0.8].sum()),
+        "evidence": rds.evidence.ContactCodes(n_codes=N_CODES, tidy=fit == "assumed-tidy"),
+        "prior": None if fit == "default" else size,
+        "hazard": rds.hazards.flexible() if fit == "flexible" else None,
     }
 
 
-def one_fit(fit, study, graph, arguments, rng):
-    prior, kind = fit.split("-")
+def sure_pairs(idata, population):
+    table = rds.edge_probabilities(idata, draws=10, floor=0.8).query("not recruitment")
+    nodes = {str(node): node for node in population}
+    tied = map(population.has_edge, table["source"].map(nodes), table["target"].map(nodes))
+    return {"sure": len(table), "sure and tied": sum(tied)}
 
+
+def measure(arguments, fit, network, study):
+    population, kind = populations(arguments.networks)[network], SAME_STUDIES.get(fit, fit)
+    rng = np.random.default_rng([zlib.crc32(f"{network} {kind}".encode()), study, arguments.seed])
+    table, habits = drawn_study(population, kind, rng)
     started = time.process_time()
-    idata = rds.fit(
-        study,
-        PRIORS[prior] and with_hubs(PRIORS[prior], study, EVIDENCE[kind]),  # As the command does.
-        evidence=EVIDENCE[kind],
-        draws=DRAWS[kind] * arguments.longer,
-        tune=DRAWS[kind] * arguments.longer // 4,
-        chains=1,
-        random_seed=rng,
-        progressbar=False,
-        compute_convergence_checks=False,
-        compile_kwargs={"mode": "FAST_COMPILE"},  # Compiling would take longer than sampling.
-    )
-    recruitments = int((~study.is_seed).sum())
-    draws = {"hidden": idata["posterior"]["G_n_edges"] - recruitments}
-    if prior == "size":
-        draws["size"] = idata["posterior"]["G_population_size"]
-    result = {name: np.quantile(each, [0.05, 0.5, 0.95]).tolist() for name, each in draws.items()}
-    result["true hidden"] = graph.size() - recruitments
-    if kind == "codes":
-        result |= ranking(idata, study, graph)
-    return result | {"seconds": time.process_time() - started}
-
-
-def run(arguments):
-    files = dict(entry.split("=", 1) for entry in arguments.edges)
-    names = arguments.only or [*(name for name in POPULATIONS if name != "ER-10000-5"), *files]
-    done = {(row["population"], row["study"], row["fit"]) for row in read(arguments.file)}
-    for number, name in product(range(arguments.studies), names):
-        if not (wanted := [fit for fit in arguments.fits if (name, number, fit) not in done]):
-            continue
-        rng = np.random.default_rng([zlib.crc32(name.encode()), number, 4])
-        population = read_population(files[name]) if name in files else POPULATIONS[name](rng)
-        asked = {"enrolled_recall": RECALL, "n_codes": N_CODES, "codes_recall": RECALL}
-        study, graph = draw_study(population, rng, **asked, most_named=arguments.messy)
-        study = made_messy(study, rng) if arguments.messy else study
-        for fit in wanted:
-            with warnings.catch_warnings(record=True, action="always") as caught:
-                result = one_fit(fit, study, graph, arguments, number)
-            result["misfit"] = [str(w.message) for w in caught if w.category is rds.FitWarning]
-            row = {"population": name, "study": number, "fit": fit}
-            with arguments.file.open("a") as file:
-                print(json.dumps(row | result | {"true size": len(population)}), file=file)
-
-
-def read(path):
-    return list(map(json.loads, path.read_text().splitlines())) if path.exists() else []
+    # The priors that `summary` shows are not needed here, and would take a fifth of the time.
+    with mock.patch.multiple(description, stored_variables=lambda *_: {}):
+        idata = fits.one_chain(fits.read_study(table), arguments.draws, 100, study, **model_of(fit))
+    row = habits._asdict() | {"seconds": time.process_time() - started}
+    truths = {"ties": hidden_ties(population, table), "size": len(population)}
+    for name, key in {"ties": "G_n_hidden", "size": "G_population_size"}.items():
+        if key in idata["posterior"]:
+            draws = idata["posterior"][key].to_numpy()
+            row |= fits.interval(draws, truths[name], name) | {f"{name} ESS": az.ess(draws)}
+    if fit != "counts":
+        row |= sure_pairs(idata, population)
+    has_traits = 0 in population  # The nodes of the others are text.
+    if arguments.keep and fit in ("codes", "flexible") and has_traits:
+        kept = essentials(idata) | {"network": network, "answers": "untidy", "fit": fit}
+        (arguments.keep / f"{network}-{fit}-{study}.pkl").write_bytes(pickle.dumps(kept))
+    checks = rds.check_fit(idata).table
+    means = {name: float(draws.median()) for name, draws in idata["posterior"].items()}
+    return row | {"failed": list(checks.index[checks["result"] == "fail"]), "medians": means}
 
 
 def summary(rows):
-    found = {"studies": len(rows), "passes": 1 - rows["misfit"].map(bool).mean()}
-    for name in ("hidden", "size"):
+    found = {"studies": len(rows), "passes": 1 - rows["failed"].map(bool).mean()}
+    for name in ("ties", "size"):
         if name in rows and rows[name].notna().all():
-            (low, middle, high), true = np.array(rows[name].tolist()).T, rows[f"true {name}"]
-            found[f"{name} over true"] = np.median(middle / true)
-            found[f"{name} covered"] = ((low <= true) & (true <= high)).mean()
-            found[f"{name} width"] = np.median(
-                high / low if name == "size" else (high - low) / true
+            ratios = rows[f"{name} over truth"]
+            found[name], found[f"{name} error"] = (
+                ratios.median(),
+                np.exp(abs(np.log(ratios)).median()),
             )
+            found[f"{name} covered"] = rows[f"{name} covered"].mean()
+            found |= {f"{name} {key}": rows[f"{name} {key}"].median() for key in ("span", "ESS")}
     if "sure" in rows and rows["sure"].notna().all():
-        found["precision"] = rows["precision"].mean()
         found["sure tied"] = rows["sure and tied"].sum() / max(rows["sure"].sum(), 1)
+        found["sure of ties"] = (rows["sure and tied"] / rows["ties"].str[3]).mean()
     return pd.Series(found | {"seconds": rows["seconds"].mean()})
+
+
+def show(results):
+    for fit, rows in results.groupby("fit", sort=False):
+        is_tuning = rows["network"].isin(TUNING)
+        groups = dict(list(rows.groupby("network")))
+        groups |= {"tuning": rows[is_tuning], "held out": rows[~is_tuning], "all": rows}
+        table = pd.DataFrame({name: summary(each) for name, each in groups.items() if len(each)})
+        print(f"\n{FITS[fit]}\n{table.T.round(2).to_string()}")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("file", type=Path)
-    parser.add_argument("--edges", action="append", default=[], metavar="NAME=FILE")
-    parser.add_argument("--only", nargs="+", metavar="NAME", help="populations to run")
-    parser.add_argument("--fits", nargs="+", choices=FITS, default=FITS)
-    parser.add_argument("--studies", type=int, default=30)
-    parser.add_argument("--longer", type=int, default=1, help="multiplies the chains' lengths")
-    parser.add_argument("--messy", action="store_const", const=5)
+    parser.add_argument("networks", type=Path)
+    parser.add_argument("--only", nargs="+", metavar="NAME", help="networks to run")
+    parser.add_argument("--fits", nargs="+", choices=FITS, default=["codes"])
+    parser.add_argument("--studies", type=int, default=11, help="for each network")
+    parser.add_argument("--draws", type=int, default=300)
+    parser.add_argument("--seed", type=int, default=3)
+    parser.add_argument("--keep", type=Path, help="a folder for what prevalence needs of each fit")
     arguments = parser.parse_args()
-    logging.getLogger("pymc").setLevel(logging.CRITICAL)
-    run(arguments)
-    cells = pd.DataFrame(read(arguments.file)).groupby(["fit", "population"], sort=False)
-    table = pd.DataFrame({key: summary(rows) for key, rows in cells}).T
-    print(table.sort_index(level=0, sort_remaining=False).round(2).to_string(na_rep=""))
+    networks = arguments.only or list(populations(arguments.networks))
+    cases = product(range(arguments.studies), arguments.fits, networks)
+    cases = [{"fit": fit, "network": network, "study": study} for study, fit, network in cases]
+    show(fits.run(arguments.file, cases, lambda **case: measure(arguments, **case)))

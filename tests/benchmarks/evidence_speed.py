@@ -6,16 +6,25 @@ Each is timed by the clock, after a short fit that fills the caches, so keep the
 """
 
 import logging
+import os
 import sys
 import time
 
 import arviz as az
 import networkx as nx
 import numpy as np
-from evidence_calibration import EVIDENCE, N_CODES, RECALL
+import pymc as pm
 from populations import draw_study
 
 import pymc_rds as rds
+
+RECALL, N_CODES = 0.6, 10_000
+EVIDENCE = {
+    "timing": None,
+    "counts": rds.evidence.Enrolled("already_took_part", RECALL),
+    "beta": rds.evidence.Enrolled("already_took_part", pm.Beta.dist(6, 4)),
+    "codes": rds.evidence.ContactCodes(n_codes=N_CODES),
+}
 
 
 def like_the_example():
@@ -32,8 +41,9 @@ if __name__ == "__main__":
         study = rds.example_study() if kind == "timing" else like_the_example()
         options = {"evidence": EVIDENCE[kind], "random_seed": 1, "progressbar": False}
         rds.fit(study, draws=5, tune=20, chains=1, **options)
-        started = time.perf_counter()
+        started, used = time.perf_counter(), sum(os.times()[:4])
         idata = rds.fit(study, **options)
         seconds, table = time.perf_counter() - started, az.summary(idata, round_to=4)
-        print(f"{kind}: {seconds:.1f} s, R-hat {table['r_hat'].max():.3f}, ", end="")
+        print(f"{kind}: {seconds:.1f} s, {sum(os.times()[:4]) - used:.1f} s of CPU, ", end="")
+        print(f"R-hat {table['r_hat'].max():.3f}, ", end="")
         print(f"ESS {table['ess_bulk'].min():.0f} ({table['ess_bulk'].idxmin()})", flush=True)

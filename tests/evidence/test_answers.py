@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 import pymc_rds as rds
 from pymc_rds._graphs.evidence import JointEvidence
 from pymc_rds.evidence import ContactCodes, Enrolled
+from pymc_rds.evidence._naming import Habits
 
 STUDY = answered_study()
 POPULATION = nx.gnm_random_graph(400, 2000, seed=1)
@@ -81,7 +82,7 @@ def test_rounded_codes_and_fillers_are_refused():
 def test_one_mention_vouches_for_one_of_several_who_share_a_code():
     study = rds.Study(range(4), [-1] * 4, [5] * 4, range(4))
     study = with_traits(study, subject_hash="abbb", friend_hash1=["b", None, None, None])
-    answers = JointEvidence.of(study, ContactCodes(n_codes=10_000))
+    answers = JointEvidence.of(study, ContactCodes(n_codes=10_000, tidy=True))
     ties = np.array([[0, 1], [0, 2], [0, 3]])
     gains = np.diff([answers.log_likelihood(ties[:k], [0.6, 0.5]) for k in range(4)])
     assert gains[0] > np.log(1000)
@@ -118,7 +119,8 @@ def test_asking_changes_no_recruitment_and_lists_are_cut():
     np.testing.assert_array_equal(study.times, plain.times)
     lengths = study.traits.filter(like="friend_hash").notna().sum(axis=1)
     assert lengths.max() == 3 == len(study.traits.columns) - 2
-    expected = ContactCodes(n_codes=100)._effect(study).recalls(0.2) * study.degrees
+    chances = ContactCodes(n_codes=100, tidy=True)._effect(study).chances(Habits(0.2, 0.5))
+    expected = -np.expm1(chances.missed) * study.degrees
     assert lengths.mean() == pytest.approx(expected.mean(), abs=4 * 0.8 / 200**0.5)
 
 

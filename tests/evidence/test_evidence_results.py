@@ -6,6 +6,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pymc as pm
+import pytensor
 import pytest
 from evidence_cases import with_traits
 
@@ -16,7 +17,7 @@ from pymc_rds._results.fitted import Fitted
 from pymc_rds.evidence import ContactCodes, Enrolled
 
 pytestmark = pytest.mark.filterwarnings("ignore::pymc_rds.FitWarning")
-N_CODES = 10**7
+N_CODES, MODE = 10**7, pytensor.compile.Mode("cvm", "fast_compile")
 BOTH = Enrolled("already_took_part", pm.Beta.dist(6, 4)) + ContactCodes(n_codes=N_CODES)
 
 
@@ -28,7 +29,7 @@ def simulated(**asked):
 def quick_fit(study, evidence, **options):
     defaults = {"draws": 60, "tune": 40, "chains": 1, "cores": 1, "random_seed": 1}
     quiet = {"progressbar": False, "compute_convergence_checks": False}
-    options = {**defaults, **quiet, "compile_kwargs": {"mode": "FAST_COMPILE"}, **options}
+    options = {**defaults, **quiet, "compile_kwargs": {"mode": MODE}, **options}
     return rds.fit(study, evidence=evidence, **options)
 
 
@@ -58,7 +59,9 @@ def test_evidence_works_with_a_hazard_and_a_population(truth):
     prior = rds.priors.Population(pm.LogNormal.dist(6, 1))
     idata = quick_fit(truth.study, BOTH, prior=prior, hazard=rds.hazards.Degree(0.1), draws=20)
     assert_finds_ties(idata, truth.graph)
-    assert Fitted(idata).record.terms[0].text == repr(prior)
+    assert (
+        Fitted(idata).record.terms[0].text.endswith("communities=pm.Normal.dist(mu=0.7, sigma=1))")
+    )
 
 
 def failures(study, evidence):
@@ -109,12 +112,9 @@ def test_answers_are_dropped_as_traits_are(idata, truth, tmp_path, kept):
 
 @pytest.mark.filterwarnings("ignore:The effect of Potentials")
 def test_prior_draws_ignore_the_answers(truth):
-    graphs = [
-        pm.draw(
-            rds.build_model(truth.study, evidence=each)["G"], random_seed=1, mode="FAST_COMPILE"
-        )
-        for each in (None, BOTH)
-    ]
+    prior = rds.priors.default() + rds.priors.Assortativity() + rds.priors.ReportedDegrees()
+    models = rds.build_model(truth.study, prior), rds.build_model(truth.study, evidence=BOTH)
+    graphs = [pm.draw(model["G"], random_seed=1, mode="FAST_COMPILE") for model in models]
     np.testing.assert_array_equal(*graphs)
 
 

@@ -68,9 +68,12 @@ def as_graph(study, A):
 
 
 class Enumeration:
-    """Every compatible graph of a study. Arrays have one row for each graph."""
+    """Every compatible graph of a study. Arrays have one row for each graph.
 
-    def __init__(self, study):
+    Unless ``limited``, the degrees rule out no graph.
+    """
+
+    def __init__(self, study, limited=True):
         self.study = study
         self.bare = adjacency(study, [])
         self.free = study.degrees - self.bare.sum(axis=1)
@@ -78,13 +81,17 @@ class Enumeration:
         graphs = [((), self.free)]
         for pair in self.pairs:
             ends = np.bincount(pair, minlength=study.n)
-            graphs += [((*ties, pair), u - ends) for ties, u in graphs if (u >= ends).all()]
+            graphs += [
+                ((*ties, pair), u - ends) for ties, u in graphs if not limited or (u >= ends).all()
+            ]
         self.ties = [ties for ties, _ in graphs]
         self.pendants = np.array([u for _, u in graphs])
         self.A = np.array([adjacency(study, ties) for ties in self.ties])
         self.present = self.A[:, *np.transpose(self.pairs)]
         self.X = self.present.sum(axis=1)
         s = np.array([matrix_s(study, A) for A in self.A])
+        self.is_floored = (s < (study.recruiters >= 0)).any(axis=1)
+        s = np.maximum(s, study.recruiters >= 0)
         self.m = (study.recruiters >= 0).sum()
         self.exposure = s @ np.diff(study.times, prepend=study.times[0])
         self.log_s = np.log(s[:, study.recruiters >= 0]).sum(axis=1)

@@ -41,11 +41,11 @@ def answered():
 
 
 def counts_term(recall):
-    return rds.evidence.Enrolled("count", recall, FALSE_RATE)
+    return rds.evidence.Enrolled("count", recall, FALSE_RATE, exact_degrees=True)
 
 
 def codes_term(recall):
-    return rds.evidence.ContactCodes(n_codes=N_CODES, recall=recall)
+    return rds.evidence.ContactCodes(n_codes=N_CODES, recall=recall, tidy=True)
 
 
 def counts_log_likelihood(exact, recall, false_rate=FALSE_RATE):

@@ -1,7 +1,7 @@
 """Each prior term beside its log weight, written out plainly."""
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, stats
 
 from pymc_rds import priors
 
@@ -29,6 +29,7 @@ def cases(exact):
     allowed = (A[:, *tied] == 1) & (A[:, *untied] == 0)
     near = np.where((d >= 2) & (d <= 6), 1 / np.maximum(d - 1, 1), 0)
     hubs = 2 * np.outer(exact.free, exact.free) / exact.free.sum()
+    z = stats.zscore(np.log(exact.study.degrees))
     cross = np.outer(*scores.T)
     return {
         "uniform": (priors.Uniform(), np.zeros(len(A))),
@@ -49,6 +50,7 @@ def cases(exact):
             0.9 * exact.over_ties(covariate),
         ),
         "hubs": (priors.Hubs(-3), -3 * exact.over_ties(np.log(np.maximum(hubs, 1)))),
+        "assortativity": (priors.Assortativity(0.8), 0.8 * exact.over_ties(np.outer(z, z))),
         "closure": (priors.SharedPartners(0.5, decay=0.4), 0.5 * gwesp),
         "known": (
             priors.DegreeAware(0.5) + priors.Known([ids[list(tied)]], [ids[list(untied)]]),
@@ -88,6 +90,7 @@ NAMES = [
     "dense",
     "sparse",
     "hubs",
+    "assortativity",
     "closure",
     "known",
     "custom",

@@ -1,0 +1,131 @@
+"""Update coefficients with the graph summed out, and then carry the graph along.
+
+With evidence, the recall and the prior's density can change together only if many unreported ties
+change too. Where ties are independent, the chance of the answers is known without a graph. A few
+steps on that make the proposal, and one more test weighs what they left out: the times.
+
+References
+----------
+Liu, J. S. (2001). *Monte Carlo Strategies in Scientific Computing*, on surrogate transitions.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._graphs.summed import Summed, SummedGraphs
+from .bell import Bell
+from .coefficient_moves import CoefficientMoves
+from .position import Reading
+from .proposals import Vector
+
+_STEPS = 3
+_REFITS = (2, 76)  # The draws at which the mode is sought. Before the first, no tie is in place.
+
+
+class _State(NamedTuple):
+    x: Vector
+    log_density: float
+    """That which the steps follow."""
+    summed: Summed | None
+    rest: float = 0
+
+
+class SummedMoves(CoefficientMoves):
+    """The moves of one graph's coefficients, those of its evidence among them."""
+
+    def __init__(self, *args: Any) -> None:
+        super().__init__(*args)
+        chain, [self._graph] = self._chain, self.graphs
+        role = self._graph.role
+        assert role.answers
+        self._graphs = SummedGraphs(
+            role.space, role.answers, chain.reading.coefs[self._graph.index]
+        )
+        self._reference, self._bell = chain.point, Bell(self._x)
+        self._updates = 0
+        self._last: _State | None = None
+        self._tilt = 0.0
+        """The steps stand in for the times by this power of the number of ties."""
+        self._rises: list[float] = []
+
+    def _state(self, x: Vector) -> _State:
+        """The other variables stay at a reference, so that the way back has the same density."""
+        reading = self._chain.read(self.coordinates.write(self._reference, x))
+        coefs = reading.coefs[self._graph.index]
+        if not math.isfinite(reading.rest) or not self._graph.role.allows(coefs):
+            return _State(x, -math.inf, None)
+        with np.errstate(all="ignore"):
+            return self._with(x, self._graphs.at(coefs), reading.rest)
+
+    def _with(self, x: Vector, summed: Summed, rest: float) -> _State:
+        total = rest + summed.log_chance + self._tilt * math.log1p(summed.ties)
+        return (
+            _State(x, total, summed, rest) if math.isfinite(total) else _State(x, -math.inf, None)
+        )
+
+    def _present(self) -> _State:
+        last, x = self._last, self._x
+        if last and last.summed and np.array_equal(last.x, x):
+            return self._with(x, self._graphs.held(last.summed), last.rest)
+        return self._state(x)
+
+    def update(self, tune: bool) -> float:
+        chain, self._updates = self._chain, self._updates + 1
+        if self._updates < _REFITS[0]:
+            return 0.0
+        self._graphs.hold(self._graph.walker.ties)
+        if self._updates == _REFITS[0] or (tune and self._updates in _REFITS):
+            is_first = self._updates == _REFITS[0]
+            guess = self._x if is_first else self._bell.mode
+            self._bell.fit(lambda x: self._state(x).log_density, guess, is_rough=is_first and tune)
+        start = state = self._last = self._present()
+        if tune and self._updates in _REFITS:
+            return float(self._move(start, self._state(self._bell.mode), force=True))
+        for _ in range(_STEPS):
+            y, log_ratio = self._bell.step(state.x, chain.rng)
+            proposed = self._state(y)
+            log_ratio += proposed.log_density - state.log_density
+            accepted = math.log1p(-chain.rng.random()) < log_ratio
+            state = proposed if accepted else state
+            if tune:
+                self._bell.tune(accepted)
+        return float(state is not start and self._move(start, state, tune))
+
+    def _left_out(self, state: _State, reading: Reading) -> float:
+        """The log density of all but the answers and the graph's prior, less what stood for it."""
+        assert state.summed
+        times = sum(g.times.log_likelihood(reading.rates[g.index]) for g in self._chain.graphs)
+        return reading.rest + times - (state.log_density - state.summed.log_chance)
+
+    def _move(self, old: _State, new: _State, tune: bool = False, force: bool = False) -> bool:
+        """``force`` skips the test, which only tuning may do."""
+        chain, graph, walker = self._chain, self._graph, self._graph.walker
+        if not old.summed or not new.summed:
+            return False
+        log_ratio, levels = -self._left_out(old, chain.reading), chain.log_levels()
+        if tune:
+            self._rises.append(math.log1p(new.summed.ties) - math.log1p(old.summed.ties))
+        graph.save()
+        accepted = False
+        ties = self._graphs.carried(walker.ties, old.summed, new.summed, walker.stream)
+        if walker.place(ties):
+            graph.times.measure()
+            point = self.coordinates.write(chain.point, new.x)
+            point = self._rates.carried(point, chain.log_levels() - levels)
+            reading = chain.read(point)
+            log_ratio += self._left_out(new, reading)
+            accepted = chain.settle(point, reading, log_ratio + (1e300 if force else 0))
+        if not accepted:
+            graph.restore()
+        self._last = new if accepted else old
+        return accepted
+
+    def tune(self) -> None:
+        self._reference, self._last = self._chain.point, None
+        # If the steps keep proposing more ties than the chain keeps, the times must want fewer.
+        rises, self._rises = np.array(self._rises), []
+        self._tilt -= 2 * rises.sum() / (rises @ rises + 1e-4) * len(rises) / (len(rises) + 5)

@@ -1,0 +1,95 @@
+"""The chance that each person names a given contact, or a code by accident."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .._kernels.jit import Floats
+from .._study.degrees import true_degrees
+from .._study.study import Study
+from ._accidents import cluster_variance, list_sizes
+from ._lists import Lists
+from ._term import SUREST
+
+# The SD of the log of the room. Where lists pile up at the last column it allows for a common
+# bias of the degrees. Where they do not, people stop at a length that nobody set.
+_ROOM_SD, _OPEN_ROOM_SD = 0.25, 1.0
+_PILE = 5
+
+
+class Habits(NamedTuple):
+    """The coefficients of `ContactCodes`. The defaults are those of tidy answers."""
+
+    recall: float
+    outside: float
+    closeness: float = 1
+    recruits: float = 1
+    recruits_closeness: float = 0
+    accidents: float = 0
+    room: float = 0
+    noise: float = 0
+
+    @property
+    def closeness_of_recruits(self) -> float:
+        log = math.log(self.closeness)
+        return math.exp(min(0.9 * log + self.recruits_closeness * math.hypot(0.25, 0.3 * log), 50))
+
+
+class Chances(NamedTuple):
+    """For each person, the log chances that something does not put a given code on their list."""
+
+    missed: Floats
+    """A hidden tie."""
+    missed_recruit: Floats
+    """A recruitment edge."""
+    no_accident: Floats
+    """An outsider, if the code is a respondent's."""
+    no_stranger: Floats
+    """An outsider, if it is not."""
+
+
+class Namers:
+    """The people of one study, as they name others."""
+
+    def __init__(self, study: Study, lists: Lists, n_codes: float, tidy: bool) -> None:
+        at_least = np.maximum(study.degrees, np.maximum(lists.lengths, 1))
+        self.sizes = list_sizes(study, lists, at_least)
+        self._per_code, self._answered = self.sizes / n_codes, lists.lengths > 0
+        self._degrees = at_least if tidy else study.degrees
+        _, self._first, self._kinds = np.unique(self._degrees, True, True)
+        self._room, is_piled = float(lists.room), (lists.lengths == lists.room).sum() >= _PILE
+        self._room_sd = _ROOM_SD if is_piled else _OPEN_ROOM_SD
+        if not is_piled and not tidy:
+            self._room = 2.0 * lists.lengths.max()
+        variance = 0 if tidy else cluster_variance(lists, n_codes) / lists.n_owned
+        self._accidents_sd = math.sqrt(math.log1p(variance))
+
+    def chances(self, habits: Habits) -> Chances:
+        """Ties find people in proportion to their true degree, and recruitment edges do not.
+
+        So the first see the mean of a degree given its report, and the second the harmonic mean.
+        """
+        true = true_degrees(self._degrees, habits.noise)
+        logs = true.means[self._first] + [[true.variance / 2], [-true.variance / 2]]
+        room = self._room * math.exp(min(max(self._room_sd * habits.room, -10), 10))
+        ties, recruits = _recalls(np.exp(logs), room, min(habits.recall, SUREST))
+        missed = np.log1p(-ties), -np.log1p(habits.recruits * recruits / (1 - recruits))
+        no_stranger, sd = -habits.outside * self._per_code, self._accidents_sd
+        no_accident = no_stranger * math.exp(min(sd * habits.accidents - sd**2 / 2, 50))
+        own = (each[self._kinds] * self._answered for each in missed)
+        return Chances(*own, no_accident * self._answered, no_stranger * self._answered)
+
+
+def _recalls(degrees: Floats, room: float, recall: float) -> Floats:
+    """The mean length of a list, which is cut to its room and is not empty, over the degree."""
+    chances, long = np.full(degrees.shape, recall), degrees[degrees > room]
+    chances[degrees > room] = (
+        recall * special.betainc(long - room, room, 1 - recall)
+        + room * special.betainc(room + 1, long - room, recall) / long
+    )
+    chances /= -np.expm1(degrees * math.log1p(-recall))
+    return np.minimum(chances, (1 + recall) / 2)  # Nobody is sure to name a contact.

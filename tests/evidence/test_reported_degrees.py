@@ -1,0 +1,199 @@
+"""Degrees as reports, closeness and communities, against enumeration."""
+
+import arviz as az
+import numpy as np
+import pymc as pm
+import pytensor
+import pytest
+from enumeration import assert_means, normalised
+from prior_cases import two_stars
+from reported_cases import (
+    N_CODES,
+    by_pair,
+    codes_log_likelihood,
+    counts_log_likelihood,
+    degree_aware_rate,
+    log_prior,
+    population_rates,
+    posterior_of,
+    reported,
+)
+from sampled import assert_graphs, draws_of, sample
+from scipy import stats
+from scipy.special import logsumexp, ndtr
+
+import pymc_rds as rds
+from pymc_rds import priors
+from pymc_rds._graphs import summed
+from pymc_rds._graphs.evidence import JointEvidence
+from pymc_rds._graphs.space import GraphSpace
+from pymc_rds._graphs.walker import Walker
+from pymc_rds._sampling.coefficient_moves import CoefficientMoves
+
+RATE = 0.4
+QUICK = {"compile_kwargs": {"mode": pytensor.compile.Mode("cvm", "fast_compile")}}
+CODES, COUNTS = rds.evidence.ContactCodes(n_codes=N_CODES), rds.evidence.Enrolled("count", 0.5)
+PRIOR = priors.DegreeAware() + priors.Locality() + priors.ReportedDegrees()
+# Two sets of coefficients: the prior's four, the codes' eight, and the counts' two.
+HERE = [0.6, 0.5, 0.4, 0.7, 0.6, 0.4, 4, 1.5, 0.7, 0.8, -0.5, 0.3, 0.7, 0.1]
+THERE = [0.9, 0.2, 0.6, 0.05, 0.4, 0.7, 0.6, 0.8, 1.3, -1, 1, 0.5, 0.4, 0.3]
+
+
+@pytest.fixture(scope="module")
+def exact():
+    return reported()
+
+
+@pytest.fixture(scope="module")
+def sizes(exact):
+    return CODES._effect(exact.study).sizes
+
+
+def log_weights(exact, sizes, coefs):
+    """Of each graph: the log prior, and the log chance of the codes and of the counts."""
+    rates = degree_aware_rate(exact, coefs[0]) * by_pair(exact, exact.locality(coefs[1]))
+    prior = log_prior(exact, rates, *coefs[2:4])
+    codes = codes_log_likelihood(exact, sizes, coefs[4:12])
+    return prior, codes, counts_log_likelihood(exact, *coefs[12:])
+
+
+def walker_at(exact, coefs):
+    walker = Walker(GraphSpace(exact.study, PRIOR), coefs[:4])
+    walker.seed(np.random.default_rng(1))
+    walker.heed(answers := JointEvidence.of(exact.study, CODES + COUNTS), coefs[4:])
+    return walker, answers
+
+
+def ties_of(exact, k):
+    return np.array(exact.ties[k], np.int16).reshape(-1, 2)
+
+
+@pytest.mark.parametrize("coefs", [HERE, THERE])
+def test_weights_and_their_changes_are_the_plain_formula(exact, sizes, coefs):
+    (walker, answers), (prior, codes, counts) = (
+        walker_at(exact, coefs),
+        log_weights(exact, sizes, coefs),
+    )
+    total = prior + codes + counts
+    for k in range(0, len(exact.ties), 7):
+        assert answers.log_likelihood(ties_of(exact, k), coefs[4:]) == pytest.approx(
+            (codes + counts)[k]
+        )
+        assert walker.log_weight(ties_of(exact, k)) == pytest.approx(total[k] - total[0], abs=1e-8)
+
+
+def test_moves_go_beyond_the_degrees_and_keep_an_edge_for_each_recruit(exact, sizes):
+    walker, _ = walker_at(exact, HERE)
+    values = np.empty((6000, *walker.space.shape), np.int16)
+    for value in values:
+        walker.sample(RATE, np.where(exact.study.is_seed, 0, 1 / 3), 12, 12, 0.5)
+        value[:] = walker.space.value(walker.ties)
+    chances = normalised(sum(log_weights(exact, sizes, HERE)) + exact.log_likelihood(RATE))
+    assert chances @ (exact.pendants < 0).any(axis=1) > 0.9 and chances @ exact.is_floored > 0.1
+    assert_means(exact.indicators(values), chances @ exact.present)
+
+
+@pytest.mark.parametrize("is_crowded", [False, True])
+def test_the_sum_over_graphs_and_the_draw_that_it_carries(exact, sizes, is_crowded):
+    walker, answers = walker_at(exact, HERE)
+    if is_crowded:  # The last person's pairs are then held too.
+        walker.space.can_overflow[-1] = True
+    graphs = summed.SummedGraphs(walker.space, answers, HERE)
+    is_held = graphs._is_held[summed._places(np.array(exact.pairs))]
+    assert is_held.sum() == (7 if is_crowded else 3)
+    graphs.hold(ties_of(exact, k := 1234))
+    agrees = (exact.present == exact.present[k])[:, is_held].all(axis=1)
+    before, after = (
+        np.where(agrees, sum(log_weights(exact, sizes, at)), -np.inf) for at in (HERE, THERE)
+    )
+    old, new = graphs.at(HERE), graphs.at(THERE)
+    assert new.log_chance - old.log_chance == pytest.approx(logsumexp(after) - logsumexp(before))
+    starts = np.random.default_rng(0).choice(len(before), 8000, p=normalised(before))
+    ends = [
+        walker.space.value(graphs.carried(ties_of(exact, k), old, new, walker.stream))
+        for k in starts
+    ]
+    found = exact.indicators(np.array(ends))
+    assert (found[:, is_held] == exact.present[k, is_held]).all()
+    assert_means(found[:, ~is_held], (normalised(after) @ exact.present)[~is_held])
+
+
+def sampled(exact, prior, evidence, draws):
+    with pm.Model():
+        graph = rds.LatentGraph("G", exact.study, prior)
+        rds.RecruitmentTimes("waits", graph, pm.Gamma("rate", 2, 3))
+        rds.TieEvidence("answers", graph, evidence)
+        return sample(draws, tune=100, **QUICK)
+
+
+def assert_posterior(idata, exact, names, values, chances):
+    assert_graphs(idata, exact, chances.sum(axis=0))
+    assert_means(draws_of(idata, "rate"), chances.sum(axis=0) @ exact.mean_rate(2, 3))
+    weights = chances.sum(axis=1)
+    for name, column in zip(names, values.T, strict=True):  # Ranks have no heavy tails.
+        ranks = np.searchsorted(np.sort(column), [*draws_of(idata, f"G_{name}"), *column])
+        drawn, own = ranks[: -len(column)], ranks[-len(column) :]
+        error = np.sqrt(weights**2 @ (own - weights @ own) ** 2)  # That of importance sampling.
+        assert az.ess(drawn[None]) > 200
+        assert abs(drawn.mean() - weights @ own) < 4 * np.hypot(error, az.mcse(drawn[None]))
+
+
+def test_every_unknown_of_the_codes(exact, sizes):
+    def values_at(recall, outside, closeness, recruits, apart, accidents, room, noise):
+        log = 1 + closeness
+        logs = log, 0.13 * log + recruits * np.hypot(0.27, 0.25 * log)
+        return (
+            *ndtr([recall, outside]),
+            *np.exp(logs),
+            apart,
+            accidents,
+            room,
+            0.25 * np.exp(0.7 * noise),
+        )
+
+    fixed = log_prior(exact, degree_aware_rate(exact, 0.8), 0.4, 0.1)
+    fixed += exact.marginal_log_likelihood(2, 3)
+    values, chances = posterior_of(
+        values_at, lambda *coefs: fixed + codes_log_likelihood(exact, sizes, coefs), 8
+    )
+    idata = sampled(exact, priors.DegreeAware(0.8) + priors.ReportedDegrees(0.4, 0.1), CODES, 1600)
+    assert_posterior(idata, exact, [each.label for each in CODES._coefficients], values, chances)
+    table = rds.edge_probabilities(idata, draws=500).set_index(["source", "target"])["probability"]
+    found = [table[tuple(exact.study.ids[list(pair)])] for pair in exact.pairs]
+    np.testing.assert_allclose(found, chances.sum(axis=0) @ exact.present, atol=0.05)
+
+
+def test_every_unknown_of_the_prior_with_counts(exact):
+    def values_at(size, allowance, near, communities, mixing, noise, damping, recall):
+        near, communities = ndtr(near), 0.7 + communities
+        allowance = np.exp(0.43 - 1.4 * near / (near + 0.3) - 0.43 * communities + 0.42 * allowance)
+        own = 25 * np.exp(0.3 * size), allowance, near, communities, mixing / 4
+        return *own, 0.25 * np.exp(0.7 * noise), np.exp(1.7 * damping - 2), ndtr(recall)
+
+    def log_joint(*coefs):
+        rates = population_rates(exact, *coefs[:4]) * np.exp(coefs[4] * np.outer(z, z))
+        counts = counts_log_likelihood(exact, coefs[7], 0.1)
+        return log_prior(exact, rates, *coefs[5:7]) + counts + exact.marginal_log_likelihood(2, 3)
+
+    z = stats.zscore(np.log(exact.study.degrees))
+    prior = priors.Population(pm.LogNormal.dist(np.log(25), 0.3), near=pm.Uniform.dist(0, 1))
+    prior += priors.Assortativity() + priors.ReportedDegrees()
+    idata = sampled(exact, prior, rds.evidence.Enrolled("count", pm.Beta.dist(1, 1), 0.1), 1600)
+    names = "population_size allowance near_strength communities assortativity degree_noise"
+    names = [*names.split(), "damping", "enrolled_recall"]
+    assert_posterior(idata, exact, names, *posterior_of(values_at, log_joint, 8))
+
+
+def test_the_exchange_serves_where_the_prior_reads_the_graph(exact, monkeypatch):
+    def log_joint(noise, damping):
+        weights = log_prior(exact, degree_aware_rate(exact, 0.6), noise, damping) + stars
+        counts = counts_log_likelihood(exact, 0.7, 0.1)
+        return weights - logsumexp(weights) + counts + exact.marginal_log_likelihood(2, 3)
+
+    monkeypatch.setattr(CoefficientMoves, "_jump", lambda *args: False)  # They would hide a fault.
+    degrees = exact.A.sum(axis=2)
+    stars = -0.2 * (degrees * (degrees - 1) / 2).sum(axis=1)
+    prior = priors.DegreeAware(0.6) + priors.Custom(two_stars, -0.2) + priors.ReportedDegrees()
+    idata = sampled(exact, prior, rds.evidence.Enrolled("count", 0.7, 0.1), 1600)
+    found = posterior_of(lambda a, b: (0.25 * np.exp(0.7 * a), np.exp(1.7 * b - 2)), log_joint, 2)
+    assert_posterior(idata, exact, ["degree_noise", "damping"], *found)
