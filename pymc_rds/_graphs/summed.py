@@ -72,7 +72,7 @@ class SummedGraphs:
             lone, shared = self._mentions.matched_pairs()
         shown = np.maximum(np.bincount(lone.ravel(), minlength=n), 2 * counts)
         is_crowded = (shown > _CROWDED * space.stubs) & space.can_overflow
-        self._is_held = is_crowded[self._pairs].any(axis=1)
+        self._is_held = is_crowded[self._pairs[:, 0]] | is_crowded[self._pairs[:, 1]]
         self._is_held[_places(shared)] = True
         self._held = np.flatnonzero(self._is_held)
         self._lone = _places(lone)[~self._is_held[_places(lone)]]
@@ -92,7 +92,9 @@ class SummedGraphs:
         level = weights._replace(
             per_tie=0.0, by_distance=0 * distances, coefs=0 * coefs, damping=0.0
         )
-        steps = self._weigh(level._replace(by_distance=np.arange(len(distances)) * 1.0), examples)
+        steps = self._weigh(
+            level._replace(by_distance=np.arange(len(distances), dtype=float)), examples
+        )
         self._is_open, self._distances = np.isfinite(steps), steps.clip(0).astype(int)
         changes = [self._weigh(level._replace(coefs=one), examples) for one in np.eye(len(coefs))]
         self._changes = np.nan_to_num(changes, neginf=0).reshape(len(coefs), len(examples))

@@ -119,11 +119,17 @@ class ContactCodes(EvidenceTerm, kind="ContactCodes"):
             if not named or own in named:
                 raise ValueError("named must list one column or more, and not that of own codes.")
         self.named: str | Sequence[str] = named
-        self.tidy, self.exact_degrees = bool(tidy), bool(exact_degrees or tidy)
-        self._stated = {"closeness": closeness is not None, "recruits": recruits is not None}
+        self.tidy: bool = bool(tidy)
+        self.exact_degrees: bool = bool(exact_degrees or tidy)
+        self._stated: dict[str, bool] = {
+            "closeness": closeness is not None,
+            "recruits": recruits is not None,
+        }
         if tidy and any(self._stated.values()):
             raise ValueError("tidy=True fixes closeness and recruits at 1. Leave out it, or them.")
-        self._habits = () if tidy else _habits(closeness, recruits, self.exact_degrees)
+        self._habits: tuple[Coefficient, ...] = (
+            () if tidy else _habits(closeness, recruits, self.exact_degrees)
+        )
 
     @property
     def _coefficients(self) -> tuple[Coefficient, ...]:
@@ -152,8 +158,8 @@ class ContactCodes(EvidenceTerm, kind="ContactCodes"):
         if self.tidy or study.degrees.mean() <= _MANY_CONTACTS:
             return None
         return (
-            f"Respondents report over {_MANY_CONTACTS} contacts on average. In simulated studies of "
-            "networks so dense, contact codes gave up to 40% too few hidden ties, and their "
+            f"Respondents report over {_MANY_CONTACTS} contacts on average. In simulated studies "
+            "of networks so dense, contact codes gave up to 40% too few hidden ties, and their "
             "interval often missed."
         )
 
@@ -164,7 +170,7 @@ class ContactCodes(EvidenceTerm, kind="ContactCodes"):
 
     @classmethod
     def _rebuilt(cls, arguments: dict[str, Any]) -> Self:
-        given = {"tidy": True, "strictly": False} | arguments  # As in a result of format 2.
+        given: dict[str, Any] = {"tidy": True, "strictly": False, **arguments}  # As in format 2.
         strictly = given.pop("strictly")
         term = cls(**given)
         term._strictly = strictly

@@ -80,8 +80,10 @@ class Namers:
         missed = np.log1p(-ties), -np.log1p(habits.recruits * recruits / (1 - recruits))
         no_stranger, sd = -habits.outside * self._per_code, self._accidents_sd
         no_accident = no_stranger * math.exp(min(sd * habits.accidents - sd**2 / 2, 50))
-        own = (each[self._kinds] * self._answered for each in missed)
-        return Chances(*own, no_accident * self._answered, no_stranger * self._answered)
+        of_ties, of_recruits = (each[self._kinds] * self._answered for each in missed)
+        return Chances(
+            of_ties, of_recruits, no_accident * self._answered, no_stranger * self._answered
+        )
 
 
 def _recalls(degrees: Floats, room: float, recall: float) -> Floats:
