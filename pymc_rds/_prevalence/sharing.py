@@ -104,7 +104,7 @@ def shared_table(design: Design, traits: Any, by: Any = None, prob: float = 0.9)
         counts = members.T @ inside
         hidden = withheld(counts, members.sum(axis=0), inside.sum(axis=0))
         if outcome.is_mean:
-            hidden, counts = hidden.any(axis=0)[None], counts.sum(axis=0)[None]
+            hidden, counts = np.atleast_2d(hidden.any(axis=0)), counts.sum(axis=0)[None]
         is_empty = np.outer(counts.sum(axis=1), counts.sum(axis=0)) == 0
         for k, g in np.argwhere(~hidden & ~is_empty).tolist():
             key = outcome.levels[k], *(groups.levels[g : g + 1] if groups else ())

@@ -8,6 +8,7 @@ Seyboldt, A. and others, the sampler nutpie, for a mass matrix from draws and gr
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._kernels.jit import Floats
 
@@ -28,11 +29,11 @@ class Metric:
 
     def __init__(self, size: int) -> None:
         self._root: Floats = np.eye(size) if size <= _MOST_CORRELATED else np.ones(size)
-        self._inverse = self._root
+        self._inverse: NDArray[np.floating] = self._root
         self._seen: list[tuple[Floats, Floats]] = []
         self._next = 10
 
-    def _times(self, matrix: Floats, x: Floats) -> Floats:
+    def _times(self, matrix: NDArray[np.floating], x: Floats) -> Floats:
         return x @ matrix if matrix.ndim == 2 else x * matrix
 
     def point(self, white: Floats) -> Floats:
