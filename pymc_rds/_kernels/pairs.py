@@ -54,7 +54,9 @@ def both_named(a: float, b: float, odds_ratio: float) -> float:
     """The chance of two events together, from the chance of each and their odds ratio."""
     half = (1 + (a + b) * (odds_ratio - 1)) / 2
     root = math.sqrt(max(half * half - odds_ratio * (odds_ratio - 1) * a * b, 0.0))
-    return odds_ratio * a * b / max(half + root, 1e-300)
+    # A root of a quadratic, in whichever of its two forms subtracts nothing.
+    above = odds_ratio * a * b if half > 0 else root - half
+    return above / (half + root if half > 0 else 1 - odds_ratio)
 
 
 @compiled

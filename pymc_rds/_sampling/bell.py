@@ -10,7 +10,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from itertools import combinations, pairwise
+from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
@@ -20,9 +21,8 @@ from .proposals import Vector
 _FREEDOM = 20  # Of Student's t.
 _UNTRANSFORMED = 20  # A value beyond this is taken for an amount, whose scale is its own size.
 _WALL = 1e10
-_REACHES = np.array([0.7, 1.5, 2.5])  # Where each half of an axis is measured, in SDs.
-_KNOTS = np.array([*-_REACHES[::-1], 0, *_REACHES])
-_BENT = 2  # So many axes follow their ridges.
+_SCORES = np.array([0.7, 1.5, 2.3, 3.1])  # About where each half of an axis is measured, in SDs.
+_NEARLY_NORMAL = 0.4  # In the log density.
 
 Depth = Callable[[Vector], float]
 
@@ -33,9 +33,9 @@ class Bell:
     def __init__(self, x: Vector) -> None:
         self._scales = np.where(abs(x) > _UNTRANSFORMED, abs(x) / 3, 1.0)
         self._mode, self._root = x, np.diag(self._scales)
-        self._scores = np.tile(_KNOTS, (len(x), 1))
-        """For each axis, the values of z that are stretched to the knots."""
-        self._bends = np.zeros((len(x), len(_KNOTS), len(x)))
+        self._knots = self._scores = np.tile([-1.0, 0, 1], (len(x), 1))
+        """For each axis, some distances and the values of z that are stretched to them."""
+        self._bends = np.zeros((len(x), 3, len(x)))
         self._is_fitted, self._angle, self._tuned = False, 1.0, 0
 
     def fit(self, log_density: Callable[[Vector], float], start: Vector, is_rough: bool) -> None:
@@ -70,11 +70,14 @@ class Bell:
         def rise(u: Vector) -> float:
             return depth(mode + self._root @ u) - bottom
 
-        halves = [
-            [_half_axis(rise, len(mode), k, side) for side in (-1, 1)] for k in range(len(mode))
+        size, centre = len(mode), _Knot(0, 0, 0 * mode)
+        axes = [
+            [*_half_axis(rise, size, k, -1)[::-1], centre, *_half_axis(rise, size, k, 1)]
+            for k in range(size)
         ]
-        self._scores = np.array([[*-low[0][::-1], 0, *high[0]] for low, high in halves])
-        self._bends = np.array([[*low[1][::-1], 0 * mode, *high[1]] for low, high in halves])
+        self._knots, self._scores, self._bends = (
+            np.array([[knot[part] for knot in axis] for axis in axes]) for part in range(3)
+        )
         self._is_fitted = True
 
     @property
@@ -83,7 +86,7 @@ class Bell:
 
     def _stretch(self, values: Vector, back: bool) -> tuple[Vector, float]:
         """From z to distances along the axes, or back. Also the log of the Jacobian from z."""
-        given, wanted = self._scores, np.broadcast_to(_KNOTS, self._scores.shape)
+        given, wanted = self._scores, self._knots
         if back:
             given, wanted = wanted, given
         rows, at = np.arange(len(values)), (given[:, 1:-1] < values[:, None]).sum(axis=1)
@@ -92,9 +95,9 @@ class Bell:
         return found, np.log(slopes).sum() * (-1 if back else 1)
 
     def _bend(self, k: int, distance: float) -> Vector:
-        """How far the ridge has left axis k there. It moves only later axes, and keeps volume."""
-        at = int(_KNOTS[1:-1].searchsorted(distance))
-        share = (distance - _KNOTS[at]) / (_KNOTS[at + 1] - _KNOTS[at])
+        knots = self._knots[k]
+        at = int(knots[1:-1].searchsorted(distance))
+        share = (distance - knots[at]) / (knots[at + 1] - knots[at])
         return (1 - share) * self._bends[k, at] + share * self._bends[k, at + 1]
 
     def step(self, x: Vector, rng: np.random.Generator) -> tuple[Vector, float]:
@@ -102,7 +105,8 @@ class Bell:
 
         Return the proposal, and the log of its backward over its forward density.
         """
-        u, bent = np.linalg.solve(self._root, x - self._mode), range(min(_BENT, len(x)))
+        u = np.linalg.solve(self._root, x - self._mode)
+        bent = np.flatnonzero(self._bends.any(axis=(1, 2))).tolist()
         for k in bent:
             u -= self._bend(k, u[k])
         z, before = self._stretch(u, back=True)
@@ -144,25 +148,45 @@ def _widths(depth: Depth, mode: Vector, root: Vector) -> Vector:
     return root @ directions / np.sqrt(np.maximum(abs(sizes), 1e-8))
 
 
-def _half_axis(rise: Depth, size: int, k: int, side: int) -> tuple[Vector, Vector]:
-    """At each of the reaches: the normal score of an equal fall in density, and the ridge's bend.
+class _Knot(NamedTuple):
+    """A place on an axis."""
 
-    A straight line leaves a curved ridge, so the far parts are never shrunk by much.
-    """
-    scores, bends, axes = [0.0], [np.zeros(size)], np.eye(size)
-    for last, reach in pairwise([0, *_REACHES]):
-        bend, point = bends[-1] * (reach / (last or 1)), side * reach * axes[k]
+    distance: float
+    score: float
+    """The distance at which a standard normal density has fallen as much."""
+    bend: Vector
+    """How far the ridge has left the axis there. It moves only later axes, and so keeps volume."""
+
+
+def _half_axis(rise: Depth, size: int, k: int, side: int) -> list[_Knot]:
+    """Follow the ridge outward from the mode, in strides that suit how fast the density falls."""
+    axes = np.eye(size)
+
+    def downhill(point: Vector, height: float) -> Vector:
+        """Newton's step along the later axes, at a curvature of 1."""
+        falls = [height - rise(point + 1e-3 * way) for way in axes[k + 1 :]]
+        return np.append(np.zeros(k + 1), falls) / 1e-3
+
+    far = side * _SCORES[-2] * axes[k]
+    shift = downhill(far, height := rise(far))
+    if abs(height - far @ far / 2) + shift @ shift / 2 < _NEARLY_NORMAL:
+        return [_Knot(side * score, side * score, np.zeros(size)) for score in _SCORES]
+    knots, distance, score, stride = [], 0.0, 0.0, 1.0
+    bend, turn = np.zeros(size), np.zeros(size)
+    for gap in np.diff(_SCORES, prepend=0):
+        step, last = gap * stride, bend
+        distance += step
+        point, bend = side * distance * axes[k], bend + step * turn
         height = rise(point + bend)
-        if k < _BENT and height < _WALL / 2:  # One of Newton's steps, at a curvature of 1.
-            shift = np.zeros(size)
-            shift[k + 1 :] = [
-                (height - rise(point + bend + 1e-3 * way)) / 1e-3 for way in axes[k + 1 :]
-            ]
-            for share in (1, 0.4):
-                if (lower := rise(point + bend + share * shift)) < height:
-                    bend, height = bend + share * shift, lower
-                    break
-        score, gap = math.sqrt(2 * max(height, 0)), reach - last
-        scores.append(min(max(score, scores[-1] + gap / 2), scores[-1] + 1.6 * gap))
-        bends.append(bend)
-    return np.array(scores[1:]), np.array(bends[1:])
+        for _ in range(3 if height < _WALL / 2 else 0):
+            shift = downhill(point + bend, height)
+            lower, share = min((rise(point + bend + s * shift), s) for s in (1, 0.4))
+            if (gain := height - lower) > 0:
+                bend, height = bend + share * shift, lower
+            if gain < 0.7:
+                break
+        # A wall may be only where the ridge was lost, so no part is shrunk by much.
+        fall = np.clip(math.sqrt(2 * max(height, 0)) - score, gap / 3, 2 * gap)
+        score, stride, turn = score + fall, min(step / fall, 2 * stride), (bend - last) / step
+        knots.append(_Knot(side * distance, side * score, bend))
+    return knots
