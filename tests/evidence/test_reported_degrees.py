@@ -166,8 +166,10 @@ def test_every_unknown_of_the_codes(exact, sizes):
 def test_every_unknown_of_the_prior_with_counts(exact):
     def values_at(size, allowance, near, communities, mixing, noise, damping, recall):
         near, communities = ndtr(near), 0.7 + communities
-        allowance = np.exp(0.43 - 1.4 * near / (near + 0.3) - 0.43 * communities + 0.42 * allowance)
-        own = 25 * np.exp(0.3 * size), allowance, near, communities, mixing / 4
+        size = 25 * np.exp(0.3 * size)
+        unreached = near / (near + 0.3) * (np.log(size / exact.study.n - 1) - 2)
+        allowance = np.exp(0.3 + 0.6 * (unreached - communities) + 0.38 * allowance)
+        own = size, allowance, near, communities, mixing / 4
         return *own, 0.25 * np.exp(0.7 * noise), np.exp(1.7 * damping - 2), ndtr(recall)
 
     def log_joint(*coefs):

@@ -70,6 +70,13 @@ def test_two_mentions_have_the_odds_ratio_asked_for(a, b, odds_ratio):
     assert max(a + b - 1, 0) < both < min(a, b)
 
 
+@settings(max_examples=100, deadline=None, derandomize=True)
+@given(st.floats(0, 0.999999), st.floats(0, 0.999999), st.floats(-70, 50))
+def test_two_mentions_have_a_chance_at_any_odds_ratio(a, b, log_ratio):
+    both = both_named.py_func(a, b, np.exp(log_ratio))
+    assert max(a + b - 1, 0) - 1e-7 <= both <= min(a, b) + 1e-7
+
+
 def test_stretched_and_bent_proposals_keep_their_density():
     def log_density(x):  # The log of a Gamma(2) variable, and a ridge that bends with it.
         return 2 * x[0] - np.exp(x[0]) - (x[1] - np.exp(x[0])) ** 2 / 2 - x[2] ** 2 / 2
