@@ -119,7 +119,8 @@ class GraphSpace(Ranges):
                 float,
             ),
             ends=ends,
-            damping=float(damping) * math.exp(min(per_tie, 300)),
+            damping=float(damping),
+            scale=math.exp(min(per_tie, 300)) if self.has_reports else 0.0,
             damped=self._damped,
         )
 

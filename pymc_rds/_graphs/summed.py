@@ -84,14 +84,12 @@ class SummedGraphs:
         rng = np.random.default_rng(0)
         distances, coefs = rng.random(len(weights.by_distance)), rng.random(len(weights.coefs))
         logs = self._weigh(
-            weights._replace(by_distance=distances, coefs=coefs, damping=0.0), self._pairs
+            weights._replace(by_distance=distances, coefs=coefs, scale=0.0), self._pairs
         )
         _, first, kinds = np.unique(logs, return_index=True, return_inverse=True)
         self._kinds, examples = kinds.astype(np.uint32), self._pairs[first]
         # A change that does not read the graph is its coefficient times a number for the pair.
-        level = weights._replace(
-            per_tie=0.0, by_distance=0 * distances, coefs=0 * coefs, damping=0.0
-        )
+        level = weights._replace(per_tie=0.0, by_distance=0 * distances, coefs=0 * coefs, scale=0.0)
         steps = self._weigh(
             level._replace(by_distance=np.arange(len(distances), dtype=float)), examples
         )
@@ -119,7 +117,6 @@ class SummedGraphs:
         own = {type(part): each for part, each in self._answers.split(coefs[space.n_coefs :])}
         logs = (prior.per_tie + prior.by_distance)[self._distances] + prior.coefs @ self._changes
         table = np.exp(np.minimum(logs, 300)) * self._is_open
-        damping = prior.damping * math.exp(-max(prior.per_tie, -300))
         naming, counting = self._no_naming, self._no_counting
         if isinstance(self._counts, Counts):
             counting = self._counts.counting(own[Counts], counting.sums)
@@ -128,7 +125,7 @@ class SummedGraphs:
             naming = self._mentions.naming(own[Mentions])
             lone += self._mentions.changes(self._bare, self._pairs[self._lone], own[Mentions])
         total = np.maximum(lone - math.log(SURE), 0).sum()
-        total -= fill_odds(self._kinds, table, prior.ends, damping, naming, odds)
+        total -= fill_odds(self._kinds, table, prior.ends, prior.damping, naming, odds)
         odds[self._lone] = np.exp(np.minimum(lone, math.log(SURE)))
         return self.held(Summed(0, 0, odds, counting, prior, own.get(Mentions, ()), total))
 

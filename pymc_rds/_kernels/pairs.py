@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from .graph import Graph, blocked
 from .jit import Floats, Stream, compiled, inlined, uniform, vectorised
-from .weights import Weights, distance_of, pair_weight
+from .weights import Weights, damper, distance_of, pair_weight
 
 SURE = 1e30  # No odds are larger. A pair that has them is always tied.
 _AT_ONCE = 8  # A product of so many odds does not overflow.
@@ -97,7 +97,7 @@ def fill_odds(
     """Give each pair its odds if neither named the other. Return the log of the prior's constant.
 
     A pair's weight w is the entry of ``table`` for its kind, times its two ``ends``. Its odds under
-    the prior are ``w / (1 + damping * w)``.
+    the prior are ``w / damper(w, damping)``.
     """
     named, accident, has_code, closeness = naming
     start, total = 0, 0.0
@@ -108,7 +108,7 @@ def fill_odds(
             row[i] = table[own[i]]
         for i in range(j):
             weight = row[i] * ends[i] * end_j
-            row[i] = min(weight / (1 + damping * weight), SURE)
+            row[i] = min(weight / damper(weight, damping), SURE)
         total += _log_sum(row, 1.0)
         for i in range(j if closeness > 0 else 0):
             a, b = named[i] * has_j, named_j * has_code[i]

@@ -40,7 +40,8 @@ class Weights(NamedTuple):
     ends: Floats
     """Where degrees are reports, each person's factor for any tie. It is otherwise empty."""
     damping: float
-    """Above 0, a tie's weight w is divided by ``1 + damping * w / exp(per_tie)``."""
+    scale: float
+    """Above 0, a weight w is divided by ``damper(w * scale / exp(per_tie), damping)``."""
     damped: int
     """How many of the change functions, from the first, count toward that w."""
 
@@ -71,11 +72,18 @@ def _call(graph: Graph, weights: Weights, term: int, i: int, j: int) -> float:
 
 
 @inlined
+def damper(weight: float, damping: float) -> float:
+    """A pair's weight over its odds. Its chance follows the weight, up to ``1 / (1 + damping)``."""
+    square = ((1 + damping) * min(weight, 1e30)) ** 2
+    return max(math.sqrt(math.sqrt(1 + square * square)) - weight, damping * weight, 1e-9)
+
+
+@inlined
 def _log_damping(weights: Weights, i: int, j: int, log_weight: float) -> float:
-    if weights.damping == 0:
+    if weights.scale == 0:
         return 0.0
     weight = math.exp(min(log_weight, 300.0)) * weights.ends[i] * weights.ends[j]
-    return math.log(1 + weights.damping * weight)
+    return math.log(damper(weights.scale * weight, weights.damping))
 
 
 @inlined

@@ -30,7 +30,7 @@ _ROUNDING = 1e-8  # Log weights that differ by less are the same but for roundin
 
 def _same(a: Weights, b: Weights) -> bool:
     gaps = np.append(a.by_distance - b.by_distance, a.per_tie - b.per_tie)
-    gaps = np.append(gaps, math.log((a.damping + 1e-300) / (b.damping + 1e-300)))
+    gaps = np.append(gaps, a.damping - b.damping)
     are_equal = a.coefs.tolist() == b.coefs.tolist() and np.array_equal(a.ends, b.ends)
     return bool(abs(gaps).max() < _ROUNDING) and are_equal
 

@@ -102,7 +102,7 @@ class SummedMoves(CoefficientMoves):
         return reading.rest + times - (state.log_density - state.summed.log_chance)
 
     def _move(self, old: _State, new: _State, tune: bool = False, force: bool = False) -> bool:
-        """``force`` skips the test, which only tuning may do."""
+        """``force`` draws a fresh graph and skips the test, which only tuning may do."""
         chain, graph, walker = self._chain, self._graph, self._graph.walker
         if not old.summed or not new.summed:
             return False
@@ -111,7 +111,10 @@ class SummedMoves(CoefficientMoves):
             self._rises.append(math.log1p(new.summed.ties) - math.log1p(old.summed.ties))
         graph.save()
         accepted = False
-        ties = self._graphs.carried(walker.ties, old.summed, new.summed, walker.stream)
+        ties, before = walker.ties, old.summed
+        if force:
+            ties, before = ties[:0], before._replace(odds=np.zeros_like(before.odds))
+        ties = self._graphs.carried(ties, before, new.summed, walker.stream)
         if walker.place(ties):
             graph.times.measure()
             point = self.coordinates.write(chain.point, new.x)

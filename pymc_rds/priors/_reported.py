@@ -20,7 +20,7 @@ class ReportedDegrees(PriorTerm, kind="ReportedDegrees"):
     """Take each degree as a report with noise, so that a person may have more ties than it allows.
 
     Add it to a prior that has `DegreeAware` or `Population`. `fit` and `build_model` do so when
-    there are contact codes or counts of enrolled contacts. Ties are then independent, with odds in
+    there are contact codes or counts of enrolled contacts. Ties are then independent, with chances in
     proportion to the free ends that each of the two is expected to have, given their report.
 
     Parameters
@@ -29,8 +29,9 @@ class ReportedDegrees(PriorTerm, kind="ReportedDegrees"):
         The SD of the log of a reported over a true degree. By default it is unknown,
         LogNormal(log(0.25), 0.7), and is recorded as ``<graph name>_degree_noise``.
     damping
-        A pair with the weight w has the odds ``w / (1 + damping * w)``, so that no tie is sure.
-        Without it, likely pairs that nobody reported would pass for a sign of poor recall. By
+        A pair's chance of a tie follows its weight w, and levels off at ``c = 1 / (1 + damping)``.
+        It is ``w / (1 + (w / c)**4)**0.25``. With no such ceiling, likely pairs that nobody
+        reported would pass for poor recall, and with a gentler bend, for good recall. By
         default it is LogNormal(-2, 1.7), and is recorded as ``<graph name>_damping``.
 
     Notes

@@ -1,6 +1,6 @@
 """How well codes, counts and `Population` recover the truth, from answers as people give them.
 
-    python tests/benchmarks/evidence_calibration.py FILE NETWORKS [--fits codes ...] [--studies 11]
+    python tests/benchmarks/evidence_calibration.py FILE NETWORKS [--fits codes ...] [--studies 10]
 
 NETWORKS is a folder of NAME_edges.csv files. Each study has 500 people, 10 seeds and 3 coupons, and
 draws its `untidy.Habits` afresh. Each fit is appended to FILE, so a run can be resumed.
@@ -39,6 +39,7 @@ FITS = {
     "one-community": "as the first, with all seeds among 100 people around one",
     "counts": "untidy counts, whose recall is drawn from its Beta(6, 4) prior",
 }
+CHOOSING = (*TUNING, "twitch", "astro", "hepth", "pgp")  # With other seeds than the default.
 SAME_STUDIES = {"default": "codes", "assumed-tidy": "codes"}
 
 
@@ -127,7 +128,7 @@ def summary(rows):
 
 def show(results):
     for fit, rows in results.groupby("fit", sort=False):
-        is_tuning = rows["network"].isin(TUNING)
+        is_tuning = rows["network"].isin(CHOOSING)
         groups = dict(list(rows.groupby("network")))
         groups |= {"tuning": rows[is_tuning], "held out": rows[~is_tuning], "all": rows}
         table = pd.DataFrame({name: summary(each) for name, each in groups.items() if len(each)})
@@ -140,8 +141,8 @@ if __name__ == "__main__":
     parser.add_argument("networks", type=Path)
     parser.add_argument("--only", nargs="+", metavar="NAME", help="networks to run")
     parser.add_argument("--fits", nargs="+", choices=FITS, default=["codes"])
-    parser.add_argument("--studies", type=int, default=11, help="for each network")
-    parser.add_argument("--draws", type=int, default=300)
+    parser.add_argument("--studies", type=int, default=10, help="for each network")
+    parser.add_argument("--draws", type=int, default=400)
     parser.add_argument("--seed", type=int, default=3)
     parser.add_argument("--keep", type=Path, help="a folder for what prevalence needs of each fit")
     arguments = parser.parse_args()

@@ -42,7 +42,7 @@ def ends_of(exact, noise):
 def log_prior(exact, rates, noise, damping):
     """The log chance of each graph, given each pair's weight for a free end of each."""
     weights = (rates * np.outer(*[ends_of(exact, noise)] * 2))[*np.transpose(exact.pairs)]
-    chances = weights / (1 + weights * (1 + damping))
+    chances = weights / (1 + (weights * (1 + damping)) ** 4) ** 0.25
     return np.log(np.where(exact.present, chances, 1 - chances)).sum(axis=1)
 
 
