@@ -20,8 +20,8 @@ class ReportedDegrees(PriorTerm, kind="ReportedDegrees"):
     """Take each degree as a report with noise, so that a person may have more ties than it allows.
 
     Add it to a prior that has `DegreeAware` or `Population`. `fit` and `build_model` do so when
-    there are contact codes or counts of enrolled contacts. Ties are then independent, with chances in
-    proportion to the free ends that each of the two is expected to have, given their report.
+    there are contact codes or counts of enrolled contacts. Ties are then independent, with chances
+    in proportion to the free ends that each of the two is expected to have, given their report.
 
     Parameters
     ----------
