@@ -77,7 +77,17 @@ def test_counts_that_no_graph_could_give_fail(truth):
 
 def test_too_many_matches_for_the_stated_codes_fail():
     found = failures(simulated(n_codes=100).study, ContactCodes(n_codes=N_CODES, recall=0.9))
-    assert {"codes", "matches", "recall"} <= set(found.index)
+    assert {"codes", "matches"} <= set(found.index)
+
+
+def test_lists_that_leave_out_recruiters_and_recruits_fail(truth):
+    study, lists = truth.study, truth.study.traits.filter(like="friend_").copy()
+    own = study.traits["subject_hash"]
+    for person, others in study.recruitment_graph().to_undirected().adjacency():
+        lists.loc[person] = lists.loc[person].mask(lists.loc[person].isin(own[list(others)]))
+    study = with_traits(study, **lists)
+    assert "use_recruitment=False" in failures(study, ContactCodes(n_codes=N_CODES))["recall"]
+    assert "recall" not in failures(study, ContactCodes(n_codes=N_CODES, use_recruitment=False))
 
 
 def test_a_well_known_outsider_with_a_respondents_code_is_no_misfit():

@@ -156,7 +156,7 @@ def test_every_unknown_of_the_codes(exact, sizes):
     values, chances = posterior_of(
         values_at, lambda *coefs: fixed + codes_log_likelihood(exact, sizes, coefs), 8
     )
-    idata = sampled(exact, priors.DegreeAware(0.8) + priors.ReportedDegrees(0.4, 0.1), CODES, 1600)
+    idata = sampled(exact, priors.DegreeAware(0.8) + priors.ReportedDegrees(0.4, 0.1), CODES, 2600)
     assert_posterior(idata, exact, [each.label for each in CODES._coefficients], values, chances)
     table = rds.edge_probabilities(idata, draws=500).set_index(["source", "target"])["probability"]
     found = [table[tuple(exact.study.ids[list(pair)])] for pair in exact.pairs]

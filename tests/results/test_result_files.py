@@ -37,8 +37,9 @@ def test_the_first_format_loads_from_either_pymc(version):
 
 
 @pytest.mark.parametrize("version", [5, 6])
-def test_the_second_format_loads_from_either_pymc(version, tmp_path):
-    idata = rds.load(HERE / f"format2-pymc{version}.nc")
+@pytest.mark.parametrize("number", [2, 3])
+def test_later_formats_load_from_either_pymc(number, version, tmp_path):
+    idata = rds.load(HERE / f"format{number}-pymc{version}.nc")
     assert idata["posterior"].attrs["inference_library_version"].startswith(f"{version}.")
     assert {"sex", "already_took_part", "subject_hash"} <= set(rds.study_of(idata).traits)
     # The file has the log likelihood of when it was made, so its hazard must mean the same today.
@@ -52,9 +53,10 @@ def test_the_second_format_loads_from_either_pymc(version, tmp_path):
     rds.report(idata, tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text("utf-8")
     assert all(term in page for term in ("Population(", "Together(", "ContactCodes("))
-    # It has exact times, and its Together was not pooled.
-    assert "should be fitted again" in page
-    assert "should be fitted again" in " ".join(str(rds.summary(idata)).split())
+    # The studies have exact times. In format 2 Together was not pooled, and degrees were exact.
+    for text in (page, " ".join(str(rds.summary(idata)).split())):
+        assert ("should be fitted again" in text) == (number == 2)
+    assert ("ReportedDegrees(" in page) == (number == 3)
 
 
 def test_a_result_that_is_saved_again_cites_the_version_that_made_it(path):
