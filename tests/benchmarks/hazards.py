@@ -98,6 +98,10 @@ def report(results):
             ends = values <= values.quantile(1 / 3), values >= values.quantile(2 / 3)
             thirds[name] = [messy.loc[end, "ties covered"].mean() for end in ends]
     print(pd.DataFrame(thirds, ["bottom third", "top third"]).round(2).to_string())
+    for split in ("onward > 0", "crowding > 0.6"):
+        groups = messy.groupby(messy.eval(split).rename(split))
+        table = groups[["ratio covered", "ratio over truth", "passes"]].mean()
+        print(table.assign(studies=groups.size()).round(2).to_string())
 
 
 if __name__ == "__main__":
