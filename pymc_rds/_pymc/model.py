@@ -28,10 +28,13 @@ def _suited(prior: Prior, study: Study, evidence: Evidence | None) -> Prior:
 
     if not has(prior, DegreeAware | Population):
         return prior
-    needed: list[Any] = [Hubs] if has(evidence, ContactCodes) and has_hubs(study) else []
+    has_codes = has(evidence, ContactCodes)
+    needed: list[Prior] = [Hubs()] if has_codes and has_hubs(study) else []
     if not all(getattr(term, "exact_degrees", True) for term in getattr(evidence, "terms", ())):
-        needed += [Assortativity, ReportedDegrees]
-    return sum((kind() for kind in needed if not has(prior, kind)), prior)
+        # Counts show only the ceiling times the recall, so a firm ceiling would fix the recall.
+        damping = None if has_codes else pm.LogNormal.dist(0.5, 1.3)
+        needed += [Assortativity(), ReportedDegrees(damping=damping)]
+    return sum((term for term in needed if not has(prior, type(term))), prior)
 
 
 def build_model(
