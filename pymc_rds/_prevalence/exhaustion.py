@@ -10,7 +10,7 @@ from .._study.likelihood import recruitment_edges
 from .._study.study import Study
 from .forest import Floats
 
-_SMOOTHING_STEPS, _MARK = 5, 4.8
+_SMOOTHING_STEPS, _MARK = 5, 3.5
 _NEAR = 3  # A tie within so many steps in a tree shows a circle of friends, and not exhaustion.
 
 
