@@ -159,8 +159,8 @@ class ContactCodes(EvidenceTerm, kind="ContactCodes"):
             return None
         return (
             f"Respondents report over {_MANY_CONTACTS} contacts on average. In simulated studies "
-            "of networks so dense, contact codes gave up to 40% too few hidden ties, and their "
-            "interval often missed."
+            "with so many, the intervals for hidden ties and for the population's size missed "
+            "about twice as often as they should, and sometimes by far."
         )
 
     def _effect(self, study: Study) -> Mentions:

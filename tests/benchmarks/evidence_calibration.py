@@ -32,7 +32,6 @@ from pymc_rds._pymc import description
 
 FITS = {
     "codes": "untidy codes, with Population and one rate",
-    "default": "the same studies under the default prior",
     "assumed-tidy": "the same studies with ContactCodes(tidy=True)",
     "tidy": "tidy codes and exact degrees, under the same model as the first",
     "flexible": "untidy codes and messy recruitment, with flexible()",
@@ -40,7 +39,7 @@ FITS = {
     "counts": "untidy counts, whose recall is drawn from its Beta(6, 4) prior",
 }
 CHOOSING = (*TUNING, "twitch", "astro", "hepth", "pgp")  # With other seeds than the default.
-SAME_STUDIES = {"default": "codes", "assumed-tidy": "codes"}
+SAME_STUDIES = {"assumed-tidy": "codes"}
 
 
 @cache
@@ -69,10 +68,9 @@ def drawn_study(population, fit, rng):
 def model_of(fit):
     if fit == "counts":
         return {"evidence": rds.evidence.Enrolled("already_took_part", pm.Beta.dist(6, 4))}
-    size = rds.priors.Population(pm.LogNormal.dist(np.log(5000), 1.2))
     return {
         "evidence": rds.evidence.ContactCodes(n_codes=N_CODES, tidy=fit == "assumed-tidy"),
-        "prior": None if fit == "default" else size,
+        "prior": rds.priors.Population(pm.LogNormal.dist(np.log(5000), 1.2)),
         "hazard": rds.hazards.flexible() if fit == "flexible" else None,
     }
 
@@ -93,6 +91,7 @@ def measure(arguments, fit, network, study):
     with mock.patch.multiple(description, stored_variables=lambda *_: {}):
         idata = fits.one_chain(fits.read_study(table), arguments.draws, 100, study, **model_of(fit))
     row = habits._asdict() | {"seconds": time.process_time() - started}
+    row["contacts"] = table["degree"].mean()
     truths = {"ties": hidden_ties(population, table), "size": len(population)}
     for name, key in {"ties": "G_n_hidden", "size": "G_population_size"}.items():
         if key in idata["posterior"]:
@@ -131,6 +130,8 @@ def show(results):
         is_tuning = rows["network"].isin(CHOOSING)
         groups = dict(list(rows.groupby("network")))
         groups |= {"tuning": rows[is_tuning], "held out": rows[~is_tuning], "all": rows}
+        is_dense = rows["contacts"] > 40
+        groups |= {"40 contacts or fewer": rows[~is_dense], "over 40": rows[is_dense]}
         table = pd.DataFrame({name: summary(each) for name, each in groups.items() if len(each)})
         print(f"\n{FITS[fit]}\n{table.T.round(2).to_string()}")
 

@@ -126,6 +126,13 @@ def test_flags_give_the_terms_of_the_same_keywords(untidy, flags, expected):
     assert repr(terms_from_args(args, untidy.study)) == repr(written)
 
 
+def test_counts_alone_get_a_vague_ceiling(untidy):
+    counts = Enrolled("already_took_part", 0.5)
+    models = (rds.build_model(untidy.study, evidence=each) for each in (counts, counts + CODES))
+    alone, with_codes = (pm.draw(model["G_damping"], 200, random_seed=1) for model in models)
+    assert np.median(alone) > 1 > 0.3 > np.median(with_codes)
+
+
 def test_a_count_may_pass_the_degree_unless_that_is_exact(untidy):
     study = with_traits(untidy.study, over=untidy.study.degrees + 1)
     assert Enrolled("over", 0.5)._effect(study).counts[0] == study.degrees[0] + 1
@@ -137,7 +144,7 @@ def test_a_count_may_pass_the_degree_unless_that_is_exact(untidy):
 
 def test_many_contacts_bring_a_caution(untidy):
     dense = rds.simulate(nx.complete_graph(50), 10, 2, random_seed=1).study
-    assert "too few hidden ties" in CODES._caution(dense) and not CODES._caution(untidy.study)
+    assert "twice as often" in CODES._caution(dense) and not CODES._caution(untidy.study)
 
 
 def test_what_needs_exact_or_reported_degrees_says_so(untidy):
