@@ -1,6 +1,7 @@
 """The code in the README and the manual runs, and the reference is complete."""
 
 import re
+from functools import partial
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -47,6 +48,7 @@ def is_result(value):
 @pytest.mark.parametrize("page", [page for page in PAGES if code_of(page)], ids=name_of)
 def test_code_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(rds, "fit", partial(rds.fit, draws=50, tune=50, chains=2, cores=1))
     namespace = {"__name__": "__main__"}
     for block in code_of(page):
         exec(compile(block, page.name, "exec"), namespace)

@@ -33,7 +33,8 @@ def test_all_six_are_found():
 
 
 @each_notebook
-def test_runs_and_draws_the_same_figures(path):
+def test_runs_and_draws_the_same_figures(path, monkeypatch):
+    monkeypatch.setenv("PYTENSOR_FLAGS", "mode=FAST_COMPILE")  # Compiling is most of the cost.
     notebook = runner.execute(path, quick=True)
     assert cells_with_figures(notebook) == cells_with_figures(nbformat.read(path, 4)) != []
     assert "2 chains for 25 tune and 25 draw" in runner.printed(notebook)
