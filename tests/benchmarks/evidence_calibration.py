@@ -36,11 +36,10 @@ FITS = {
     "tidy": "tidy codes and exact degrees, under the same model as the first",
     "flexible": "untidy codes and messy recruitment, with flexible()",
     "one-community": "as the first, with all seeds among 100 people around one",
-    "timing": "the same studies without their answers",
     "counts": "untidy counts, whose recall is drawn from its Beta(6, 4) prior",
 }
 CHOOSING = (*TUNING, "twitch", "astro", "hepth", "pgp")  # With other seeds than the default.
-SAME_STUDIES = {"assumed-tidy": "codes", "timing": "codes"}
+SAME_STUDIES = {"assumed-tidy": "codes"}
 
 
 @cache
@@ -69,9 +68,8 @@ def drawn_study(population, fit, rng):
 def model_of(fit):
     if fit == "counts":
         return {"evidence": rds.evidence.Enrolled("already_took_part", pm.Beta.dist(6, 4))}
-    codes = rds.evidence.ContactCodes(n_codes=N_CODES, tidy=fit == "assumed-tidy")
     return {
-        "evidence": None if fit == "timing" else codes,
+        "evidence": rds.evidence.ContactCodes(n_codes=N_CODES, tidy=fit == "assumed-tidy"),
         "prior": rds.priors.Population(pm.LogNormal.dist(np.log(5000), 1.2)),
         "hazard": rds.hazards.flexible() if fit == "flexible" else None,
     }
@@ -99,7 +97,7 @@ def measure(arguments, fit, network, study):
         if key in idata["posterior"]:
             draws = idata["posterior"][key].to_numpy()
             row |= fits.interval(draws, truths[name], name) | {f"{name} ESS": az.ess(draws)}
-    if fit not in ("counts", "timing"):
+    if fit != "counts":
         row |= sure_pairs(idata, population)
     has_traits = 0 in population  # The nodes of the others are text.
     if arguments.keep and fit in ("codes", "flexible") and has_traits:
