@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import pymc_rds as rds
-from pymc_rds._prevalence import likeness
+from pymc_rds._prevalence import autocorrelation
 from pymc_rds._prevalence.exhaustion import _within
 from pymc_rds._prevalence.forest import Forest
 
@@ -27,8 +27,8 @@ def test_sums_over_pairs(case):
     study, steps, rng = case
     forest, weights = Forest(study), rng.random(study.n)
     np.testing.assert_allclose(forest.around(weights, 0.7), 0.7**steps @ weights)
-    expected = [weights @ decay**steps @ weights for decay in likeness.DECAYS]
-    np.testing.assert_allclose(forest.pair_sum(weights, likeness.DECAYS), expected)
+    expected = [weights @ decay**steps @ weights for decay in autocorrelation.DECAYS]
+    np.testing.assert_allclose(forest.pair_sum(weights, autocorrelation.DECAYS), expected)
     assert np.isfinite(steps[np.arange(study.n), forest.seed_of]).all()
     assert study.is_seed[forest.seed_of].all()
 
@@ -46,12 +46,12 @@ def test_restricted_likelihood_with_missing_answers(case):
     known = (rng.random(study.n) < 0.7) | (np.arange(study.n) >= study.n - 3)
     values = rng.normal(5, 2, (study.n, 1))
     y, one, expected = values[known, 0], np.ones(known.sum()), []
-    for share, decay in zip(likeness.SHARE, likeness.DECAY, strict=True):
+    for share, decay in zip(autocorrelation.SHARE, autocorrelation.DECAY, strict=True):
         matrix = share * decay ** steps[np.ix_(known, known)] + (1 - share) * np.diag(one)
         inverse = np.linalg.inv(matrix)
         total = one @ inverse @ one
         residual = y @ inverse @ y - (one @ inverse @ y) ** 2 / total
         logs = np.linalg.slogdet(matrix)[1], np.log(total), (len(y) - 1) * np.log(residual)
         expected.append(-sum(logs) / 2)
-    found = likeness.log_likelihood(Forest(study), values, known)[0]
+    found = autocorrelation.log_likelihood(Forest(study), values, known)[0]
     np.testing.assert_allclose(found, expected, atol=1e-7)

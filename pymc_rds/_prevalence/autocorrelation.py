@@ -1,4 +1,4 @@
-"""How alike the answers are of people who are near each other in a recruitment tree.
+"""The autocorrelation of answers along the recruitment trees.
 
 The answers of two people in one tree have the correlation ``share * decay ** steps``, and those
 in different trees have none. Both numbers are unknown, and lie on a grid.
@@ -14,13 +14,13 @@ from .forest import Floats, Forest
 SHARES = np.array([0, 0.02, 0.05, 0.1, 0.2, 0.3, 0.45, 0.6, 0.75, 0.88, 0.97])
 DECAYS = np.array([0.1, 0.3, 0.5, 0.65, 0.76, 0.84, 0.9, 0.94, 0.97, 0.99])
 SHARE, DECAY = (each.ravel() for each in np.meshgrid(SHARES, DECAYS, indexing="ij"))
-_LOG_PRIOR = -3 * DECAY * (1 - SHARE)  # A weak likeness seldom reaches far.
-_MIDDLING = (SHARE == 0.3) & (DECAY == 0.84)
+_LOG_PRIOR = -3 * DECAY * (1 - SHARE)  # A weak autocorrelation seldom reaches far.
+_DEFAULT = (SHARE == 0.3) & (DECAY == 0.84)
 
 
 def posterior(forest: Forest, values: Floats, known: NDArray[np.bool_]) -> Floats:
-    """Each grid point's chance, by column. A column that never varies gets a middling point."""
-    logs = np.tile(np.where(_MIDDLING, 0, -np.inf), (values.shape[1], 1))
+    """Each grid point's chance, by column. A column that never varies gets the default point."""
+    logs = np.tile(np.where(_DEFAULT, 0, -np.inf), (values.shape[1], 1))
     if (varies := np.ptp(values[known], axis=0) > 0).any():
         logs[varies] = _LOG_PRIOR + log_likelihood(forest, values[:, varies], known)
     chances = np.exp(logs - logs.max(axis=1, keepdims=True))
