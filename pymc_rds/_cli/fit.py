@@ -15,6 +15,7 @@ from typing import Any
 from .._study.likelihood import require_recruitment
 from .._study.study import Study, StudyError
 from .evidence_flags import add_evidence_flags, check_evidence_flags, terms_from_args
+from .lists import split_names
 from .messages import progress, say, telling_of_compilation
 from .prevalence import outcomes_named
 from .reading_flags import add_reading_flags, read_from_args, reading_keywords
@@ -59,8 +60,7 @@ def register(subparsers: Any) -> None:
     add(
         "--prevalence",
         metavar="TRAIT,...",
-        action="extend",
-        type=lambda text: text.split(","),
+        action="append",
         help="estimate how common these traits are, in prevalence.csv and the report",
     )
     add("--keep-traits", action="store_true", help="write the file's other columns too")
@@ -107,7 +107,7 @@ def _run(parser: argparse.ArgumentParser, args: argparse.Namespace) -> int:
     study = example_study() if args.example else read_from_args(args)
     require_recruitment(study)
     evidence, prior = terms_from_args(args, study)
-    outcomes = args.prevalence and outcomes_named(args.prevalence, study)
+    outcomes = args.prevalence and outcomes_named(split_names(args.prevalence, study.traits), study)
     folder = args.out.expanduser()
     _prepare(folder, [folder / name for name in outputs.EVERY_FILE], args)
     print(study, flush=True)

@@ -9,11 +9,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._study.study import Study
-from .._study.traits import is_numeric, trait_values
+from .._study.traits import is_degree, is_numeric, trait_values
 from .forest import Floats
 
-MEAN = "mean"
-_KINDS = ("category", MEAN)
+SHARE, MEAN, MEDIAN, QUARTILES = "share", "mean", "median", "quartiles"
+_OF_NUMBERS = (MEAN, MEDIAN, QUARTILES)
+_KINDS = ("category", *_OF_NUMBERS)
 _MOST_CATEGORIES, _MOST_CODES = 30, 9
 
 
@@ -26,6 +27,9 @@ class Outcome(NamedTuple):
     """A column for each level: 1 for those in the category, or the number. 0 if not known."""
     known: NDArray[np.bool_]
     is_mean: bool
+    """Whether the trait is a number, whichever statistic of it is wanted."""
+    statistic: str = SHARE
+    """``"share"``, ``"mean"``, ``"median"`` or ``"quartiles"``."""
 
 
 def outcomes_of(study: Study, traits: Any) -> list[Outcome]:
@@ -43,7 +47,7 @@ def outcomes_of(study: Study, traits: Any) -> list[Outcome]:
 
 
 def outcome_of(study: Study, trait: Any, kind: str | None = None) -> Outcome:
-    """From a column's name, which may end in ``:category`` or ``:mean``, or from the values."""
+    """From a column's name, which may end in a kind such as ``:median``, or from the values."""
     if isinstance(trait, Outcome):
         return trait
     if isinstance(trait, str) and trait not in study.traits:
@@ -59,17 +63,17 @@ def outcome_of(study: Study, trait: Any, kind: str | None = None) -> Outcome:
         raise ValueError(f"Nobody answered {name!r}. Check the column, and its missing codes.")
     if is_numeric(answers) and not np.isfinite(answers.astype(float)).all():
         raise ValueError(f"The trait {name!r} has an infinite value. Correct it, or blank it.")
-    if kind == MEAN and not pd.api.types.is_numeric_dtype(answers):
+    if kind in _OF_NUMBERS and not pd.api.types.is_numeric_dtype(answers):
         raise ValueError(
-            f"The trait {name!r} is not all numbers, so it has no mean. If a word in it means no "
-            "answer, declare it in read_study's missing_codes."
+            f"The trait {name!r} is not all numbers, so it has no {kind}. If a word in it means "
+            "no answer, declare it in read_study's missing_codes."
         )
-    is_mean = kind == MEAN if kind else _are_amounts(answers)
+    is_mean = kind in _OF_NUMBERS if kind else is_degree(study, trait) or _are_amounts(answers)
     levels = [MEAN] if is_mean else _categories(answers, name)
     columns = np.zeros((study.n, len(levels)))
     for column, level in zip(columns.T, levels, strict=True):
         column[known] = answers if is_mean else answers == level
-    return Outcome(name, levels, columns, known, is_mean)
+    return Outcome(name, levels, columns, known, is_mean, (kind or MEAN) if is_mean else SHARE)
 
 
 def _are_amounts(answers: pd.Series) -> bool:

@@ -301,6 +301,31 @@ class Study:
         """A copy of the other columns, indexed by id."""
         return self._traits.copy()
 
+    def answers(self, trait: str) -> pd.Series:
+        """One trait for recoding, with blanks and declared codes for no answer as missing.
+
+        The Series has one of pandas' nullable types, so a comparison is missing where the answer
+        is. In a column of ``traits``, a blank compares as False.
+
+        Parameters
+        ----------
+        trait
+            A column of ``traits``, or ``"degree"``.
+
+        Examples
+        --------
+        >>> import pandas as pd, pymc_rds as rds
+        >>> ages = pd.DataFrame({"age": [52, None, 31]})
+        >>> study = rds.Study("ABC", [-1, 0, 1], degrees=[3, 2, 2], times=None, traits=ages)
+        >>> (study.answers("age") >= 40).tolist()
+        [True, <NA>, False]
+        """
+        from .traits import trait_values
+
+        values = trait_values(self, trait).astype(object)
+        values = values.mask(values.isin([""])).infer_objects().convert_dtypes()
+        return values.astype("string") if values.dtype == object else values
+
     @property
     def repairs(self) -> pd.DataFrame:
         """Every change made on reading: ``id``, ``kind``, ``before``, ``after``."""

@@ -25,11 +25,20 @@ _DECLARE = "declare it for this column in read_study's missing_codes"
 
 def trait_values(study: Study, trait: Any) -> pd.Series:
     """As `person_values`, but with gaps, which include the declared codes for no answer."""
+    if is_degree(study, trait):
+        degrees = pd.Series(study.degrees, study.ids, name=trait)
+        return degrees.where(study.reported_degrees > 0)
     values = _given(study, trait)
     if isinstance(trait, str):
         values = without_codes(study, values)
     doubt_values(values, isinstance(trait, str))
     return values
+
+
+def is_degree(study: Study, trait: Any) -> bool:
+    """Whether this is a name for the degree. A trait of the same name comes first."""
+    names = ("degree", study.columns.get("degree"))
+    return isinstance(trait, str) and trait in names and trait not in study.traits
 
 
 def without_codes(study: Study, values: pd.Series) -> pd.Series:
