@@ -47,13 +47,16 @@ def outcomes_of(study: Study, traits: Any) -> list[Outcome]:
 
 
 def outcome_of(study: Study, trait: Any, kind: str | None = None) -> Outcome:
-    """From a column's name, which may end in a kind such as ``:median``, or from the values."""
+    """From a column's name, which may end in ``:median`` or ``=positive``, or from the values."""
     if isinstance(trait, Outcome):
         return trait
     if isinstance(trait, str) and trait not in study.traits:
         start, _, suffix = trait.rpartition(":")
         if suffix in _KINDS:
             trait, kind = start, kind or suffix
+        elif columns_named := [x for x in study.traits if trait.startswith(f"{x}=")]:
+            column = max(columns_named, key=len)
+            return _against_the_rest(outcome_of(study, column, "category"), trait)
     values = trait_values(study, trait)
     name = "trait" if values.name is None else str(values.name)
     values = values.mask(values.isin([""])).infer_objects()
@@ -74,6 +77,16 @@ def outcome_of(study: Study, trait: Any, kind: str | None = None) -> Outcome:
     for column, level in zip(columns.T, levels, strict=True):
         column[known] = answers if is_mean else answers == level
     return Outcome(name, levels, columns, known, is_mean, (kind or MEAN) if is_mean else SHARE)
+
+
+def _against_the_rest(outcome: Outcome, text: str) -> Outcome:
+    """The level that text such as ``hiv=positive`` names, and all other answers as one."""
+    wanted, names = text[len(outcome.name) + 1 :], list(map(str, outcome.levels))
+    if wanted not in names:
+        raise ValueError(f"{outcome.name!r} has no category {wanted!r}. Choose one of {names}.")
+    inside = outcome.values[:, names.index(wanted)]
+    levels = [outcome.levels[names.index(wanted)], f"not {wanted}"]
+    return outcome._replace(levels=levels, values=np.column_stack([inside, outcome.known - inside]))
 
 
 def _are_amounts(answers: pd.Series) -> bool:

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 from surveys import branching_survey
 
+import pymc_rds as rds
 from pymc_rds._prevalence.design import Design
 from pymc_rds._prevalence.sharing import WITHHELD, shared_table, withheld
 
@@ -65,3 +66,12 @@ def test_rare_names_appear_nowhere():
     for shared in (alone, split):
         assert "hijra" not in repr(shared) + repr(shared.in_words())
         assert shared.frame().iloc[-1][["estimate", "n", "missing", "sample"]].isna().all()
+
+
+def test_one_level_against_the_rest_has_the_rare_ones_in_the_rest():
+    art = ["yes"] * 60 + ["no"] * 36 + ["unsure"] * 2 + [""] * 2
+    study = branching_survey(np.random.default_rng(0), 100, art=art)
+    table = rds.prevalence(study, "art=no")
+    assert table["n"].to_dict() == {("art", "no"): 36, ("art", "not no"): 62}
+    with pytest.raises(ValueError, match="'art' has no category 'never'"):
+        rds.prevalence(study, "art=never")
