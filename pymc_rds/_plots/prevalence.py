@@ -11,10 +11,10 @@ from matplotlib.ticker import PercentFormatter
 from numpy.typing import NDArray
 
 from .._prevalence.cautions import SMALLEST_TREE
-from .._prevalence.design import design_of
-from .._prevalence.forest import Floats
-from .._prevalence.outcomes import Outcome, outcome_of
-from .._prevalence.table import table_of
+from .._prevalence.forest import Floats, Forest
+from .._prevalence.outcomes import MEDIAN, QUARTILES, Outcome, outcome_of
+from .._prevalence.survey import Survey
+from .._prevalence.table import estimates_of
 from .._study.disclosure import SMALLEST_CATEGORY, shown_names
 from .canvas import BLUE, CATEGORIES, INK, count_ticks, inches, key, panels, plain, stamp
 
@@ -24,9 +24,13 @@ def plot_prevalence(
     trait: Any,
     level: Any = None,
     *,
-    population_size: float | None = None,
+    population_size: Any = None,
     name: str | None = None,
     ax: Any = None,
+    balance: Any = None,
+    among: Any = None,
+    site: Any = None,
+    method: str | None = None,
 ) -> NDArray[Any]:
     """Draw the estimate as the sample grew: overall, and in each seed's tree.
 
@@ -36,8 +40,8 @@ def plot_prevalence(
 
     Parameters
     ----------
-    source, trait, population_size, name
-        As for `prevalence`.
+    source, trait, population_size, name, balance, among, site, method
+        As for `prevalence`. The trait is categories or a mean.
     level
         Which category. By default it is the last of two, such as 1 or "yes", and otherwise the
         largest.
@@ -56,25 +60,38 @@ def plot_prevalence(
     'sex: female'
     >>> plt.close(left.figure)
     """
-    design = design_of(source, population_size, name)
-    study, outcome = design.study, outcome_of(design.study, trait)
-    k = _place(outcome, level)
-    row = table_of(design, [outcome]).loc[(outcome.name, outcome.levels[k])]
+    survey = Survey(
+        source,
+        population_size=population_size,
+        name=name,
+        balance=balance,
+        among=among,
+        site=site,
+        method=method,
+    )
+    study, outcome = survey.study, outcome_of(survey.study, trait)
+    if outcome.statistic in (MEDIAN, QUARTILES):
+        raise ValueError(f"The plot follows a share or a mean. Ask for '{outcome.name}:mean'.")
+    k, answers = _place(outcome, level), survey.answers(outcome.known, survey.among.inside)
+    if not answers.used.any():
+        raise ValueError(f"Nobody in the denominator answered {outcome.name!r}. Check among=.")
+    row = estimates_of(survey, [outcome]).table.loc[(outcome.name, outcome.levels[k])]
     order = np.arange(study.n) if study.has_times else np.argsort(study.waves, kind="stable")
-    order = order[outcome.known[order]]
-    values, weights = outcome.values[order, k], design.weights[order]
+    order = order[answers.used[order]]
+    values = outcome.values[order, k]
+    weights = survey.shares(survey.weights(outcome), answers)[order]
 
     axes = overall, trees = panels(ax, 2, (9.0, 3.8))
     band = overall.axhspan(row["low"], row["high"], color=BLUE, alpha=0.15, lw=0)
     band.set_label("Final 90% interval")
     line = _running(overall, values, weights, color=BLUE, lw=2, label="Estimate so far")
     key(overall, [line, band], "upper right")
-    seeds = design.forest.seed_of[order]
+    seeds = Forest(study).seed_of[order]
     for number, seed in enumerate(np.flatnonzero(np.bincount(seeds) >= SMALLEST_TREE)):
         colour = CATEGORIES[number % len(CATEGORIES)]
         _running(trees, values[seeds == seed], weights[seeds == seed], color=colour, lw=1.4)
 
-    sizes = [len(order)] if outcome.is_mean else outcome.values.sum(axis=0)
+    sizes = [len(order)] if outcome.is_mean else outcome.values[order].sum(axis=0)
     label = plain(f"{outcome.name}: {shown_names(outcome.levels, sizes)[k]}")
     overall.set(title="Convergence", xlabel="Answers so far", ylabel=label)
     trees.set(title="Bottlenecks", xlabel=f"Answers so far in each tree of {SMALLEST_TREE} or more")
@@ -87,8 +104,8 @@ def plot_prevalence(
             one.yaxis.set_major_formatter(PercentFormatter(1))
     if row["caution"]:
         _caution(overall, row["caution"])
-    if design.fitted:
-        stamp(overall, design.fitted)
+    if survey.fitted:
+        stamp(overall, survey.fitted)
     return axes
 
 

@@ -1,5 +1,7 @@
-"""How common a trait is in the population.
+"""Estimates of the population from a survey.
 
-`table` is the way in. It takes its weights from `design`, each trait from `outcomes`, an interval
-from `intervals` and its warnings from `cautions`. `sharing` prepares the table for other eyes.
+`table` and `regression` are the ways in. Both take a `survey.Survey`, which holds the sites, the
+denominator and what to balance on, and gives weights and variances. Each site's weights come from
+`design` and `balance`, and every variance from `intervals`. `sharing` prepares a table for other
+eyes.
 """

@@ -24,7 +24,7 @@ _DRAWS = 200
 
 
 class Design:
-    """A study's weights.
+    """One site's weights, before they are balanced.
 
     ``sizes`` are equally likely sizes of the population. ``ties`` is from `mean_ties`, and
     ``has_evidence`` says that people's answers about ties are behind it.
@@ -56,19 +56,41 @@ class Design:
         self.weights = weights * (self.size or study.n) / weights.sum()
 
     def other_weights(self) -> dict[str, Floats]:
-        """Those of the estimates that are shown beside ours, by their columns."""
+        """Those of the two usual estimators, as R's package RDS gives them."""
         degrees, size = comparison_degrees(self.study), self.size or self.study.n / _FRACTION_IN_R
         return {
-            "sample": np.ones(self.study.n),
             "rds_ii": 1 / degrees,
             "successive_sampling": successive_sampling(degrees, size),
         }
 
 
 def design_of(source: Any, population_size: float | None, name: str | None) -> Design:
-    """From a `Study` or a result. Only a result loads the packages that results need."""
+    """From a `Study` or a result, taken as one site."""
+    study, fitted, ties = network_of(source, name)
+    sizes = given_size(population_size, study)
+    if fitted is None:
+        return Design(study, sizes)
+    sizes = fitted_sizes(fitted) if sizes is None else sizes
+    return Design(study, sizes, ties, bool(fitted.record.evidence), fitted)
+
+
+def network_of(
+    source: Any, name: str | None
+) -> tuple[Study, Fitted | None, sparse.csr_array | None]:
+    """The study, and for a result its fit and `mean_ties`."""
     if isinstance(source, Study):
-        return Design(source, given_size(population_size, source))
+        return source, None, None
+    fitted = _fitted(source, name)
+    return fitted.study, fitted, mean_ties(fitted)
+
+
+def study_in(source: Any, name: str | None) -> Study:
+    """The study itself, or that of a result."""
+    return source if isinstance(source, Study) else _fitted(source, name).study
+
+
+def _fitted(source: Any, name: str | None) -> Fitted:
+    """Only a result loads the packages that results need."""
     if not hasattr(source, "groups") or isinstance(source, pd.DataFrame):
         raise TypeError(
             f"Expected a Study or the result of fit(), not {type(source).__name__}. Make a Study "
@@ -76,21 +98,18 @@ def design_of(source: Any, population_size: float | None, name: str | None) -> D
         )
     from .._results.fitted import Fitted
 
-    fitted = Fitted(source, name)
-    sizes = given_size(population_size, fitted.study)
-    sizes = fitted_sizes(fitted) if sizes is None else sizes
-    return Design(fitted.study, sizes, mean_ties(fitted), bool(fitted.record.evidence), fitted)
+    return Fitted(source, name)
 
 
-def given_size(size: Any, study: Study) -> Floats | None:
+def given_size(size: Any, study: Study, what: str = "population_size") -> Floats | None:
     """A user's size of the population, checked."""
     if size is None:
         return None
     if isinstance(size, bool) or not isinstance(size, Real) or not math.isfinite(size):
-        raise ValueError(f"population_size must be a number of people, not {size!r}.")
+        raise ValueError(f"{what} must be a number of people, not {size!r}.")
     if size < study.n:
         raise ValueError(
-            f"population_size is {float(size):g}, and the sample alone has {study.n:,} people. "
+            f"{what} is {float(size):g}, and the sample alone has {study.n:,} people. "
             "Give the size of the whole population, respondents included, or leave it out."
         )
     return np.array([float(size)])

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from . import cautions
-from .design import Design, design_of
+from . import cautions, people
+from .denominators import Group, columns_of, subgroups_of
+from .design import Design
 from .forest import Floats
-from .intervals import Estimates, estimate, numbers_of_people
-from .outcomes import Outcome, outcome_of, outcomes_of
+from .outcomes import Outcome, outcomes_of
+from .summaries import LOWER_QUARTILE, levels_of, point, summary
+from .survey import Survey
+
+Key = tuple[Any, ...]
 
 
 def prevalence(
@@ -21,15 +24,18 @@ def prevalence(
     traits: Any,
     *,
     by: Any = None,
-    population_size: float | None = None,
+    population_size: Any = None,
     prob: float = 0.9,
     name: str | None = None,
+    balance: Any = None,
+    among: Any = None,
+    site: Any = None,
+    method: str | None = None,
 ) -> pd.DataFrame:
-    """Estimate the share of the population in each category of a trait, or the mean of a number.
+    """Estimate the share of the population in each category of a trait, or a mean or a median.
 
-    The estimate is the mean of the answers under `sampling_weights`. It speaks only of people whom
-    recruitment can reach. The table shows categories however small, so share the one that the
-    command line or the report makes.
+    The estimate speaks only of people whom recruitment can reach. The table shows categories
+    however small, so share the one that the command line or the report makes.
 
     Parameters
     ----------
@@ -37,39 +43,64 @@ def prevalence(
         A `Study`, which needs no times, or the result of `fit`. The hidden ties of a fit with
         contact codes make the estimate more accurate.
     traits
-        A column of ``study.traits``, a named Series indexed by id, or a list of these. Numbers are
-        categories if they take two values, or are a few codes that count up from 0 or 1. Write
-        ``"children:mean"`` or ``"district:category"`` to choose for yourself.
+        A column of ``study.traits``, ``"degree"``, a named Series indexed by id, or a list of
+        these. Numbers are categories if they take two values, or are a few codes that count up from
+        0 or 1. To choose for yourself, end the name in ``:category``, ``:mean``, ``:median`` or
+        ``:quartiles``.
     by
-        A trait whose categories are subgroups, each with its own estimates. People who did not
-        answer it are in none.
+        A trait, or a list of traits, whose categories are subgroups. Each has its own estimates.
+        People who did not answer are in none.
     population_size
-        The number of people in the population, respondents included. By default it is that of a
-        fit with the `Population` prior, or else unknown.
+        The number of people in the population, respondents included. With ``site``, a mapping of
+        each site to its size. By default it is that of a fit with the `Population` prior, or else
+        unknown.
     prob
         The probability of the intervals.
     name
         Which graph, if the model has several.
+    balance
+        Traits that divide the population, such as district. Each trait's weights are balanced on
+        itself and on these, which corrects for untypical seeds and for groups that recruit more
+        than others. ``False`` balances on nothing, and gives the estimates of version 0.3.0.
+    among
+        The denominator: a mapping of columns to a value or a list of values, such as
+        ``{"hiv": "positive"}``, or a boolean Series indexed by id. Everyone else stays in the
+        trees, and is not counted as missing.
+    site
+        A column whose values are separate studies, such as cities or rounds. Each gets its own
+        weights. The rows are for all sites together, in proportion to their sizes. Give the same
+        column to ``by`` for each site's rows.
+    method
+        ``"successive_sampling"`` or ``"rds_ii"`` takes that estimator's weights for the estimate
+        and its interval. They are never balanced.
 
     Returns
     -------
     DataFrame
-        Indexed by ``trait`` and ``level``, and then by subgroup. A number's level is ``"mean"``.
+        Indexed by ``trait`` and ``level``, and then by each column of ``by``. A number's level is
+        ``"mean"``, ``"median"``, ``"lower quartile"`` or ``"upper quartile"``.
 
         - ``estimate``, ``low``, ``high``: among the people who would answer.
-        - ``n``: the respondents in the category, or behind the mean. ``missing`` gave no answer.
+        - ``n``: the respondents in the category, or behind the number. ``missing`` gave no answer.
         - ``design_effect``: the variance over that of a simple random sample with as many answers.
         - ``sample``, ``rds_ii``, ``successive_sampling``: the unweighted figure, and the two usual
           estimates as R's package RDS gives them.
         - ``people``, ``people_low``, ``people_high``: the number of people in the category, if the
-          population's size is known.
+          population's size is known. They are NaN if the question may not have applied to everyone
+          in the denominator.
         - ``caution``: why the row should not be trusted, or an empty string.
+        - ``se``: the standard error. ``denominator``: the respondents who answered.
+
+    See Also
+    --------
+    regression : Differences, odds ratios and prevalence ratios.
+    sampling_weights : The weights themselves.
 
     Notes
     -----
     The answers of two people in one tree are taken to have the correlation ``a * rho ** steps``.
-    The variance of the weighted mean, averaged over the posterior of a and rho, gives an effective
-    sample size, and that gives a Beta interval for a share and a t interval for a mean.
+    The variance of the weighted mean, averaged over the posterior of a and rho, gives a Beta
+    interval for a share, a t interval for a mean, and Woodruff's interval for a quantile.
 
     References
     ----------
@@ -80,125 +111,170 @@ def prevalence(
     Examples
     --------
     >>> import pymc_rds as rds
-    >>> table = rds.prevalence(rds.example_study(), ["sex", "age"])
+    >>> table = rds.prevalence(rds.example_study(), ["sex", "age:median"])
     >>> table.index.tolist()
-    [('sex', 'female'), ('sex', 'male'), ('age', 'mean')]
+    [('sex', 'female'), ('sex', 'male'), ('age', 'median')]
     >>> low, high = table.loc[("sex", "female"), ["low", "high"]]
     >>> bool(0 < low < high < 1)
     True
     """
-    return table_of(design_of(source, population_size, name), traits, by, prob)
+    survey = Survey(
+        source,
+        population_size=population_size,
+        name=name,
+        balance=balance,
+        among=among,
+        site=site,
+        method=method,
+    )
+    return estimates_of(survey, traits, by, prob).table
 
 
 def sampling_weights(
-    source: Any, *, population_size: float | None = None, name: str | None = None
+    source: Any,
+    *,
+    population_size: Any = None,
+    name: str | None = None,
+    balance: Any = None,
+    site: Any = None,
+    method: str | None = None,
 ) -> pd.Series:
     """Return the weights behind `prevalence`, for an analysis of your own.
 
-    They begin as those of successive sampling. People are then marked down where the sample holds
-    too much of the network: if they have many edges within the sample, if they entered early, and
-    where most contacts are respondents too. Without a fit, crowded trees stand in for the last. No
-    trait plays a part.
+    They begin as those of successive sampling. A person's weight is then lowered if they have many
+    edges within the sample, if they entered early, and where most contacts are respondents too.
+    Without a fit, the size of the tree around them stands in for the last.
 
     Parameters
     ----------
-    source, population_size, name
+    source, population_size, name, site, method
         As for `prevalence`.
+    balance
+        The traits to balance on, and by default none. To get the weights of a trait's row in
+        `prevalence`, list that trait too.
 
     Returns
     -------
     Series
-        Indexed by id. The weights add up to the population's size if that is known, and otherwise
-        to the sample's. They do not make respondents independent, so cluster standard errors by
-        seed.
+        Indexed by id. Each site's weights add up to its population's size if that is known, and
+        otherwise to its sample's. They do not make respondents independent, so the standard errors
+        of other software will be too small. Those of `regression` allow for it.
 
     Examples
     --------
     >>> import numpy as np, pymc_rds as rds
     >>> study = rds.example_study()
-    >>> mean = np.average(study.traits["age"], weights=rds.sampling_weights(study))
+    >>> mean = np.average(study.traits["age"], weights=rds.sampling_weights(study, balance="age"))
     >>> bool(np.isclose(mean, rds.prevalence(study, "age")["estimate"].item()))
     True
     """
-    design = design_of(source, population_size, name)
-    return pd.Series(design.weights, pd.Index(design.study.ids, name="id"), name="weight")
+    survey = Survey(
+        source,
+        population_size=population_size,
+        name=name,
+        balance=balance,
+        site=site,
+        method=method,
+    )
+    return pd.Series(survey.weights(), pd.Index(survey.study.ids, name="id"), name="weight")
+
+
+class Estimates(NamedTuple):
+    """The table of `prevalence`, and what it was made from."""
+
+    table: pd.DataFrame
+    survey: Survey
+    outcomes: list[Outcome]
+    """`summaries.levels_of` gives the labels of each one's rows."""
+    by: list[Outcome]
+    subgroups: dict[Key, Group]
+    """By their levels of ``by``, and within the denominator. Without ``by`` the one key is ()."""
+    cautions: dict[Key, list[str]]
+    """By the table's index, which is ``(trait, level, *subgroup)``."""
+
+
+def estimates_of(survey: Survey, traits: Any, by: Any = None, prob: float = 0.9) -> Estimates:
+    """`prevalence`, with all that sharing its table needs."""
+    check_prob(prob)
+    outcomes, columns = outcomes_of(survey.study, traits), columns_of(survey.study, by)
+    subgroups = subgroups_of(survey.among, columns)
+    sizes = {key: people.size_of(survey, g, prob) for key, g in subgroups.items() if survey.size}
+    of_fit, dividing = cautions.of_fit(survey), cautions.dividing(survey, outcomes + columns)
+    rows, said = {}, {}
+    for outcome in outcomes:
+        weights = survey.weights(outcome)
+        general = of_fit, cautions.of_balance(survey, dividing, outcome.name)
+        for subgroup, group in subgroups.items():
+            found = _rows(survey, outcome, weights, group, sizes.get(subgroup), prob)
+            for level, row in zip(levels_of(outcome), found, strict=True):
+                key = outcome.name, level, *subgroup
+                said[key] = [text for text in (*general, *row["caution"]) if text]
+                rows[key] = row | {"caution": " ".join(said[key])}
+    names = ["trait", "level"]
+    for column in columns:
+        names.append("subgroup" if column.name in names else column.name)
+    table = pd.DataFrame(list(rows.values()), _index(list(rows), names))
+    table = table.iloc[np.lexsort(table.index.codes[::-1])]
+    table.attrs.update(prob=prob, population_size=survey.size)
+    return Estimates(table, survey, outcomes, columns, subgroups, said)
 
 
 def table_of(design: Design, traits: Any, by: Any = None, prob: float = 0.9) -> pd.DataFrame:
-    """`prevalence`, once the weights are made."""
+    """`prevalence` of one site, once its weights are made."""
+    return estimates_of(Survey(design), traits, by, prob).table
+
+
+def check_prob(prob: float) -> None:
+    """Refuse a percentage."""
     if not 0 < prob < 1:
         raise ValueError(f"prob must be between 0 and 1, such as 0.9, not {prob!r}.")
-    outcomes = outcomes_of(design.study, traits)
-    groups = None if by is None else outcome_of(design.study, by, "category")
-    others, of_fit = design.other_weights(), cautions.of_fit(design)
-    rows = {
-        key: row
-        for outcome in outcomes
-        for key, row in _rows(design, outcome, groups, others, of_fit, prob)
-    }
-    names = ["trait", "level"]
-    if groups:
-        names.append("subgroup" if groups.name in names else groups.name)
-    table = pd.DataFrame(list(rows.values()), _index(list(rows), names))
-    table = table.iloc[np.lexsort(table.index.codes[::-1])]
-    table.attrs.update(prob=prob, population_size=design.size)
-    return table
 
 
 def _rows(
-    design: Design,
+    survey: Survey,
     outcome: Outcome,
-    groups: Outcome | None,
-    others: dict[str, Floats],
-    of_fit: str,
+    weights: Floats,
+    group: Group,
+    size: people.Count | None,
     prob: float,
-) -> Iterator[tuple[tuple[Any, ...], dict[str, Any]]]:
-    values, uneven = outcome.values, cautions.unevenness(design, outcome)
-    of_seeds = cautions.of_seeds(design, outcome)
-
-    def among(columns: Floats, people: NDArray[np.bool_], response: float, part: Any) -> Estimates:
-        found = estimate(design, columns, people, outcome.is_mean, prob, response)
-        ends = (
-            found.low - part * uneven.biases.clip(min=0),
-            found.high - part * uneven.biases.clip(max=0),
-        )
-        low, high = ends if outcome.is_mean else np.clip(ends, 0, 1)
-        return found._replace(low=low, high=high)
-
-    subgroups = {(): np.ones(design.study.n, bool)}
-    if groups:
-        subgroups = {(g,): x > 0 for g, x in zip(groups.levels, groups.values.T, strict=True)}
-    for subgroup, inside in subgroups.items():
-        known = outcome.known & inside
-        answered, missing = int(known.sum()), int((inside & ~known).sum())
-        found = shares = among(values, known, answered / max(inside.sum(), 1), 1)
-        counts = np.array([answered]) if outcome.is_mean else values[known].sum(axis=0).astype(int)
-        columns: dict[str, Any] = {
-            "estimate": found.estimate,
-            "low": found.low,
-            "high": found.high,
-            "n": counts,
-            "missing": np.full(len(counts), missing),
-            "design_effect": found.design_effect,
-        }
-        for label, weights in others.items():
-            columns[label] = weights[known] @ values[known] / (weights[known].sum() or np.nan)
-        if design.sizes is not None:
-            if outcome.is_mean:
-                shares = Estimates(*np.full((4, 1), np.nan))
-            elif groups:  # The subgroup's own size is uncertain too.
-                both = outcome.known & groups.known
-                part = np.average(inside, weights=design.weights)
-                shares = among(values * inside[:, None], both, both.mean(), part)
-            columns |= numbers_of_people(shares, design.sizes, prob)
-        of_trees = cautions.of_trees(design, values, known)
-        for k, level in enumerate(outcome.levels):
-            of_numbers = cautions.of_numbers(
-                None if outcome.is_mean else counts[k], answered, missing
-            )
-            said = of_fit, uneven.sentences[k], of_seeds[k], of_trees[k], of_numbers
-            row = {label: column[k] for label, column in columns.items()}
-            yield (outcome.name, level, *subgroup), row | {"caution": " ".join(filter(None, said))}
+) -> Iterator[dict[str, Any]]:
+    """One for each level. Its caution is a list of sentences, some of them empty."""
+    answers = survey.answers(outcome.known, group.inside)
+    used, found = answers.used, summary(survey, outcome, weights, answers, prob)
+    answered, missing = int(used.sum()), int((group.inside & ~used).sum())
+    columns: dict[str, Any] = {
+        "estimate": found.estimate,
+        "low": found.low,
+        "high": found.high,
+        "n": answered if outcome.is_mean else outcome.values[used].sum(axis=0).astype(int),
+        "missing": missing,
+        "design_effect": answered / found.effective_n,
+        "sample": point(outcome, used / max(answered, 1), answers),
+    }
+    for method in ("rds_ii", "successive_sampling"):
+        shares = survey.shares(survey.other_weights[method], answers)
+        columns[method] = point(outcome, shares, answers)
+    count = people.Count(np.full((3, 1), np.nan))
+    if size:
+        count = count if outcome.is_mean else people.count_of(survey, size, found, answers)
+        columns |= dict(zip(people.COLUMNS, count.figures, strict=True))
+    columns |= {"caution": "", "se": found.se, "denominator": answered}
+    shares = survey.shares(weights, answers)[used]
+    of_sites = cautions.of_sites(survey, used)
+    of_trees = cautions.of_trees(survey, weights, outcome.values, used)
+    for k, figures in enumerate(zip(*np.broadcast_arrays(*columns.values()), strict=True)):
+        row = dict(zip(columns, figures, strict=True))
+        category = None if outcome.is_mean else outcome.values[used, k] > 0
+        row["caution"] = [
+            of_sites,
+            of_trees[0 if outcome.is_mean else k],
+            cautions.of_numbers(None if outcome.is_mean else row["n"], answered),
+            cautions.of_missing(answers, group.inside),
+            cautions.of_weight(shares, category),
+            cautions.of_constant(outcome, used),
+            count.caution,
+        ]
+        yield row
 
 
 def _index(keys: list[tuple[Any, ...]], names: list[str]) -> pd.MultiIndex:
@@ -208,7 +284,9 @@ def _index(keys: list[tuple[Any, ...]], names: list[str]) -> pd.MultiIndex:
         distinct = list(dict.fromkeys(labels))
         if any(type(label) is int for label in labels):  # To an index, True and 1 are one label.
             distinct = [int(x) if isinstance(x, bool) else x for x in distinct]
-        distinct.sort(key=lambda x: (0, x) if isinstance(x, int | float) else (1, 0))
+        distinct.sort(
+            key=lambda x: (0, x) if isinstance(x, int | float) else (1, x != LOWER_QUARTILE)
+        )
         place = {label: k for k, label in enumerate(distinct)}
         levels.append(pd.Index(distinct, dtype=object, tupleize_cols=False))
         codes.append([place[label] for label in labels])

@@ -6,7 +6,7 @@ from scipy import stats
 from surveys import branching_survey, with_traits
 
 import pymc_rds as rds
-from pymc_rds._prevalence.cautions import DIVIDED, LOPSIDED, UNEVEN
+from pymc_rds._prevalence.cautions import DIVIDED
 from pymc_rds._prevalence.design import Design
 from pymc_rds._prevalence.table import table_of
 
@@ -35,36 +35,82 @@ def test_intervals_cover_and_cautions_are_rare_when_all_is_well():
     assert least <= covered(shares, 0.3).sum() <= most
     assert least <= covered(means, 30).sum() <= most
     assert shares["design_effect"].median() > 3 * means["design_effect"].median()
-    assert shares["caution"].str.contains(UNEVEN).mean() < 0.15
+    assert (shares["caution"] == "").mean() > 0.7
 
 
-def test_uneven_recruitment_is_told_and_the_interval_leans_against_it():
-    shares, _ = rows_of(40, alike=0.6, keen=(0.5, 0.85))
-    told = shares[shares["caution"].str.contains("recruited more than others")]
-    assert len(told) >= 32
-    assert (told["estimate"] - told["low"] > told["high"] - told["estimate"]).all()
-    assert 0.3 < shares["estimate"].mean() < shares["sample"].mean()
+@pytest.mark.parametrize("fault", [{"keen": (0.5, 0.85)}, {"seeds_have": 1}])
+def test_balancing_is_the_default_and_corrects_a_fault(fault):
+    rng = np.random.default_rng(1)
+    studies = [branching_survey(rng, alike=0.7, **fault) for _ in range(20)]
+    default, plain = (
+        np.mean([rds.prevalence(s, "y", **how).loc[("y", 1), "estimate"] - 0.3 for s in studies])
+        for how in ({}, {"balance": False})
+    )
+    assert abs(default) < plain / 2
 
 
-def test_uneven_recruitment_without_homophily_needs_no_caution():
-    shares, _ = rows_of(20, alike=0, keen=(0.5, 0.85))
-    assert (shares["caution"] == "").mean() >= 0.9
-    assert covered(shares, 0.3).sum() >= stats.binom.ppf(0.001, 20, 0.9)
+def test_a_dividing_trait_is_named_until_it_is_balanced_on():
+    study = branching_survey(np.random.default_rng(4), alike=0.7)
+
+    def told(**options):
+        table = rds.prevalence(study, **{"traits": ["y", "x"]} | options)
+        return table["caution"].str.contains("balance=['y']", regex=False).tolist()
+
+    assert told() == [False, False, True]
+    assert told(balance=False) == told(method="rds_ii") == [True] * 3
+    assert told(balance=["y"]) == [False] * 3
+    assert told(traits="x", by="y") == [True] * 2
 
 
-def test_seeds_of_one_kind_are_told_where_the_sample_still_shows_them():
-    rng, told = np.random.default_rng(4), {}
-    for label, options in {
-        "fault": {"alike": 0.7, "seeds_have": 1},
-        "no homophily": {"alike": 0, "seeds_have": 1},
-        "typical seeds": {"alike": 0.7},
-    }.items():
-        tables = [rds.prevalence(branching_survey(rng, **options), "y") for _ in range(20)]
-        cautions = pd.Series([table.loc[("y", 1), "caution"] for table in tables])
-        told[label] = cautions.str.contains(f"{LOPSIDED}[^.]*. The estimate may be too high").sum()
-    assert told["fault"] >= 18
-    assert told["no homophily"] == 0
-    assert told["typical seeds"] <= stats.binom.ppf(0.999, 20, 0.05)
+def test_a_column_that_follows_entry_is_refused_for_balancing(study):
+    dated = with_traits(study, y=study.traits["y"].to_numpy(), week=np.arange(N) // 25)
+    with pytest.raises(ValueError, match="'week' follows the order of entry"):
+        rds.prevalence(dated, "y", balance=["week"])
+    default, plain = (rds.prevalence(dated, "week", balance=b) for b in (None, False))
+    assert default["estimate"].item() == pytest.approx(plain["estimate"].item())
+
+
+@pytest.mark.parametrize("method", ["rds_ii", "successive_sampling"])
+def test_a_usual_estimator_gets_the_interval_and_the_weights(study, method):
+    table = rds.prevalence(study, ["y", "x:median"], method=method, population_size=900)
+    np.testing.assert_allclose(table["estimate"], table[method])
+    assert ((table["low"] < table[method]) & (table[method] < table["high"])).all()
+    weights = rds.sampling_weights(study, method=method, population_size=900)
+    assert weights @ study.traits["y"] == pytest.approx(table.loc[("y", 1), "people"])
+
+
+def test_quantiles_are_those_of_the_weights(study):
+    table = rds.prevalence(study, ["degree:median", "x:quartiles"]).loc["x"]
+    assert table.index.tolist() == ["lower quartile", "median", "upper quartile"]
+    x, weights = study.traits["x"], rds.sampling_weights(study, balance="x")
+    for column, w in {"estimate": weights, "sample": np.ones(N)}.items():
+        expected = np.quantile(x, [0.25, 0.5, 0.75], weights=w, method="inverted_cdf")
+        np.testing.assert_array_equal(table[column], expected)
+    assert (table["low"] < table["estimate"]).all() and (table["estimate"] < table["high"]).all()
+    # For normal answers, a median's standard error is sqrt(pi / 2) times the mean's.
+    ratio = table.loc["median", "se"] / rds.prevalence(study, "x")["se"].item()
+    assert ratio == pytest.approx(np.sqrt(np.pi / 2), rel=0.4)
+
+
+@pytest.mark.parametrize("statistic", ["mean", "median"])
+def test_a_constant_says_why_it_has_no_interval(study, statistic):
+    [row] = rds.prevalence(with_traits(study, z=[0.003] * N), f"z:{statistic}").itertuples()
+    assert row.estimate == 0.003
+    assert np.isnan([row.low, row.high, row.se]).all()
+    assert row.caution == "The answers do not vary, so there is no interval."
+
+
+def test_the_mean_of_a_count_has_no_negative_limit(study):
+    partners = np.where(np.arange(N) == 50, 900, np.arange(N) % 2)
+    assert rds.prevalence(with_traits(study, z=partners), "z:mean")["low"].item() >= 0
+
+
+def test_one_heavy_weight_is_told(study):
+    degrees = np.where(np.arange(N) == N - 1, 1, 20 * study.degrees)
+    heavy = rds.Study(study.ids, study.recruiters, degrees, None, traits=study.traits)
+    for each, is_told in [(heavy, True), (study, False)]:
+        told = rds.prevalence(each, ["y", "x"])["caution"].str.contains("One person's weight")
+        assert told.tolist() == [is_told] * 3
 
 
 def test_trees_that_disagree_are_told():
@@ -111,7 +157,7 @@ def test_missing_answers_are_counted_and_their_people_keep_their_weights(study):
     holed = rds.Study(*arrays, traits=pd.DataFrame({"y": coded}), missing_codes={"y": [99]})
     row, known = rds.prevalence(holed, "y").loc[("y", 1)], coded != 99
     assert (row["n"], row["missing"]) == (y[known].sum(), 134)
-    weights = rds.sampling_weights(study)
+    weights = rds.sampling_weights(holed, balance="y")
     assert row["estimate"] == pytest.approx(np.average(y[known], weights=weights[known]))
     assert "34% gave no answer" in row["caution"]
 
@@ -119,11 +165,13 @@ def test_missing_answers_are_counted_and_their_people_keep_their_weights(study):
 def test_subgroups_and_numbers_of_people(study):
     table = rds.prevalence(study, ["y", "x"], by="sex", population_size=5000)
     assert table.index.names == ["trait", "level", "sex"]
-    weights, traits = rds.sampling_weights(study, population_size=5000), study.traits
+    weights, traits = rds.sampling_weights(study, population_size=5000, balance="y"), study.traits
     women = traits["sex"] == "f"
     row = table.loc[("y", 1)].loc["f"]
     assert row["estimate"] == pytest.approx(np.average(traits["y"][women], weights=weights[women]))
-    assert row["people"] == pytest.approx(weights[women & (traits["y"] == 1)].sum())
+    all_women = rds.prevalence(study, "sex", population_size=5000).loc[("sex", "f"), "people"]
+    assert row["people"] == pytest.approx(row["estimate"] * all_women)
+    assert row["denominator"] == women.sum()
     assert row["people_low"] < row["people"] < row["people_high"]
     assert table.loc["x", "people"].isna().all()
 
@@ -174,6 +222,17 @@ def test_values_may_be_given_by_id(study):
         ({"population_size": 399}, "the sample alone has 400"),
         ({"population_size": np.nan}, "must be a number"),
         ({"prob": 90}, "between 0 and 1"),
+        ({"by": ["sex", "sex"]}, "names 'sex' twice"),
+        ({"balance": ["district"]}, "no trait 'district'"),
+        ({"method": "hcg"}, "method must be one of"),
+        ({"method": "rds_ii", "balance": ["sex"]}, "Leave out method= or balance="),
+        ({"among": {"sex": "F"}}, "Nobody has the value 'F' of 'sex'.*'f'"),
+        ({"among": {"notes": "none"}}, "Nobody has the value"),
+        ({"among": np.zeros(N, bool)}, "the denominator is empty"),
+        ({"among": "sex"}, "among must map columns to values"),
+        ({"among": np.arange(N)}, "among must map columns to values"),
+        ({"site": "sex"}, "not separate studies"),
+        ({"population_size": {"f": 900}}, "Name their column in site="),
     ],
 )
 def test_refusals(study, arguments, words):

@@ -60,7 +60,7 @@ def test_weights_keep_the_total_and_the_degrees_of_successive_sampling(seed, n, 
 def test_a_census_has_equal_weights_and_no_doubt():
     study = branching_survey(np.random.default_rng(0), alike=0)
     np.testing.assert_allclose(rds.sampling_weights(study, population_size=study.n), 1)
-    row = rds.prevalence(study, "x", population_size=study.n).iloc[0]
+    row = rds.prevalence(study, "x", population_size=study.n, balance=False).iloc[0]
     assert row["low"] == pytest.approx(study.traits["x"].mean(), abs=1e-3)
 
 
@@ -136,4 +136,4 @@ def test_a_result_gives_its_ties_to_the_weights():
     assert mean_ties(fitted).sum() / 2 == pytest.approx(fitted.n_hidden.mean())
     assert not np.allclose(weights, rds.sampling_weights(fitted.study))
     share = np.average(fitted.study.traits["sex"] == "f", weights=weights)
-    assert rds.prevalence(idata, "sex").loc[("sex", "f"), "estimate"] == pytest.approx(share)
+    assert rds.prevalence(idata, "sex", balance=False).loc[("sex", "f"), "estimate"] == pytest.approx(share)

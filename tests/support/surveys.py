@@ -27,3 +27,16 @@ def branching_survey(
 def with_traits(study, **traits):
     times = study.times if study.has_times else None
     return rds.Study(study.ids, study.recruiters, study.degrees, times, traits=pd.DataFrame(traits))
+
+
+def joined(**sites):
+    """Several studies as one, with their names in the column ``city``."""
+    starts = np.cumsum([0, *map(len, sites.values())])
+    parts = list(zip(sites.items(), starts, strict=False))
+    return rds.Study(
+        [f"{name}{person}" for (name, study), _ in parts for person in study.ids],
+        np.concatenate([np.where(s.is_seed, -1, s.recruiters + start) for (_, s), start in parts]),
+        np.concatenate([study.degrees for study in sites.values()]),
+        np.concatenate([s.times + 1e6 * k for k, s in enumerate(sites.values())]),
+        traits=pd.concat([study.traits.assign(city=name) for name, study in sites.items()]),
+    )

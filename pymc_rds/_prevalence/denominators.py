@@ -1,0 +1,146 @@
+"""Whom a row of the table is about: ``among=``, ``by=``, and questions that were skipped."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import special
+
+from .._study.disclosure import SMALLEST_CATEGORY
+from .._study.study import Study
+from .._study.traits import trait_values
+from .forest import Indices
+from .outcomes import Outcome, outcome_of
+
+Mask = NDArray[np.bool_]
+Codes = dict[str, Indices]
+
+_MOST_VALUES, _FEWEST_SKIPPED, _BY_CHANCE = 100, 0.05, 1e-6
+
+
+class Group(NamedTuple):
+    """Some of the respondents."""
+
+    inside: Mask
+    known: Mask
+    """False where a blank answer leaves it open whether the person is inside."""
+
+    def within(self, other: Group) -> Group:
+        """The people in both. Whoever is known to be outside one needs no answer for the other."""
+        outside = (self.known & ~self.inside) | (other.known & ~other.inside)
+        inside = self.inside & other.inside
+        return Group(inside, inside | outside)
+
+
+def denominator_of(study: Study, among: Any) -> Group:
+    """From a mapping of columns to values, or a truth value for each person."""
+    group = Group(np.ones(study.n, bool), np.ones(study.n, bool))
+    if isinstance(among, Mapping):
+        for column, wanted in among.items():
+            group = group.within(_having(study, column, wanted))
+    elif among is not None:
+        values = None if isinstance(among, str) else trait_values(study, among)
+        if values is None or not values.dropna().isin([True, False, 0, 1]).all():
+            raise ValueError(
+                'among must map columns to values, as in among={"hiv": "positive"}, or be a '
+                "Series of True and False indexed by id."
+            )
+        known = values.notna().to_numpy()
+        inside = known.copy()
+        inside[known] = values[known].astype(bool)
+        group = Group(inside, known)
+    if not group.inside.any():
+        raise ValueError("Nobody meets the condition in among=, so the denominator is empty.")
+    return group
+
+
+def _having(study: Study, column: Any, wanted: Any) -> Group:
+    values = trait_values(study, column)
+    known = (values.notna() & ~values.isin([""])).to_numpy()
+    texts = pd.Series(map(as_text, values.tolist())).where(known)
+    wanted = list(wanted) if pd.api.types.is_list_like(wanted) else [wanted]
+    inside = texts.isin(list(map(as_text, wanted))).to_numpy()
+    # A value that nobody has is most likely misspelt, unless it is one of a range of numbers.
+    sizes = texts.value_counts()
+    absent = [x for x in wanted if as_text(x) not in sizes.index]
+    if absent := [x for x in absent if isinstance(x, str) or not inside.any()]:
+        common = values[texts.isin(sizes.index[sizes >= SMALLEST_CATEGORY][:10]).to_numpy()]
+        raise ValueError(
+            f"Nobody has the value {absent[0]!r} of {column!r}, which among= asks for. Its "
+            f"commonest values are {common.drop_duplicates().tolist()}."
+        )
+    return Group(inside, known)
+
+
+def as_text(value: Any) -> str:
+    """One spelling for 1, 1.0, True and "1", so that a value is found however it was typed."""
+    if isinstance(value, str) and value in ("True", "False"):
+        value = value == "True"
+    return f"{float(value):.15g}" if isinstance(value, Real | np.bool_) else str(value)
+
+
+def columns_of(study: Study, by: Any) -> list[Outcome]:
+    """The columns of ``by``, which is one trait or several."""
+    if isinstance(by, pd.DataFrame):
+        by = [column for _, column in by.items()]
+    elif by is None:
+        by = []
+    elif isinstance(by, Outcome) or not isinstance(by, list | tuple) or len(by) == study.n:
+        by = [by]  # A list as long as the study holds the values of one trait.
+    columns = [outcome_of(study, each, "category") for each in by]
+    names = [column.name for column in columns]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise ValueError(f"by= names {twice[0]!r} twice. Leave one out, or rename a Series.")
+    return columns
+
+
+def subgroups_of(denominator: Group, columns: list[Outcome]) -> dict[tuple[Any, ...], Group]:
+    """Each combination of the columns' categories. With several columns, empty ones are dropped."""
+    groups: dict[tuple[Any, ...], Group] = {(): denominator}
+    for column in columns:
+        groups = {
+            (*key, level): part
+            for key, group in groups.items()
+            for level, values in zip(column.levels, column.values.T, strict=True)
+            if (part := group.within(Group(values > 0, column.known))).inside.any()
+            or len(columns) == 1
+        }
+    if not any(group.inside.any() for group in groups.values()):
+        raise ValueError("Nobody in the denominator answered every column of by=.")
+    return groups
+
+
+def coded_columns(study: Study) -> Codes:
+    """The columns that could be categories, numbered from 0, with -1 for no answer."""
+    found, codes = {}, study.missing_codes
+    for name, values in study.traits.items():
+        numbers, distinct = pd.factorize(values)
+        if 1 < len(distinct) <= _MOST_VALUES:
+            is_blank = np.flatnonzero(distinct.astype(object).isin(["", *codes.get(name, [])]))
+            found[str(name)] = np.where(np.isin(numbers, is_blank), -1, numbers)
+    return found
+
+
+def skip_pattern(columns: Codes, known: Mask, inside: Mask) -> tuple[str, Mask] | None:
+    """A column by which a question seems to have been skipped, and the people who skipped it.
+
+    Nobody with some value of that column answered, which blanks at random would not explain.
+    """
+    count, blanks = inside.sum(), (inside & ~known).sum()
+    found, most = None, _FEWEST_SKIPPED * count
+    for name, codes in columns.items() if most < blanks < count else ():
+        sizes = np.bincount(codes[inside] + 1, minlength=codes.max() + 2)
+        sizes[0] = 0
+        sizes[codes[inside & known] + 1] = 0
+        # The hypergeometric chance that so many given people are all among the blanks.
+        log_chance = special.betaln(count - sizes + 1, sizes + 1)
+        log_chance -= special.betaln(blanks - sizes + 1, sizes + 1)
+        skipped = inside & (log_chance < np.log(_BY_CHANCE))[codes + 1]
+        if skipped.sum() > most:
+            found, most = (name, skipped), skipped.sum()
+    return found

@@ -1,0 +1,199 @@
+"""A study or a fit, with the keywords that every estimate shares: weights and variances."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._study.study import Study
+from .balance import balanced, divides, follows_entry
+from .denominators import Codes, Mask, coded_columns, denominator_of, skip_pattern
+from .design import Design, design_of, study_in
+from .forest import Floats, Forest
+from .intervals import Precision, precision
+from .outcomes import Outcome, outcome_of, outcomes_of
+from .sites import Site, likely_site, sites_of
+
+METHODS = ("successive_sampling", "rds_ii")
+
+
+class Answers(NamedTuple):
+    """The people behind one estimate."""
+
+    used: Mask
+    """Those in the denominator who answered."""
+    asked: Mask
+    """Those in the denominator, less any who seem to have skipped the question by design."""
+    skipped_by: str | None
+    """The column that tells who skipped it, if there is one."""
+
+
+class Survey:
+    """The arguments are those of `prevalence`. ``source`` may also be one site's `Design`.
+
+    Attributes
+    ----------
+    study, fitted
+        The whole study, and the fit if there is one.
+    site, sites
+        The column of sites or None, and a `Site` for each. There is always at least one.
+    size
+        That of all sites together, or None.
+    among
+        The denominator, and ``has_among`` whether the user chose it.
+    is_balanced, balance
+        Whether a trait is balanced on itself, and the traits on which all are balanced.
+    method
+        One of `METHODS`, or None for our own weights.
+    """
+
+    def __init__(
+        self,
+        source: Any,
+        *,
+        population_size: Any = None,
+        name: str | None = None,
+        balance: Any = None,
+        among: Any = None,
+        site: Any = None,
+        method: str | None = None,
+    ) -> None:
+        if method is not None and method not in METHODS:
+            raise ValueError(f"method must be one of {list(METHODS)} or None, not {method!r}.")
+        self.study: Study = source.study if isinstance(source, Design) else study_in(source, name)
+        self.site = None if site is None else outcome_of(self.study, site, "category")
+        if self.site:
+            self.sites = sites_of(source, self.site, population_size, name)
+        elif isinstance(population_size, Mapping | pd.Series):
+            raise ValueError(
+                "population_size has a size for each site. Name their column in site=."
+            )
+        else:
+            is_made = isinstance(source, Design)
+            design = source if is_made else design_of(source, population_size, name)
+            self.sites = [Site(None, np.arange(self.study.n), design)]
+        self.fitted = self.sites[0].design.fitted
+        self.size = sum(site.design.size or 0 for site in self.sites) or None
+        self.among, self.has_among = denominator_of(self.study, among), among is not None
+        self.method, self.is_balanced = method, balance is not False and method is None
+        self.balance = self._to_balance(balance)
+
+    def _to_balance(self, balance: Any) -> list[Outcome]:
+        is_empty = isinstance(balance, list | tuple) and not balance
+        if balance is None or isinstance(balance, bool) or is_empty:
+            return []
+        if self.method:
+            raise ValueError(
+                f"method={self.method!r} gives that estimator as published, which balances on "
+                "nothing. Leave out method= or balance=."
+            )
+        traits = outcomes_of(self.study, balance)
+        for trait in traits:
+            if any(follows_entry(site.design.study, site.part(trait)) for site in self.sites):
+                raise ValueError(
+                    f"{trait.name!r} follows the order of entry, as a date, a wave or an "
+                    "interviewer may. It changes from recruiter to recruit for that reason alone, "
+                    "which balancing would mistake for a bias. Leave it out of balance=."
+                )
+        return traits
+
+    @cached_property
+    def columns(self) -> Codes:
+        """The study's columns that could be categories."""
+        return coded_columns(self.study)
+
+    @cached_property
+    def likely_site(self) -> str | None:
+        """A column that looks like one of sites, if ``site=`` names none."""
+        return None if self.site else likely_site(self.study, Forest(self.study), self.columns)
+
+    @cached_property
+    def other_weights(self) -> dict[str, Floats]:
+        """The weights of `METHODS`, by name."""
+        each = [site.design.other_weights() for site in self.sites]
+        return {method: self._joined([one[method] for one in each]) for method in METHODS}
+
+    def weights(self, own: Outcome | None = None) -> Floats:
+        """Everyone's weight for an estimate of the trait ``own``."""
+        if self.method:
+            return self.other_weights[self.method]
+        if not self.is_balanced:
+            return self._joined([site.design.weights for site in self.sites])
+        return self._joined(
+            [
+                balanced(site.design, own and site.part(own), list(map(site.part, self.balance)))
+                for site in self.sites
+            ]
+        )
+
+    def _joined(self, parts: list[Floats]) -> Floats:
+        """Each site's weights add up to its size, or else to its sample's."""
+        weights = np.zeros(self.study.n)
+        for site, part in zip(self.sites, parts, strict=True):
+            weights[site.people] = part * ((site.design.size or len(part)) / part.sum())
+        return weights
+
+    def divides(self, trait: Outcome) -> bool:
+        """Whether people clearly recruit their own kind at some site, and the trait may be used."""
+        parts = [(site.design.study, site.part(trait)) for site in self.sites]
+        return any(divides(*p) for p in parts) and not any(follows_entry(*p) for p in parts)
+
+    def answers(self, known: Mask, inside: Mask) -> Answers:
+        """Sort the people ``inside`` a denominator by whether their answer is ``known``."""
+        column, skipped = skip_pattern(self.columns, known, inside) or (None, np.False_)
+        return Answers(inside & known, inside & ~skipped, column)
+
+    def shares(self, weights: Floats, answers: Answers) -> Floats:
+        """Weights that add up to 1 over those who answered.
+
+        They stand for the others who were asked at their site, so that a site counts by its size
+        however many there refused.
+        """
+        shares = weights * answers.used
+        for site in self.sites:
+            if total := shares[site.people].sum():
+                shares[site.people] *= weights[site.people] @ answers.asked[site.people] / total
+        return shares / (shares.sum() or np.nan)
+
+    def precision(
+        self, weights: Floats, influence: Floats, answers: Answers, is_finite: bool = True
+    ) -> Precision:
+        """As `intervals.precision`, with the variances of independent sites added up.
+
+        ``is_finite`` allows for the share of the population that is in the sample.
+        """
+        shares, parts = self.shares(weights, answers), []
+        sites = [site for site in self.sites if answers.used[site.people].any()]
+        for site in sites or self.sites[:1]:
+            people, design = site.people, site.design
+            used, asked = answers.used[people], answers.asked[people]
+            fraction = is_finite * design.fraction * used.sum() / max(asked.sum(), 1)
+            parts.append(
+                precision(design.forest, weights[people], influence[people], used, fraction)
+            )
+        if len(parts) == 1:
+            return parts[0]
+        portions = np.array([[shares[site.people].sum()] for site in sites])
+        se, df, effective_n = np.array(parts).swapaxes(0, 1)
+        within = portions**2 * np.nan_to_num(se) ** 2
+        centred = np.where(answers.used[:, None], influence - shares @ influence, 0)
+        variance = within.sum(axis=0)
+        for site, [portion] in zip(sites, portions, strict=True):
+            # A site's portion of a subgroup is itself estimated, which matters if sites differ.
+            people, asked = site.people, answers.asked[site.people]
+            if not asked.all() and portion:
+                own = weights[people]
+                error = precision(site.design.forest, own, asked[:, None] * 1.0, asked | True).se
+                gap = shares[people] @ centred[people]
+                variance = variance + (gap * error * own.sum() / (own @ asked)) ** 2
+        varies = (variance > 0) & (np.ptp(influence[answers.used], axis=0) > 0)
+        variance = np.where(varies, variance, np.nan)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            df = np.fmin(variance**2 / (within**2 / df).sum(axis=0), df.sum(axis=0))
+        spread = shares @ centred**2 / (1 - shares @ shares)
+        if_constant = 1 / (portions**2 / effective_n).sum(axis=0)
+        return Precision(np.sqrt(variance), df, np.where(varies, spread / variance, if_constant))
