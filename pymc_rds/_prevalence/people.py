@@ -50,13 +50,15 @@ def size_of(survey: Survey, group: Group, prob: float) -> Count:
             f"{1 - known.mean():.0%} gave no answer to among= or by=. If they are outside the "
             "denominator, give among= a Series that is False for them."
         )
-    inside = Outcome("", [True], group.inside[:, None] * 1.0, known, False)
-    found = summary(survey, inside, survey.weights(inside), Answers(known, everyone, None), prob)
-    # Whole sites have the sizes that were given.
-    is_exact = np.isnan(found.se).all() and group.inside.any()
-    return Count(
-        _product(np.array([found.estimate] * 3 if is_exact else found[:3]), whole), caution
+    sides = np.column_stack([known & ~group.inside, group.inside]) * 1.0
+    outcome, answers = (
+        Outcome("", [False, True], sides, known, False),
+        Answers(known, everyone, None),
     )
+    found = summary(survey, outcome, survey.weights(outcome), answers, prob)
+    is_exact = np.isnan(found.se).all() and group.inside.any()  # The group is made of whole sites.
+    share = np.array([found.estimate] * 3 if is_exact else found[:3])[:, 1:]
+    return Count(_product(share, whole), caution)
 
 
 def count_of(survey: Survey, size: Count, shares: Summary, answers: Answers) -> Count:

@@ -51,7 +51,9 @@ def test_each_step_of_a_cascade_adds_up_to_the_one_before(cascade):
     aware = people(cascade, "aware", among={"hiv": "positive"})
     assert aware.sum() == pytest.approx(people(cascade, "hiv")["positive"])
     for among in {"aware": "yes"}, {"hiv": "positive", "aware": "yes"}:
-        assert people(cascade, "treated", among=among).sum() == pytest.approx(aware["yes"], rel=0.05)
+        assert people(cascade, "treated", among=among).sum() == pytest.approx(
+            aware["yes"], rel=0.05
+        )
 
 
 @pytest.mark.parametrize(
@@ -109,6 +111,8 @@ def test_any_table_is_in_order(seed, n, blank):
     traits = [study.traits["y"].where(keep), "x:quartiles"]
     table = rds.prevalence(study, traits, by="g", population_size=3 * n)
     for low, middle, high in ["low", "estimate", "high"], ["people_low", "people", "people_high"]:
-        assert not ((table[low] > table[middle] + 1e-9) | (table[middle] > table[high] + 1e-9)).any()
+        assert not (
+            (table[low] > table[middle] + 1e-9) | (table[middle] > table[high] + 1e-9)
+        ).any()
     assert not (table["people_low"] < 0).any() and not (table["people_high"] > 3 * n + 1e-6).any()
     assert (table["caution"][table["low"].isna()] != "").all()

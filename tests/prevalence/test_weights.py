@@ -136,4 +136,6 @@ def test_a_result_gives_its_ties_to_the_weights():
     assert mean_ties(fitted).sum() / 2 == pytest.approx(fitted.n_hidden.mean())
     assert not np.allclose(weights, rds.sampling_weights(fitted.study))
     share = np.average(fitted.study.traits["sex"] == "f", weights=weights)
-    assert rds.prevalence(idata, "sex", balance=False).loc[("sex", "f"), "estimate"] == pytest.approx(share)
+    assert rds.prevalence(idata, "sex", balance=False).loc[
+        ("sex", "f"), "estimate"
+    ] == pytest.approx(share)
