@@ -7,7 +7,6 @@ so that ``--help`` and ``check`` start quickly.
 
 from __future__ import annotations
 
-import argparse
 import gc
 import io
 import os
@@ -19,6 +18,7 @@ from typing import Any
 from .. import __version__
 from .._study.study import RepairWarning, StudyError
 from . import check, fit, prevalence, report
+from .lists import Parser
 from .messages import say
 
 _COMMANDS = [check, prevalence, fit, report]
@@ -38,7 +38,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _main(argv: Sequence[str]) -> int:
-    parser = argparse.ArgumentParser(
+    parser = Parser(
         prog="pymc-rds",
         description="Estimate prevalence and the hidden network from a respondent-driven sample.",
     )
@@ -62,6 +62,8 @@ def _main(argv: Sequence[str]) -> int:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         except StudyError as error:
             say("error", error)
+        except MemoryError as error:
+            say("error", f"out of memory. {str(error) or 'Close other programs, or ask for less.'}")
         except OSError as error:
             say("error", f"{error.filename}: {error.strerror}" if error.filename else error)
         except KeyboardInterrupt:

@@ -5,12 +5,13 @@ from __future__ import annotations
 import argparse
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
 
 from .._study.study import Study, StudyError
+from .lists import split_names
 
 if TYPE_CHECKING:
     from ..evidence import Evidence
@@ -59,6 +60,7 @@ def add_evidence_flags(parser: argparse.ArgumentParser) -> None:
     add(
         "--named-codes",
         metavar="COLUMNS",
+        action="append",
         help="their contacts' codes: columns between commas, or the name before the columns' "
         "numbers (default: friend_hash)",
     )
@@ -116,7 +118,7 @@ def terms_from_args(args: argparse.Namespace, study: Study) -> tuple[Evidence | 
             for term in GraphSpace(study, prior).terms:
                 term._coefficients_in(study)
     with _blaming("--n-codes"):  # The flags of counts were checked as they were parsed.
-        evidence = evidence_from_args(args)
+        evidence = evidence_from_args(args, study.traits.columns)
     for term in evidence.terms if evidence else ():
         is_count = getattr(term, "column", None) is not None
         with _blaming("--enrolled" if is_count else "--n-codes, --own-code and --named-codes"):
@@ -133,7 +135,7 @@ def _blaming(flags: str) -> Iterator[None]:
         raise StudyError(f"{error} See {flags}.") from error
 
 
-def evidence_from_args(args: argparse.Namespace) -> Evidence | None:
+def evidence_from_args(args: argparse.Namespace, columns: Collection[str] = ()) -> Evidence | None:
     from ..evidence import ContactCodes, Enrolled, Evidence
 
     terms: list[Evidence] = []
@@ -141,7 +143,7 @@ def evidence_from_args(args: argparse.Namespace) -> Evidence | None:
     if args.enrolled is not None:
         terms.append(Enrolled(args.enrolled, _share(args.enrolled_recall), exact_degrees=is_exact))
     if args.n_codes is not None:
-        named = [name.strip() for name in (args.named_codes or "friend_hash").split(",")]
+        named = split_names(args.named_codes or [], columns) or ["friend_hash"]
         terms.append(
             ContactCodes(
                 args.own_code or "subject_hash",

@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import argparse
-import errno
 import sys
-import tempfile
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -100,6 +98,7 @@ def _run(parser: argparse.ArgumentParser, args: argparse.Namespace) -> int:
     from .._results.files import save
     from .._study.simulate import example_study
     from . import outputs
+    from .folder import claimed
 
     if args.example and (flags := reading_keywords(args)):
         parser.error(f"--example reads no file, so --{next(iter(flags)).replace('_', '-')} is idle")
@@ -109,16 +108,11 @@ def _run(parser: argparse.ArgumentParser, args: argparse.Namespace) -> int:
     evidence, prior = terms_from_args(args, study)
     outcomes = args.prevalence and outcomes_named(split_names(args.prevalence, study.traits), study)
     folder = args.out.expanduser()
-    _prepare(folder, [folder / name for name in outputs.EVERY_FILE], args)
-    print(study, flush=True)
-
-    with telling_of_compilation():
+    with claimed(folder, outputs.EVERY_FILE, args.file, args.overwrite), telling_of_compilation():
+        print(study, flush=True)
         progress("Compiling the model, and then sampling")
         try:
             idata, is_whole = _sample(study, args, evidence, prior, outcomes)
-        except MemoryError as error:
-            say("error", str(error) or "out of memory")
-            return 1
         except (ValueError, RuntimeError) as error:  # As from a prior too extreme to start in.
             say("error", error if isinstance(error, StudyError) else f"could not sample: {error}")
             return 1
@@ -128,28 +122,6 @@ def _run(parser: argparse.ArgumentParser, args: argparse.Namespace) -> int:
         all_written = outputs.write_all(idata, folder, args.edge_floor, args.keep_traits)
         all_written &= not outcomes or (folder / outputs.PREVALENCE).exists()
     return _INTERRUPTED if not is_whole else int(not all_written)
-
-
-def _prepare(folder: Path, paths: list[Path], args: argparse.Namespace) -> None:
-    """Raise now whatever would stop the results from being written."""
-
-    def refuse(path: Path, why: str) -> None:
-        raise OSError(errno.EEXIST, why, str(path))
-
-    if folder.exists() and not folder.is_dir():
-        refuse(folder, "This is a file. Give --out a folder.")
-    for path in filter(Path.exists, paths):
-        if args.file and path.samefile(Path(args.file).expanduser()):
-            refuse(path, "A result would replace the study itself. Choose another --out.")
-        if path.is_dir():
-            refuse(path, "A folder stands where a result goes. Choose another --out.")
-        if not args.overwrite:
-            refuse(path, "Results are there already. Choose another --out, or add --overwrite.")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        refuse(folder, f"Cannot write there ({error.strerror}). Choose another --out.")
 
 
 def _sample(

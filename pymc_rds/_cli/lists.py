@@ -1,27 +1,37 @@
-"""Lists that are given to a flag with commas between their items."""
+"""Flags with several values. One that takes a list adds them up, and any other refuses them."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable
+import argparse
+from typing import Any
+
+from .._study.arguments import split_names
+
+__all__ = ["Parser", "Switch", "split_names"]
 
 
-def split_names(texts: str | Iterable[str], known: Collection[str] = ()) -> list[str]:
-    """Split each text at its commas, except those inside a known name.
-
-    A name may be followed by a suffix such as ``:mean``. The longest name wins.
-    """
-    names = []
-    for text in [texts] if isinstance(texts, str) else texts:
-        parts = text.split(",")
-        while parts:
-            runs = (",".join(parts[:end]).strip() for end in range(len(parts), 1, -1))
-            found = (run for run in runs if run in known or _stem(run) in known)
-            name = next(found, parts[0].strip())
-            del parts[: name.count(",") + 1]
-            names += [name] if name else []
-    return names
+class _Once(argparse.Action):
+    def __call__(
+        self, parser: argparse.ArgumentParser, namespace: Any, values: Any, flag: str | None = None
+    ) -> None:
+        if vars(namespace).setdefault("_given", {}).setdefault(self.dest, values) != values:
+            raise argparse.ArgumentError(self, "was given twice, but takes one value. Keep one.")
+        setattr(namespace, self.dest, values)
 
 
-def _stem(name: str) -> str:
-    stem, colon, suffix = name.rpartition(":")
-    return stem if colon and "," not in suffix else name
+class Switch(_Once, argparse.BooleanOptionalAction):
+    """A pair of flags such as ``--dayfirst`` and ``--no-dayfirst``."""
+
+    def __call__(
+        self, parser: argparse.ArgumentParser, namespace: Any, values: Any, flag: str | None = None
+    ) -> None:
+        super().__call__(parser, namespace, not str(flag).startswith("--no-"), flag)
+
+
+class Parser(argparse.ArgumentParser):
+    """A parser in which a flag's second value never replaces its first. So are its subcommands."""
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        for action in (None, "store"):
+            self.register("action", action, _Once)

@@ -17,6 +17,7 @@ _IN_FLAGS = {
         "--skip-weekends, --breaks or --opening-hours"
     ),
     "read_study's missing_codes": "--missing-codes",
+    "give prevalence population_size=": "add --population-size ",
     "give ContactCodes use_recruitment=False": "add --codes-skip-recruitment",
     "Save the traits to avoid that": "Add --keep-traits to avoid that",
     "Save their columns to avoid that": "Add --keep-traits to avoid that",

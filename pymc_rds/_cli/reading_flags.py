@@ -10,10 +10,7 @@ from typing import Any
 
 from .._reading import read_study
 from .._study.study import Study
-
-
-def _names(text: str) -> list[str]:
-    return [name.strip() for name in text.split(",") if name.strip()]
+from .lists import Switch, split_names
 
 
 def _number_or_name(text: str) -> int | str:
@@ -21,7 +18,7 @@ def _number_or_name(text: str) -> int | str:
 
 
 def _breaks(text: str) -> list[str | tuple[str, ...]]:
-    return [tuple(item.split("/")) if "/" in item else item for item in _names(text)]
+    return [tuple(item.split("/")) if "/" in item else item for item in split_names(text)]
 
 
 def _codes(text: str) -> list[Any]:
@@ -29,7 +26,8 @@ def _codes(text: str) -> list[Any]:
     everywhere: list[str] = []
     own: dict[str, list[str]] = {}
     codes = everywhere
-    for item in _names(text):
+    first = re.match(r"[^\W\d][^=,]*(, [^=,]+)+=[^,]*", text)  # A name as in "drugs, last month".
+    for item in split_names(text, [first[0].strip()] if first else []):
         name, equals, code = item.rpartition("=")
         if equals and name:
             codes = own.setdefault(name, [])
@@ -37,8 +35,8 @@ def _codes(text: str) -> list[Any]:
     return [*everywhere, own] if own else everywhere
 
 
-def _flag(metavar: str, help: str, type: Any = str) -> dict[str, Any]:
-    return {"metavar": metavar, "help": help, "type": type}
+def _flag(metavar: str, help: str, type: Any = str, action: str = "store") -> dict[str, Any]:
+    return {"metavar": metavar, "help": help, "type": type, "action": action}
 
 
 _FLAGS: dict[str, dict[str, dict[str, Any]]] = {
@@ -46,7 +44,9 @@ _FLAGS: dict[str, dict[str, dict[str, Any]]] = {
         "id": _flag("COLUMN", "each respondent's id"),
         "recruiter": _flag("COLUMN", "the recruiter's id"),
         "own_coupon": _flag("COLUMN", "the coupon that the respondent redeemed"),
-        "issued_coupons": _flag("A,B,C", "the coupons that the respondent was given", _names),
+        "issued_coupons": _flag(
+            "A,B,C", "the coupons that the respondent was given", str, "append"
+        ),
         "degree": _flag("COLUMN", "the reported network size"),
         "time": _flag("COLUMN", "the time of entry, or DATE,TIME for two columns"),
         "coupons": _flag("N|COLUMN", "how many coupons each person was given", _number_or_name),
@@ -57,14 +57,16 @@ _FLAGS: dict[str, dict[str, dict[str, Any]]] = {
             "metavar": "COLUMN=VALUE",
             "help": "keep only these rows; also COLUMN=A,B and COLUMN!=VALUE; may be repeated",
         },
-        "seeds": _flag("ID,ID|COLUMN", "all the true seeds, or a column that marks them", _names),
+        "seeds": _flag(
+            "ID,ID|COLUMN", "all the true seeds, or a column that marks them", split_names, "extend"
+        ),
     },
     "spelling": {
         "sheet": _flag("NAME", "a workbook's sheet, an R file's data frame or a zipped file"),
         "encoding": _flag("NAME", "the encoding of a text file, such as cp1251"),
         "decimal": _flag("MARK", "the decimal mark, . or ,"),
         "dayfirst": {
-            "action": argparse.BooleanOptionalAction,
+            "action": Switch,
             "help": "whether 01/02/2024 is in February",
         },
         "date_format": _flag("PATTERN", "such as %%y%%m%%d, or stata, sas, spss, r, unix, excel"),
@@ -73,20 +75,20 @@ _FLAGS: dict[str, dict[str, dict[str, Any]]] = {
     },
     "clock": {
         "skip_weekends": {"action": "store_true", "help": "take out Saturdays and Sundays"},
-        "breaks": _flag("DAY,FIRST/LAST", "take out ISO dates, ranges and weekdays", _breaks),
+        "breaks": _flag(
+            "DAY,FIRST/LAST", "take out ISO dates, ranges and weekdays", _breaks, "extend"
+        ),
         "opening_hours": _flag(
             "09:00-17:00", "count only these hours", lambda text: tuple(re.split("[-,]", text))
         ),
     },
     "repairs": {
-        "missing_codes": {
-            "action": "extend",
-            **_flag(
-                "[COLUMN=]999,998",
-                "values that mean no answer, in every column or in one; may be repeated",
-                _codes,
-            ),
-        },
+        "missing_codes": _flag(
+            "[COLUMN=]999,998",
+            "values that mean no answer, in every column or in one; may be repeated",
+            _codes,
+            "extend",
+        ),
         "missing_degree": _flag("HOW", "median (default), minimum, error or N", _number_or_name),
         "max_degree": _flag("N", "lower larger degrees to this", int),
         "duplicate_coupon": _flag("HOW", "auto (default), earliest, latest or error"),

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .._study.doubts import likely_codes, why_not_numbers
 from .._study.study import Study
 from .._study.traits import is_degree, is_numeric, trait_values
 from .forest import Floats
@@ -67,10 +68,11 @@ def outcome_of(study: Study, trait: Any, kind: str | None = None) -> Outcome:
     if is_numeric(answers) and not np.isfinite(answers.astype(float)).all():
         raise ValueError(f"The trait {name!r} has an infinite value. Correct it, or blank it.")
     if kind in _OF_NUMBERS and not pd.api.types.is_numeric_dtype(answers):
-        raise ValueError(
-            f"The trait {name!r} is not all numbers, so it has no {kind}. If a word in it means "
-            "no answer, declare it in read_study's missing_codes."
+        why = why_not_numbers(answers) or (
+            f"is not all numbers, so it has no {kind}. If a word in it means no answer, declare it "
+            "in read_study's missing_codes."
         )
+        raise ValueError(f"The trait {name!r} {why}")
     is_mean = kind in _OF_NUMBERS if kind else is_degree(study, trait) or _are_amounts(answers)
     levels = [MEAN] if is_mean else _categories(answers, name)
     columns = np.zeros((study.n, len(levels)))
@@ -90,22 +92,28 @@ def _against_the_rest(outcome: Outcome, text: str) -> Outcome:
 
 
 def _are_amounts(answers: pd.Series) -> bool:
-    """Numbers are, unless they take two values, or are a few codes that count up from 0 or 1."""
-    if not is_numeric(answers) or (count := answers.nunique()) <= 2:
+    """Numbers are, unless they take two values, or are a few codes that count up from 0 or 1.
+
+    Likely codes for no answer, such as 9 beside 1 and 2, do not make amounts of the others.
+    """
+    if not is_numeric(answers):
         return False
-    are_codes = answers.isin(range(min(count + 1, _MOST_CODES) + 1)).all()
-    return not are_codes
+    for rest in (answers, answers[~answers.isin(likely_codes(answers))]):
+        count = rest.nunique()
+        if count <= 2 or rest.isin(range(min(count + 1, _MOST_CODES) + 1)).all():
+            return False
+    return True
 
 
 def _categories(answers: pd.Series, name: str) -> list[Any]:
     is_declared = isinstance(answers.dtype, pd.CategoricalDtype)
     levels = (answers.cat.categories if is_declared else answers.drop_duplicates()).tolist()
     if len(levels) > _MOST_CATEGORIES or answers.nunique() > max(10, len(answers) / 2):
-        raise ValueError(
-            f"The trait {name!r} has {len(levels):,} different answers from {len(answers):,} "
-            f"people, as free text, dates or ids do. Group them into at most {_MOST_CATEGORIES} "
-            "categories first."
+        why = ("" if is_numeric(answers) else why_not_numbers(answers)) or (
+            f"has {len(levels):,} different answers from {len(answers):,} people, as free text, "
+            f"dates or ids do. Group them into at most {_MOST_CATEGORIES} categories first."
         )
+        raise ValueError(f"The trait {name!r} {why}")
     if pd.api.types.is_bool_dtype(answers):
         return [False, True]
     if is_numeric(answers):

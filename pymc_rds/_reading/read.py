@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import IO, Any, Literal
 
 import numpy as np
@@ -13,7 +15,7 @@ import pandas as pd
 from .._study.display import counted
 from .._study.study import Study, StudyError, check_size
 from .cells import Spelling, codes, loose, text
-from .findings import Findings
+from .findings import Doubt, Findings
 from .formats.files import open_table
 from .formats.limits import within_memory
 from .formats.workbooks import check_formulas
@@ -29,7 +31,7 @@ from .survey.counts import (
     repair_coupons,
     repair_degrees,
 )
-from .survey.exports import doubt_unfinished, recognise, without_repeats
+from .survey.exports import doubt_unfinished, join_records, recognise
 from .survey.interviews import doubt_interviews, spent_coupons
 from .survey.labels import decode_links, decode_numbers
 from .survey.missing import missing_codes_of
@@ -154,7 +156,8 @@ def read_study(
     require_times
         False accepts a survey without times, which serves for `prevalence` but for no model.
         ``study.has_times`` is then False, and people keep the order of their rows, except that
-        recruiters come before their recruits. Times that are there are used as usual.
+        recruiters come before their recruits. Times that are there are used as usual, unless they
+        have a fault. That gives a warning, and a study without times.
 
     Returns
     -------
@@ -224,101 +227,128 @@ def read_study(
     wanted = [part for names in given.values() for name in names for part in name.split(",")]
     table, label = open_table(source, sheet, encoding, wanted + [one.column for one in wheres])
     table = recognise(table)
-    roles = find_roles(table, given, need_count=count is None, need_time=require_times)
-    declared = frozenset(loose(code) for code in as_list(table.missing_code))
-    no_answer = missing_codes_of(missing_codes, list(table.frame), roles)
-    listed = no_answer.everywhere or frozenset()
-    spelling = Spelling(decimal, table.usual_decimal, declared | listed, no_answer.own)
-    in_links = replace(spelling.of(*link_columns(roles)), own=spelling.own)
-    decode_links(table, roles, in_links)
 
-    met = select(table, wheres)
-    doubt_left_out(table, met, roles, spelling)
-    kept = np.all([np.ones(len(table.rows), dtype=bool), *(rows for _, rows in met)], axis=0)
-    table, left_out = without_repeats(table.only(kept), roles), table.only(~kept)
-    if not kept.all():
-        table.remarks.append(f"The choice of rows left out {counted((~kept).sum(), 'row')}.")
-    findings = _check_rows(table, roles, spelling, label)
-
-    line, unit = None, time_unit or "time unit"
-    if "time" in roles:
-        in_times = replace(spelling, missing=listed | (declared - {"0"})).of(*roles["time"])
-        for name in roles["time"]:
-            in_times = decode_numbers(table, name, in_times, findings, counts=False)
-        recorded = read_times(
-            table,
-            roles["time"],
-            in_times,
-            findings,
-            dayfirst=dayfirst,
-            date_format=date_format,
-            zone=zone,
-            unit_given=time_unit is not None,
-            calendar_needed=clock.stops or zone is not None,
+    def attempt(table: Table, timed: bool) -> tuple[Findings, Callable[..., Study]]:
+        roles = find_roles(
+            table, given, need_count=count is None, need_time=require_times, timed=timed
         )
-        if recorded.in_days and time_unit not in (None, "day", clock.unit):
-            raise StudyError("Dates are always counted in days. Leave out time_unit=...")
-        line = as_timeline(recorded, local=clock.stops)
-        unit = clock.unit if recorded.in_days else unit
-        if not check_placeholders(line, table, roles["time"][0], findings, require_times):
-            line, unit = None, time_unit or "time unit"
-    moments = np.full(len(table.rows), np.nan) if line is None else line.values
-    recruitment = find_recruiters(
-        table,
-        left_out,
-        roles,
-        moments,
-        in_links,
-        findings,
-        seeds=seeds,
-        duplicate_coupon=duplicate_coupon,
-    )
-    forest = recruitment.forest
-    if line is not None and time_unit is None and date_format is None:
-        parents = np.array(forest.parents)
-        check_not_hours(table, roles, (line.values - line.values[parents])[parents >= 0], in_times)
-    doubt_sites(table, roles, forest, moments, 14 * DAY if line and line.dated else 0, findings)
+        declared = frozenset(loose(code) for code in as_list(table.missing_code))
+        no_answer = missing_codes_of(missing_codes, list(table.frame), roles)
+        listed = no_answer.everywhere or frozenset()
+        spelling = Spelling(decimal, table.usual_decimal, declared | listed, no_answer.own)
+        in_links = replace(spelling.of(*link_columns(roles)), own=spelling.own)
+        decode_links(table, roles, in_links)
 
-    name = roles["degree"][0]
-    in_degrees = decode_numbers(table, name, spelling.of(name), findings)
-    cells = table.cells(name)
-    reported, missing = read_counts(cells, name, "degree", in_degrees, findings)
-    if no_answer.everywhere is None and name not in no_answer.own:
-        doubt_codes(reported, findings)
-    degrees = repair_degrees(cells, reported, missing, forest, missing_degree, max_degree, findings)
+        further = join_records(table, roles, wheres)
+        met = select(table, wheres)
+        doubt_left_out(table, met, roles, spelling)
+        kept = np.all([np.ones(len(table.rows), dtype=bool), *(rows for _, rows in met)], axis=0)
+        out = ~kept & ~further
+        table, left_out = table.only(kept & ~further), table.only(out)
+        if out.any():
+            table.remarks.append(f"The choice of rows left out {counted(out.sum(), 'row')}.")
+        findings = _check_rows(table, roles, spelling, label)
 
-    held, missing = _coupon_counts(table, roles, count, recruitment.n_issued, spelling, findings)
-    failed = [(name, ~rows[~kept]) for name, rows in met]
-    spent = spent_coupons(left_out, failed, roles, recruitment, spelling, findings)
-    held = repair_coupons(held, missing, spent, forest, findings)
+        line, unit = None, time_unit or "time unit"
+        if "time" in roles:
+            in_times = replace(spelling, missing=listed | (declared - {"0"})).of(*roles["time"])
+            for name in roles["time"]:
+                in_times = decode_numbers(table, name, in_times, findings, counts=False)
+            recorded = read_times(
+                table,
+                roles["time"],
+                in_times,
+                findings,
+                dayfirst=dayfirst,
+                date_format=date_format,
+                zone=zone,
+                unit_given=time_unit is not None,
+                calendar_needed=clock.stops or zone is not None,
+            )
+            if recorded.in_days and time_unit not in (None, "day", clock.unit):
+                raise StudyError("Dates are always counted in days. Leave out time_unit=...")
+            line = as_timeline(recorded, local=clock.stops)
+            unit = clock.unit if recorded.in_days else unit
+            check_placeholders(line, table, roles["time"][0], findings)
+        moments = np.full(len(table.rows), np.nan) if line is None else line.values
+        recruitment = find_recruiters(
+            table,
+            left_out,
+            roles,
+            moments,
+            in_links,
+            findings,
+            seeds=seeds,
+            duplicate_coupon=duplicate_coupon,
+        )
+        forest = recruitment.forest
+        if line is not None and time_unit is None and date_format is None:
+            parents = np.array(forest.parents)
+            check_not_hours(
+                table, roles, (line.values - line.values[parents])[parents >= 0], in_times
+            )
+        doubt_sites(table, roles, forest, moments, 14 * DAY if line and line.dated else 0, findings)
 
-    order, times, windows = np.array(forest.order), None, None
-    if line is not None:
-        repair_times(line, forest, findings, **time_rules)
-        if findings.usable:
-            counts = np.column_stack([degrees, held])
-            order, times, windows = separate(line, forest, counts, clock, findings)
-    findings.stop_if_unusable(strict)
+        name = roles["degree"][0]
+        in_degrees = decode_numbers(table, name, spelling.of(name), findings)
+        cells = table.cells(name)
+        reported, missing = read_counts(cells, name, "degree", in_degrees, findings)
+        if no_answer.everywhere is None and name not in no_answer.own:
+            doubt_codes(reported, findings)
+        degrees = repair_degrees(
+            cells, reported, missing, forest, missing_degree, max_degree, findings
+        )
 
-    position = np.append(np.argsort(order), -1)
-    with within_memory(label):
-        in_traits = replace(spelling, missing=declared)
-        traits, coded = read_traits(table, roles, in_traits, no_answer, findings, not left_out.rows)
-    study = Study(
-        [findings.ids[person] for person in order],
-        position[np.array(forest.parents)[order]],
-        degrees[order],
-        times,
-        held[order],
-        traits=traits.iloc[order],
-        repairs=findings.repairs(position),
-        time_windows=windows,
-        time_unit=unit,
-        label=label,
-        columns={role: ", ".join(names) for role, names in roles.items()},
-        notes=findings.notes(),
-        missing_codes=coded,
-    )
+        held, missing = _coupon_counts(
+            table, roles, count, recruitment.n_issued, spelling, findings
+        )
+        failed = [(name, ~rows[out]) for name, rows in met]
+        spent = spent_coupons(left_out, failed, roles, recruitment, spelling, findings)
+        held = repair_coupons(held, missing, spent, forest, findings)
+
+        order, times, windows = np.array(forest.order), None, None
+        if line is not None:
+            repair_times(line, forest, findings, **time_rules)
+            if findings.usable:
+                counts = np.column_stack([degrees, held])
+                order, times, windows = separate(line, forest, counts, clock, findings)
+        findings.stop_if_unusable(strict)
+
+        position = np.append(np.argsort(order), -1)
+        with within_memory(label):
+            in_traits = replace(spelling, missing=declared)
+            traits, coded = read_traits(
+                table, roles, in_traits, no_answer, findings, not left_out.rows
+            )
+        return findings, partial(
+            Study,
+            [findings.ids[person] for person in order],
+            position[np.array(forest.parents)[order]],
+            degrees[order],
+            times,
+            held[order],
+            traits=traits.iloc[order],
+            repairs=findings.repairs(position),
+            time_windows=windows,
+            time_unit=unit,
+            label=label,
+            columns={role: ", ".join(names) for role, names in roles.items()},
+            missing_codes=coded,
+        )
+
+    try:
+        findings, make_study = attempt(table.copy(), timed=True)
+    except StudyError as error:
+        if require_times:
+            raise
+        cause = re.split(r"[:.] ", str(error).split("\n- ")[:2][-1])[0]
+        try:  # If the table can be read without its times, the fault lay in them.
+            findings, make_study = attempt(table, timed=False)
+        except StudyError as other:
+            raise (error if cause in str(other) else other) from None
+        note = "The times cannot be used, so the study was read without times."
+        findings.doubts.append(Doubt(note, f"{cause}. `pymc-rds check FILE` gives the details."))
+    study = make_study(notes=findings.notes())
     findings.warn()
     return study
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -57,6 +58,11 @@ class Table:
         """Replace a column by what its codes stand for."""
         self.frame[name] = pd.Series(cells, dtype=object)
         self.labels.pop(name, None)
+
+    def copy(self) -> Table:
+        """A table whose columns and notes can be replaced without touching this one's."""
+        parts = ("frame", "labelled", "labels", "doubts", "remarks")
+        return replace(self, **{part: copy(getattr(self, part)) for part in parts})
 
     def only(self, kept: np.ndarray) -> Table:
         """The rows of a mask."""

@@ -1,8 +1,9 @@
-"""Checks of arguments that several layers share."""
+"""The checking and splitting of arguments that several layers share."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Collection, Iterable
 from numbers import Integral
 
 
@@ -18,3 +19,25 @@ def require_count(
         raise error(f"{name} must be a whole number, {least} or more, not {value!r}.")
     if int(value) > most:
         raise error(f"{name} must be a whole number of at most {most:,}, not {value!r}.")
+
+
+def split_names(texts: str | Iterable[str], known: Collection[str] = ()) -> list[str]:
+    """Split each text at its commas, except those inside a known name.
+
+    A name may be followed by a suffix such as ``:mean``. The longest name wins.
+    """
+    names = []
+    for text in [texts] if isinstance(texts, str) else texts:
+        parts = text.split(",")
+        while parts:
+            runs = (",".join(parts[:end]).strip() for end in range(len(parts), 1, -1))
+            found = (run for run in runs if run in known or _stem(run) in known)
+            name = next(found, parts[0].strip())
+            del parts[: name.count(",") + 1]
+            names += [name] if name else []
+    return names
+
+
+def _stem(name: str) -> str:
+    stem, colon, suffix = name.rpartition(":")
+    return stem if colon and "," not in suffix else name

@@ -121,6 +121,7 @@ def _repairs(study: Shown, shown: int | None) -> dict[str, list[str]]:
             continue
         changes = [
             f"id {row.id}: {_value(row.before)} -> {_value(row.after)}"
+            + (" (prevalence uses the median)" * (kind == "degree_raised" and row.before == 0))
             for row in rows.iloc[:shown].itertuples()
         ]
         if hidden := len(rows) - len(changes):

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import display
 from .episodes import Entries, cut_episodes
+from .traits import trait_values
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -320,8 +321,6 @@ class Study:
         >>> (study.answers("age") >= 40).tolist()
         [True, <NA>, False]
         """
-        from .traits import trait_values
-
         values = trait_values(self, trait).astype(object)
         values = values.mask(values.isin([""])).infer_objects().convert_dtypes()
         return values.astype("string") if values.dtype == object else values

@@ -2,49 +2,83 @@
 
 from __future__ import annotations
 
-import re
-import unicodedata
 import warnings
-from collections import Counter, defaultdict
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from .disclosure import SMALLEST_CATEGORY
-from .study import Study
+from .display import Shown
+from .doubts import likely_codes, lost_gaps, spelt_alike, why_not_numbers
 
-LIKELY_CODES = [
-    *(10**digits - k for digits in range(3, 10) for k in (1, 2, 3)),
-    *(int(digit * digits) for digit in "78" for digits in range(3, 7)),
-]
-"""Numbers that questionnaires use for "don't know" and "refused"."""
 _DECLARE = "declare it for this column in read_study's missing_codes"
+_ZEROS = (0, "0")
 
 
-def trait_values(study: Study, trait: Any) -> pd.Series:
+class Surveyed(Shown, Protocol):
+    """The parts of a `Study` that its traits need."""
+
+    ids: NDArray[np.object_]
+
+    @property
+    def reported_degrees(self) -> NDArray[np.float64]: ...
+    @property
+    def missing_codes(self) -> dict[str, list[Any]]: ...
+
+
+def trait_values(study: Surveyed, trait: Any) -> pd.Series:
     """As `person_values`, but with gaps, which include the declared codes for no answer."""
     if is_degree(study, trait):
         degrees = pd.Series(study.degrees, study.ids, name=trait)
         return degrees.where(study.reported_degrees > 0)
     values = _given(study, trait)
-    if isinstance(trait, str):
-        values = without_codes(study, values)
+    values = without_codes(study, values, _source(study, trait, values))
+    if not isinstance(trait, str):
+        _doubt_recoding(study, values)
     doubt_values(values, isinstance(trait, str))
     return values
 
 
-def is_degree(study: Study, trait: Any) -> bool:
+def _source(study: Surveyed, trait: Any, values: pd.Series) -> Any:
+    """The column with declared codes that was named, or whose cells these values mostly are."""
+    if isinstance(trait, str):
+        return trait
+    traits, cells = study.traits, values.astype(object).where(values.notna(), None)
+    for name, codes in study.missing_codes.items():
+        column = traits[name].astype(object).where(traits[name].notna(), None)
+        same = (cells.to_numpy() == column.to_numpy()) & values.notna().to_numpy()
+        if column[same].isin(codes).any() and 2 * same.sum() > values.count():
+            return name
+    return None
+
+
+def _doubt_recoding(study: Surveyed, values: pd.Series) -> None:
+    columns = study.traits
+    for name, codes in study.missing_codes.items():
+        columns[name] = columns[name].mask(
+            columns[name].isin([c for c in codes if c not in _ZEROS])
+        )
+    if lost := lost_gaps(values, columns):
+        _warn(
+            values,
+            f"seems to be recoded from {lost[0]!r}, but has a value for {lost[1]:,} of the people "
+            f"who gave no answer to that. Unless you meant this, start from "
+            f"study.answers({lost[0]!r}), which keeps them missing.",
+        )
+
+
+def is_degree(study: Surveyed, trait: Any) -> bool:
     """Whether this is a name for the degree. A trait of the same name comes first."""
     names = ("degree", study.columns.get("degree"))
     return isinstance(trait, str) and trait in names and trait not in study.traits
 
 
-def without_codes(study: Study, values: pd.Series) -> pd.Series:
-    """One of the study's columns, with the codes that were declared for every column as missing."""
-    codes = study.missing_codes.get(values.name, [])
-    if zeros := [code for code in codes if code in (0, "0")]:
+def without_codes(study: Surveyed, values: pd.Series, column: Any) -> pd.Series:
+    """The values of a column, with the codes that were declared for every column as missing."""
+    codes = study.missing_codes.get(column, [])
+    if zeros := [code for code in codes if code in _ZEROS]:
         # It marks a missing degree in many files, and "no" or "none" in their other columns.
         codes = [code for code in codes if code not in zeros]
         _warn(values, f"holds 0, which was kept as an answer. If it is a code, {_DECLARE}.")
@@ -62,7 +96,7 @@ def without_codes(study: Study, values: pd.Series) -> pd.Series:
     return rest
 
 
-def person_values(study: Study, trait: Any) -> pd.Series:
+def person_values(study: Surveyed, trait: Any) -> pd.Series:
     """A complete Series in order of entry, from a column name, a labelled Series or an array."""
     values = _given(study, trait)
     missing = values.isna() | values.isin([np.inf, -np.inf])
@@ -73,7 +107,7 @@ def person_values(study: Study, trait: Any) -> pd.Series:
             f"{values.index[missing][:5].tolist()}. Fill the gaps, or give them a category of "
             "their own, and pass the result: study.traits[...].fillna(...)."
         )
-    coded = values.isin(study.missing_codes.get(trait, []) if isinstance(trait, str) else [])
+    coded = values.isin(study.missing_codes.get(_source(study, trait, values), []))
     if coded.any():
         _warn(
             values,
@@ -81,7 +115,8 @@ def person_values(study: Study, trait: Any) -> pd.Series:
             "needs a value here, so the code was used as one. If that is wrong, replace it and "
             "pass the result: study.traits[...].replace(...).",
         )
-    doubt_values(values[~coded], isinstance(trait, str))
+    if isinstance(trait, str) or not is_numeric(values):  # Passed numbers may be any covariate.
+        doubt_values(values[~coded], isinstance(trait, str))
     return values
 
 
@@ -92,43 +127,18 @@ def _warn(values: pd.Series, message: str) -> None:
 
 def doubt_values(values: pd.Series, is_column: bool) -> None:
     """Point out what would make a trait's categories, or its mean, other than they seem."""
-    if is_numeric(values):
-        found = values.dropna().astype(float)
-        likely = found.isin([*LIKELY_CODES, 98, 99]) | found.isin([-9, -77, -88, -98, -99, -999])
-        rest = found[~likely]
-        far = found[likely & ((found > 1.25 * rest.max()) | ((found < 0) & (rest.min() >= 0)))]
-        if is_column and len(far):
-            _warn(
-                values,
-                f"holds {far.iloc[0]:.0f}, which may be a code for no answer, but was kept. If it "
-                f"is one, {_DECLARE}.",
-            )
-        return
-    sizes = Counter(value for value in values.tolist() if isinstance(value, str))
-    alike = defaultdict(list)
-    for word in sizes:
-        plain = unicodedata.normalize("NFKC", word).casefold().rstrip(". ")
-        alike["".join(plain.split())].append(word)
-    if groups := [words for words in alike.values() if len(words) > 1]:
-        words = max(groups, key=lambda words: sum(map(sizes.__getitem__, words)))
-        is_common = sum(map(sizes.__getitem__, words)) >= SMALLEST_CATEGORY
-        example = f", such as {words[0]!r} and {words[1]!r}" if is_common else ""
+    if not is_numeric(values):
+        for doubt in filter(None, [spelt_alike(values), why_not_numbers(values) * is_column]):
+            _warn(values, doubt)
+    elif codes := likely_codes(values):
         _warn(
             values,
-            f"has categories that differ only in letter case, spacing or a full stop{example}. "
-            "They were kept apart. If they are one answer, spell them alike in the table.",
-        )
-    distinct = set(map(str, values.dropna().tolist()))
-    numbers = sum(bool(re.fullmatch(r"-?[\d.,]*\d", word)) for word in distinct)
-    if is_column and len(distinct) > numbers >= max(5, 0.7 * len(distinct)):
-        _warn(
-            values,
-            "holds numbers and a few words, so each number is a category. Correct each word or, "
-            f"if it means no answer, {_DECLARE}.",
+            f"holds {' and '.join(f'{code:.0f}' for code in codes)}, which may be a code for no "
+            f"answer, but was kept. If it is one, {_DECLARE if is_column else 'make it missing'}.",
         )
 
 
-def _given(study: Study, trait: Any) -> pd.Series:
+def _given(study: Surveyed, trait: Any) -> pd.Series:
     if isinstance(trait, str):
         traits = study.traits
         if trait not in traits:
@@ -149,7 +159,7 @@ def _given(study: Study, trait: Any) -> pd.Series:
     return values
 
 
-def by_id(study: Study, table: Any) -> Any:
+def by_id(study: Surveyed, table: Any) -> Any:
     """Put the rows of a Series or DataFrame, which must be labelled by id, in order of entry."""
     labels = table.index.map(str)
     if isinstance(table.index, pd.RangeIndex) or not labels.is_unique:
@@ -164,7 +174,7 @@ def by_id(study: Study, table: Any) -> Any:
     return table.set_axis(labels).loc[study.ids]
 
 
-def pairs_by_id(study: Study, table: pd.DataFrame) -> pd.DataFrame:
+def pairs_by_id(study: Surveyed, table: pd.DataFrame) -> pd.DataFrame:
     """`by_id`, for the rows and the columns."""
     return by_id(study, by_id(study, table).T).T
 

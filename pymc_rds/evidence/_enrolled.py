@@ -117,7 +117,7 @@ class Enrolled(EvidenceTerm, kind="Enrolled"):
 def _read_counts(study: Study, column: str, strictly: bool, is_exact: bool) -> NDArray[np.int64]:
     cells = column_of(study.traits, column)
     if strictly:
-        cells = without_codes(study, cells)
+        cells = without_codes(study, cells, cells.name)
     words = pd.Series([text(cell) for cell in cells.tolist()])
     if strictly:
         words = words.mask(words.str.fullmatch("none|nobody|no one|zero", case=False), "0")

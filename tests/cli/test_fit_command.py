@@ -15,6 +15,7 @@ from made_results import misfit, saved
 
 import pymc_rds as rds
 from pymc_rds._cli import interrupt, main, outputs
+from pymc_rds._cli.folder import claimed
 from pymc_rds._results.containers import groups_of
 from pymc_rds._results.fitted import Fitted
 
@@ -155,6 +156,45 @@ def test_the_folder_is_checked_before_sampling(survey, fitted_studies, capsys, a
     assert message in capsys.readouterr().err
     assert not fitted_studies
     assert (survey / "old" / "edges.csv").read_text() == SURVEY
+
+
+def test_a_second_run_into_one_folder_is_refused(survey, no_figures, monkeypatch, capsys):
+    statuses = []
+
+    def fit(*_, **__):
+        statuses.extend(main(["fit", "survey.csv", *more]) for more in ([], ["--overwrite"]))
+        return saved()
+
+    monkeypatch.setattr("pymc_rds._fit.fit", fit)
+    assert main(["fit", "survey.csv"]) == 0
+    assert statuses == [1, 1]
+    assert capsys.readouterr().err.count("Another run is writing") == 2
+    assert {path.name for path in (survey / "results").iterdir()} == set(outputs.FILES)
+
+
+def test_a_killed_run_frees_its_folder(survey):
+    code = (
+        "import os, pathlib; from pymc_rds._cli.folder import claimed\n"
+        "with claimed(pathlib.Path('results'), [], None, False): os._exit(9)"
+    )
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 9
+    with claimed(Path("results"), [], None, False):
+        pass
+    assert not list(Path("results").iterdir())
+
+
+def test_a_traits_name_may_have_a_comma(survey, monkeypatch):
+    frame = pd.read_csv("survey.csv").assign(**{"drugs, ever": 1, "drugs": 0, "ever": 0})
+    frame.to_csv("survey.csv", index=False)
+    asked = []
+
+    def fit(*_, prevalence, **__):
+        asked.extend(outcome.name for outcome in prevalence)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("pymc_rds._fit.fit", fit)
+    main(["fit", "survey.csv", "--prevalence", "hiv,drugs, ever:mean", "--prevalence", "ever"])
+    assert asked == ["hiv", "drugs, ever", "ever"]
 
 
 def test_one_failed_output_costs_no_other_and_leaves_no_stale_file(

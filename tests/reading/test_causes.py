@@ -29,6 +29,12 @@ def test_the_cause_is_named(name, cause):
     assert "duplicate" not in message
 
 
+def test_the_size_that_an_r_file_declares_is_named():
+    pytest.importorskip("rdata")
+    warning = warned(CASES / "size_declared_in_r.rds", require_times=False)[1]
+    assert "population_size=437" in warning
+
+
 def test_a_marker_for_no_date():
     study = read(CASES / "survey_solutions_no_date.tab")
     assert list(changes(study, "time_imputed")) == ["5"]

@@ -14,6 +14,7 @@ import pandas as pd
 
 from ..._study.study import StudyError
 from ..cells import text
+from ..findings import Doubt
 from ..options import library
 from ..table import Table, choose, find_header, from_frame
 from .limits import check_shape, rows_to_read
@@ -178,6 +179,11 @@ def read_r(data: bytes, sheet: str | int | None, encoding: str | None, wanted: l
             table.roles[role] = name
     if (most := _single(attributes.get("max.coupons"))).isdecimal():
         table.coupons = int(most)
+    if size := _single(attributes.get("population.size.mid")):
+        note = f"The file declares a population of {size}, which is used only if you pass it."
+        table.doubts.append(
+            Doubt(note, f"To agree with R, give prevalence population_size={size}.")
+        )
     return table
 
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from ..._study.doubts import LIKELY_CODES
 from ..._study.study import MAX_COUNT
-from ..._study.traits import LIKELY_CODES
 from ..cells import Spelling, refuse_unsure, text
-from ..findings import Findings
+from ..findings import Doubt, Findings
 from ..links.matching import Recruitments
 
 _MANY_COUPONS = 50
@@ -94,6 +94,12 @@ def repair_degrees(
         findings.repair("degree_rounded", person, float(values[person]), int(degrees[person]))
     if cap is not None:
         degrees = _bound(degrees, np.minimum(degrees, np.maximum(cap, least)), "capped", findings)
+    if (zero := values == 0).any():
+        note = "The weights of prevalence take a degree of 0 as no answer, and use the median."
+        if least[zero].any():
+            findings.doubts.append(Doubt(f"{note} It is raised only for the network's model."))
+        else:
+            findings.remarks.append(note)
     degrees = _bound(degrees, np.maximum(degrees, least), "raised", findings)
     findings.problem(
         f"A degree is above {MAX_COUNT:,}",

@@ -4,19 +4,29 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
+from itertools import compress
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..cells import is_blank, loose, text
-from ..findings import Findings
+from ..cells import is_blank, is_marker, loose, text
+from ..findings import Doubt, Findings, some_of
 from ..links.sites import where_advice
 from ..names import key
 from ..table import Table
+from .rows import Condition, select
 
 _QUALTRICS = {"startdate", "enddate", "responseid", "recordeddate"}
 _KOBO = {"_uuid", "_submission_time", "_index", "meta/instanceID", "_validation_status"}
 _REPEAT = {"redcaprepeatinstrument", "redcaprepeatinstance", "repeatinstrument", "repeatinstance"}
 _EVENT = {"redcapeventname", "eventname"}
+_OWN = _REPEAT | _EVENT  # These describe a row, and not its record.
+_STATE = re.compile(r"_complete$|^Complete\?")
+_COPIED = "Answers were taken from a REDCap record's further rows, in {}."
+_CONFLICT = (
+    "The rows of a REDCap record disagree in {}. The row with the recruitment counts, even where "
+    "it has no answer."
+)
 # By column, the answers that mark a row as no finished interview.
 _UNFINISHED = {
     "finished": {"0", "false"},
@@ -31,7 +41,7 @@ def recognise(table: Table) -> Table:
     names = {key(name): name for name in reversed(list(table.frame))}
     ids = [names[one] for one in ("recordid", "responseid") if one in names]
     times = []
-    if (_REPEAT | _EVENT) & names.keys():
+    if _OWN & names.keys():
         ids.append(table.frame.columns[0])
     if _KOBO & set(table.frame):
         ids += [name for name in ("_uuid", "_index") if name in table.frame]
@@ -56,11 +66,21 @@ def recognise(table: Table) -> Table:
     return table
 
 
-def without_repeats(table: Table, roles: dict[str, list[str]]) -> Table:
-    """Leave out the further rows that REDCap gives a record, unless the study needs their cells."""
+def join_records(
+    table: Table, roles: dict[str, list[str]], wheres: list[Condition]
+) -> NDArray[np.bool_]:
+    """Copy answers from the further rows of a REDCap record to its main row, and mark those rows.
+
+    A row that holds something else that the study needs is no further row.
+    """
+    further = np.zeros(len(table.rows), dtype=bool)
+    if not _OWN & set(map(key, table.frame)):
+        return further
+    allowed = np.ones_like(further)
+    for one in wheres:  # An answer that a condition asks about stands on one row of the record.
+        ((name, rows),) = select(table.copy(), [one])
+        allowed &= rows | np.array([not w and key(name) not in _OWN for w in table.words(name)])
     repeats = [table.words(name) for name in table.frame if key(name) in _REPEAT]
-    if not repeats and not _EVENT & set(map(key, table.frame)):
-        return table
     needed = {name for names in roles.values() for name in names} - set(roles["id"])
     filled: list[set[str]] = [set() for _ in table.rows]
     for name in needed:
@@ -69,21 +89,42 @@ def without_repeats(table: Table, roles: dict[str, list[str]]) -> Table:
                 filled[row].add(name)
     repeated = [any(not is_blank(words[row]) for words in repeats) for row in range(len(filled))]
     records = defaultdict(list)
-    for row, name in enumerate(table.words(roles["id"][0])):
+    for row, name in compress(enumerate(table.words(roles["id"][0])), allowed):
         records[name].append(row)
 
-    kept = np.ones(len(filled), dtype=bool)
-    for rows in records.values():
-        main = max(rows, key=lambda row: (bool(filled[row]), not repeated[row], len(filled[row])))
+    joined: dict[int, list[int]] = defaultdict(list)
+    for name, members in records.items():
+        main = max(members, key=lambda r: (bool(filled[r]), not repeated[r], len(filled[r])))
         later_visit = filled[main] & {*roles.get("time", []), *roles["degree"]}
-        for row in rows:
+        for row in members:
             follows = repeated[row] and not repeated[main] and filled[row] <= filled[main]
             if row != main and (not filled[row] or follows or filled[row] < later_visit):
-                kept[row] = False
-    if dropped := int((~kept).sum()):
-        note = f"REDCap's rows for repeated forms and other events were left out ({dropped:,})."
-        table.remarks.append(note)
-    return table.only(kept)
+                further[row] = True
+                joined[main] += [row] if name else []
+    if further.any():
+        table.remarks.append(f"REDCap's further rows were joined to records ({further.sum():,}).")
+        _join_answers(table, joined, {*needed, *roles["id"]})
+    return further
+
+
+def _join_answers(table: Table, joined: dict[int, list[int]], used: set[str]) -> None:
+    """Fill each main row's empty cells with the answer on which its further rows agree."""
+    found: dict[str, dict[str, None]] = {_COPIED: {}, _CONFLICT: {}}
+    for name in [name for name in table.frame if name not in used and key(name) not in _OWN]:
+        words, source = table.words(name), np.arange(len(table.rows))
+        words = ["" if is_marker(word) or word in ("NA", "NaN") else word for word in words]
+        for main, rows in joined.items():
+            answers = {words[row]: row for row in [*rows, main] if words[row]}
+            if len(answers) > 1:
+                found[_CONFLICT][name] = None
+            elif answers and not words[main]:
+                found[_COPIED][name], source[main] = None, answers.popitem()[1]
+        for frame in (table.frame, table.labelled) if name in found[_COPIED] else ():
+            if frame is not None:
+                frame[name] = frame[name].take(source).set_axis(frame.index)
+    for note, names in found.items():
+        if shown := [name for name in names if not _STATE.search(name)]:
+            table.doubts.append(Doubt(note.format(some_of(shown))))
 
 
 def doubt_unfinished(table: Table, roles: dict[str, list[str]], findings: Findings) -> None:
@@ -95,7 +136,7 @@ def doubt_unfinished(table: Table, roles: dict[str, list[str]], findings: Findin
     }
     # REDCap ends each form with its state. The interview is the form that asks for the degree.
     for name in names[names.index(roles["degree"][0]) :]:
-        if re.search(r"_complete$|^Complete\?", name):
+        if _STATE.search(name):
             if {"2", "complete"} & set(map(loose, table.words(name))):
                 marks[name] = {"0", "incomplete", ""}
             break

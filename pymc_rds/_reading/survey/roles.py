@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import re
-from typing import Any
 
+from ..._study.arguments import split_names
 from ..._study.study import WITHOUT_TIMES, StudyError
 from ..cells import Spelling
 from ..names import USUAL, header_score, key, short_key
+from ..options import as_list
 from ..table import Table
 from ..times.hours import are_hours
 
@@ -30,12 +31,15 @@ def listing(names: list[str]) -> str:
 
 
 def find_roles(
-    table: Table, given: dict[str, list[str]], need_count: bool, need_time: bool
+    table: Table, given: dict[str, list[str]], need_count: bool, need_time: bool, timed: bool
 ) -> dict[str, list[str]]:
-    """The columns of each role that has any. `given` holds the user's keywords."""
+    """The columns of each role that has any. `given` holds the user's keywords.
+
+    Unless `timed`, the times get no role.
+    """
     names = list(table.frame.columns)
     problems: list[str] = []
-    asked = {role: _listed(value) for role, value in table.roles.items()} | given
+    asked = {role: as_list(value) for role, value in table.roles.items()} | given
     if "recruiter" in given and "own_coupon" not in given:
         asked.pop("own_coupon", None)
     if "own_coupon" in given and "recruiter" not in given:
@@ -45,6 +49,7 @@ def find_roles(
 
     unused = {"own_coupon": "recruiter" in asked, "recruiter": "own_coupon" in asked}
     unused["coupons"] = not need_count or "issued_coupons" in given
+    unused["time"] = not timed
     for role in USUAL:
         if role in given or unused.get(role) or (role in asked and role != "time"):
             continue
@@ -89,7 +94,7 @@ def find_roles(
             columns = "The first row does not look like a header. Add one that names the columns."
         lines = ["The columns are not clear:", *problems, *map(str, table.doubts)]
         raise StudyError("\n- ".join(lines) + f"\n{columns}")
-    return {role: roles[role] for role in USUAL if role in roles}
+    return {role: roles[role] for role in USUAL if role in roles and (timed or role != "time")}
 
 
 def _usual(role: str, names: list[str], table: Table) -> list[str]:
@@ -103,14 +108,9 @@ def _usual(role: str, names: list[str], table: Table) -> list[str]:
     return found or [name for name in names if name == table.fallbacks.get(role)]
 
 
-def _listed(value: Any) -> list[str]:
-    return [value] if isinstance(value, str) else list(value)
-
-
 def _named(role: str, wanted: list[str], names: list[str], problems: list[str]) -> list[str]:
     several = {"issued_coupons": len(names), "time": 2}.get(role, 1)
-    if several > 1 and len(wanted) == 1 and wanted[0] not in names:
-        wanted = wanted[0].split(",")
+    wanted = (several > 1 and split_names(wanted, names)) or wanted
     if len(wanted) > several or len(set(wanted)) < len(wanted):
         problems.append(f"Too many columns are named for {role}: {wanted}.")
     found = []

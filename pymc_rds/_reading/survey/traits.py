@@ -29,14 +29,15 @@ from ..cells import (
     text,
     unquoted,
 )
-from ..findings import Doubt, Findings
+from ..findings import Doubt, Findings, some_of
 from ..table import Table
 from .labels import labelled_amount
 from .missing import MissingCodes
 
 _HASH = re.compile(r"0\d+|\d{16,}|\d+[eE]\d+")  # Would not survive as a number.
 _NA = {"na", "nan"}
-_LISTED = 8  # Columns named for one doubt.
+_TRUTHS = {"true": True, "false": False}
+_OPTIONS = {str(k) for k in (*range(31), 66, 77, 88, 96, 97, 98, 99)}  # Of a tick-all question.
 # What was doubted about some columns, and the remedy, in which {codes} is a keyword for the first.
 _DOUBTS = {
     "na": (
@@ -57,6 +58,14 @@ _DOUBTS = {
     "decimals": (
         "The mark in a number such as 1.200 or 1,200 may separate thousands, but was not read so",
         'Name the decimal mark with decimal="." or decimal=",".',
+    ),
+    "ticks": (
+        "A cell such as 1,3 was taken as several answers, and kept as text",
+        'If the comma is the decimal mark, pass decimal=",".',
+    ),
+    "no ticks": (
+        "A cell such as 1,3 may hold several answers, but was read as a decimal number",
+        'If it holds several, pass decimal=".". If not, pass decimal=",".',
     ),
     "dates": (
         "A spreadsheet seems to have turned answers such as 1-5 into dates",
@@ -103,12 +112,9 @@ class _Reader:
         """One for each kind, however many columns have it."""
         for kind, columns in self._doubted.items():
             cause, remedy = _DOUBTS[kind]
-            names = ", ".join(map(repr, list(columns)[:_LISTED]))
-            more = f" and {len(columns) - _LISTED:,} more" * (len(columns) > _LISTED)
             first = json.dumps(dict([next(iter(columns.items()))]), ensure_ascii=False)
-            yield Doubt(
-                f"{cause}, in {names}{more}.", remedy.format(codes=f"missing_codes={first}")
-            )
+            remedy = remedy.format(codes=f"missing_codes={first}")
+            yield Doubt(f"{cause}, in {some_of(list(columns))}.", remedy)
 
     def column(self, name: str) -> pd.Series:
         spelling = self.spelling.of(name)
@@ -211,7 +217,7 @@ class _Reader:
         answers = [words[place] for place in given]
         if not all(map(is_number, answers)) or any(map(_HASH.fullmatch, answers)):
             return None
-        if _are_lists(answers, spelling):
+        if _are_lists(answers, spelling) or self._are_ticks(name, answers):
             return None
         typed = [words[place] for place in given if isinstance(cells[place], str)]
         if spelling.decimal is None and any(map(TWO_WAYS.fullmatch, typed)):
@@ -232,6 +238,17 @@ class _Reader:
                 self._doubted["zero" if is_zero else "none"][name] = ["None"] * int(is_zero)
         exact = (values == values.round()).all() and abs(values).max() < EXACT
         return pd.Series(values.astype(np.int64) if exact else values)
+
+    def _are_ticks(self, name: str, answers: list[str]) -> bool:
+        """Whether cells such as 1,3 list the options of a tick-all question."""
+        if not _may_be_ticks(answers) or self.spelling.decimal:
+            return self.spelling.decimal == "." and _may_be_ticks(answers)
+        if (self._table_decimal or self.spelling.usual_decimal) == ".":
+            self._doubted["ticks"][name] = []
+            return True
+        if not all(word.endswith(",5") for word in answers if "," in word):  # Halves are numbers.
+            self._doubted["no ticks"][name] = []
+        return False
 
     def _decimal(self, name: str, answers: list[str]) -> str | None:
         """The decimal mark of a column in which some numbers read two ways."""
@@ -271,6 +288,8 @@ class _Reader:
             re.fullmatch(r"\d+ ?[-/] ?\d+", word) for word in words
         ):
             self._doubted["dates"][name] = []
+        if any(isinstance(cell, bool) for cell in cells):  # A spreadsheet shows TRUE alike as text.
+            cells = [_TRUTHS.get(lower, cell) for lower, cell in zip(folded, cells, strict=True)]
         answers = [
             None
             if lower in blanks or is_marker(word) or spelling.is_listed(word)
@@ -306,7 +325,8 @@ class _Reader:
         marks = {
             clear_decimal(numbers)
             for name, _, numbers in self._number_columns()
-            if name not in self.used and not _are_lists(numbers, self.spelling)
+            if name not in self.used
+            if not _are_lists(numbers, self.spelling) and not _may_be_ticks(numbers)
         } - {None}
         return marks.pop() if len(marks) == 1 else None
 
@@ -332,6 +352,13 @@ def _where(values: pd.Series, test: Callable[[str], bool]) -> np.ndarray:
 
 def _are_counts(numbers: np.ndarray) -> bool:
     return bool(numbers.size and (numbers % 1 == 0).all() and 0 <= numbers.min() <= 2)
+
+
+def _may_be_ticks(numbers: list[str]) -> bool:
+    pairs = [word.split(",") for word in numbers if not word.isdecimal()]
+    return bool(pairs) and all(
+        len(set(pair) & _OPTIONS) == len(pair) > 1 and pair[-1] != "0" for pair in pairs
+    )
 
 
 def _are_lists(numbers: list[str], spelling: Spelling) -> bool:

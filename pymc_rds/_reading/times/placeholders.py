@@ -14,22 +14,17 @@ _ENOUGH = 8  # People with one time who show that it is no accident.
 _YEAR_ENDS = ("01-01", "12-30", "12-31")
 
 
-def check_placeholders(
-    line: Timeline, table: Table, name: str, findings: Findings, require_times: bool
-) -> bool:
-    """Stop at, or point out, one date that stands in for many. False if there are no true times."""
+def check_placeholders(line: Timeline, table: Table, name: str, findings: Findings) -> None:
+    """Stop at, or point out, one date that stands in for many."""
     known = np.flatnonzero(~np.isnan(line.values))
     if not line.dated or len(known) < 2:
-        return True
+        return
     values, first, sizes = np.unique(line.values[known], return_index=True, return_counts=True)
     common = known[first[sizes.argmax()]]
     shown = line.show(common)
     made_up = shown[5:10] in _YEAR_ENDS or not "1985" < shown[:4] < "2090"
     if len(values) == 1:
         cause = f"Every date in {name!r} is the same"
-        if made_up and not require_times:
-            findings.doubts.append(Doubt(f"{cause}, so the study was read without times."))
-            return False
         if made_up:
             findings.problem(
                 f"{cause}, {shown}, which is a placeholder, such as a survey program writes for "
@@ -44,7 +39,7 @@ def check_placeholders(
                 "If it is a placeholder or the day of export, name the true dates with time=..."
             )
             findings.doubts.append(Doubt(note, remedy))
-        return True
+        return
     is_far = np.sort(np.abs(values - line.values[common]))[1] > 365 * DAY
     if made_up and is_far and sizes.max() > max(2, len(known) // 20):  # Fewer are outlying times.
         findings.problem(
@@ -53,4 +48,3 @@ def check_placeholders(
             "Correct them, or if they mean no answer, pass "
             f"missing_codes={[table.words(name)[common]]}.",
         )
-    return True

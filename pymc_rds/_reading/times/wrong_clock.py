@@ -8,21 +8,14 @@ from ..._study.study import StudyError
 from ..cells import Spelling, text
 from ..findings import Findings
 from ..table import Table
-from .dates import (
-    DAY,
-)
+from .dates import DAY
 from .hours import are_hours
-from .numeric_dates import (
-    is_date_name,
-)
+from .numeric_dates import is_date_name
 from .recorded import read_times
 
 
 def check_not_hours(
-    table: Table,
-    roles: dict[str, list[str]],
-    waits: np.ndarray,
-    spelling: Spelling,
+    table: Table, roles: dict[str, list[str]], waits: np.ndarray, spelling: Spelling
 ) -> None:
     """Stop if the only column of times is the time of day, and the dates stand beside it.
 

@@ -47,7 +47,8 @@ def test_codes_for_one_column_touch_no_other(make):
     assert "missing_codes=[999]" in warning
     study = read(make(**columns), missing_codes={"degree": 9})
     assert changes(study, "degree_imputed") == {"1": (9, 7)}
-    assert trait_values(study, "hiv").tolist() == columns["hiv"]
+    with pytest.warns(UserWarning, match="holds 8 and 9"):
+        assert trait_values(study, "hiv").tolist() == columns["hiv"]
     assert "no column 'hvi'" in refusal(make(**columns), missing_codes={"hvi": 9})
 
 
@@ -238,6 +239,43 @@ def test_categories_that_differ_in_case_or_spacing_are_pointed_out(use):
     for other in ("no.", "\uff4e\uff4f"):
         with pytest.warns(UserWarning, match="differ only"):
             use(study, np.array(["no", other] * 4))
+
+
+@pytest.mark.parametrize(
+    ("sep", "cells", "keywords", "first", "warning"),
+    [
+        (",", ["1,3", "2"], {}, "1,3", "kept as text"),
+        ("\t", ["12,2", "1,99"], {}, "12,2", "kept as text"),
+        (",", ["1,3", "2"], {"decimal": "."}, "1,3", None),
+        (",", ["1,3", "2"], {"decimal": ","}, 1.3, None),
+        (";", ["1,3", "2"], {}, 1.3, "may hold several answers"),
+        (";", ["1,3", "2"], {"decimal": "."}, "1,3", None),
+        (";", ["1,5", "2"], {}, 1.5, None),
+        (",", ["1,3", "2,2"], {}, 1.3, None),
+        (",", ["1,3", "2,0"], {}, 1.3, None),
+        (",", ["61,5", "70"], {}, 61.5, None),
+    ],
+)
+def test_a_tick_all_answer_is_no_decimal_number(sep, cells, keywords, first, warning):
+    source = csv(sep, x=cells * 3)
+    study, said = warned(source) if warning else (rds.read_study(source, **keywords), "")
+    assert study.traits["x"].iloc[0] == first
+    assert (warning or "") in said
+
+
+def test_a_tick_all_column_says_nothing_of_the_decimal_mark():
+    study = read(csv(drugs=["1,3", "2"] * 3, dose=["1.204", "3.517"] * 3))
+    assert study.traits.iloc[0].tolist() == ["1,3", 1.204]
+
+
+def test_true_as_text_beside_true_as_a_value(tmp_path):
+    frame = by_recruiter(injects=[True, False, "TRUE", "false", None, True])
+    frame.to_excel(tmp_path / "study.xlsx", index=False)
+    injects = rds.read_study(tmp_path / "study.xlsx").traits["injects"]
+    assert listed(injects) == [True, False, True, False, None, True]
+    for cells in ([True, "TRUE"], [1, "1"], [True, "1"]):
+        with pytest.warns(UserWarning, match="differ only"):
+            trait_values(rds.read_study(by_recruiter(x=cells * 3)), "x")
 
 
 def test_cells_that_are_lists_are_left_alone():

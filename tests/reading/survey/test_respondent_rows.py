@@ -177,6 +177,40 @@ def test_redcap(tmp_path):
     assert rds.read_study(base.assign(interview_complete=0)).n == 6
 
 
+def visits():
+    """Person 3 has a result only later, 4 has the same twice, and 5 and 6 have two that differ."""
+    first = survey(redcap_event_name="first", eligible=1, hiv=[0, 0, None, 1, 0, None])
+    later = [(3, "second", 1), (4, "second", 1), (5, "second", 1), (6, "second", 0), (6, "last", 1)]
+    later = pd.DataFrame(later, columns=["id", "redcap_event_name", "hiv"])
+    return pd.concat([first, later], ignore_index=True)
+
+
+@pytest.mark.parametrize("where", [None, {"eligible": 1}, "degree!="])
+@pytest.mark.parametrize("kind", ["frame", "reversed", "csv", "dta"])
+def test_answers_on_a_records_further_rows_are_used(tmp_path, kind, where):
+    source, right = visits(), [0, 0, 1, 1, 0]
+    if kind == "reversed":
+        source = source[::-1]
+    elif kind == "csv":
+        source.to_csv(source := tmp_path / "study.csv", index=False)
+    elif kind == "dta":
+        labels, right = {"hiv": {0: "no", 1: "yes"}}, ["no", "no", "yes", "yes", "no"]
+        source.to_stata(source := tmp_path / "study.dta", write_index=False, value_labels=labels)
+    study, warning = warned(source, where=where)
+    assert recruiter_of(study) == LINKS
+    assert study.traits["hiv"].dropna().to_dict() == dict(zip("12345", right, strict=True))
+    assert "further rows, in 'hiv'." in warning
+    assert "disagree in 'hiv'." in warning
+
+
+def test_a_choice_of_event_takes_no_answer_from_another():
+    frame = visits()
+    study = rds.read_study(frame, where={"redcap_event_name": "first"})
+    assert study.traits["hiv"].isna().sum() == 2
+    assert read(frame[:8], where={"hiv": 1}).ids.tolist() == ["3", "4"]
+    assert frame.equals(visits())
+
+
 @pytest.mark.parametrize("kind", ["csv", "xlsx"])
 def test_qualtrics(tmp_path, kind):
     frame = survey(Finished=[1] * 6, age=range(6))

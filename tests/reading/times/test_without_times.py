@@ -18,6 +18,8 @@ from field import (
 )
 
 import pymc_rds as rds
+from pymc_rds._prevalence.weights import own_degrees
+from pymc_rds._study.display import as_text
 
 
 @pytest.mark.parametrize("make", [survey, by_recruiter])
@@ -36,6 +38,41 @@ def test_rows_keep_their_order_but_for_recruiters(make):
 def test_times_are_used_where_they_exist():
     assert_same(rds.read_study(survey(), require_times=False), rds.read_study(survey()))
     assert "no column 'day'" in refusal(survey(), time="day", require_times=False)
+
+
+DAYS = survey()["date"].tolist()
+
+
+@pytest.mark.parametrize(
+    ("columns", "keywords", "cause"),
+    [
+        ({"date": [None] * 6}, {}, "The time is missing"),
+        ({"timestamp": DAYS}, {}, "could be 'date' or 'timestamp'"),
+        ({"date": [*DAYS[:5], "soon"]}, {}, "not a whole date"),
+        ({"date": [*DAYS[:5], "1924-04-02"]}, {}, "far outside"),
+        ({"date": DAYS[::-1]}, {}, "before their recruiter"),
+        ({"date": [f"0{k}/02/2024" for k in range(1, 7)]}, {}, "'date'"),
+        ({"date": [f"1402-01-1{k}" for k in range(6)]}, {}, "the year 1402"),
+        ({"date": None, "time": ["am", "pm"] * 3}, {"time": "time"}, "'time'"),
+        ({"date": [*DAYS[:5], None]}, {"strict": True}, "time_imputed"),
+    ],
+)
+def test_a_fault_of_the_times_blocks_only_what_needs_them(columns, keywords, cause):
+    frame = survey(**columns)
+    assert cause in refusal(frame, **keywords)
+    study, warning = warned(frame, require_times=False, **keywords)
+    assert cause in warning
+    assert study.notes == ("The times cannot be used, so the study was read without times.",)
+    assert not study.has_times
+    assert "time" not in study.columns
+    assert recruiter_of(study) == LINKS
+
+
+def test_another_fault_is_named_in_place_of_those_of_the_times():
+    frame = survey(timestamp=DAYS, degree=[12, 8, -5, 20, 3, 7])
+    message = refusal(frame, require_times=False)
+    assert "is negative" in message
+    assert "time" not in message
 
 
 def test_the_default_refuses_and_says_what_can_be_done():
@@ -81,6 +118,13 @@ def test_degrees_as_reported():
     study = read(frame, missing_codes=[999], max_degree=100)
     np.testing.assert_array_equal(study.reported_degrees, [0.6, np.nan, np.nan, 500.4, 3, 7])
     assert by_id(study, study.degrees) == {"1": 2, "2": 5, "3": 5, "4": 100, "5": 3, "6": 7}
+
+
+def test_the_log_says_what_becomes_of_a_zero_degree():
+    study, warning = warned(survey(degree=[12, 8, 5, 20, 0, 7]))
+    assert "degree of 0 as no answer, and use the median" in warning
+    assert "id 5: 0 -> 1 (prevalence uses the median)" in as_text(study)
+    assert by_id(study, own_degrees(study))["5"] == 8
 
 
 def test_an_rdsat_file(tmp_path):

@@ -1,0 +1,141 @@
+"""Signs that a trait's values are not the answers that they seem. Nothing here changes a value."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections import Counter, defaultdict
+
+import numpy as np
+import pandas as pd
+
+from .disclosure import SMALLEST_CATEGORY
+
+LIKELY_CODES = [
+    *(10**digits - k for digits in range(3, 10) for k in (1, 2, 3)),
+    *(int(digit * digits) for digit in "78" for digits in range(3, 7)),
+]
+"""Numbers that questionnaires use for "don't know" and "refused", and that are seldom answers."""
+_CODES = {*LIKELY_CODES, 7, 8, 9, 77, 88, 96, 97, 98, 99, 666, 996, 6666, 9996}
+_NUMBER = re.compile(r"-?[\d.,]*\d")
+_WITH_UNIT = re.compile(
+    r"([<>~\u2264\u2265]=?|[A-Z]{0,2}[$\xa3\xa5\u20a0-\u20c0])? ?-?\d(?:[\d.,]*\d)? ?"
+    r"((?:[^\d\s.,;|/:-]\D{0,14}[23]?)?)"
+)
+_TICKED = re.compile(r"\d\d?( ?[,;| ] ?[1-9]\d?)+")
+
+
+def likely_codes(numbers: pd.Series) -> list[float]:
+    """The values that are usual codes for no answer, and that stand apart from the rest."""
+    counts = numbers.dropna().astype(float).value_counts().sort_index()
+    values = counts.index.to_numpy()
+    negative = values[values < 0]
+    if not 0 < len(negative) <= 3 or len(negative) == len(values) or (negative % 1).any():
+        low = [-code for code in _beyond_a_gap(counts[::-1].set_axis(-values[::-1]))]
+    elif values[0] == -values[-1] and values.tolist() != [-1, 0, 1]:  # A scale, such as -2 to 2.
+        low = []
+    else:
+        low = negative.tolist()
+    return sorted([*low, *_beyond_a_gap(counts.drop(low))])
+
+
+def _beyond_a_gap(counts: pd.Series) -> list[float]:
+    """The largest values, if all are usual codes and a gap parts them from the others."""
+    values, sizes, first = counts.index.tolist(), counts.tolist(), len(counts)
+    for k in range(len(values) - 1, 0, -1):
+        below, code = values[k - 1], values[k]
+        if code not in _CODES:
+            break
+        is_far = code > (1.1 if sizes[k] >= 3 else 1.25) * below
+        is_tail = code < 10 and below > 2 and sizes[k - 1] + sizes[k] < 6  # As counts have.
+        if is_far and code >= below + 2 and values[-1] >= below + 3 and not is_tail:
+            first = k
+    return values[first:]
+
+
+def spelt_alike(values: pd.Series) -> str:
+    """A sentence on categories that may be one answer, or an empty string."""
+    cells = (cell for cell in values.dropna().tolist() if isinstance(cell, str | int | float))
+    sizes = Counter((cell, isinstance(cell, str)) for cell in cells)
+    alike = defaultdict(list)
+    has_truths = any(isinstance(cell, bool) for cell, _ in sizes)
+    for (cell, _), size in sizes.items():
+        plain = unicodedata.normalize("NFKC", str(cell)).casefold().rstrip(". ")
+        plain = {"1": "true", "0": "false"}.get(plain, plain) if has_truths else plain
+        alike["".join(plain.split())].append((cell, size))
+    if not (groups := [group for group in alike.values() if len(group) > 1]):
+        return ""
+    words, counts = zip(*max(groups, key=lambda group: sum(n for _, n in group)), strict=True)
+    example = f", such as {words[0]!r} and {words[1]!r}" * (sum(counts) >= SMALLEST_CATEGORY)
+    return (
+        f"has categories that differ only in letter case, spacing or a full stop{example}. "
+        "They were kept apart. If they are one answer, spell them alike in the table."
+    )
+
+
+def why_not_numbers(values: pd.Series) -> str:
+    """A sentence on what keeps a column that is mostly figures from being numbers, if it is one."""
+    sizes = Counter(map(str, values.dropna().tolist()))
+    numbers = sum(bool(_NUMBER.fullmatch(word)) for word in sizes)
+    ticked = [word for word in sizes if _TICKED.fullmatch(word)]
+    options = [re.findall(r"\d+", word) for word in ticked]
+    only_options = len(ticked) + sum(map(str.isdecimal, sizes)) == len(sizes)
+    if ticked and only_options and all(len(set(one)) == len(one) for one in options):
+        return (
+            "has several answers in one cell, so each combination is a category. For the share "
+            "who chose an option, give that option a column of its own."
+        )
+    units: Counter[str] = Counter()
+    figures = 0
+    for word, size in sizes.items():
+        if match := _WITH_UNIT.fullmatch(word):
+            figures += 1
+            units.update({unit: size for unit in match.groups() if unit})
+    if units and figures >= max(5, 0.7 * len(sizes)):
+        unit, size = units.most_common(1)[0]
+        example = f", such as {unit!r}" * (size >= SMALLEST_CATEGORY)
+        return (
+            f"holds numbers with a unit or a sign{example}, so each is a category. For a mean, "
+            "leave only the numbers in the table, all in one unit."
+        )
+    if len(sizes) > numbers >= max(5, 0.7 * len(sizes)):
+        return (
+            "holds numbers and a few words, so each number is a category. Correct each word or, "
+            "if it means no answer, declare it for this column in read_study's missing_codes."
+        )
+    return ""
+
+
+def lost_gaps(values: pd.Series, columns: pd.DataFrame) -> tuple[str, int] | None:
+    """The column from which these values were recoded without its gaps, and how many were lost.
+
+    ``columns`` have their codes for no answer as missing. If the values follow from a column
+    that has an answer wherever they do, nothing was lost.
+    """
+    known = values.notna()
+    found = [(name, int((known & source.isna()).sum())) for name, source in columns.items()]
+    suspects = [one for one in found if one[1] and _follows(values, columns[one[0]])]
+    innocent = (name for name, lost in found if not lost)
+    if not suspects or any(_follows(values, columns[name]) for name in innocent):
+        return None
+    return min(((str(name), lost) for name, lost in suspects), key=lambda one: one[1])
+
+
+def _follows(values: pd.Series, source: pd.Series) -> bool:
+    """Whether the values are a function of the source, and far too simple a one to be chance."""
+    known, given = values.notna().to_numpy(), source.notna().to_numpy()
+    try:
+        answers = pd.factorize(values)[0]
+        keys = pd.factorize(source, sort=pd.api.types.is_numeric_dtype(source))[0]
+    except TypeError:  # The cells are lists.
+        return False
+    inside, filled = answers[known & given], answers[known & ~given]
+    if len(np.unique(filled)) > 3 or len(inside) < 2:  # A blank and a few codes.
+        return False
+    if len(filled) and values.dtype.kind not in "fiu" and not np.isin(filled, inside).any():
+        return False  # The gaps have a category of their own.
+    order = np.argsort(keys[known & given], kind="stable")
+    changes, ties = np.diff(inside[order]) != 0, np.diff(keys[known & given][order]) == 0
+    by_chance = len(inside) * (1 - np.sum((np.bincount(inside) / len(inside)) ** 2))
+    is_simple = by_chance >= max(8, 4 * changes.sum()) or by_chance * ties.mean() >= 15
+    return not (changes & ties).any() and bool(is_simple or values.name == source.name)
