@@ -138,11 +138,5 @@ class Findings:
             warnings.warn(text, RepairWarning, stacklevel=3)
 
 
-def some_of(names: Sequence[str], most: int = 8) -> str:
-    """The first few columns, by name."""
-    more = f" and {len(names) - most:,} more" * (len(names) > most)
-    return ", ".join(map(repr, names[:most])) + more
-
-
 def _bullets(lines: Iterable[object]) -> str:
     return "".join(f"\n- {line}" for line in lines)

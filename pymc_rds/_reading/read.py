@@ -229,9 +229,7 @@ def read_study(
     table = recognise(table)
 
     def attempt(table: Table, timed: bool) -> tuple[Findings, Callable[..., Study]]:
-        roles = find_roles(
-            table, given, need_count=count is None, need_time=require_times, timed=timed
-        )
+        roles = find_roles(table, given, count is None, need_time=require_times, timed=timed)
         declared = frozenset(loose(code) for code in as_list(table.missing_code))
         no_answer = missing_codes_of(missing_codes, list(table.frame), roles)
         listed = no_answer.everywhere or frozenset()
@@ -283,10 +281,7 @@ def read_study(
         )
         forest = recruitment.forest
         if line is not None and time_unit is None and date_format is None:
-            parents = np.array(forest.parents)
-            check_not_hours(
-                table, roles, (line.values - line.values[parents])[parents >= 0], in_times
-            )
+            check_not_hours(table, roles, line.values, np.array(forest.parents), in_times)
         doubt_sites(table, roles, forest, moments, 14 * DAY if line and line.dated else 0, findings)
 
         name = roles["degree"][0]
@@ -299,9 +294,8 @@ def read_study(
             cells, reported, missing, forest, missing_degree, max_degree, findings
         )
 
-        held, missing = _coupon_counts(
-            table, roles, count, recruitment.n_issued, spelling, findings
-        )
+        issued = recruitment.n_issued
+        held, missing = _coupon_counts(table, roles, count, issued, spelling, findings)
         failed = [(name, ~rows[out]) for name, rows in met]
         spent = spent_coupons(left_out, failed, roles, recruitment, spelling, findings)
         held = repair_coupons(held, missing, spent, forest, findings)

@@ -61,8 +61,9 @@ class Table:
 
     def copy(self) -> Table:
         """A table whose columns and notes can be replaced without touching this one's."""
-        parts = ("frame", "labelled", "labels", "doubts", "remarks")
-        return replace(self, **{part: copy(getattr(self, part)) for part in parts})
+        parts = {name: copy(getattr(self, name)) for name in ("labels", "doubts", "remarks")}
+        labelled = None if self.labelled is None else self.labelled.copy(deep=False)
+        return replace(self, frame=self.frame.copy(deep=False), labelled=labelled, **parts)
 
     def only(self, kept: np.ndarray) -> Table:
         """The rows of a mask."""

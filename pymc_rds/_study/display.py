@@ -45,6 +45,12 @@ def counted(number: Any, one: str, many: str = "") -> str:
     return f"{figure} {one if figure == '1' else many or one + 's'}"
 
 
+def some_of(names: list[str], most: int = 8) -> str:
+    """The first few columns, by name."""
+    more = f" and {len(names) - most:,} more" * (len(names) > most)
+    return ", ".join(map(repr, names[:most])) + more
+
+
 def as_line(study: Shown) -> str:
     parts = [
         counted(study.n, "person", "people"),

@@ -5,6 +5,8 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections import Counter, defaultdict
+from collections.abc import Iterable
+from itertools import filterfalse
 
 import numpy as np
 import pandas as pd
@@ -22,7 +24,7 @@ _WITH_UNIT = re.compile(
     r"([<>~\u2264\u2265]=?|[A-Z]{0,2}[$\xa3\xa5\u20a0-\u20c0])? ?-?\d(?:[\d.,]*\d)? ?"
     r"((?:[^\d\s.,;|/:-]\D{0,14}[23]?)?)"
 )
-_TICKED = re.compile(r"\d\d?( ?[,;| ] ?[1-9]\d?)+")
+_OPTIONS = {str(k) for k in (*range(31), 66, 77, 88, 96, 97, 98, 99)}  # Of a tick-all question.
 
 
 def likely_codes(numbers: pd.Series) -> list[float]:
@@ -73,14 +75,22 @@ def spelt_alike(values: pd.Series) -> str:
     )
 
 
+def list_options(words: Iterable[str]) -> bool:
+    """Whether cells such as ``2`` and ``1,3`` could be the answers to a tick-all question."""
+    found = False
+    for word in filterfalse(str.isdecimal, words):
+        options = re.split(" ?[,;| ] ?", word)
+        if not len(set(options) & _OPTIONS) == len(options) > 1 or options[-1] == "0":
+            return False
+        found = True
+    return found
+
+
 def why_not_numbers(values: pd.Series) -> str:
     """A sentence on what keeps a column that is mostly figures from being numbers, if it is one."""
     sizes = Counter(map(str, values.dropna().tolist()))
     numbers = sum(bool(_NUMBER.fullmatch(word)) for word in sizes)
-    ticked = [word for word in sizes if _TICKED.fullmatch(word)]
-    options = [re.findall(r"\d+", word) for word in ticked]
-    only_options = len(ticked) + sum(map(str.isdecimal, sizes)) == len(sizes)
-    if ticked and only_options and all(len(set(one)) == len(one) for one in options):
+    if list_options(sizes):
         return (
             "has several answers in one cell, so each combination is a category. For the share "
             "who chose an option, give that option a column of its own."

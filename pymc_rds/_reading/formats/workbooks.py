@@ -16,14 +16,7 @@ from ..cells import UNSAVED, is_blank, is_error, text
 from ..findings import Findings
 from ..options import library
 from ..table import Row, Table, choose, find_header, from_rows
-from .limits import (
-    MAX_BYTES,
-    MAX_CELLS,
-    MAX_ROWS,
-    MAX_SHEET_BYTES,
-    check_limit,
-    check_shape,
-)
+from .limits import MAX_BYTES, MAX_CELLS, MAX_ROWS, MAX_SHEET_BYTES, check_limit, check_shape
 
 OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _ERRORS = {0: "#NULL!", 7: "#DIV/0!", 15: "#VALUE!", 23: "#REF!", 29: "#NAME?", 42: "#N/A"}

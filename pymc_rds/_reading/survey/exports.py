@@ -9,8 +9,9 @@ from itertools import compress
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._study.display import some_of
 from ..cells import is_blank, is_marker, loose, text
-from ..findings import Doubt, Findings, some_of
+from ..findings import Doubt, Findings
 from ..links.sites import where_advice
 from ..names import key
 from ..table import Table
@@ -82,11 +83,8 @@ def join_records(
         allowed &= rows | np.array([not w and key(name) not in _OWN for w in table.words(name)])
     repeats = [table.words(name) for name in table.frame if key(name) in _REPEAT]
     needed = {name for names in roles.values() for name in names} - set(roles["id"])
-    filled: list[set[str]] = [set() for _ in table.rows]
-    for name in needed:
-        for row, word in enumerate(table.words(name)):
-            if not is_blank(word):
-                filled[row].add(name)
+    columns = {name: table.words(name) for name in needed}
+    filled = [{n for n in needed if not is_blank(columns[n][row])} for row in range(len(further))]
     repeated = [any(not is_blank(words[row]) for words in repeats) for row in range(len(filled))]
     records = defaultdict(list)
     for row, name in compress(enumerate(table.words(roles["id"][0])), allowed):

@@ -33,10 +33,7 @@ def listing(names: list[str]) -> str:
 def find_roles(
     table: Table, given: dict[str, list[str]], need_count: bool, need_time: bool, timed: bool
 ) -> dict[str, list[str]]:
-    """The columns of each role that has any. `given` holds the user's keywords.
-
-    Unless `timed`, the times get no role.
-    """
+    """The columns of each role that has any. `given` holds the user's keywords."""
     names = list(table.frame.columns)
     problems: list[str] = []
     asked = {role: as_list(value) for role, value in table.roles.items()} | given

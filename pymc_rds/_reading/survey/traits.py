@@ -15,6 +15,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._study.display import some_of
+from ..._study.doubts import list_options
 from ..._study.traits import is_numeric
 from ..cells import (
     EXACT,
@@ -29,7 +31,7 @@ from ..cells import (
     text,
     unquoted,
 )
-from ..findings import Doubt, Findings, some_of
+from ..findings import Doubt, Findings
 from ..table import Table
 from .labels import labelled_amount
 from .missing import MissingCodes
@@ -37,7 +39,6 @@ from .missing import MissingCodes
 _HASH = re.compile(r"0\d+|\d{16,}|\d+[eE]\d+")  # Would not survive as a number.
 _NA = {"na", "nan"}
 _TRUTHS = {"true": True, "false": False}
-_OPTIONS = {str(k) for k in (*range(31), 66, 77, 88, 96, 97, 98, 99)}  # Of a tick-all question.
 # What was doubted about some columns, and the remedy, in which {codes} is a keyword for the first.
 _DOUBTS = {
     "na": (
@@ -241,8 +242,10 @@ class _Reader:
 
     def _are_ticks(self, name: str, answers: list[str]) -> bool:
         """Whether cells such as 1,3 list the options of a tick-all question."""
-        if not _may_be_ticks(answers) or self.spelling.decimal:
-            return self.spelling.decimal == "." and _may_be_ticks(answers)
+        if not list_options(answers):
+            return False
+        if self.spelling.decimal:
+            return self.spelling.decimal == "."
         if (self._table_decimal or self.spelling.usual_decimal) == ".":
             self._doubted["ticks"][name] = []
             return True
@@ -326,7 +329,7 @@ class _Reader:
             clear_decimal(numbers)
             for name, _, numbers in self._number_columns()
             if name not in self.used
-            if not _are_lists(numbers, self.spelling) and not _may_be_ticks(numbers)
+            if not _are_lists(numbers, self.spelling) and not list_options(numbers)
         } - {None}
         return marks.pop() if len(marks) == 1 else None
 
@@ -352,13 +355,6 @@ def _where(values: pd.Series, test: Callable[[str], bool]) -> np.ndarray:
 
 def _are_counts(numbers: np.ndarray) -> bool:
     return bool(numbers.size and (numbers % 1 == 0).all() and 0 <= numbers.min() <= 2)
-
-
-def _may_be_ticks(numbers: list[str]) -> bool:
-    pairs = [word.split(",") for word in numbers if not word.isdecimal()]
-    return bool(pairs) and all(
-        len(set(pair) & _OPTIONS) == len(pair) > 1 and pair[-1] != "0" for pair in pairs
-    )
 
 
 def _are_lists(numbers: list[str], spelling: Spelling) -> bool:

@@ -15,12 +15,14 @@ from .recorded import read_times
 
 
 def check_not_hours(
-    table: Table, roles: dict[str, list[str]], waits: np.ndarray, spelling: Spelling
+    table: Table,
+    roles: dict[str, list[str]],
+    times: np.ndarray,
+    parents: np.ndarray,
+    spelling: Spelling,
 ) -> None:
-    """Stop if the only column of times is the time of day, and the dates stand beside it.
-
-    `waits` are the times from recruiter to recruit, of which a true clock has few below zero.
-    """
+    """Stop if the only column of times is the time of day, and the dates stand beside it."""
+    waits = (times - times[parents])[parents >= 0]  # A true clock has few below zero.
     name, *clock = roles["time"]
     in_order = (waits > 0).sum() >= 10 and (waits < 0).sum() <= (waits > 0).sum() / 20
     if clock or in_order or not are_hours(table.cells(name), spelling, figures=True):
