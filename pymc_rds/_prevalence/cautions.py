@@ -75,6 +75,17 @@ def of_numbers(cases: int | None, answered: int) -> str:
     return ""
 
 
+def of_term(column: Floats, cases: Mask | None) -> str:
+    """Whether few people decide a coefficient. ``cases`` is the outcome, if it has two values."""
+    is_indicator = np.isin(column, [0, 1]).all() and np.ptp(column)
+    cells = [column == 0, column == 1] if is_indicator else [np.ones(len(column), bool)]
+    if cases is not None:
+        cells = [cell & side for cell in cells for side in (cases, ~cases)]
+    if len(column) < _FEW_ANSWERS or min(map(np.sum, cells)) >= _FEW_CASES:
+        return ""
+    return f"A count behind this coefficient is below {_FEW_CASES}, so its interval is rough."
+
+
 def of_missing(answers: Answers, inside: Mask) -> str:
     """``inside`` is the denominator."""
     if not answers.used.any():

@@ -1,0 +1,162 @@
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from scipy import special, stats
+from surveys import branching_survey, joined, with_traits
+
+import pymc_rds as rds
+
+N = 400
+
+
+@pytest.fixture(scope="module")
+def study():
+    rng = np.random.default_rng(8)
+    study = branching_survey(rng, N, sex=rng.choice(["f", "m"], N), code=rng.integers(1, 4, N))
+    return more(study, hiv=np.where(study.traits["y"] == 1, "positive", "negative"))
+
+
+def more(study, **columns):
+    return with_traits(study, **study.traits.reset_index(drop=True).assign(**columns))
+
+
+@pytest.mark.parametrize(
+    ("family", "link"), [("linear", lambda p: p), ("logistic", special.logit), ("log", np.log)]
+)
+def test_one_category_gives_the_contrast_of_the_prevalences(study, family, link):
+    options = {"balance": ["code"], "among": {"code": [1, 2]}, "population_size": 3000}
+    women, men = rds.prevalence(study, "y", by="sex", **options).loc[("y", 1), "estimate"]
+    table = rds.regression(study, "hiv ~ sex", family=family, **options)
+    assert table.index.tolist() == ["Intercept", "sex[T.m]"]
+    np.testing.assert_allclose(table["estimate"], [link(women), link(men) - link(women)])
+    assert table.attrs["outcome"] == "hiv=positive"
+    assert ("ratio" in table) == (family != "linear")
+    assert table["caution"].tolist() == ["", ""]
+
+
+def test_independent_people_get_about_the_sandwich_standard_errors():
+    study = branching_survey(np.random.default_rng(1), 2000, alike=0)
+    table = rds.regression(study, "y ~ x", family="logistic", method="rds_ii")
+    x, y = sm.add_constant(study.traits["x"]), study.traits["y"]
+    fit = sm.GLM(y, x, sm.families.Binomial(), var_weights=1 / study.degrees).fit()
+    scores = x.mul((y - fit.mu) / study.degrees, axis=0) @ fit.normalized_cov_params
+    np.testing.assert_allclose(table["estimate"], fit.params)
+    np.testing.assert_allclose(table["se"], np.sqrt((scores**2).sum()), rtol=0.15)
+    np.testing.assert_allclose(table[["ratio_low", "ratio_high"]], np.exp(table[["low", "high"]]))
+
+
+def test_the_p_value_agrees_with_the_interval(study):
+    p_value = rds.regression(study, "x ~ sex").loc["sex[T.m]", "p_value"]
+    ends = rds.regression(study, "x ~ sex", prob=1 - p_value).loc["sex[T.m]", ["low", "high"]]
+    assert ends.abs().min() < 1e-6
+
+
+def test_two_rounds_of_one_population_seldom_differ():
+    """The trait passes down the trees, so a test for independent people would reject often."""
+    rng, rejected = np.random.default_rng(2), 0
+    for _ in range(40):
+        rounds = joined(
+            A=branching_survey(rng, 200, alike=0.7), B=branching_survey(rng, 200, alike=0.7)
+        )
+        rejected += rds.regression(rounds, "y ~ city", site="city")["p_value"].iloc[1] < 0.05
+    assert rejected <= stats.binom.ppf(0.999, 40, 0.05)
+
+
+@pytest.mark.parametrize(
+    ("names", "formula"),
+    [
+        (["Union(yn)", "Age (years)", "Gender(MF)"], "Union(yn) ~ Age (years) + Gender(MF)"),
+        (["HIV result", "2nd", "a+b"], "`HIV result` ~ `2nd` + Q('a+b')"),
+        (["class", "I", "C"], "class ~ I + C"),
+        (["résultat", "q.1", "q"], "résultat=positive ~ q.1 + q"),
+        (["a", "age", "age group"], "a == 'positive' ~ age + age group"),
+    ],
+)
+def test_any_name_will_do(study, names, formula):
+    columns = study.traits[["hiv", "x", "sex"]].set_axis(names, axis=1).reset_index(drop=True)
+    table = rds.regression(with_traits(study, **columns), formula, family="logistic")
+    assert table.index.tolist() == ["Intercept", names[1], f"{names[2]}[T.m]"]
+    plain = rds.regression(study, "y ~ x + sex", family="logistic")
+    np.testing.assert_allclose(table[["estimate", "se"]], plain[["estimate", "se"]], rtol=1e-4)
+
+
+def test_blanks_and_declared_codes_are_left_out_even_within_an_expression(study):
+    k, traits = np.arange(N), study.traits
+    coded = traits.assign(
+        x=traits["x"].mask(k % 20 == 0, -888), sex=traits["sex"].mask(k % 20 == 1, "")
+    )
+    arrays = study.ids, study.recruiters, study.degrees, study.times
+    holed = rds.Study(*arrays, traits=coded, missing_codes={"x": [-888]})
+    table = rds.regression(holed, "y ~ I(x > 30) + sex")
+    assert table[["n", "missing"]].iloc[0].tolist() == [360, 40]
+    expected = rds.regression(study, "y ~ I(x > 30) + sex", among=k % 20 > 1)
+    np.testing.assert_allclose(table["estimate"], expected["estimate"])
+
+
+def test_codes_are_amounts_with_a_caution_until_they_are_called_categories(study):
+    assert "write C(code)" in rds.regression(study, "x ~ code").loc["code", "caution"]
+    table = rds.regression(study, "x ~ C(code, contr.treatment(2))")
+    assert [term[-5:] for term in table.index[1:]] == ["[T.1]", "[T.3]"]
+    assert not table["caution"].any()
+    declared = more(study, code=pd.Categorical(study.traits["code"], [2, 1, 3]))
+    np.testing.assert_allclose(rds.regression(declared, "x ~ code")["se"], table["se"])
+
+
+def test_an_outcome_with_no_plain_yes_says_which_category_is_modelled(study):
+    coded = more(study, q=2 - study.traits["y"].to_numpy())
+    second, first = (rds.regression(coded, f"{q} ~ x", family="logistic") for q in ("q", "q=1"))
+    assert second["caution"].str.startswith("The outcome is q=2.").all()
+    assert not first["caution"].any()
+    np.testing.assert_allclose(first["estimate"], -second["estimate"], rtol=1e-4)
+
+
+def test_a_category_of_one_person_has_no_interval(study):
+    table = rds.regression(
+        more(study, rare=np.arange(N) == 7, few=np.arange(N) < 3), "x ~ rare + few"
+    )
+    assert table["se"].isna().tolist() == [False, True, False]
+    assert "rests on one person" in table.loc["rare", "caution"]
+    assert "below 10" in table.loc["few", "caution"]
+
+
+@pytest.mark.parametrize(
+    ("formula", "family", "words"),
+    [
+        ("y ~ x + safe", "logistic", "Separation: safe predicts 'y'"),
+        ("y ~ x + safe", "log", "Separation: safe predicts 'y'"),
+        ("x > 30 ~ x", "logistic", "Separation: x predicts"),
+        ("y ~ hiv", "linear", "determine 'y' exactly"),
+        ("y ~ x + same", "linear", "'same' is the same for all 400"),
+        ("same ~ x", "linear", "'same' is the same for all 400"),
+        ("hiv == 'Positive' ~ x", "log", "is the same for all 400"),
+        ("y ~ x + I(2 * x)", "linear", r"I\(2 \* x\) is constant, or is determined"),
+        ("y ~ agee", "linear", "agee.*The study's columns are"),
+        ("hivv ~ x", "linear", "no trait 'hivv'"),
+        ("y ~ x +* (", "linear", "cannot be worked out"),
+        ("x ~ np.log(y)", "linear", r"np.log\(y\) is infinite"),
+        ("y ~ np.log(x - 30)", "linear", "cannot be worked out"),
+        ("y ~ notes", "linear", "as free text"),
+        ("y ~ early + late", "linear", "Nobody in the denominator answered"),
+        ("three ~ x", "logistic", "has 3 categories. Choose one"),
+        ("x ~ sex", "logistic", "needs an outcome with two values"),
+        ("x - 30 ~ sex", "log", "negative values"),
+        ("y + x", "linear", "outcome ~ predictors"),
+        ("y ~ 0", "linear", "no terms"),
+        ("y ~ x", "probit", "family must be one of"),
+    ],
+)
+def test_refusals(study, formula, family, words):
+    k, y = np.arange(N), study.traits["y"].to_numpy()
+    odd = more(
+        study,
+        safe=(y == 0) & (k % 9 == 0),
+        same="a",
+        notes=[f"secret {each}" for each in k],
+        early=np.where(k < 200, k, np.nan),
+        late=np.where(k < 200, np.nan, k),
+        three=np.array(["a", "b", "c"])[k % 3],
+    )
+    with pytest.raises(ValueError, match=words) as caught:
+        rds.regression(odd, formula, family=family)
+    assert "secret" not in str(caught.value)
