@@ -335,7 +335,7 @@ def read_study(
     except StudyError as error:
         if require_times:
             raise
-        cause = re.split(r"[:.] ", str(error).split("\n- ")[:2][-1])[0]
+        cause = re.split(r"[:.] |, such as", str(error).split("\n- ")[:2][-1])[0]
         try:  # If the table can be read without its times, the fault lay in them.
             findings, make_study = attempt(table, timed=False)
         except StudyError as other:

@@ -169,4 +169,4 @@ def from_rows(rows: list[Row], wanted: list[str]) -> Table:
 
 
 def _is_comment(cells: list[Any]) -> bool:
-    return text(cells[0]).startswith("# ") and not any(map(text, cells[1:]))
+    return text(cells[0]).startswith(("# ", "```")) and not any(map(text, cells[1:]))

@@ -75,6 +75,11 @@ def test_another_fault_is_named_in_place_of_those_of_the_times():
     assert "time" not in message
 
 
+def test_a_fence_around_pasted_text_is_no_respondent(tmp_path):
+    path = written(tmp_path, f"```csv\n{survey(date=None).to_csv(index=False)}```\n")
+    assert recruiter_of(rds.read_study(path, require_times=False)) == LINKS
+
+
 def test_the_default_refuses_and_says_what_can_be_done():
     assert "require_times=False and give the study to rds.prevalence" in refusal(survey(date=None))
 
