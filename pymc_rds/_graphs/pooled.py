@@ -10,6 +10,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._kernels.jit import Floats, compiled
 from .._kernels.timing import Timing, measure, timing_of
@@ -57,8 +58,12 @@ class PooledLikelihood(Likelihood):
         self._per_edge = np.divide(1, self.bare_s, np.zeros(study.n), where=self.bare_s > 0)
         self._next_entry = np.searchsorted(grid.moments, np.arange(len(grid.waits)))
         self._s = np.zeros(study.n + 1, np.int64)
-        self.s = self._s[:-1]
         self.load(NO_TIES)
+
+    @property
+    def s(self) -> NDArray[np.int64]:
+        """The susceptible edges at each entry. A stored view would be copied apart by pickling."""
+        return self._s[:-1]
 
     def load(self, ties: Ties) -> None:
         measure(self.timing, np.array(ties, np.int16).ravel(), self._s)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 
 from .._kernels.jit import Floats, Stream
 from .._kernels.pairs import SURE, Counting, Naming, carry_ties, fill_odds, sum_graphs, weigh_pairs
@@ -36,6 +37,8 @@ class Summed(NamedTuple):
     """The coefficients of the codes."""
     constant: float
     """The part of ``log_chance`` that no held pair changes."""
+    most_ties: Floats
+    """A bound on each person's mean number of ties under the prior."""
 
 
 def can_sum(space: GraphSpace, answers: JointEvidence) -> bool:
@@ -115,8 +118,6 @@ class SummedGraphs:
         space, odds = self._space, np.empty(len(self._pairs))
         prior = space.weights(coefs[: space.n_coefs])
         own = {type(part): each for part, each in self._answers.split(coefs[space.n_coefs :])}
-        logs = (prior.per_tie + prior.by_distance)[self._distances] + prior.coefs @ self._changes
-        table = np.exp(np.minimum(logs, 300)) * self._is_open
         naming, counting = self._no_naming, self._no_counting
         if isinstance(self._counts, Counts):
             counting = self._counts.counting(own[Counts], counting.sums)
@@ -125,9 +126,31 @@ class SummedGraphs:
             naming = self._mentions.naming(own[Mentions])
             lone += self._mentions.changes(self._bare, self._pairs[self._lone], own[Mentions])
         total = np.maximum(lone - math.log(SURE), 0).sum()
-        total -= fill_odds(self._kinds, table, prior.ends, prior.damping, naming, odds)
+        most_ties = np.zeros(space.study.n)
+        total -= self._fill(prior, naming, odds, most_ties)
         odds[self._lone] = np.exp(np.minimum(lone, math.log(SURE)))
-        return self.held(Summed(0, 0, odds, counting, prior, own.get(Mentions, ()), total))
+        habits = own.get(Mentions, ())
+        return self.held(Summed(0, 0, odds, counting, prior, habits, total, most_ties))
+
+    def _fill(self, prior: Weights, naming: Naming, odds: Floats, most_ties: Floats) -> float:
+        logs = (prior.per_tie + prior.by_distance)[self._distances] + prior.coefs @ self._changes
+        table = np.exp(np.minimum(logs, 300)) * self._is_open
+        return fill_odds(self._kinds, table, prior.ends, prior.damping, naming, odds, most_ties)
+
+    def overflow(self, summed: Summed) -> float:
+        """A bound on the chance that independent ties from the prior exceed someone's room.
+
+        Above its mean, a sum of independent ties has a thinner tail than a Poisson count.
+        """
+        people = self._space.can_overflow
+        return float(special.pdtrc(self._space.stubs[people], summed.most_ties[people]).sum())
+
+    def without_answers(self, summed: Summed) -> Summed:
+        """What `carried` needs to carry a draw from the prior alone."""
+        odds, counting = np.empty(len(self._pairs)), self._no_counting
+        self._fill(summed.prior, self._no_naming, odds, np.zeros(len(counting.counts)))
+        unanswered = counting._replace(counts=np.full_like(counting.counts, -1))
+        return summed._replace(odds=odds, counting=unanswered)
 
     def held(self, summed: Summed) -> Summed:
         """The sum at the same coefficients, with the pairs held now. It reuses the odds."""

@@ -93,11 +93,13 @@ def fill_odds(
     damping: float,
     naming: Naming,
     odds: Floats,
+    most_ties: Floats,
 ) -> float:
     """Give each pair its odds if neither named the other. Return the log of the prior's constant.
 
     A pair's weight w is the entry of ``table`` for its kind, times its two ``ends``. Its odds under
-    the prior are ``w / damper(w, damping)``.
+    the prior are ``w / damper(w, damping)``, and its chance is below w and 1. So ``most_ties``
+    gains a bound on each person's mean number of ties under the prior.
     """
     named, accident, has_code, closeness = naming
     start, total = 0, 0.0
@@ -106,9 +108,13 @@ def fill_odds(
         end_j, named_j, accident_j, has_j = ends[j], named[j], accident[j], has_code[j]
         for i in range(j):
             row[i] = table[own[i]]
+        mean = 0.0
         for i in range(j):
             weight = row[i] * ends[i] * end_j
             row[i] = min(weight / damper(weight, damping), SURE)
+            most_ties[i] += min(weight, 1.0)
+            mean += min(weight, 1.0)
+        most_ties[j] += mean
         total += _log_sum(row, 1.0)
         for i in range(j if closeness > 0 else 0):
             a, b = named[i] * has_j, named_j * has_code[i]

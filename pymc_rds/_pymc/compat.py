@@ -7,11 +7,12 @@ docs/development/architecture.md names, for each use, the test that reaches it t
 
 from __future__ import annotations
 
+import inspect
 import sys
 import warnings
 from collections.abc import Callable
 from functools import wraps
-from types import SimpleNamespace
+from types import CodeType, SimpleNamespace
 from typing import Any, NamedTuple
 
 import numba
@@ -27,13 +28,16 @@ from pymc.distributions.shape_utils import change_dist_size
 from pymc.distributions.transforms import _default_transform
 from pymc.logprob.abstract import _logprob
 from pymc.logprob.transforms import LogTransform, Transform
-from pymc.pytensorf import rewrite_pregrad as for_gradient
+from pymc.model.transform.optimization import freeze_dims_and_data
+from pymc.pytensorf import rewrite_pregrad
 from pymc.sampling import forward, mcmc
+from pymc.stats.convergence import run_convergence_checks
+from pymc.stats.log_density import compute_log_density
 from pymc.step_methods import STEP_METHODS
 from pymc.step_methods.compound import BlockedStep, Competence
 from pymc.step_methods.hmc.quadpotential import QuadPotentialDiag
 from pymc.util import get_value_vars_from_user_vars
-from pytensor.graph import Apply, Op, ancestors
+from pytensor.graph import Apply, Op, ancestors, rewrite_graph
 from pytensor.link.numba.dispatch import basic as numba_backend
 from pytensor.link.numba.dispatch.random import numba_core_rv_funcify
 from pytensor.tensor import TensorType, TensorVariable
@@ -51,7 +55,6 @@ __all__ = [
     "LogTransform",
     "Transform",
     "check_parameters",
-    "for_gradient",
     "get_value_vars_from_user_vars",
     "is_distribution",
     "is_random",
@@ -102,30 +105,49 @@ def default_transform(distribution: TensorVariable) -> Transform | None:
 # Callers. PyMC tells a variable or a step nothing about why it is called, or for which model.
 
 
-def _caller(*functions: str) -> dict[str, Any] | None:
+def _known(function: Any, *names: str) -> CodeType:
+    """A function of PyMC, and the local variables that we read. A renamed one is an error."""
+    code = inspect.unwrap(function).__code__
+    if lost := set(names) - {*code.co_varnames, *code.co_cellvars}:
+        raise ImportError(
+            f"pymc_rds does not work with PyMC {pm.__version__}, whose {code.co_name} has no "
+            f"{sorted(lost)}. Install pymc_rds again, so that pip chooses a version that it knows."
+        )
+    return code
+
+
+_ASSIGNING = _known(mcmc.assign_step_methods, "model")
+_SAMPLING = _known(pm.sample, "draws", "tune", "chains", "var_names", "trace", "idata_kwargs")
+_PREDICTING = _known(pm.sample_posterior_predictive, "idata", "predictions", "extend_inferencedata")
+_LOG_DENSITY = _known(compute_log_density, "vars", "kind")
+_CHECKING = _known(run_convergence_checks, "idata", "model")
+_CONSTANTS = _known(find_constants, "model"), _known(freeze_dims_and_data, "model")
+_CONVERTER = getattr(conversion, "DataTreeConverter", None) or conversion.InferenceDataConverter
+_CONVERTING = _known(_CONVERTER.to_inference_data, "id_dict")
+_FINDING_MAP, _DETERMINISTICS = _known(pm.find_MAP), _known(pm.compute_deterministics)
+
+
+def _caller(*codes: CodeType) -> dict[str, Any] | None:
     """The local variables of the nearest of these PyMC functions that we are being called from."""
     frame: Any = sys._getframe(1)
-    while frame is not None:
-        module = frame.f_globals.get("__name__", "")
-        if frame.f_code.co_name in functions and module.startswith("pymc."):
-            return dict(frame.f_locals)
+    while frame is not None and not any(frame.f_code is code for code in codes):
         frame = frame.f_back
-    return None
+    return frame and dict(frame.f_locals)
 
 
 def model_being_assigned() -> pm.Model | None:
     """The model whose steps are being chosen. ``competence`` is given only a variable."""
-    caller = _caller("assign_step_methods")
+    caller = _caller(_ASSIGNING)
     return caller["model"] if caller else pm.Model.get_context(error_if_none=False)
 
 
 def is_finding_map() -> bool:
     """Whether ``pm.find_MAP`` is running, which would treat an edge list as real numbers."""
-    return _caller("find_MAP") is not None
+    return _caller(_FINDING_MAP) is not None
 
 
 def _prediction() -> dict[str, Any]:
-    return _caller("sample_posterior_predictive") or {}
+    return _caller(_PREDICTING) or {}
 
 
 def is_predicting(name: str | None = None) -> bool:
@@ -147,7 +169,7 @@ def _constant_to_keep(name: str) -> NDArray[Any] | None:
 
 def variables_asked_for_log_prior() -> list[TensorVariable]:
     """Those of a running ``compute_log_prior``, which takes their densities for normalised."""
-    caller = _caller("compute_log_density")
+    caller = _caller(_LOG_DENSITY)
     return caller["vars"] if caller and caller["kind"] == "prior" else []
 
 
@@ -168,8 +190,8 @@ class SampleRequest(NamedTuple):
 
 
 def sample_request() -> SampleRequest | None:
-    call = _caller("sample")
-    if not call or "chains" not in call:
+    call = _caller(_SAMPLING)
+    if not call:
         return None
     tune = 1000 if call["tune"] is None else call["tune"]
     rest = (call["chains"], call["var_names"], call["trace"], call["idata_kwargs"] or {})
@@ -217,13 +239,13 @@ class GraphName(HiddenName):
     """
 
     def _disguise(self) -> str:
-        call = _caller("run_convergence_checks")
+        call = _caller(_CHECKING)
         if call and not any(rv.name in call["idata"]["posterior"] for rv in call["model"].free_RVs):
             return f"{self}_exposure_edges__"
         return str.__str__(self)
 
     def split(self, sep: Any = None, maxsplit: Any = -1) -> list[str]:
-        if sep == "." and _caller("compute_deterministics", "compute_log_density"):
+        if sep == "." and _caller(_DETERMINISTICS, _LOG_DENSITY):
             raise ValueError(
                 f"PyMC cannot find the graph {self}, whose draws are not in the posterior group. "
                 "Use pymc_rds.pointwise_log_likelihood(idata) for the log likelihood, or give "
@@ -243,7 +265,7 @@ class LateData(TensorSharedVariable):
         raise NotImplementedError
 
     def get_value(self, *args: Any, **kwargs: Any) -> NDArray[np.uint8]:
-        caller = _caller("find_constants", "freeze_dims_and_data")
+        caller = _caller(*_CONSTANTS)
         if not caller:
             return super().get_value(*args, **kwargs)
         if (old := _constant_to_keep(self.name)) is not None:
@@ -274,7 +296,7 @@ def set_aside_prior_draws(name: str) -> None:
     It is still found by its name, but ArviZ does not plot it or seek it in the posterior. PyMC
     refuses a hidden name in prior draws, so this changes the groups that it has gathered so far.
     """
-    groups = (_caller("to_inference_data") or {}).get("id_dict", {})
+    groups = (_caller(_CONVERTING) or {}).get("id_dict", {})
     prior = groups.get("prior")
     # A group without variables would be dropped, and ArviZ has nothing to plot in it anyway.
     if prior is not None and name in prior and not all(map(is_edge_lists, prior.values())):
@@ -401,6 +423,13 @@ class NUTSOnFunction(pm.NUTS):
 
 
 # PyTensor. Version 3 renamed the gradient's method, and compiles with numba by default.
+
+
+def for_gradient(cost: TensorVariable) -> TensorVariable:
+    """An expression as PyMC rewrites it for a gradient. Operations of pymc.dims have none."""
+    if "pymc.dims" in sys.modules:  # Asking for its rewrite any sooner would block its import.
+        cost = rewrite_graph(cost, include=("lower_xtensor",))
+    return rewrite_pregrad(cost)
 
 
 class PythonOp(Op):

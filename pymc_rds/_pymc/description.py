@@ -28,6 +28,7 @@ from .evidence_potential import answers_in, coefs_in, evidence_on
 from .latent import Latent, Totals
 from .marginals import given_observations, is_fixed, observed_behind, prior_draws, stored_variables
 from .potentials import own_potentials, potentials_on
+from .sources import sources_of
 
 
 class RecordData(LateData):
@@ -63,7 +64,7 @@ def describe(model: pm.Model, latent: Latent) -> Record:
     vector = graph.owner.inputs[2]
     evidence = evidence_on(model, graph)
     times = [rv for rv in own if rv.owner.op.name == "recruitment_times"]
-    plain = [rv for rv in times if _observes(model, rv, latent.waits)]
+    plain = [rv for rv in times if _observes(model, rv, latent)]
     unknowns = [vector, coefs_in(evidence), *(rv.owner.inputs[3] for rv in plain)]
     terms = stored_terms(model, space.terms, arguments, _entries(vector))
     coefs, has_code = prior_draws(model, vector), any(term.arguments is None for term in terms)
@@ -85,6 +86,9 @@ def describe(model: pm.Model, latent: Latent) -> Record:
         variables=stored_variables(model, unknowns, latent.name),
         potentials=own_potentials(model, [graph, *unknowns]),
         coefs_have_potential=bool(potentials_on(model, vector)),
+        sources=sources_of(
+            model, [*_entries(vector), *_evidence_coefs(evidence), *map(_overall_rate, plain)]
+        ),
     )
 
 
@@ -96,8 +100,20 @@ def _entries(vector: TensorVariable) -> list[TensorVariable]:
 def _stored_evidence(model: pm.Model, potentials: list[TensorVariable]) -> list[StoredTerm]:
     if not (answers := answers_in(potentials)):
         return []
-    coefs = [coef for each in potentials for coef in _entries(each.owner.inputs[1])]
-    return stored_terms(model, answers.terms, [part.arguments for part in answers.parts], coefs)
+    arguments = [part.arguments for part in answers.parts]
+    return stored_terms(model, answers.terms, arguments, _evidence_coefs(potentials))
+
+
+def _evidence_coefs(potentials: list[TensorVariable]) -> list[TensorVariable]:
+    return [coef for each in potentials for coef in _entries(each.owner.inputs[1])]
+
+
+def _overall_rate(times: TensorVariable) -> TensorVariable:
+    """Under a hazard, it is the first part of the vector behind the rates."""
+    rate = times.owner.inputs[3]
+    if isinstance(getattr(getattr(times.owner.op, "times", None), "design", None), TermDesign):
+        return next(part for part in rate.owner.inputs if part.ndim)
+    return rate
 
 
 def stored_terms(
@@ -160,10 +176,10 @@ def _text(model: pm.Model, written: Any, variable: TensorVariable) -> str:
     return shown_distribution(variable) if is_ours else shown(variable)
 
 
-def _observes(model: pm.Model, rv: TensorVariable, values: NDArray[np.float64]) -> bool:
+def _observes(model: pm.Model, rv: TensorVariable, latent: Latent) -> bool:
     if rv not in model.observed_RVs:
         return False
-    return np.array_equal(model.rvs_to_values[rv].eval(mode="FAST_COMPILE"), values)
+    return latent.has_waits(model.rvs_to_values[rv].eval(mode="FAST_COMPILE"))
 
 
 def _name_of(model: pm.Model, variable: TensorVariable) -> str | None:

@@ -76,6 +76,8 @@ class HazardNUTS(NUTSOnFunction):
         found = (_study_of(structure, rv, vars) for rv in _pooled_times(model))
         studies = [study for study in found if study]
         summed = [study.scores for study in studies if study.scores is not None]
+        if len(summed) == len(vars):  # NUTS needs something to move, so it keeps the scores.
+            studies, summed = [], []
         moved = [value for value in vars if value not in summed]
         self._coordinates = Coordinates([value.name for value in moved], initial_point)
         self._studies = [
@@ -88,7 +90,7 @@ class HazardNUTS(NUTSOnFunction):
         # The model's other factors, plus a line in the heads whose slopes the likelihoods give.
         ours = {study.times for study in studies}
         factors = [structure.factors[f] for f in structure.factors_using(moved) if f not in ours]
-        rest = sum((factor.sum() for factor in factors), pt.zeros(()))
+        rest = sum(factors, pt.zeros(()))
         heads = pt.concatenate([pt.zeros(0), *(study.head for study in studies)])
         x, slopes = (
             pt.tensor("x", dtype="float64", shape=(self._coordinates.size,)),

@@ -52,6 +52,10 @@ class Latent:
     def _walker(self) -> Walker:
         return Walker(self.space)
 
+    def has_waits(self, values: Any) -> bool:
+        """Whether these are the study's own waits, which PyMC may have rounded to float32."""
+        return np.shape(values) == self.waits.shape and np.allclose(values, self.waits, 1e-7, 0)
+
     def totals(self, value: Any) -> tuple[NDArray[np.float64], int, float]:
         """The susceptible edges at the informative events, the number of edges, the exposure."""
         if (key := value.tobytes()) != self._last_totals[0]:

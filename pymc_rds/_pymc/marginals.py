@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from pytensor.graph import ancestors, graph_replace
 from pytensor.tensor import TensorVariable
 
+from .._terms.compat import as_tensor
 from .._terms.printing import shown_distribution
 from .._terms.record import StoredVariable
 from .compat import is_hidden, is_random, repeated
@@ -73,6 +74,8 @@ def _quantiles(model: pm.Model, rv: TensorVariable) -> NDArray[np.float64] | Non
     They are exact where PyMC has the formula. Elsewhere they come from many draws.
     """
     if not is_random(rv) or not all(map(is_fixed, rv.owner.inputs)) or potentials_on(model, rv):
+        return None
+    if as_tensor(rv) is not rv:  # PyMC has no quantiles for a variable of pymc.dims.
         return None
     text = shown_distribution(rv)
     if not _PLAIN.fullmatch(text):

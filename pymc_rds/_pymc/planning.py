@@ -100,7 +100,7 @@ def make_plan(
     compiled = {*graphs, *times}.union(*evidence.values())
     others = [owner for owner in structure.factors_using(own + helped) if owner not in compiled]
     # PyTensor would merge a plain sum into one Add, and without C it cannot run one of 32 inputs.
-    rest = pt.stack([0.0, *(structure.factors[owner].sum() for owner in others)]).cumsum()[-1]
+    rest = pt.stack([0.0, *(structure.factors[owner] for owner in others)]).cumsum()[-1]
     read_by_rest = structure.inputs([rest])
     roles = [
         Role(

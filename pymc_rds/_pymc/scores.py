@@ -9,6 +9,7 @@ import numba
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pytensor import config
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.op import RandomVariable
 
@@ -27,11 +28,10 @@ class ScoresRV(RandomVariable):
 
     __props__ = (*RandomVariable.__props__, "label", "n")
     name = "scores"
-    dtype = "float64"
     _print_name = ("Normal", "\\operatorname{Normal}")
 
     def __init__(self, label: str, n: int, **props: Any) -> None:
-        super().__init__(**{"signature": f"()->({n})", **props})
+        super().__init__(**{"signature": f"()->({n})", "dtype": config.floatX, **props})
         self.label, self.n = label, n
 
     def refuse_predictions(self) -> None:
@@ -64,7 +64,7 @@ def _scores_drawer(op: ScoresRV) -> Any:
 
 @register_start(ScoresRV)
 def _average_scores(op: ScoresRV, *inputs: Any) -> TensorVariable:
-    return pt.zeros(op.n) + inputs[-1]
+    return pt.cast(pt.zeros(op.n) + inputs[-1], op.dtype)
 
 
 @register_logp(ScoresRV)

@@ -6,13 +6,13 @@ from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph import Constant, ancestors
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.elemwise import DimShuffle
 
+from .._terms.compat import as_tensor
 from .evidence_potential import coefs_in, evidence_on
 from .latent import Totals
 from .variables import LatentGraphRV, RecruitmentTimesRV
@@ -63,9 +63,11 @@ class Structure:
 
     @cached_property
     def factors(self) -> dict[TensorVariable, TensorVariable]:
-        """Each variable and potential, with its term of the log density."""
-        owners = [*self.model.basic_RVs, *self.model.potentials]
-        return dict(zip(owners, self.model.logp(vars=owners, sum=False), strict=True))
+        """Each variable and potential, with its summed term of the log density."""
+        # By name, so that a copy of the model adds them in the same order, and rounds alike.
+        owners = sorted([*self.model.basic_RVs, *self.model.potentials], key=lambda x: x.name)
+        logps = zip(owners, self.model.logp(vars=owners, sum=False), strict=True)
+        return {owner: as_tensor(logp).sum() for owner, logp in logps}
 
     def factors_using(self, values: Iterable[TensorVariable]) -> list[TensorVariable]:
         wanted = set(values)
@@ -78,7 +80,7 @@ class Structure:
         if not is_a(rv, RecruitmentTimesRV) or not is_a(rv.owner.inputs[2], Totals):
             return False
         value = self.model.rvs_to_values[rv]
-        return isinstance(value, Constant) and np.array_equal(value.data, rv.owner.op.latent.waits)
+        return isinstance(value, Constant) and rv.owner.op.latent.has_waits(value.data)
 
     def main_times(self, graph: TensorVariable) -> Any:
         """The RecruitmentTimes that compiled moves can weigh on their own, or None."""

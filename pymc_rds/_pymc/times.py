@@ -16,6 +16,7 @@ from .._study.likelihood import require_recruitment
 from .._study.study import Study
 from .._study.traits import by_id
 from .._terms.base import is_variable
+from .._terms.compat import as_tensor
 from ..hazards import Hazard
 from ..hazards._design import Design, TermDesign
 from .compat import is_random, register_op
@@ -121,13 +122,13 @@ def RecruitmentTimes(
 
 def _as_tensor(study: Study, rate: Any, episodes: pd.DataFrame | None) -> TensorVariable:
     if is_variable(rate):
-        return pt.as_tensor(rate)
+        return pt.as_tensor(as_tensor(rate))
     if isinstance(rate, pd.Series) and episodes is None:
         rate = by_id(study, rate)
     elif isinstance(rate, pd.Series) and not rate.index.equals(getattr(episodes, "index", None)):
         raise ValueError("A Series of rates must have the index of episodes. Or pass an array.")
     if isinstance(rate, list | tuple) and any(map(is_variable, rate)):
-        return pt.stack(rate)
+        return pt.stack([as_tensor(each) for each in rate])
     values = np.asarray(rate)
     if values.dtype.kind not in "iuf" or not (values.ndim or 0 < values < np.inf):
         shown = f"{values.dtype} values" if values.ndim else repr(rate)

@@ -41,8 +41,8 @@ class _Scaled(Transform):
 
     name, ndim_supp = "scaled", 0
 
-    def __init__(self, inner: Transform | None, scale: ArrayLike) -> None:
-        self._inner, self._scale = inner, np.asarray(scale, float)
+    def __init__(self, inner: Transform | None, scale: ArrayLike, dtype: str) -> None:
+        self._inner, self._scale = inner, np.asarray(scale, dtype)
 
     def forward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
         return (self._inner.forward(value, *inputs) if self._inner else value) / self._scale
@@ -67,4 +67,5 @@ def scaled(distribution: TensorVariable, scale: ArrayLike, is_sd: bool = False) 
     inner = default_transform(distribution)
     if not distribution.dtype.startswith("float") or not isinstance(inner, LogTransform | None):
         return {}
-    return {"default_transform": _Scaled(_Softplus() if inner and is_sd else inner, scale)}
+    inner = _Softplus() if inner and is_sd else inner
+    return {"default_transform": _Scaled(inner, scale, distribution.dtype)}

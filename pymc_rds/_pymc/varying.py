@@ -163,7 +163,7 @@ def _varying_logp(op: VaryingTimesRV, values: Any, *inputs: Any, **_: Any) -> Te
     is_known = all(
         hasattr(v, "data") or hasattr(v, "get_value") for v in ancestors(values) if not v.owner
     )
-    if not is_known or not np.array_equal(values[0].eval(mode="FAST_COMPILE"), op.latent.waits):
+    if not is_known or not op.latent.has_waits(values[0].eval(mode="FAST_COMPILE")):
         raise ValueError(
             f"With rates that vary, {op.times.name} must observe its study's own waits, on which "
             "the episodes are built. Make a Study with the other times, and fit that."

@@ -250,8 +250,10 @@ class Fitted:
         ):
             return False
         values = posterior[stored.witness].transpose("chain", "draw", ...).to_numpy()
-        sums = values.reshape(*values.shape[:2], -1).sum(axis=2)
-        return not np.allclose(sums, self._stat("rate_witness"), rtol=1e-9, atol=0)
+        entries = values.reshape(*values.shape[:2], -1)
+        gaps = abs(entries.sum(axis=2) - self._stat("rate_witness"))
+        # The two sums were computed apart, perhaps in float32, and their terms may cancel.
+        return bool((gaps > 1e-5 * abs(entries).sum(axis=2).mean()).any())
 
     @property
     def prior(self) -> priors.Prior | None:

@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 
 from .._study.arguments import require_count
 from .._study.likelihood import NO_TIES, Ties, graph_of
-from .._study.study import Study
 from .comparison import beside_prior
 from .draws import draws_of, spaced
 from .fitted import Fitted, Result
@@ -59,7 +58,7 @@ def graph_draws(
     ties = draws_of(fitted, group, n).ties
     if len(ties) < n:
         raise ValueError(f"The {group} has {len(ties):,} draws, so n must be at most that.")
-    return list(_graphs(fitted.study, (ties[k] for k in spaced(len(ties), n))))
+    return list(_graphs(fitted, (ties[k] for k in spaced(len(ties), n))))
 
 
 def graph_statistic(
@@ -103,7 +102,7 @@ def graph_statistic(
     label = _label(function)
     fitted = Fitted(idata, name)
     found = draws_of(fitted, group, draws)
-    values = _numbers(label, [function(graph) for graph in _graphs(fitted.study, found.ties)])
+    values = _numbers(label, [function(graph) for graph in _graphs(fitted, found.ties)])
     dims = ["chain", "draw", *(f"{label}_dim_{k}" for k in range(values.ndim - 1))]
     values = values.reshape(*found.shape, *values.shape[1:])
     return xr.DataArray(values, found.coords, dims, name=label)
@@ -164,7 +163,7 @@ def graph_summary(
         # A function may change its graph, so the next one is given a copy.
         rows = [
             [*(function(graph.copy()) for function in chosen[:-1]), chosen[-1](graph)]
-            for graph in _graphs(fitted.study, ties)
+            for graph in _graphs(fitted, ties)
         ]
         columns = [_numbers(*pair) for pair in zip(labels, zip(*rows, strict=True), strict=True)]
         if any(column.ndim > 1 for column in columns):
@@ -174,15 +173,15 @@ def graph_summary(
     try:
         bare = measure([NO_TIES])[0]
     except (nx.NetworkXException, ArithmeticError):  # Such as the diameter of a forest.
-        forest = next(_graphs(fitted.study, [NO_TIES]))
+        forest = next(_graphs(fitted, [NO_TIES]))
         bare = np.array([_if_defined(function, forest.copy()) for function in chosen])
     table = beside_prior(fitted, measure, bare, draws, prior_draws, prob)
     return table.set_axis(pd.Index(labels, name="statistic"))
 
 
-def _graphs(study: Study, draws: Iterable[Ties]) -> Iterator[nx.Graph]:
-    traits = study.traits.to_dict("index")
-    return (graph_of(study, ties, traits) for ties in draws)
+def _graphs(fitted: Fitted, draws: Iterable[Ties]) -> Iterator[nx.Graph]:
+    traits = fitted.study.traits.to_dict("index")
+    return (graph_of(fitted.study, ties, traits, fitted.has_reports) for ties in draws)
 
 
 def _if_defined(function: Statistic, graph: nx.Graph) -> float:

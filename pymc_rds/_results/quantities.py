@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator, Sequence
-from itertools import count
+from itertools import count, zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,8 @@ from .._terms.base import StoredTerm
 from .._terms.coefficients import Meaning
 from .categories import RATIO, hazard_variables, shown_levels
 from .draws import NoPriorDraws, draws_of
-from .fitted import Fitted, group
+from .fitted import Fitted, graph_names, group
+from .older_sources import sources_in
 
 
 class Quantity(NamedTuple):
@@ -30,6 +31,8 @@ class Quantity(NamedTuple):
     """Equally likely values under the prior; None if the result does not say."""
     kind: str = ""
     """It is "rate" or "population_size" for those two, whatever the model calls them."""
+    source: str | None = None
+    """What it is in the model: see `Record.sources`."""
 
 
 def hidden_ties(fitted: Fitted, prior_draws: int | None = None) -> Quantity:
@@ -51,66 +54,69 @@ def hidden_ties(fitted: Fitted, prior_draws: int | None = None) -> Quantity:
 
 def other_quantities(fitted: Fitted) -> list[Quantity]:
     """All but the hidden ties, the population's size first."""
-    record = fitted.record
-    found = list(_coefficients(fitted, record.terms, fitted.coefs, record.prior_coefs))
-    sizes = [each for each in found if each.kind]
-    found = [*sizes, *_rates(fitted), *_hazard_effects(fitted), *found]
+    record, sources = fitted.record, iter(sources_in(fitted))
+    found = list(_coefficients(fitted, record.terms, fitted.coefs, record.prior_coefs, sources))
+    of_evidence: list[Quantity] = []
     if record.evidence:
-        found += _coefficients(
-            fitted, record.evidence, fitted.evidence_coefs, record.evidence_prior_coefs
-        )
-    found += [each for each in _own_variables(fitted) if not _has_row(each, found)]
+        draws, prior = fitted.evidence_coefs, record.evidence_prior_coefs
+        of_evidence += _coefficients(fitted, record.evidence, draws, prior, sources)
+    sizes = [each for each in found if each.kind]
+    found = [*sizes, *_rates(fitted, sources), *_hazard_effects(fitted), *found, *of_evidence]
+    # A variable needs no row of its own if it has one as a rate or a coefficient, of any graph.
+    listed = {each.source for each in found}
+    for name in set(graph_names(fitted.idata)) - {fitted.name}:
+        listed.update(_listed_sources(Fitted(fitted.idata, name)))
+    found += [each for each in _own_variables(fitted) if each.variable not in listed]
     rows: dict[str, Quantity] = {}
     for each in found:  # Expressions have no name of their own, so theirs may clash.
-        if not _has_row(each, [rows[each.variable]] if each.variable in rows else []):
-            names = (each.variable + (f"_{k}" if k > 1 else "") for k in count(1))
-            name = next(name for name in names if name not in rows)
-            rows[name] = each._replace(variable=name)
+        names = (each.variable + (f"_{k}" if k > 1 else "") for k in count(1))
+        name = next(name for name in names if rows.get(name, each).source == each.source)
+        rows.setdefault(name, each._replace(variable=name))
     return list(rows.values())
 
 
-def _has_row(quantity: Quantity, rows: Sequence[Quantity]) -> bool:
-    return any(np.array_equal(quantity.draws, row.draws, equal_nan=True) for row in rows)
+def _listed_sources(fitted: Fitted) -> set[str | None]:
+    """The sources of a graph's rates, and of the coefficients that have rows."""
+    if not fitted.record.terms:  # pm.do has fixed the graph.
+        return set()
+    terms = [*fitted.record.terms, *fitted.record.evidence]
+    words = [meaning.words for term in terms for meaning in term.meanings]
+    pairs = zip_longest(sources_in(fitted), words, fillvalue="")
+    return {source for source, own in pairs if own is not None}
 
 
-def _scalars(fitted: Fitted) -> dict[str, Floats]:
-    return {
-        str(name): values.transpose("chain", "draw").to_numpy().astype(float)
-        for name, values in group(fitted.idata, "posterior").data_vars.items()
-        if set(values.dims) == {"chain", "draw"} and values.dtype.kind in "biuf"
-    }
+def _prior_of(fitted: Fitted, source: str) -> Floats | None:
+    """That of a variable, or of an entry such as ``b[0]``."""
+    variables = fitted.record.variables
+    if source in variables:
+        return variables[source].values
+    vector, _, place = source.removesuffix("]").rpartition("[")
+    values = variables[vector].values if vector in variables else None
+    return None if values is None else values[:, int(place)]
 
 
-def _prior_of(fitted: Fitted, variable: str) -> Floats | None:
-    stored = fitted.record.variables.get(variable)
-    return None if stored is None else stored.values
+def _name_of(source: str, otherwise: str) -> str:
+    """A row is named after its variable. An entry or another expression is named after its role."""
+    return otherwise if source.endswith(("]", ">")) else source
 
 
-def _rates(fitted: Fitted) -> Iterator[Quantity]:
-    record, scalars = fitted.record, _scalars(fitted)
-    for times, name in record.times.items():
+def _rates(fitted: Fitted, sources: Iterator[str | None]) -> Iterator[Quantity]:
+    record, posterior = fitted.record, group(fitted.idata, "posterior")
+    for times, source in zip(record.times, sources, strict=True):
         varying = record.varying.get(times)
-        if varying and varying.terms is None:  # The model gave each person's rate.
+        if source is None or (varying and varying.terms is None):  # The latter has many rates.
             continue
-        if varying or name not in scalars:
+        if source in posterior and posterior[source].ndim == 2:
+            draws = posterior[source].transpose("chain", "draw").to_numpy().astype(float)
+        else:
             try:
                 draws = fitted.rates(times)[..., 0] if varying else fitted.rates(times)
             except ValueError:
                 continue
-            if not np.ptp(draws):
-                continue
-            name = _variable_with(draws, scalars, f"{fitted.name}_rate")
-        else:
-            name, draws = str(name), scalars[str(name)]
         rate = "Overall rate of recruitment" if varying else "Rate of recruitment"
         words = f"{rate}, per edge and {fitted.study.time_unit}"
-        yield Quantity(name, words, draws, _prior_of(fitted, name), "rate")
-
-
-def _variable_with(draws: Floats, scalars: dict[str, Floats], otherwise: str) -> str:
-    """A number may be any expression, so its variable is the one that has the same draws."""
-    same = (name for name, values in scalars.items() if np.allclose(values, draws, 1e-6, 0))
-    return next(same, otherwise)
+        name = _name_of(source, f"{fitted.name}_rate")
+        yield Quantity(name, words, draws, _prior_of(fitted, source), "rate", source)
 
 
 def _hazard_effects(fitted: Fitted) -> Iterator[Quantity]:
@@ -123,13 +129,14 @@ def _hazard_effects(fitted: Fitted) -> Iterator[Quantity]:
         draws = posterior[name].transpose("chain", "draw", ...)
         if draws.ndim == 2:
             words = meaning.words + ", per unit" * name.endswith(RATIO)
-            yield Quantity(name, words, draws.to_numpy().astype(float), prior)
+            yield Quantity(name, words, draws.to_numpy().astype(float), prior, source=name)
             continue
         labels = draws[draws.dims[2]].to_numpy()
         for k, (label, shown) in enumerate(shown_levels(fitted, meaning, labels)):
             own = None if prior is None else prior[:, k]
             words = f"{meaning.words}, {shown}"
-            yield Quantity(f"{name}[{label}]", words, draws.to_numpy()[..., k], own)
+            entry = draws.to_numpy()[..., k]
+            yield Quantity(f"{name}[{label}]", words, entry, own, source=f"{name}[{k}]")
 
 
 def _named(term: StoredTerm, meaning: Meaning) -> tuple[str, str | None]:
@@ -145,22 +152,23 @@ def _named(term: StoredTerm, meaning: Meaning) -> tuple[str, str | None]:
 
 
 def _coefficients(
-    fitted: Fitted, terms: Sequence[StoredTerm], draws: Floats, prior: Floats | None
+    fitted: Fitted,
+    terms: Sequence[StoredTerm],
+    draws: Floats,
+    prior: Floats | None,
+    sources: Iterator[str | None],
 ) -> Iterator[Quantity]:
-    scalars = _scalars(fitted)
     labels = [_named(term, meaning) for term in terms for meaning in term.meanings]
-    for k, (label, words) in enumerate(labels):
-        is_fixed = np.ptp(draws[..., k] if prior is None else prior[:, k]) == 0
-        if words is None or is_fixed:
+    for k, ((label, words), source) in enumerate(zip(labels, sources, strict=False)):
+        if words is None or source is None:
             continue
-        name = _variable_with(draws[..., k], scalars, f"{fitted.name}_{label}")
-        own = _prior_of(fitted, name)
+        name, own = _name_of(source, f"{fitted.name}_{label}"), _prior_of(fitted, source)
         if own is None and prior is not None:
             own = prior[:, k]
         kind = label if label == "population_size" else ""
         if own is not None and kind:  # Smaller sizes have no weight.
             own = own[own > fitted.study.n]
-        yield Quantity(name, words, draws[..., k], own, kind)
+        yield Quantity(name, words, draws[..., k], own, kind, source)
 
 
 def _own_variables(fitted: Fitted) -> Iterator[Quantity]:
@@ -172,8 +180,9 @@ def _own_variables(fitted: Fitted) -> Iterator[Quantity]:
         draws = values.transpose("chain", "draw", ...).to_numpy().astype(float)
         prior = _prior_of(fitted, name)
         if draws.ndim == 2:
-            yield Quantity(name, f"The model's variable {name}", draws, prior)
+            yield Quantity(name, f"The model's variable {name}", draws, prior, source=name)
         elif draws.shape[2] < fitted.study.n:
             for k in range(draws.shape[2]):  # By position, since a label may be a rare answer.
                 own, entry = None if prior is None else prior[:, k], f"{name}[{k}]"
-                yield Quantity(entry, f"The model's variable {entry}", draws[..., k], own)
+                words = f"The model's variable {entry}"
+                yield Quantity(entry, words, draws[..., k], own, source=entry)

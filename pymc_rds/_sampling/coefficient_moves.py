@@ -29,10 +29,8 @@ _ROUNDING = 1e-8  # Log weights that differ by less are the same but for roundin
 
 
 def _same(a: Weights, b: Weights) -> bool:
-    gaps = np.append(a.by_distance - b.by_distance, a.per_tie - b.per_tie)
-    gaps = np.append(gaps, a.damping - b.damping)
-    are_equal = a.coefs.tolist() == b.coefs.tolist() and np.array_equal(a.ends, b.ends)
-    return bool(abs(gaps).max() < _ROUNDING) and are_equal
+    first, second = (np.r_[w.per_tie, w.by_distance, w.damping, w.coefs, w.ends] for w in (a, b))
+    return bool(abs(first - second).max() < _ROUNDING)
 
 
 class CoefficientMoves:

@@ -24,11 +24,12 @@ class Reading(NamedTuple):
 
 
 class Coordinates:
-    """Some variables of a point, as one vector."""
+    """Some variables of a point, as one vector. A copy of a model may order them otherwise, so
+    they are taken in the order of their names."""
 
     def __init__(self, names: Sequence[str], point: Point) -> None:
         self._parts, self.size = [], 0
-        for name in names:
+        for name in sorted(names):
             start, self.size = self.size, self.size + point[name].size
             self._parts.append(
                 (name, slice(start, self.size), point[name].shape, point[name].dtype)

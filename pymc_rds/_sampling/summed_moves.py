@@ -4,6 +4,15 @@ With evidence, the recall and the prior's density can change together only if ma
 change too. Where ties are independent, the chance of the answers is known without a graph. A few
 steps on that make the proposal, and one more test weighs what they left out: the times.
 
+The sum is over all graphs, but the prior allows only those in which everyone has room for their
+ties. With q the chance of independent ties, and F(x) the chance under q that everyone has room,
+
+    p(G | x) = q(G | x) * 1[G has room] / F(x).
+
+A move from x to y therefore needs the factor F(x) / F(y), which the exchange algorithm supplies.
+It draws an auxiliary graph H from p(H | y), and carries it back to x. Carrying is reversible for q,
+so q and F cancel from the ratio, and what remains is the indicator that H has room at x.
+
 References
 ----------
 Liu, J. S. (2001). *Monte Carlo Strategies in Scientific Computing*, on surrogate transitions.
@@ -23,6 +32,7 @@ from .position import Reading
 from .proposals import Vector
 
 _STEPS = 3
+_NEGLIGIBLE = 1e-3  # If 1 - F is below this at both ends, so is the error of leaving F out.
 _REFITS = (2, 76)  # The draws at which the mode is sought. Before the first, no tie is in place.
 
 
@@ -93,7 +103,26 @@ class SummedMoves(CoefficientMoves):
             state = proposed if accepted else state
             if tune:
                 self._bell.tune(accepted)
-        return float(state is not start and self._move(start, state, tune))
+        accepted = state is not start and self._move(start, state, tune)
+        # Where room is short, a carried graph seldom fits. Weak evidence then lets a jump succeed.
+        if chain.rng.random() < max(5 * self._far_rate, 0.01):
+            jumped = self._jump(*self._bell.step(self._x, chain.rng), tune)
+            self._far_rate += 0.2 * (jumped - self._far_rate) * tune
+        return float(accepted)
+
+    def _passes_exchange(self, old: Summed, new: Summed, coefs: list[float], tune: bool) -> bool:
+        """Whether a graph from the prior at the new coefficients has room when carried back."""
+        graphs, graph = self._graphs, self._graph
+        if max(graphs.overflow(old), graphs.overflow(new)) < _NEGLIGIBLE:
+            return True
+        walker, own = graph.walker, graph.walker.ties.copy()
+        graph.use(coefs)
+        self.draws[0].draw(tune)
+        ends = graphs.without_answers(new), graphs.without_answers(old)
+        has_room = walker.place(graphs.carried(walker.ties, *ends, walker.stream))
+        walker.place(own)
+        graph.times.measure()
+        return has_room
 
     def _left_out(self, state: _State, reading: Reading) -> float:
         """The log density of all but the answers and the graph's prior, less what stood for it."""
@@ -121,7 +150,12 @@ class SummedMoves(CoefficientMoves):
             point = self._rates.carried(point, chain.log_levels() - levels)
             reading = chain.read(point)
             log_ratio += self._left_out(new, reading)
-            accepted = chain.settle(point, reading, log_ratio + (1e300 if force else 0))
+            accepted = math.log1p(-chain.rng.random()) < log_ratio + (1e300 if force else 0)
+            if accepted and not force:
+                coefs = reading.coefs[graph.index]
+                accepted = self._passes_exchange(old.summed, new.summed, coefs, tune)
+            if accepted:
+                chain.point, chain.reading = point, reading
         if not accepted:
             graph.restore()
         self._last = new if accepted else old

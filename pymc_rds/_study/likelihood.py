@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 Ties = NDArray[np.integer[Any]]
 NO_TIES: Ties = np.empty((0, 2), np.int64)
+_REPORTED = "reported_degrees"  # The attribute of a networkx graph that may exceed the degrees.
 
 
 def waits(study: Study) -> NDArray[np.float64]:
@@ -99,7 +100,8 @@ def ties_of(study: Study, graph: nx.Graph) -> Ties:
     ties = np.array(sorted(edges - recruited), np.int64).reshape(-1, 2)
     if (loops := ties[ties[:, 0] == ties[:, 1], 0]).size:
         raise ValueError(f"The graph ties {study.ids[loops[0]]!r} to themselves. Remove the loop.")
-    if (over := np.bincount(ties.ravel(), minlength=study.n) > study.free_ends).any():
+    over = np.bincount(ties.ravel(), minlength=study.n) > study.free_ends
+    if over.any() and not graph.graph.get(_REPORTED):
         raise ValueError(
             f"The graph gives {study.ids[over][:5].tolist()} more edges than their degree. "
             "Remove some, or correct the degrees."
@@ -107,14 +109,17 @@ def ties_of(study: Study, graph: nx.Graph) -> Ties:
     return ties
 
 
-def graph_of(study: Study, ties: Ties, traits: dict[str, Any] | None = None) -> nx.Graph:
+def graph_of(
+    study: Study, ties: Ties, traits: dict[str, Any] | None = None, has_reports: bool = False
+) -> nx.Graph:
     """G_S as a networkx graph. Each edge says whether it is a ``recruitment``.
 
-    ``traits`` has the attributes of each node, by id.
+    ``traits`` has the attributes of each node, by id. ``has_reports`` says that the graph is from
+    a model with `priors.ReportedDegrees`.
     """
     import networkx as nx
 
-    graph = nx.Graph()
+    graph = nx.Graph(**({_REPORTED: True} if has_reports else {}))
     graph.add_nodes_from(traits.items() if traits else study.ids)
     graph.add_edges_from(study.ids[recruitment_edges(study)].tolist(), recruitment=True)
     graph.add_edges_from(study.ids[ties].tolist(), recruitment=False)
@@ -126,6 +131,9 @@ def is_compatible(study: Study, graph: nx.Graph) -> bool:
 
     It must have ``study.ids`` as its nodes, hold every recruitment edge and no self-loop, and
     give nobody more edges than their degree. The direction of edges is ignored.
+
+    A fit with evidence takes degrees as noisy reports, and so as no limits. The graphs that it
+    draws say so by ``graph.graph["reported_degrees"] = True``, and may exceed the degrees.
 
     Parameters
     ----------
@@ -170,7 +178,9 @@ def susceptible_edges(study: Study, graph: nx.Graph) -> NDArray[np.int64]:
 
     Notes
     -----
-    Takes memory linear in the number of people and edges.
+    Takes memory linear in the number of people and edges. For a graph that may exceed the degrees
+    (see `is_compatible`), s is at least 1 before each recruit and at least 0 before each seed, as
+    in the model that drew it.
 
     References
     ----------
@@ -184,7 +194,7 @@ def susceptible_edges(study: Study, graph: nx.Graph) -> NDArray[np.int64]:
     >>> rds.susceptible_edges(study, study.recruitment_graph())
     array([0, 3, 3])
     """
-    return susceptible(study, ties_of(study, graph))
+    return np.maximum(susceptible(study, ties_of(study, graph)), ~study.is_seed)
 
 
 def log_likelihood(study: Study, graph: nx.Graph, rate: float) -> float:

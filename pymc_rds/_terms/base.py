@@ -9,6 +9,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from .coefficients import Coefficient, Limit, Meaning
+from .compat import as_tensor
 from .printing import call, shown
 
 
@@ -170,7 +171,7 @@ def checked_coefficient(
             raise ValueError(
                 f"{subject} must be a scalar. Index the variable, and add one term for each entry."
             )
-        return value
+        return as_tensor(value)
     if np.ndim(value) or np.asarray(value).dtype.kind not in "iuf" or not low < value < high:
         raise ValueError(
             f"{subject} must be {Limit(None, low, high)} or a PyMC variable, not {value!r}."

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dis
 import math
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -17,7 +18,7 @@ from .._kernels.view import CHANGE_ARGUMENTS, END, START, GraphView
 from .._study.degrees import room_for_ties
 from .._study.likelihood import Ties, recruitment_edges
 from .._study.study import Study
-from .._study.traits import is_numeric, person_values
+from .._study.traits import by_id, is_numeric, person_values
 from .._study.tree import capped_free_ends
 from .printing import shown_column
 
@@ -113,6 +114,8 @@ def _as_floats(study: Study, values: Any, subject: str) -> Floats:
     if isinstance(values, str | pd.Series):
         values = person_values(study, values)
         values = values if is_numeric(values) else pd.factorize(values, sort=True)[0]
+    elif isinstance(values, pd.DataFrame):
+        values = _in_order(study, _in_order(study, values, subject).T, subject).T
     try:
         return np.array(values, float, order="C", ndmin=1)
     except (TypeError, ValueError) as error:
@@ -120,6 +123,25 @@ def _as_floats(study: Study, values: Any, subject: str) -> Floats:
             f"The values of {subject} must be an array of numbers, or one trait's name or Series. "
             "Turn several traits into numbers, and join them with np.column_stack."
         ) from None
+
+
+def _in_order(study: Study, table: pd.DataFrame, subject: str) -> pd.DataFrame:
+    """Put the rows in order of entry if ids label them. Other rows keep their places."""
+    labels, ids = table.index.map(str), study.ids.tolist()
+    if not isinstance(table.index, pd.RangeIndex):
+        if np.isin(ids, labels).mean() > 0.5:  # It is an error if the rest are missing.
+            return by_id(study, table)
+        is_doubtful = len(table) == study.n
+    else:  # pandas numbers rows in this way by itself, so the numbers need not be ids.
+        is_doubtful = set(labels) == set(ids) and labels.tolist() != ids
+    if is_doubtful:
+        warnings.warn(
+            f"The values of {subject} were taken by position, in the order of study.ids, and not "
+            "by their labels. To match them by id, label them with the ids as text. To keep the "
+            "positions without this warning, pass an array.",
+            stacklevel=2,
+        )
+    return table
 
 
 def _compile(change: Any, shape: tuple[int, ...]) -> Any:

@@ -12,12 +12,18 @@ from typing import Any
 
 def is_random(variable: Any) -> bool:
     """Whether a variable is drawn from a distribution. Their Ops share no public base."""
-    return hasattr(getattr(getattr(variable, "owner", None), "op", None), "ndim_supp")
+    op = getattr(getattr(variable, "owner", None), "op", None)
+    return hasattr(op, "ndim_supp") or hasattr(op, "extra_dims")  # The latter is pymc.dims's.
 
 
 def is_distribution(value: Any) -> bool:
     """Whether a value was made by ``pm.<Distribution>.dist``."""
     return is_random(value) and not value.name
+
+
+def as_tensor(value: Any) -> Any:
+    """A variable of ``pymc.dims`` without its named dimensions. Anything else stays as it is."""
+    return value.values if hasattr(getattr(value, "type", None), "dims") else value
 
 
 def family_among(variable: Any, names: Iterable[str]) -> str | None:
@@ -30,7 +36,8 @@ def family_among(variable: Any, names: Iterable[str]) -> str | None:
 
 def printed_family(variable: Any) -> str:
     """What PyMC calls the distribution of any random variable."""
-    return str(getattr(variable.owner.op, "_print_name", ["custom"])[0])
+    op = getattr(variable.owner.op, "core_op", variable.owner.op)
+    return str(getattr(op, "_print_name", ["custom"])[0])
 
 
 def parameters_of(variable: Any) -> list[Any]:
@@ -45,9 +52,19 @@ def reciprocal(parameter: Any) -> Any:
     return parameter.owner.inputs[0] if is_inverted else 1 / parameter
 
 
+def entry_of(number: Any) -> tuple[Any, int]:
+    """The vector and the place of an expression such as ``b[2]``. Any other has no vector."""
+    node = number.owner
+    if node and type(node.op).__name__ in ("Subtensor", "Index") and len(node.inputs) == 2:
+        vector, place = unwrapped(node.inputs[0]), node.inputs[1]
+        if vector.ndim == 1 and not number.ndim and hasattr(place, "data"):
+            return vector, int(place.data)
+    return None, 0
+
+
 def unwrapped(variable: Any) -> Any:
     """A variable without the casts and added dimensions that PyMC puts around a parameter."""
-    wrappers = ("Cast{float64}", "ExpandDims")
+    wrappers = ("Cast{float64}", "ExpandDims", "TensorFromXTensor")
     while not variable.name and variable.owner and str(variable.owner.op).startswith(wrappers):
         variable = variable.owner.inputs[0]
     return variable

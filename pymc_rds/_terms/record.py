@@ -23,7 +23,7 @@ from .base import StoredTerm
 from .coefficients import Meaning
 from .older_formats import from_format_1, from_format_2
 
-FORMAT = 3
+FORMAT = 4
 _ROW = 1024  # ArviZ numbers every position of a dimension, so one long row would cost 9 times more.
 STUDY_FIELDS = (
     *("ids", "recruiters", "degrees", "times", "coupons", "traits", "repairs"),
@@ -93,6 +93,12 @@ class Record:
     """The ties of graphs drawn from the prior, if it has a term that no result can rebuild."""
     prior_counts: NDArray[np.float64] | None = None
     """The number of ties in each, which stays where `save` leaves the graphs out."""
+    sources: list[str | None] | None = None
+    """What each number is in the model: the coefficients of ``terms``, those of ``evidence``, and
+    the overall rate of each of ``times``. It is a variable such as ``b``, an entry such as
+    ``b[0]``, another expression such as ``<1>``, or None if it is fixed. Formats 1 to 3 lack it."""
+    fitted_format: int = FORMAT
+    """The format of the release that made the draws, which a later `save` does not change."""
 
     @property
     def hazards(self) -> list[StoredTerm]:
@@ -132,7 +138,7 @@ class Record:
             terms = [from_format_1(term, study) for term in content["terms"]]
         else:
             terms = [_stored_term(*term) for term in content["terms"]]
-        del content["format"]
+        content.setdefault("fitted_format", content.pop("format"))
         content["evidence"] = [_stored_term(*term) for term in content.get("evidence", ())]
         content["varying"] = {
             name: StoredRates(own and [_stored_term(*term) for term in own], *rest)

@@ -29,7 +29,8 @@ class Custom(EvidenceTerm):
         of ``priors.Custom``'s, and numba compiles it into the sampler's moves likewise.
     values
         Passed to ``change`` as floats: an array of any shape, or a trait's name or Series, whose
-        categories are numbered in sorted order.
+        categories are numbered in sorted order. A DataFrame's rows or columns that are labelled by
+        id are put in order of entry.
 
     Notes
     -----

@@ -13,6 +13,7 @@ from .._study.pace import Cuts, Factor, Pace
 from .._study.study import Study
 from .._terms.base import Sum, Term, is_variable
 from .._terms.coefficients import Coefficient
+from .._terms.compat import as_tensor
 from .._terms.printing import call, shown
 
 if TYPE_CHECKING:
@@ -106,7 +107,7 @@ def numbers(term: HazardTerm, coef: Any, count: int) -> NDArray[np.float64]:
 def checked_vector(coef: Any, subject: str) -> Any:
     """None, a variable of at most one dimension, or finite numbers."""
     if coef is None or (is_variable(coef) and coef.ndim <= 1):
-        return coef
+        return as_tensor(coef)
     if isinstance(coef, list | tuple) and any(map(is_variable, coef)):
         raise ValueError(f"{subject} must be one variable. Join several with pm.math.stack.")
     values = None if is_variable(coef) else np.asarray(coef)

@@ -32,7 +32,8 @@ class Custom(PriorTerm):
         A number or a PyMC variable.
     values
         Passed to ``change`` as floats: an array of any shape, or a trait's name or Series, whose
-        categories are numbered in sorted order.
+        categories are numbered in sorted order. A DataFrame's rows or columns that are labelled by
+        id are put in order of entry.
 
     Notes
     -----

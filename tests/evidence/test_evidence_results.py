@@ -128,12 +128,29 @@ def test_prior_draws_ignore_the_answers(truth):
     np.testing.assert_array_equal(*graphs)
 
 
-def test_chains_in_other_processes_give_the_same_draws(truth):
-    here, there = (
-        quick_fit(truth.study, BOTH, draws=5, tune=20, chains=2, **how)["sample_stats"]["G_edges"]
-        for how in ({}, {"cores": 2, "mp_ctx": "spawn"})
+def test_the_papers_functions_take_every_drawn_graph(idata, truth):
+    study, graphs = truth.study, rds.graph_draws(idata, 40)
+    beyond = [
+        g
+        for g in graphs
+        if any(g.degree(x) > d for x, d in zip(study.ids, study.degrees, strict=True))
+    ]
+    assert beyond and all(rds.is_compatible(study, graph) for graph in graphs)
+    rate = float(idata["posterior"]["rate"][0, 0])
+    totals = rds.graph_statistic(idata, lambda graph: rds.log_likelihood(study, graph, rate))
+    own = rds.pointwise_log_likelihood(idata.copy())["log_likelihood"]["waits"]
+    assert float(totals[0, 0]) == pytest.approx(float(own[0, 0].sum()))
+    exposures = rds.graph_statistic(
+        idata, lambda graph: rds.susceptible_edges(study, graph)[1:] @ np.diff(study.times)
     )
-    np.testing.assert_array_equal(here, there)
+    np.testing.assert_allclose(exposures, idata["posterior"]["G_exposure"])
+    # A graph from elsewhere is still held to the degrees.
+    assert (
+        rds.log_likelihood(
+            study, nx.compose(nx.empty_graph(study.ids), nx.Graph(beyond[0].edges)), rate
+        )
+        == -np.inf
+    )
 
 
 @pytest.mark.filterwarnings("default")

@@ -77,3 +77,28 @@ def test_each_entry_of_a_vector_of_coefficients_has_its_row():
     ]
     medians = np.quantile(idata["posterior"]["beta"][0], 0.5, axis=0, method="nearest")
     assert table["median"].tolist() == medians.tolist()
+
+
+def test_each_sites_rate_has_one_row_with_its_prior():
+    with pm.Model(coords={"site": ["A", "B"]}):
+        rate = pm.LogNormal("rate", [0, 2], 1, dims="site")
+        for name, own in {"A": rate[0], "B": rate[-1]}.items():
+            graph = rds.LatentGraph(name, study(), rds.priors.DegreeAware(0.2))
+            rds.RecruitmentTimes(f"waits_{name}", graph, own)
+        idata = sample(10, tune=5, **uncompiled())
+    table = rds.summary(idata, prior_draws=0)
+    assert table.index.tolist() == ["A_n_hidden", "A_rate", "B_n_hidden", "B_rate"]
+    assert table["prior_median"].dropna().tolist() == pytest.approx([1, np.exp(2)])
+
+
+def test_a_row_is_known_by_its_variable_and_not_by_its_draws():
+    with pm.Model():
+        a, b = pm.Normal("a"), pm.Normal("b")
+        pm.Deterministic("twice", 2 * b)
+        prior = rds.priors.Edges(a) + rds.priors.TreeNearness(2 * b) + rds.priors.Edges(a - b)
+        rds.RecruitmentTimes("waits", rds.LatentGraph("G", study(), prior), 1.0)
+        idata = sample(5, tune=2, **uncompiled())
+    for values in (idata["sample_stats"]["G_coefs"], *map(idata["posterior"].get, "ab")):
+        values.to_numpy()[:] = 0.5  # As in a chain that is stuck.
+    rows = rds.summary(idata, prior_draws=0).index.tolist()
+    assert rows == ["G_n_hidden", "a", "twice", "G_edges", "b"]

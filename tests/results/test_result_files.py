@@ -54,9 +54,27 @@ def test_later_formats_load_from_either_pymc(number, version, tmp_path):
     page = (tmp_path / "report.html").read_text("utf-8")
     assert all(term in page for term in ("Population(", "Together(", "ContactCodes("))
     # The studies have exact times. In format 2 Together was not pooled, and degrees were exact.
+    # In format 3 the pooled hazard was wrong in a spawned process.
     for text in (page, " ".join(str(rds.summary(idata)).split())):
-        assert ("should be fitted again" in text) == (number == 2)
-    assert ("ReportedDegrees(" in page) == (number == 3)
+        assert ("should be fitted again" in text) == (number < 4)
+        assert ("Version 0.3.0 sampled" in text) == (number == 3)
+    assert ("ReportedDegrees(" in page) == (number > 2)
+
+
+def test_saving_again_does_not_clear_a_result_of_its_fault(path):
+    with pytest.warns(UserWarning, match="left out"):
+        rds.save(rds.load(HERE / "format3-pymc6.nc"), path, traits=False)
+    assert (
+        "Version 0.3.0 sampled" in rds.summary(rds.load(path), prior_draws=0).attrs["verdicts"][1]
+    )
+
+
+def test_an_older_results_rate_has_one_row_though_its_two_copies_round_apart():
+    idata = rds.load(HERE / "format3-pymc5.nc")
+    rows = rds.summary(idata, prior_draws=0).index.tolist()
+    idata["posterior"]["rate"].to_numpy()[:] *= 1 + 4e-16
+    assert rds.summary(idata, prior_draws=0).index.tolist() == rows
+    assert [row for row in rows if row.startswith("rate")] == ["rate"]
 
 
 def test_a_result_that_is_saved_again_cites_the_version_that_made_it(path):

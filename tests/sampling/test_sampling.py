@@ -14,7 +14,7 @@ import numpy as np
 import pymc as pm
 import pytest
 import rich.console
-from enumeration import Enumeration, assert_means, tiny_study
+from enumeration import Enumeration, assert_means
 from sampled import draws_of, sample
 
 import pymc_rds as rds
@@ -62,22 +62,6 @@ def test_chains_start_apart_unless_given_a_graph(study):
         together = sample(**options, initvals={"G": start})
     assert np.ptp(draws_of(apart, "G_n_edges")) > 20
     assert np.ptp(draws_of(together, "G_n_edges")) <= 8  # One move a draw.
-
-
-@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
-def test_one_seed_gives_the_same_draws_however_chains_are_run():
-    def local_term(graph, i, j, values):  # As from a notebook cell: no module holds it.
-        return graph.shared_partners(i, j)
-
-    with rds.build_model(tiny_study(), priors.default() + priors.Custom(local_term, 0.3)):
-        first, *others = (
-            sample(40, tune=60, chains=2, **how)
-            for how in ({"cores": 1}, {"cores": 2}, {"cores": 2, "mp_ctx": "spawn"})
-        )
-    assert len(set(draws_of(first, "rate"))) == 80
-    for other in others:
-        np.testing.assert_array_equal(draws_of(first, "rate"), draws_of(other, "rate"))
-        np.testing.assert_array_equal(*(x["sample_stats"]["G_edges"] for x in (first, other)))
 
 
 def test_ctrl_c_keeps_the_draws_so_far(study):

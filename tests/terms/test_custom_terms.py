@@ -1,6 +1,7 @@
 """A term of one's own in each family: against enumeration, after loading, and when it is faulty."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -171,3 +172,25 @@ def test_faulty_arguments_of_a_covariate_are_explained():
         hazards.Custom("sex")
     with pytest.raises(TypeError, match="no keyword 'delay'"):
         hazards.Custom(late, delay=[7])
+
+
+def _entry(graph, i, j, values):
+    return values[i, j]
+
+
+@pytest.mark.parametrize("make", [rds.evidence.Custom, partial(rds.priors.Custom, coef=1)])
+def test_a_table_of_values_is_matched_by_its_ids(exact, make):
+    study, n = exact.study, exact.study.n
+    values = np.add.outer(np.arange(n), np.arange(n)) ** 2 / 100
+
+    def read(given):
+        effect = make(_entry, values=given)._effect(study)
+        return (effect.values([1]) if callable(effect.values) else effect.values).reshape(n, n)
+
+    table = pd.DataFrame(values, study.ids, study.ids)
+    for each in (table.iloc[::-1, ::-1], table.iloc[::-1], pd.DataFrame(values)):
+        np.testing.assert_array_equal(read(each), values)
+    with pytest.raises(ValueError, match="labelled by study"):
+        read(table.iloc[1:])
+    with pytest.warns(UserWarning, match="taken by position"):
+        np.testing.assert_array_equal(read(table.rename(index="x{}".format)), values)

@@ -1,0 +1,59 @@
+"""Data that say nothing return the prior, whichever sampler moves its unknowns."""
+
+import networkx as nx
+import numpy as np
+import pymc as pm
+import pytest
+from enumeration import assert_means
+from sampled import draws_of, sample
+from scipy.special import ndtr
+
+import pymc_rds as rds
+from pymc_rds import priors
+from pymc_rds._sampling.summed_moves import SummedMoves
+
+
+@pytest.fixture(scope="module")
+def study():
+    """Only the first seed answers, with the 0 that every graph gives."""
+    made = rds.simulate(nx.gnm_random_graph(200, 800, seed=1), 40, 4, random_seed=1).study
+    traits = made.traits.assign(count=[0] + [np.nan] * (made.n - 1))
+    return rds.Study(made.ids, made.recruiters, made.degrees, made.times, traits=traits)
+
+
+def ranks_in_the_prior(study, extra, sampler, draws, mean=1.0, sd=1.0):
+    with pm.Model():
+        prior = priors.DegreeAware(0.5) + priors.Edges(pm.Normal("c", mean, sd))
+        graph = rds.LatentGraph("G", study, sum(extra, prior))
+        if sampler != "CoefficientMoves":
+            rds.TieEvidence("answers", graph, rds.evidence.Enrolled("count", 0.5))
+        step = rds.EdgeToggle()
+        idata = sample(draws, step=step)
+    assert [type(family).__name__ for family in step._sampler.families] == [sampler]
+    return ndtr((draws_of(idata, "c") - mean) / sd)
+
+
+def assert_uniform(ranks):
+    assert_means(np.column_stack([ranks, (ranks - 0.5) ** 2]), [1 / 2, 1 / 12])
+
+
+REPORTED = priors.ReportedDegrees(0.25, 0.1)
+
+
+@pytest.mark.parametrize(
+    ("extra", "sampler"),
+    [
+        ([REPORTED], "CoefficientMoves"),
+        ([REPORTED], "SummedMoves"),
+        ([REPORTED, priors.SharedPartners(0.0)], "PinnedMoves"),
+        ([], "PinnedMoves"),
+    ],
+)
+def test_a_prior_that_reaches_the_limit_on_ties(study, extra, sampler):
+    assert_uniform(ranks_in_the_prior(study, extra, sampler, 1200))
+
+
+def test_the_summed_move_allows_for_the_limit_without_jumps(study, monkeypatch):
+    """Over this prior, the chance that everyone has room falls from nearly 1 to nearly 0."""
+    monkeypatch.setattr(SummedMoves, "_jump", lambda *args: False)
+    assert_uniform(ranks_in_the_prior(study, [REPORTED], "SummedMoves", 6000, 1.1, 0.15))
