@@ -18,6 +18,7 @@ from ._plots import plot_prevalence as plot_prevalence
 from ._plots import plot_recruitment as plot_recruitment
 from ._plots import plot_residuals as plot_residuals
 from ._plots import plot_trees as plot_trees
+from ._prevalence.recruitment import recruitment_table as recruitment_table
 from ._prevalence.regression import regression as regression
 from ._prevalence.table import prevalence as prevalence
 from ._prevalence.table import sampling_weights as sampling_weights

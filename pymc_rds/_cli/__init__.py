@@ -17,11 +17,11 @@ from typing import Any
 
 from .. import __version__
 from .._study.study import RepairWarning, StudyError
-from . import check, fit, prevalence, report
+from . import check, fit, prevalence, recruitment, regression, report
 from .lists import Parser
 from .messages import say
 
-_COMMANDS = [check, prevalence, fit, report]
+_COMMANDS = [check, recruitment, prevalence, regression, fit, report]
 
 
 def main(argv: Sequence[str] | None = None) -> int:

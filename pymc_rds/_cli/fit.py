@@ -13,10 +13,10 @@ from typing import Any
 from .._study.likelihood import require_recruitment
 from .._study.study import Study, StudyError
 from .evidence_flags import add_evidence_flags, check_evidence_flags, terms_from_args
-from .lists import split_names
+from .fit_table import FLAGS, table_maker
 from .messages import progress, say, telling_of_compilation
-from .prevalence import outcomes_named
 from .reading_flags import add_reading_flags, read_from_args, reading_keywords
+from .table_flags import add_table_flags
 
 _INTERRUPTED = 130
 
@@ -89,6 +89,7 @@ def register(subparsers: Any) -> None:
     add("--chains", metavar="N", type=_at_least(1), help="how many chains")
     add("--cores", metavar="N", type=_at_least(1), help="how many chains run at once")
     add("--seed", metavar="N", type=_at_least(0), help="makes the draws repeatable")
+    add_table_flags(parser, FLAGS)
     add_evidence_flags(parser)
     add_reading_flags(parser)
     parser.set_defaults(run=partial(_run, parser))
@@ -106,27 +107,26 @@ def _run(parser: argparse.ArgumentParser, args: argparse.Namespace) -> int:
     study = example_study() if args.example else read_from_args(args)
     require_recruitment(study)
     evidence, prior = terms_from_args(args, study)
-    outcomes = args.prevalence and outcomes_named(split_names(args.prevalence, study.traits), study)
+    make_table = table_maker(args, study)
     folder = args.out.expanduser()
     with claimed(folder, outputs.EVERY_FILE, args.file, args.overwrite), telling_of_compilation():
         print(study, flush=True)
         progress("Compiling the model, and then sampling")
         try:
-            idata, is_whole = _sample(study, args, evidence, prior, outcomes)
+            idata, is_whole = _sample(study, args, evidence, prior)
         except (ValueError, RuntimeError) as error:  # As from a prior too extreme to start in.
             say("error", error if isinstance(error, StudyError) else f"could not sample: {error}")
             return 1
         if not is_whole:
             idata["posterior"].attrs["interrupted"] = 1
+        table = make_table(idata)
         save(idata, folder / outputs.POSTERIOR, traits=args.keep_traits)
-        all_written = outputs.write_all(idata, folder, args.edge_floor, args.keep_traits)
-        all_written &= not outcomes or (folder / outputs.PREVALENCE).exists()
+        all_written = outputs.write_all(idata, folder, args.edge_floor, args.keep_traits, table)
+        all_written &= not args.prevalence or (folder / outputs.PREVALENCE).exists()
     return _INTERRUPTED if not is_whole else int(not all_written)
 
 
-def _sample(
-    study: Study, args: argparse.Namespace, evidence: Any, prior: Any, outcomes: Any
-) -> tuple[Any, bool]:
+def _sample(study: Study, args: argparse.Namespace, evidence: Any, prior: Any) -> tuple[Any, bool]:
     """The result, and whether it has all the draws that were asked for."""
     from .. import hazards, priors
     from .._fit import fit
@@ -146,7 +146,6 @@ def _sample(
                 priors.Uniform() if args.prior == "uniform" else prior,
                 hazard=hazards.flexible() if args.hazard == "flexible" else None,
                 evidence=evidence,
-                prevalence=outcomes,
                 random_seed=args.seed,
                 progressbar=sys.stdout.isatty(),
                 compute_convergence_checks=False,

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import csv
-import re
 import textwrap
 import warnings
 from collections.abc import Callable
@@ -16,7 +14,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from .._prevalence.sharing import stored
+from .._prevalence.shared import Shared
 from .._report import wording
 from .._report.gallery import OF_STUDY, OF_TIES, Gallery
 from .._report.page import write_page
@@ -27,6 +25,7 @@ from .._results.fitted import Fitted, Result, group
 from .._results.summary import interval, summary
 from .._study.study import Study
 from .messages import progress, say, with_flags
+from .table_files import write_csv, xml_text
 
 POSTERIOR, PREVALENCE = "posterior.nc", "prevalence.csv"
 _FIGURES = (*OF_STUDY, *OF_TIES, "residuals", "hidden_ties", "rate")
@@ -35,12 +34,11 @@ _TABLES = ("summary.csv", "repairs.csv", "edges.csv", "network.graphml")
 FILES = (POSTERIOR, *_TABLES, "report.txt", "report.html", *(f"{kind}.png" for kind in _FIGURES))
 EVERY_FILE = (*FILES, PREVALENCE, *(f"{kind}.png" for kind in _OF_SOME_MODELS))
 _WORK, _FEWEST_DRAWS, _MOST_PEOPLE = 60_000_000, 100, 1000  # See _Outputs.probabilities.
-# A spreadsheet runs these as formulas. An apostrophe is marked too, so marks can be undone.
-_FORMULA = re.compile(r"(?!-\d+(\.\d+)?\Z)(\s*[=+\-@]|['\t\r\n])")
-_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-def write_all(idata: Result, folder: Path, floor: float, traits: bool) -> bool:
+def write_all(
+    idata: Result, folder: Path, floor: float, traits: bool, shared: Shared | None = None
+) -> bool:
     """Write and print the results. One that fails stops no other; tell whether none did."""
     for name in EVERY_FILE[1:]:  # An earlier run's files must not pass for this one's.
         (folder / name).unlink(missing_ok=True)
@@ -71,7 +69,7 @@ def write_all(idata: Result, folder: Path, floor: float, traits: bool) -> bool:
 
     progress("Checking the fit, and drawing networks from the prior")
     attempt("check the fit", outputs.tell_checks)
-    if shared := stored(idata):
+    if shared:
         attempt("print the prevalence", lambda: outputs.tell(shared.as_text()))
         write(PREVALENCE, partial(outputs.write_table, shared.frame()))
     attempt("summarise the fit", outputs.tell_answers)
@@ -80,10 +78,10 @@ def write_all(idata: Result, folder: Path, floor: float, traits: bool) -> bool:
     progress("Working out each pair's probability")
     write("edges.csv", outputs.write_edges)
     write("network.graphml", outputs.write_network)
-    write("report.txt", outputs.write_text)
+    write("report.txt", partial(outputs.write_text, shared))
     progress("Drawing the figures")
     attempt("draw the figures", write_figures)
-    write("report.html", lambda path: write_page([outputs.gallery], path, with_flags))
+    write("report.html", lambda path: write_page([outputs.gallery], [shared], path, with_flags))
     print(f"\nThe results are in {folder}. Open report.html first.")
     return not failures
 
@@ -166,14 +164,16 @@ class _Outputs:
             nx.set_edge_attributes(graph, status.mark, "fit")
         nx.write_graphml(graph, path)
 
-    def write_text(self, path: Path) -> None:
+    def write_text(self, shared: Shared | None, path: Path) -> None:
         notes = wording.reading_notes(self.study) or ["None."]
         reading = "\n- ".join(["Warnings and repairs on reading:", *notes])
         listed = wording.terms(self.fitted)
         terms = ["\n- ".join([f"{heading}:", *texts]) for heading, texts in listed.items()]
-        paragraph = wording.methods(self.fitted, stored(self.fitted.idata) is not None)
+        paragraph = wording.methods(self.fitted, shared)
         methods = "\n".join([textwrap.fill(paragraph, 88), *terms])
         parts = [repr(self.study), *self.told, reading, methods]
+        if shared and shared.banner:
+            parts.insert(0, shared.banner)
         path.write_text("\n\n".join(parts) + "\n", encoding="utf-8")
 
     def write_figure(self, kind: str, path: Path) -> None:
@@ -199,37 +199,20 @@ def _every_variable(idata: Result, answers: pd.DataFrame) -> pd.DataFrame:
     return table.join(answers[[name for name in answers if name not in table]])
 
 
-def write_csv(table: pd.DataFrame, path: Path) -> bool:
-    """Write a table that no spreadsheet runs. Tell whether any text had to be marked for that."""
-    safe, marked = table.copy(), False
-    for name in table.select_dtypes(exclude=["number", "bool"]):
-        risky = [x for x in table[name].unique() if isinstance(x, str) and _FORMULA.match(x)]
-        if risky:
-            cells, marked = table[name].astype(object), True
-            safe[name] = cells.mask(cells.isin(risky), "'" + cells.astype(str))
-    # Excel needs the byte order mark to read UTF-8.
-    safe.to_csv(path, index=False, encoding="utf-8-sig", quoting=csv.QUOTE_NONNUMERIC)
-    return marked
-
-
 def network(study: Study, edges: pd.DataFrame, traits: bool) -> nx.Graph:
     """The people and their probable ties, with only the types and characters that GraphML has."""
     columns = {"degree": study.degrees, "time": study.times, "wave": study.waves}
     people = pd.DataFrame({**columns, "seed": study.is_seed}, index=study.ids)
     for name, values in study.traits.items() if traits else ():
-        people[f"trait_{name}" if name in people else _xml(name)] = values
-    names = {name: _xml(name) for name in study.ids}
+        people[f"trait_{name}" if name in people else xml_text(name)] = values
+    names = {name: xml_text(name) for name in study.ids}
     graph = nx.Graph()
     for name, facts in people.to_dict("index").items():
         known = {key: value for key, value in facts.items() if not pd.isna(value)}
-        plain = {k: v if isinstance(v, int | float) else _xml(v) for k, v in known.items()}
+        plain = {k: v if isinstance(v, int | float) else xml_text(v) for k, v in known.items()}
         graph.add_nodes_from([(names[name], plain)])
     graph.add_edges_from(
         (names[source], names[target], {"probability": probability, "recruitment": recruitment})
         for source, target, probability, recruitment in edges.itertuples(index=False)
     )
     return graph
-
-
-def _xml(value: Any) -> str:
-    return _NOT_XML.sub(lambda match: ascii(match[0])[1:-1], str(value))

@@ -1,61 +1,80 @@
-"""``pymc-rds report``: make the page from a saved result."""
+"""``pymc-rds report``: make the page from a survey or a saved result."""
 
 from __future__ import annotations
 
 import argparse
-import errno
 from pathlib import Path
 from typing import Any
 
+from .._study.study import Study
+from .lists import split_names
 from .messages import progress, say, with_flags
+from .reading_flags import add_reading_flags
+from .table_command import input_path, read_source, require_free, study_with_traits
+from .table_flags import (
+    add_table_flags,
+    errors_in_flags,
+    in_table_flags,
+    require_traits,
+    table_keywords,
+)
 
 
 def register(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "report",
-        help="write one HTML page from a saved result",
-        description="Write the verdict, answers, checks, figures and methods of a saved result "
-        "as one HTML page, which shows no respondent's id or answers.",
+        help="write one HTML page from a survey or a saved result",
+        description="Write one HTML page, which shows no respondent's id or answers. From a survey "
+        "it has the table of prevalence, the study's figures and the methods. From a saved result "
+        "it also has the verdict, the answers and the checks.",
     )
     add = parser.add_argument
-    add("file", metavar="FILE", type=Path, help="a saved result, such as results/posterior.nc")
+    add("file", metavar="FILE", help="a survey, or a saved result such as results/posterior.nc")
     add("--out", metavar="HTML", type=Path, help="the page (default: report.html beside FILE)")
     add("--overwrite", action="store_true", help="replace the page if it exists")
     add("--name", metavar="GRAPH", help="one graph of a model that has several (default: all)")
+    add(
+        "--prevalence",
+        metavar="TRAIT,...",
+        action="append",
+        help="estimate how common these traits are (default: the table that a result holds)",
+    )
+    add_table_flags(parser)
+    add_reading_flags(parser)
     parser.set_defaults(run=_run)
 
 
-def _run(args: argparse.Namespace) -> int:
-    source = args.file.expanduser()
-    source = source / "posterior.nc" if source.is_dir() else source
-    source.stat()  # A missing file is named before the slow imports.
-    page = (args.out or source.parent).expanduser()
+def _run(args: argparse.Namespace) -> None:
+    path = input_path(args)
+    page = (args.out or path.parent).expanduser()
     page = page / "report.html" if page.is_dir() else page
-    if page.exists() and page.samefile(source):
-        raise OSError(errno.EEXIST, "That is the result itself. Choose another --out.", str(page))
     # The default name is that of the page which `fit` made from this very result.
-    if page.exists() and not args.overwrite and (args.out or source.name != "posterior.nc"):
-        why = "It is there already. Choose another --out, or add --overwrite."
-        raise OSError(errno.EEXIST, why, str(page))
+    require_free(page, path, args.overwrite or (not args.out and path.name == "posterior.nc"))
+    require_traits(args)
+    source = read_source(path, args)
 
-    from .._report.gallery import Gallery
-    from .._report.page import write_page
+    from .._prevalence.sharing import shared_table, stored
+    from .._report.page import galleries_of, write_page
     from .._results.checks.status import status_of
-    from .._results.files import load, replacing
-    from .._results.fitted import Fitted, graph_names
+    from .._results.files import replacing
 
-    try:
-        idata = load(source)
-        graphs = [args.name] if args.name else graph_names(idata)
-        progress("Checking the fit, and drawing the figures")
-        galleries = [Gallery(Fitted(idata, name)) for name in graphs]
-    except ValueError as error:
-        say("error", str(error).replace("name=", "--name"))
-        return 1
+    def table_of(name: str | None) -> Any:
+        if not args.prevalence:
+            return None if isinstance(source, Study) else stored(source)
+        study = study_with_traits(source, name)
+        traits = split_names(args.prevalence, study.traits)
+        return shared_table(source, traits, name=name, **table_keywords(args, study))
+
+    with errors_in_flags():
+        if not isinstance(source, Study):
+            progress("Checking the fit, and drawing the figures")
+        galleries = galleries_of(source, args.name)
+        tables = [table_of(gallery.name) for gallery in galleries]
     with replacing(page) as draft:
-        write_page(galleries, draft, with_flags)
-    for gallery in galleries:
-        start = f"{gallery.fitted.name}: " if len(galleries) > 1 else ""
-        print(f"{start}{status_of(gallery.fitted).headline}.")
+        write_page(galleries, [x and x.reworded(in_table_flags) for x in tables], draft, with_flags)
+    for fitted in filter(None, (gallery.fitted for gallery in galleries)):
+        start = f"{fitted.name}: " if len(galleries) > 1 else ""
+        print(f"{start}{status_of(fitted).headline}.")
+    if page.suffix.lower() not in (".html", ".htm"):
+        say("warning", f"{page.name} holds a web page. End its name in .html to open it.")
     print(f"The report is in {page}.")
-    return 0

@@ -1,190 +1,239 @@
-"""The table of prevalence as others may see it: in a terminal, a CSV file or the report."""
+"""The tables of `prevalence`, `regression` and `recruitment_table`, made fit for other eyes."""
 
 from __future__ import annotations
 
 import json
 import math
-import textwrap
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator
+from functools import reduce
+from typing import Any
 
 import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
 
-from .._study.disclosure import SMALLEST_CATEGORY
-from .design import Design, design_of
-from .outcomes import Outcome, outcome_of, outcomes_of
-from .table import table_of
+from .._study.disclosure import SMALLEST_CATEGORY, STORED_TABLE, rounded, without_counts
+from . import methods, recruitment
+from .denominators import Mask
+from .design import study_in
+from .outcomes import MEDIAN, QUARTILES, Outcome
+from .regression import regression_of
+from .shared import PREVALENCE, RATIOS, RECRUITMENT, Row, Shared, ratio_decimals, subgroup_labels
+from .summaries import levels_of
+from .survey import Survey
+from .table import Estimates, Key, estimates_of
+from .withholding import (
+    checked_limit,
+    is_extreme,
+    members,
+    rare_terms,
+    revealing,
+    secrets_of,
+    withheld,
+)
 
 WITHHELD = "<withheld>"
-_WHY = (
-    f"Rows with fewer than {SMALLEST_CATEGORY} respondents are withheld, with the rows from which "
-    "they could be worked out. Merge small categories to see more."
+_REMEDY = "For your own eyes, lower the limit with min_count=1."
+_SMALL_ROWS = (
+    "Rows that rest on fewer than {0} respondents are withheld, with the rows from which they "
+    "could be worked out. To see more, merge small categories, or ask for one level against the "
+    f"rest, as in hiv=positive. {_REMEDY}"
 )
-_ATTR = "pymc_rds_prevalence"  # Of the posterior. `save` lets it through without the traits.
+_COUNTS = "The counts are left blank, since they would give away one of fewer than {0} respondents."
+_FEW_SEEDS = f"A blank figure would rest on fewer than {{0}} seeds or recruits. {_REMEDY}"
+_QUANTILES = ("estimate", "low", "high", "sample", "rds_ii", "successive_sampling")
 
 
-class Shared(NamedTuple):
-    """Plain data, so that a result can hold it."""
-
-    rows: list[dict[str, Any]]
-    """Each has the ``trait``, ``level`` and perhaps ``subgroup`` as text, and then the columns."""
-    by: str | None
-    prob: float
-    method: str
-
-    def frame(self) -> pd.DataFrame:
-        """For a CSV file."""
-        table = pd.DataFrame(self.rows).drop(columns="is_mean")
-        table.insert(table.columns.tolist().index("high") + 1, "prob", self.prob)
-        return table.astype({"n": "Int64", "missing": "Int64"})
-
-    def in_words(self) -> tuple[list[dict[str, str]], list[str]]:
-        """Rounded rows under readable headings, and the cautions to which their numbers refer."""
-        notes = list(dict.fromkeys(row["caution"] for row in self.rows if row["caution"]))
-        table, lines = self.frame(), []
-        narrowest = (table["high"] - table["low"]).groupby(table["trait"]).min()
-        for row in self.rows:
-            line = {"Trait": row["trait"], "Level": row["level"]}
-            if self.by is not None:
-                line[f"By {self.by}"] = row["subgroup"]
-            figures = list(_figures(row, self.prob, narrowest[row["trait"]]).items())
-            if notes:  # Beside the interval, where a narrow screen still shows it.
-                mark = f"[{notes.index(row['caution']) + 1}]" if row["caution"] else ""
-                figures.insert(2, ("Caution", mark))
-            lines.append(line | dict(figures))
-        return lines, notes
-
-    def as_text(self) -> str:
-        """The table in aligned columns, with its cautions and method below."""
-        lines, notes = self.in_words()
-        columns = []
-        for place, heading in enumerate(lines[0]):
-            cells = [heading, *(line[heading] for line in lines)]
-            align = str.ljust if place < 2 + (self.by is not None) else str.rjust
-            columns.append([align(cell, max(map(len, cells))) for cell in cells])
-        table = ["  ".join(cells).rstrip() for cells in zip(*columns, strict=True)]
-        below = [f"[{number}] {note}" for number, note in enumerate(notes, 1)] + [self.method]
-        return "\n".join([*table, "", *(textwrap.fill(text, 100) for text in below)])
+def shared_table(
+    source: Any,
+    traits: Any,
+    *,
+    by: Any = None,
+    prob: float = 0.9,
+    min_count: int = SMALLEST_CATEGORY,
+    **keywords: Any,
+) -> Shared:
+    """`prevalence`, rounded and without its small rows. A row says that a trait has lost some."""
+    limit, survey = checked_limit(min_count), Survey(source, **keywords)
+    found = estimates_of(survey, traits, by, prob)
+    names = [column.name for column in found.by]
+    by = names[0] if len(names) == 1 else names or None
+    labels, rows = ["trait", "level", *subgroup_labels(by)], []
+    shown = [_shown_rows(found, outcome, limit) for outcome in found.outcomes]
+    uncounted = _uncounted(found, [keys for keys, _ in shown], limit)
+    for outcome, (keys, has_lost), is_uncounted in zip(
+        found.outcomes, shown, uncounted, strict=True
+    ):
+        for key in keys:
+            row: Row = dict(zip(labels, map(str, (outcome.name, *key)), strict=True))
+            row |= {"is_mean": outcome.is_mean, **found.table.loc[(outcome.name, *key)].to_dict()}
+            rows.append(rounded(_with_safe_counts(row, is_uncounted, limit), prob))
+        if has_lost or not keys:
+            row = _withheld_row(labels, ["is_mean", *found.table.columns], limit)
+            rows.append(row | {"trait": outcome.name, "is_mean": False, "decimals": 3})
+    note, paragraph = methods.of_prevalence(found, keywords.get("among"), prob)
+    return Shared(rows, by, prob, note, PREVALENCE, limit, paragraph)
 
 
-def _figures(row: dict[str, Any], prob: float, width: float) -> dict[str, str]:
-    """A mean gets the decimals that show two figures of this width."""
-    digits = max(1 - math.floor(math.log10(width)), 0) if width > 0 else 1
+def _with_safe_counts(row: Row, is_uncounted: bool, limit: int) -> Row:
+    if is_uncounted:
+        row = without_counts(row, ["n", "denominator", "missing", "sample"])
+        return row | {"caution": f"{row['caution']} {_COUNTS.format(limit)}".strip()}
+    return without_counts(row, ["missing"]) if 0 < row["missing"] < limit else row
 
-    def shown(style: str, *columns: str) -> str:
-        values = [row[column] for column in columns]
-        return "" if np.isnan(values).any() else " to ".join(format(x, style) for x in values)
 
-    style = f",.{digits}f" if row["is_mean"] else ".1%"
-    figures = {
-        "Estimate": shown(style, "estimate"),
-        f"{100 * prob:g}% interval": shown(style, "low", "high"),
-        "n": shown(",.0f", "n"),
-        "Missing": shown(",.0f", "missing"),
-        "Design effect": shown(".1f", "design_effect"),
-        "Sample": shown(style, "sample"),
-        "RDS-II": shown(style, "rds_ii"),
-        "SS": shown(style, "successive_sampling"),
+def _withheld_row(labels: Iterable[str], columns: Iterable[str], limit: int) -> Row:
+    row = dict.fromkeys(labels, WITHHELD) | dict.fromkeys(columns, math.nan)
+    return row | {"caution": _SMALL_ROWS.format(limit) if limit > 1 else "Nobody answered."}
+
+
+def _shown_rows(found: Estimates, outcome: Outcome, limit: int) -> tuple[list[Key], bool]:
+    """The level and subgroup of each row that may be shown, and whether any is withheld."""
+    among = found.survey.among.inside
+    cells = members(outcome, among)
+    places = {
+        key: tuple(column.levels.index(x) for column, x in zip(found.by, key, strict=True)) or (0,)
+        for key in found.subgroups
     }
-    if "people" in row:
-        middle, ends = shown(",.0f", "people"), shown(",.0f", "people_low", "people_high")
-        figures["People"] = middle and f"{middle} ({ends})"
-    return figures
+    sizes = [column.values[among].sum(axis=0) for column in found.by] or [among.sum()[None]]
+    counts: Any = np.zeros((cells.shape[1], *map(len, sizes)), int)
+    for key, place in places.items():
+        counts[:, *place] = cells[found.subgroups[key].inside].sum(axis=0)
+    hidden: Any = withheld(counts, cells.sum(axis=0), *sizes, limit=limit)
+    keys, has_lost = [], bool(hidden.any())
+    for k, level in enumerate(levels_of(outcome)):
+        own = slice(None) if outcome.is_mean else k
+        for key, place in places.items():
+            if hidden[own, *place].any() or not (counts[own].any() and counts[:, *place].any()):
+                continue
+            if outcome.statistic in (MEDIAN, QUARTILES):
+                row = found.table.loc[(outcome.name, level, *key)]
+                answers = outcome.values[outcome.known & found.subgroups[key].inside, 0]
+                if is_extreme([row[name] for name in _QUANTILES], answers, limit):
+                    has_lost = True
+                    continue
+            keys.append((level, *key))
+    return keys, has_lost
 
 
-def shared_table(design: Design, traits: Any, by: Any = None, prob: float = 0.9) -> Shared:
-    """`prevalence` without its small rows. One row says that a trait has had some left out."""
-    outcomes = outcomes_of(design.study, traits)
-    groups = None if by is None else outcome_of(design.study, by, "category")
-    table, rows = table_of(design, outcomes, groups, prob), []
-    for outcome in outcomes:
-        inside = groups.values if groups else np.ones((design.study.n, 1))
-        members = _members(outcome)
-        counts = members.T @ inside
-        hidden = withheld(counts, members.sum(axis=0), inside.sum(axis=0))
-        if outcome.is_mean:
-            hidden, counts = np.atleast_2d(hidden.any(axis=0)), counts.sum(axis=0)[None]
-        is_empty = np.outer(counts.sum(axis=1), counts.sum(axis=0)) == 0
-        for k, g in np.argwhere(~hidden & ~is_empty).tolist():
-            key = outcome.levels[k], *(groups.levels[g : g + 1] if groups else ())
-            rows.append(_labels(outcome, *key) | table.loc[(outcome.name, *key)].to_dict())
-        if hidden.any() or is_empty.all():
-            labels = _labels(outcome, *[WITHHELD] * (2 if groups else 1))
-            rows.append(labels | dict.fromkeys(table.columns, math.nan) | {"caution": _WHY})
-    return Shared(rows, groups.name if groups else None, prob, _method(design))
+def _uncounted(found: Estimates, shown: list[list[Key]], limit: int) -> list[bool]:
+    """For each trait, whether its counts would give away a small one of another question.
+
+    If only the HIV-negative are asked about PrEP, then the sample less those who answered is the
+    number who are positive. A reader is taken to know the sample's size, and perhaps each
+    subgroup's.
+    """
+    study, among = found.survey.study, found.survey.among.inside
+    everyone = np.ones((study.n, 1), bool)
+    groups = [
+        reduce(np.logical_and, _categories(found.by, key), everyone) for key in found.subgroups
+    ]
+    inside = reduce(np.logical_or, groups)[:, 0]
+    sets = [members(outcome, among) for outcome in found.outcomes]
+    answered = [outcome.known & among & inside for outcome in found.outcomes]
+    secrets = secrets_of(found.survey.columns, among, answered, sets, groups, limit)
+    if not secrets.size:
+        return [False] * len(shown)
+    published = [
+        np.column_stack([everyone, *_counted(found, outcome, keys, limit)])
+        for outcome, keys in zip(found.outcomes, shown, strict=True)
+    ]
+    totals = everyone, np.hstack([everyone, *groups])
+    return np.any([revealing(known, published, secrets) for known in totals], axis=0).tolist()
 
 
-def _members(outcome: Outcome) -> NDArray[Any]:
-    """A column for each count that a trait's rows reveal. A mean of two values reveals two."""
-    if not outcome.is_mean:
-        return outcome.values
-    distinct = np.unique(outcome.values[outcome.known])
-    return outcome.known[:, None] * (outcome.values == distinct if len(distinct) == 2 else 1) * 1.0
+def _categories(columns: list[Outcome], key: Key) -> Iterator[Mask]:
+    for column, level in zip(columns, key, strict=True):
+        yield column.values[:, [column.levels.index(level)]] > 0
 
 
-def store(idata: Any, traits: Any) -> None:
-    """Put the table of these traits into a result of one graph, for its report."""
-    idata["posterior"].attrs[_ATTR] = json.dumps(shared_table(design_of(idata, None, None), traits))
+def _counted(found: Estimates, outcome: Outcome, keys: list[Key], limit: int) -> Iterator[Mask]:
+    """The sets of people whose numbers stand in these rows."""
+    for subgroup in dict.fromkeys(key[1:] for key in keys):
+        inside = found.subgroups[subgroup].inside
+        yield inside & outcome.known
+        if (blanks := inside & ~outcome.known).sum() >= limit:
+            yield blanks
+    for key in () if outcome.is_mean else keys:
+        yield found.subgroups[key[1:]].inside & (
+            outcome.values[:, outcome.levels.index(key[0])] > 0
+        )
+
+
+def shared_regression(
+    source: Any,
+    formula: str,
+    *,
+    family: str = "linear",
+    prob: float = 0.9,
+    min_count: int = SMALLEST_CATEGORY,
+    **keywords: Any,
+) -> Shared:
+    """`regression`, rounded and without the coefficients that rest on few people."""
+    limit, survey = checked_limit(min_count), Survey(source, **keywords)
+    found, among = regression_of(survey, formula, family, prob), survey.among.inside
+    model, used = found.model, found.model.used
+    categories = [each.values[used] > 0 for each in model.predictors if not each.is_mean]
+    answers = members(model.response, used)[used]
+    hidden = rare_terms(model.matrix.to_numpy(), categories, answers, limit)
+    counted = [used, *[among & ~used] * bool((among & ~used).sum() >= limit)]
+    secrets = secrets_of(survey.columns, among, [used], [], [], limit)
+    [is_uncounted] = revealing(np.ones((len(used), 1), bool), [np.column_stack(counted)], secrets)
+    rows = []
+    for term, figures in found.table[~hidden].iterrows():
+        row = {"term": term, "is_mean": True, **figures.to_dict()}
+        row = rounded(_with_safe_counts(row, is_uncounted, limit), prob)
+        for key in row.keys() & RATIOS:
+            row[key] = round(row[key], ratio_decimals(row[key], row["decimals"]))
+        row["p_value"] = float(format(row["p_value"], ".2g" if row["p_value"] >= 0.01 else ".1g"))
+        rows.append(row)
+    if hidden.any():
+        rows.append(_withheld_row(["term"], found.table.columns, limit))
+    note, paragraph = methods.of_regression(found, formula, keywords.get("among"), prob)
+    return Shared(rows, None, prob, note, family, limit, paragraph)
+
+
+def shared_recruitment(
+    source: Any, traits: Any, *, name: str | None = None, min_count: int = SMALLEST_CATEGORY
+) -> Shared:
+    """`recruitment_table`, rounded and without what rests on few people."""
+    limit, study, rows = checked_limit(min_count), study_in(source, name), []
+    for outcome in recruitment.categories_of(study, traits):
+        table, pairs = recruitment.rows_of(study, outcome), recruitment.transitions(study, outcome)
+        sizes, seeds = table["n"].to_numpy(), outcome.values[study.is_seed].sum(axis=0)
+        hidden = withheld(sizes[:, None], sizes, sizes.sum()[None], limit=limit)[:, 0]
+        # Staff know who the seeds were, so a share of none or of all of them tells their answers.
+        few_seeds = limit > 1 and seeds[sizes > 0].min() < limit
+        own, rest = pairs.diagonal(), pairs.sum(axis=1) - pairs.diagonal()
+        few_recruits = (limit > 1) & ((own < limit) | ((rest > 0) & (rest < limit)))
+        table.loc[few_recruits, ["own_kind", "homophily"]] = math.nan
+        if few_seeds:
+            table["seed_share"] = math.nan
+        table["mean_degree"] = [float(f"{x:.2g}") for x in table["mean_degree"]]
+        table = table.round({"recruits_per_person": 1}).round(2) + 0
+        table["caution"] = np.where(few_seeds | few_recruits, _FEW_SEEDS.format(limit), "")
+        for k in np.flatnonzero(~hidden & (sizes > 0)):
+            labels = {"trait": outcome.name, "level": str(outcome.levels[k])}
+            rows.append(labels | table.iloc[k].to_dict())
+        if hidden.any():
+            row = _withheld_row(["trait", "level"], table.columns, limit)
+            rows.append(row | {"trait": outcome.name})
+    return Shared(
+        rows, None, math.nan, methods.RECRUITMENT, RECRUITMENT, limit, methods.RECRUITMENT
+    )
+
+
+def store(idata: Any, traits: Any, **keywords: Any) -> Shared:
+    """Make the table of these traits, and put it into a result of one graph, for its report.
+
+    `save` lets it through without the traits, so a confidential one is stored at the usual limit.
+    """
+    table = safe = shared_table(idata, traits, **keywords)
+    if table.banner:
+        safe = shared_table(idata, traits, **keywords | {"min_count": SMALLEST_CATEGORY})
+    idata["posterior"].attrs[STORED_TABLE] = json.dumps(safe)
+    return table
 
 
 def stored(idata: Any) -> Shared | None:
     """What `store` put there. Joining results turns attributes into lists, which drops it."""
-    text = idata["posterior"].attrs.get(_ATTR)
+    text = idata["posterior"].attrs.get(STORED_TABLE)
     return Shared(*json.loads(text)) if isinstance(text, str) else None
-
-
-def _labels(outcome: Outcome, *key: Any) -> dict[str, Any]:
-    labels = zip(("trait", "level", "subgroup"), map(str, (outcome.name, *key)), strict=False)
-    return {**dict(labels), "is_mean": outcome.is_mean}
-
-
-def withheld(
-    counts: NDArray[Any], level_sizes: NDArray[Any], group_sizes: NDArray[Any]
-) -> NDArray[np.bool_]:
-    """Which cells of a table of levels by subgroups to leave out.
-
-    A reader may know the totals of both. So what is left out is a block, some levels in some
-    subgroups, of at least two by two: other counts in it would give the same totals. It takes in
-    all that the table of the levels alone, or of the subgroups alone, leaves out.
-    """
-    hidden = np.zeros(counts.shape, bool)
-    used = np.ix_(counts.any(axis=1), counts.any(axis=0))
-    counts = counts[used]
-    small = counts < SMALLEST_CATEGORY
-    levels = small.any(axis=1) | _alone(level_sizes)[used[0].ravel()]
-    groups = small.any(axis=0) | _alone(group_sizes)[used[1].ravel()]
-    if not (levels.any() or groups.any()):
-        return hidden
-    levels = _completed(counts[:, groups], levels)
-    groups = _completed(counts[levels].T, groups)
-    hidden[used] = np.outer(_completed(counts[:, groups], levels), groups)
-    return hidden
-
-
-def _alone(sizes: NDArray[Any]) -> NDArray[np.bool_]:
-    small = (sizes > 0) & (sizes < SMALLEST_CATEGORY)
-    return _completed(sizes[:, None], small) if small.any() else small
-
-
-def _completed(counts: NDArray[Any], chosen: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """Add the smallest rows until there are two, and no column's total over them is small."""
-    chosen, sizes = chosen.copy(), counts.sum(axis=1)
-    for row in np.argsort(np.where(sizes > 0, sizes, np.inf), kind="stable"):
-        if chosen.sum() > 1 and (counts[chosen].sum(axis=0) >= SMALLEST_CATEGORY).all():
-            break
-        chosen[row] = True
-    return chosen
-
-
-def _method(design: Design) -> str:
-    source = "the fitted network" if design.fitted else "the recruitment trees"
-    size = "The population's size is unknown, so SS takes the sample to be 4% of it."
-    if design.size:
-        size = f"The population is taken to have about {design.size:,.0f} people."
-    return (
-        f"The weights come from the degrees and {source}. The intervals allow for the likeness of "
-        "people who are near each other in a tree. n counts the respondents in the row. Sample is "
-        f"unweighted, and SS is Gile's successive sampling. {size} The estimates say nothing "
-        "of people whom recruitment cannot reach."
-    )

@@ -1,4 +1,4 @@
-"""The figures of a result as PNG files, for the page and for the command line."""
+"""The figures of a survey or a result as PNG files, for the page and for the command line."""
 
 from __future__ import annotations
 
@@ -15,8 +15,10 @@ from .._plots.hazards import drawn_pieces, grid_of_axes
 from .._results.checks.status import status_of
 from .._results.fitted import Fitted
 from .._results.quantities import other_quantities
+from .._study.study import Study
 
 OF_STUDY = ("trees", "interviews", "recruitment", "degrees", "coupons")
+_WITHOUT_TIMES = ("trees", "degrees")
 OF_TIES = ("adjacency", "network")
 _SIZES = {
     "coupons": (6, 5.6),
@@ -31,16 +33,27 @@ _DPI = 140
 class Gallery:
     """It draws each figure once, when that is first asked for."""
 
-    def __init__(self, fitted: Fitted, edges: Callable[[], pd.DataFrame] | None = None) -> None:
-        self.fitted, self._edges = fitted, edges
+    def __init__(
+        self, source: Fitted | Study, edges: Callable[[], pd.DataFrame] | None = None
+    ) -> None:
+        self.fitted = source if isinstance(source, Fitted) else None
+        self.study = source.study if isinstance(source, Fitted) else source
+        self.name = self.fitted.name if self.fitted else None
+        self.kinds = list(OF_STUDY if self.study.has_times else _WITHOUT_TIMES)
+        """The figures that there are, and that may be shared."""
+        self._edges = edges
         self._drawn: dict[str, bytes] = {}
+        self._variables: dict[str, str] = {}
+        if self.fitted:
+            self._add_kinds(self.fitted)
+
+    def _add_kinds(self, fitted: Fitted) -> None:
         status = status_of(fitted)
-        self._variables = {"hidden_ties": f"{fitted.name}_n_hidden"}
+        self._variables["hidden_ties"] = f"{fitted.name}_n_hidden"
         for each in other_quantities(fitted):
             if each.kind:
                 self._variables.setdefault(each.kind, each.variable)
-        self.kinds = [*self._variables, *OF_STUDY, *(() if fitted.reveals_ties else OF_TIES)]
-        """The figures that this result has, and that may be shared."""
+        self.kinds = [*self._variables, *self.kinds, *(() if fitted.reveals_ties else OF_TIES)]
         if len(status.check.residuals):
             self.kinds.append("residuals")
             if drawn_pieces(fitted):
@@ -54,10 +67,9 @@ class Gallery:
         return self._drawn[kind]
 
     def _figure(self, kind: str) -> Figure:
-        idata, name = self.fitted.idata, self.fitted.name
         figure = Figure(_SIZES.get(kind, _USUAL_SIZE), _DPI, layout="constrained")
         ax: Any
-        if kind == "hazard":
+        if kind == "hazard" and self.fitted:
             ax = grid_of_axes(figure, len(drawn_pieces(self.fitted)))
         else:
             ax = figure.subplots(1, 2 if kind == "residuals" else 1)
@@ -69,5 +81,6 @@ class Gallery:
             plot = getattr(_plots, f"plot_{kind}")
         if kind == "adjacency" and self._edges:
             plot = partial(plot, probabilities=self._edges())
-        plot(self.fitted.study if kind in OF_STUDY else idata, name=name, ax=ax)
+        source = self.fitted.idata if self.fitted and kind not in OF_STUDY else self.study
+        plot(source, name=self.name, ax=ax)
         return figure

@@ -11,13 +11,15 @@ from typing import Any
 
 import jinja2
 
-from .._prevalence.design import design_of
+from .._prevalence.shared import Shared
 from .._prevalence.sharing import shared_table, stored
 from .._results.checks.cautions import cautions_of
 from .._results.checks.status import status_of
 from .._results.files import replacing
 from .._results.fitted import Fitted, Result, graph_names
 from .._results.summary import LEGEND, rows_of, summary
+from .._study.disclosure import SMALLEST_CATEGORY
+from .._study.study import Study
 from . import wording
 from .gallery import Gallery
 
@@ -47,26 +49,39 @@ _ORDER = "failed", "unchecked", "unconverged", "passed"
 
 
 def report(
-    idata: Result, path: str | os.PathLike[str], *, name: str | None = None, prevalence: Any = None
+    idata: Result | Study,
+    path: str | os.PathLike[str],
+    *,
+    name: str | None = None,
+    prevalence: Any = None,
+    min_count: int = SMALLEST_CATEGORY,
+    **keywords: Any,
 ) -> Path:
-    """Write one HTML page with the verdict, the answers, the checks, figures and the methods.
+    """Write one HTML page about a survey or a result, with estimates, figures and the methods.
 
-    The page needs no other file, runs no script and makes no request. It shows no respondent's id
-    or answers, and no pair's probability of a tie. It does show the study's label, the names of
+    The page of a result also has the verdict, the answers about the network and the checks. It
+    needs no other file, runs no script and makes no request. It shows no respondent's id or
+    answers, and no pair's probability of a tie. It does show the study's label, the names of
     columns that the model uses, and the categories of five or more people that a hazard ratio
     compares. Where ties may be real, as with contact codes, it draws no network.
 
     Parameters
     ----------
     idata
-        The result of `fit`, ``pm.sample`` or `load`.
+        A `Study`, which needs no times, or the result of `fit`, ``pm.sample`` or `load`.
     path
         The file. One that exists is replaced, but only once the new one is complete.
     name
         Which graph, if the model has several. By default each gets a part of the page.
     prevalence
-        Traits, as for `prevalence`, whose table goes near the top without its rows of few people.
-        By default it is the table that `fit` was asked for, if any.
+        Traits, as for `prevalence`, whose table goes near the top, rounded and without its rows of
+        few people. By default it is the table that `fit` was asked for, if any.
+    min_count
+        That table withholds counts of fewer respondents than this, and 1 withholds nothing. Below
+        5, the page is marked as confidential.
+    **keywords
+        Those of `prevalence`, for that table: ``by``, ``among``, ``balance``, ``site``,
+        ``population_size``, ``method`` and ``prob``.
 
     Returns
     -------
@@ -76,58 +91,67 @@ def report(
     Examples
     --------
     >>> import pymc_rds as rds
-    >>> rds.report(idata, "report.html")  # doctest: +SKIP
+    >>> rds.report(rds.example_study(), "report.html", prevalence=["sex"])  # doctest: +SKIP
     """
     path = Path(path).expanduser()
-    names = graph_names(idata) if name is None else [name]
+    if prevalence is None and (keywords or min_count != SMALLEST_CATEGORY):
+        raise TypeError(
+            f"report got {next(iter(keywords), 'min_count')}=, and no traits. The keywords of "
+            "prevalence shape a new table, so name its traits with prevalence=[...]."
+        )
+
+    def table_of(gallery: Gallery) -> Shared | None:
+        if prevalence is None:
+            return stored(idata) if gallery.fitted else None
+        return shared_table(idata, prevalence, name=gallery.name, min_count=min_count, **keywords)
+
+    galleries = galleries_of(idata, name)
     with replacing(path) as draft:
         if path.is_file():
             with path.open("rb") as file:
                 if file.read(4) == b"\x89HDF":
                     raise FileExistsError(f"{path} is a saved result. Name a new .html file.")
-        write_page([Gallery(Fitted(idata, graph)) for graph in names], draft, traits=prevalence)
+        write_page(galleries, list(map(table_of, galleries)), draft)
     return path
 
 
+def galleries_of(source: Result | Study, name: str | None) -> list[Gallery]:
+    """One for each part of the page."""
+    if isinstance(source, Study):
+        return [Gallery(source)]
+    return [Gallery(Fitted(source, graph)) for graph in ([name] if name else graph_names(source))]
+
+
 def write_page(
-    galleries: Sequence[Gallery], path: Path, advice: Advice | None = None, traits: Any = None
+    galleries: Sequence[Gallery],
+    tables: Sequence[Shared | None],
+    path: Path,
+    advice: Advice | None = None,
 ) -> None:
     """``advice`` may reword each check's finding, as the command line does."""
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     template = environment.from_string((files(__package__) / "page.html").read_text("utf-8"))
-    parts = [_part(gallery, advice, traits) for gallery in galleries]
-    worst = min(parts, key=lambda part: _ORDER.index(part["status"].state))
-    page = template.render(parts=parts, worst=worst, legend=LEGEND, paper=wording.PAPER)
+    parts = [_part(*each, advice) for each in zip(galleries, tables, strict=True)]
+    fits = [part["status"] for part in parts if part["status"]]
+    page = template.render(
+        parts=parts,
+        worst=min(fits, key=lambda status: _ORDER.index(status.state), default=None),
+        banner=next((table.banner for table in tables if table), ""),
+        legend=LEGEND,
+        references=wording.references(" ".join(part["methods"] for part in parts)),
+    )
     path.write_text(page, encoding="utf-8", errors="backslashreplace")
 
 
-def _part(gallery: Gallery, advice: Advice | None, traits: Any) -> dict[str, Any]:
-    fitted = gallery.fitted
-    status = status_of(fitted)
-    checks = status.check.table.sort_values("result", key=lambda x: x != "fail", kind="stable")
-    if advice:
-        checks["finding"] = [
-            advice(text, bool(fitted.record.varying)) for text in checks["finding"]
-        ]
-    shared = stored(fitted.idata)
-    if traits is not None:
-        shared = shared_table(design_of(fitted.idata, None, fitted.name), traits)
-    return {
-        "prevalence": shared,
-        "name": fitted.name,
-        "label": fitted.study.label,
-        "status": status,
-        "cautions": cautions_of(fitted),
-        "interrupted": wording.INTERRUPTED if wording.was_interrupted(fitted) else "",
-        "answers": rows_of(summary(fitted.idata, name=fitted.name)),
-        "checks": [(row.Index, row.result, row.finding) for row in checks.itertuples()],
-        "convergence": status.check._convergence,
-        "facts": wording.study_facts(fitted.study),
-        "notes": wording.reading_notes(fitted.study),
-        "methods": wording.methods(fitted, shared is not None),
-        "terms": wording.terms(fitted),
+def _part(gallery: Gallery, table: Shared | None, advice: Advice | None) -> dict[str, Any]:
+    part = {
+        "prevalence": table,
+        "label": gallery.study.label,
+        "facts": wording.study_facts(gallery.study),
+        "notes": wording.reading_notes(gallery.study),
+        "methods": wording.methods(gallery.fitted, table),
         "figures": {
             section: [
                 (base64.b64encode(gallery.png(kind)).decode(), caption, kind in _WIDE)
@@ -136,4 +160,24 @@ def _part(gallery: Gallery, advice: Advice | None, traits: Any) -> dict[str, Any
             ]
             for section, captions in _CAPTIONS.items()
         },
+    }
+    return part | (_of_fit(gallery.fitted, advice) if gallery.fitted else {"status": None})
+
+
+def _of_fit(fitted: Fitted, advice: Advice | None) -> dict[str, Any]:
+    status = status_of(fitted)
+    checks = status.check.table.sort_values("result", key=lambda x: x != "fail", kind="stable")
+    if advice:
+        checks["finding"] = [
+            advice(text, bool(fitted.record.varying)) for text in checks["finding"]
+        ]
+    return {
+        "name": fitted.name,
+        "status": status,
+        "cautions": cautions_of(fitted),
+        "interrupted": wording.INTERRUPTED if wording.was_interrupted(fitted) else "",
+        "answers": rows_of(summary(fitted.idata, name=fitted.name)),
+        "checks": [(row.Index, row.result, row.finding) for row in checks.itertuples()],
+        "convergence": status.check._convergence,
+        "terms": wording.terms(fitted),
     }

@@ -7,18 +7,27 @@ import re
 import numpy as np
 
 from .. import __version__
+from .._prevalence.shared import Shared
 from .._reading.findings import KINDS
-from .._results.fitted import Fitted, group
+from .._results.fitted import Fitted, HazardLeftOut, group
 from .._study.display import EQUAL_TIMES, counted, facts_of
 from .._study.study import Study
 from .._terms.base import StoredTerm
 
-PAPER = (
-    "Crawford, F. W. (2016). The graphical structure of respondent-driven sampling. "
-    "Sociological Methodology, 46(1), 187-211. arXiv:1406.0721."
-)
+_REFERENCES = {
+    "Crawford (2016)": "Crawford, F. W. (2016). The graphical structure of respondent-driven "
+    "sampling. Sociological Methodology, 46(1), 187-211. arXiv:1406.0721.",
+    "Gile 2011": "Gile, K. J. (2011). Improved inference for respondent-driven sampling data with "
+    "application to HIV prevalence estimation. Journal of the American Statistical Association, "
+    "106, 135-146.",
+    "Salganik and Heckathorn 2004": "Salganik, M. J. and Heckathorn, D. D. (2004). Sampling and "
+    "estimation in hidden populations using respondent-driven sampling. Sociological Methodology, "
+    "34, 193-240.",
+    "Volz and Heckathorn 2008": "Volz, E. and Heckathorn, D. D. (2008). Probability based "
+    "estimation theory for respondent driven sampling. Journal of Official Statistics, 24, 79-97.",
+}
 INTERRUPTED = "Sampling was interrupted. These results use the draws so far."
-_OF_PREVALENCE = (
+_OF_FORMAT_3 = (
     "Prevalence is a weighted mean, with successive-sampling weights (Gile 2011) adjusted by the "
     "inferred network. Its interval rests on an effective sample size, which allows for the "
     "weights and for the correlation of answers along the recruitment trees."
@@ -54,8 +63,18 @@ def was_interrupted(fitted: Fitted) -> bool:
     return bool(group(fitted.idata, "posterior").attrs.get("interrupted"))
 
 
-def methods(fitted: Fitted, prevalence: bool = False) -> str:
+def references(text: str) -> list[str]:
+    """Those that a text cites."""
+    return [reference for citation, reference in _REFERENCES.items() if citation in text]
+
+
+def methods(fitted: Fitted | None, table: Shared | None) -> str:
     """A paragraph to adapt for a paper. It refers to the terms that `terms` lists."""
+    of_table = [table.paragraph or _OF_FORMAT_3] if table else []
+    return " ".join([*(_of_fit(fitted) if fitted else ()), *of_table])
+
+
+def _of_fit(fitted: Fitted) -> list[str]:
     record, study = fitted.record, fitted.study
     posterior = group(fitted.idata, "posterior")
     attrs = {**fitted.idata.attrs, **posterior.attrs}
@@ -63,17 +82,11 @@ def methods(fitted: Fitted, prevalence: bool = False) -> str:
     if version := attrs.get("inference_library_version"):
         software += f" and PyMC {version}"
     sentences = [
-        f"We inferred the network among the {study.n:,} respondents with the model of Crawford "
-        f"(2016), using {software}. Reported degrees were taken as exact."
+        f"We inferred the network among the {study.n:,} respondents with a model based on that of "
+        f"Crawford (2016), using {software}.",
+        _of_degrees(fitted),
+        _of_times(fitted),
     ]
-    if not record.times:
-        sentences.append("The study's own times of entry had no part in the model.")
-    else:
-        rate = "a rate that could vary by person and over time" if record.varying else "one rate"
-        sentences.append(
-            f"Coupons passed along each edge from a holder to someone not yet enrolled at {rate}, "
-            f"measured per {study.time_unit}."
-        )
     if record.evidence:
         sentences.append("The survey's answers about ties entered the likelihood too.")
     if fitted.has_other_terms:
@@ -86,12 +99,38 @@ def methods(fitted: Fitted, prevalence: bool = False) -> str:
     sentences += [
         f"{sampling}.",
         "The random seed was not recorded." if seed is None else f"The random seed was {seed}.",
-        "We report posterior medians with equal-tailed 90% credible intervals.",
+        "For the network we report posterior medians with equal-tailed 90% credible intervals.",
         "The priors and the model's terms are listed below.",
     ]
-    if prevalence:
-        sentences.append(_OF_PREVALENCE)
-    return " ".join(sentences)
+    return sentences
+
+
+def _of_degrees(fitted: Fitted) -> str:
+    text = "Reported degrees were taken as exact"
+    if fitted.has_reports:
+        text = "Reported degrees were taken as noisy reports of the true ones"
+    repairs = fitted.study.repairs
+    if repaired := repairs["id"][repairs["kind"].astype(str).str.startswith("degree_")].nunique():
+        text += f", after those of {counted(repaired, 'person', 'people')} had been repaired"
+    return f"{text}."
+
+
+def _of_times(fitted: Fitted) -> str:
+    record = fitted.record
+    if not record.times:
+        return "The study's own times of entry had no part in the model."
+    rate = "a rate that could vary by person or over time" if record.varying else "one rate"
+    text = (
+        f"Coupons passed along each edge from a holder to someone not yet enrolled at {rate}, "
+        f"measured per {fitted.study.time_unit}."
+    )
+    try:
+        design = fitted.design()
+    except HazardLeftOut:
+        return text
+    if design and design.is_pooled:
+        text += " Hidden ties were taken to slow every recruiter by the same share."
+    return text
 
 
 def terms(fitted: Fitted) -> dict[str, list[str]]:

@@ -130,7 +130,7 @@ def test_report_is_made_from_a_saved_result_and_replaces_nothing_else(survey, no
     for arguments, words in [
         (["posterior.nc", "--out", "survey.csv"], "--overwrite"),
         (["posterior.nc", "--out", "posterior.nc", "--overwrite"], "the result itself"),
-        (["survey.csv", "--out", "a.html"], "not a file that pymc_rds.save wrote"),
+        (["survey.csv", "--prevalence", "height", "--out", "a.html"], "no trait"),
         (["posterior.nc", "--name", "H"], "--name"),
         (["absent.nc"], "absent.nc"),
     ]:
@@ -188,11 +188,11 @@ def test_a_traits_name_may_have_a_comma(survey, monkeypatch):
     frame.to_csv("survey.csv", index=False)
     asked = []
 
-    def fit(*_, prevalence, **__):
-        asked.extend(outcome.name for outcome in prevalence)
+    def shared_table(_, outcomes):
+        asked.extend(outcome.name for outcome in outcomes)
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("pymc_rds._fit.fit", fit)
+    monkeypatch.setattr("pymc_rds._prevalence.sharing.shared_table", shared_table)
     main(["fit", "survey.csv", "--prevalence", "hiv,drugs, ever:mean", "--prevalence", "ever"])
     assert asked == ["hiv", "drugs, ever", "ever"]
 

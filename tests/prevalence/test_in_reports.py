@@ -1,5 +1,7 @@
 """Prevalence as part of a fit."""
 
+from pathlib import Path
+
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -26,12 +28,19 @@ def study():
     return with_traits(study, town=TOWNS, age=np.arange(20, 60))
 
 
-def test_the_table_of_a_fit_outlives_its_traits(study, tmp_path):
+@pytest.fixture
+def fit(study, tmp_path):
     recruiters = np.where(study.is_seed, "", study.ids[study.recruiters])
     survey = study.traits.assign(recruiter=recruiters, degree=study.degrees, time=study.times)
     survey.to_csv(tmp_path / "survey.csv")
     out = tmp_path / "out"
-    fit = ["fit", str(tmp_path / "survey.csv"), "--coupons", "3", "--out", str(out), *QUICK]
+    return ["fit", str(tmp_path / "survey.csv"), "--coupons", "3", "--out", str(out), *QUICK]
+
+
+def test_the_table_of_a_fit_outlives_its_traits(fit, tmp_path):
+    out = tmp_path / "out"
+    assert main([*fit, "--prevalence", "town", "--balance", "height"]) == 1
+    assert main([*fit, "--balance", "town"]) == 1
     assert main([*fit, "--prevalence", "town,height"]) == 1
     assert not out.exists()
     assert main([*fit, "--prevalence", "town,age", "--population-size", "200"]) == 0
@@ -45,7 +54,7 @@ def test_the_table_of_a_fit_outlives_its_traits(study, tmp_path):
     assert page.index("<h2>Prevalence") < page.index("<h2>Answers")
     assert "&lt;i&gt;north" in page
     texts = [page, (out / "report.html").read_text(), (out / "report.txt").read_text()]
-    assert all(f"{table['low'][0]:.1%} to {table['high'][0]:.1%}" in text for text in texts)
+    assert all(f"{table['low'][0]:.0%} to {table['high'][0]:.0%}" in text for text in texts)
     assert all("(Gile 2011)" in " ".join(text.split()) for text in texts)
     assert "hamlet" not in "".join([*texts, str(idata["posterior"].attrs)])
 
@@ -57,3 +66,37 @@ def test_a_failed_fit_is_a_caution_in_every_row(tmp_path):
     assert rds.prevalence(idata, odd)["caution"].str.contains("does not fit").all()
     page = rds.report(idata, tmp_path / "report.html", prevalence=odd).read_text()
     assert "the weights come from its network" in page
+
+
+def test_a_confidential_table_is_marked_and_never_stored(fit, tmp_path):
+    assert main([*fit, "--prevalence", "town", "--min-count", "1", "--no-balance"]) == 0
+    for name in ("prevalence.csv", "report.txt", "report.html"):
+        text = (tmp_path / "out" / name).read_text("utf-8")
+        assert "hamlet" in text
+        assert "CONFIDENTIAL" in text
+    attrs = str(rds.load(tmp_path / "out" / "posterior.nc")["posterior"].attrs)
+    assert "hamlet" not in attrs
+    assert "are not balanced" in attrs
+
+
+def test_the_methods_say_how_degrees_were_taken(study, tmp_path):
+    with_evidence = rds.load(Path(__file__).parents[1] / "results" / "format3-pymc5.nc")
+    page = rds.report(with_evidence, tmp_path / "report.html").read_text("utf-8")
+    assert "ReportedDegrees" in page
+    assert "as noisy reports" in page
+    assert "as exact" not in page
+    assert "as exact" in rds.report(misfit(), tmp_path / "report.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize("has_times", [True, False])
+def test_a_survey_alone_gets_a_report(study, has_times, tmp_path):
+    times = study.times if has_times else None
+    study = rds.Study(study.ids, study.recruiters, study.degrees, times, traits=study.traits)
+    path = tmp_path / "report.html"
+    page = rds.report(study, path, prevalence=["town", "age"], method="rds_ii").read_text("utf-8")
+    assert page.count("<img") == (4 if has_times else 2)
+    assert all(words in page for words in ("&lt;i&gt;north", "RDS-II weights", "Volz, E."))
+    assert not any(words in page for words in ("hamlet", "Crawford", "Checks", "CONFIDENTIAL"))
+    assert "<h2>The study" in rds.report(study, path).read_text("utf-8")
+    with pytest.raises(TypeError, match="name its traits"):
+        rds.report(study, path, by="town")

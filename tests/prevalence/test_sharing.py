@@ -1,15 +1,31 @@
+import json
+
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 from surveys import branching_survey
 
 import pymc_rds as rds
-from pymc_rds._prevalence.design import Design
-from pymc_rds._prevalence.sharing import WITHHELD, shared_table, withheld
+from pymc_rds._prevalence.sharing import (
+    WITHHELD,
+    shared_recruitment,
+    shared_regression,
+    shared_table,
+)
+from pymc_rds._prevalence.withholding import withheld
+from pymc_rds._study.disclosure import decimals_of, rounded
 
 TABLES = arrays(int, array_shapes(min_dims=2, max_dims=2), elements=st.integers(0, 30))
+K = np.arange(100)
+SEX = np.where(K % 2, "m", "f")
+IS_POSITIVE = np.isin(K, [10, 31, 50])
+HIV = np.where(IS_POSITIVE, "pos", "neg")
+
+
+def survey(**traits):
+    return branching_survey(np.random.default_rng(0), 100, **traits)
 
 
 def hidden_in(counts):
@@ -52,15 +68,15 @@ def test_a_rare_category_takes_the_next_smallest_with_it(sizes, expected):
 
 def test_a_mean_of_two_values_is_withheld_like_its_categories():
     columns = {"rare": [1] * 3 + [0] * 97, "common": [1] * 30 + [0] * 70}
-    design = Design(branching_survey(np.random.default_rng(0), 100, **columns))
-    table = shared_table(design, ["rare:mean", "common:mean"]).frame()
+    study = survey(**columns)
+    table = shared_table(study, ["rare:mean", "common:mean"]).frame()
     assert table["level"].tolist() == [WITHHELD, "mean"]
 
 
 def test_rare_names_appear_nowhere():
     gender = ["woman"] * 60 + ["man"] * 38 + ["hijra"] * 2
-    design = Design(branching_survey(np.random.default_rng(0), 100, gender=gender))
-    alone, split = shared_table(design, "gender"), shared_table(design, "x", by="gender")
+    study = survey(gender=gender)
+    alone, split = shared_table(study, "gender"), shared_table(study, "x", by="gender")
     assert alone.frame()["level"].tolist() == ["woman", WITHHELD]
     assert split.frame()["subgroup"].tolist() == ["woman", WITHHELD]
     for shared in (alone, split):
@@ -70,8 +86,190 @@ def test_rare_names_appear_nowhere():
 
 def test_one_level_against_the_rest_has_the_rare_ones_in_the_rest():
     art = ["yes"] * 60 + ["no"] * 36 + ["unsure"] * 2 + [""] * 2
-    study = branching_survey(np.random.default_rng(0), 100, art=art)
+    study = survey(art=art)
     table = rds.prevalence(study, "art=no")
     assert table["n"].to_dict() == {("art", "no"): 36, ("art", "not no"): 62}
+    assert shared_table(study, "art").frame()["level"].tolist() == ["yes", WITHHELD]
+    assert shared_table(study, "art=no").frame()["n"].tolist() == [36, 62]
     with pytest.raises(ValueError, match="'art' has no category 'never'"):
         rds.prevalence(study, "art=never")
+
+
+@settings(max_examples=60, deadline=None, derandomize=True)
+@given(arrays(int, array_shapes(min_dims=3, max_dims=3, min_side=2), elements=st.integers(3, 40)))
+def test_no_small_count_follows_from_the_tables_by_each_column_alone(counts):
+    totals = [counts.sum(axis=axes) for axes in [(1, 2), (0, 2), (0, 1)]]
+    hidden, cells = withheld(counts, *totals), np.eye(counts.size).reshape(*counts.shape, -1)
+    assert hidden.any() == (counts < 5).any()
+    known = [*cells[~hidden]]
+    for axis in range(3):
+        known += list(cells.sum(axis).reshape(-1, counts.size))
+    rank = np.linalg.matrix_rank(known)
+    assert all(np.linalg.matrix_rank([*known, secret]) > rank for secret in cells[counts < 5])
+
+
+@settings(max_examples=100, derandomize=True)
+@given(st.floats(-1e6, 1e6), st.floats(0.001, 10), st.sampled_from([0.9, 0.95]))
+def test_rounding_keeps_two_figures_of_the_width(estimate, relative, prob):
+    width = relative * (abs(estimate) + 0.01)
+    row = {"estimate": estimate, "low": estimate - width / 3, "high": estimate + 2 * width / 3}
+    new = rounded(row | {"is_mean": True}, prob)
+    step = 10.0 ** -decimals_of(*row.values(), prob)
+    assert 9.999 <= width / step < 100.001
+    for key, value in row.items():
+        assert abs(new[key] - value) <= 0.5001 * step
+        assert new[key] / step == pytest.approx(round(new[key] / step), abs=1e-6)
+
+
+@pytest.mark.parametrize("keywords", [{}, {"prob": 0.001}, {"population_size": 100}])
+def test_no_column_has_more_digits_than_the_estimate(keywords):
+    keywords = {"population_size": 870} | keywords
+    rows = json.loads(json.dumps(shared_table(survey(), "y", **keywords)))[0]
+    exact = rds.prevalence(survey(), "y", **keywords)
+    places = 3 if keywords["population_size"] == 100 else 2  # A census has no width to go by.
+    for row, (_, full) in zip(rows, exact.iterrows(), strict=True):
+        assert row["decimals"] <= places
+        for key in ("estimate", "low", "high", "se", "sample", "rds_ii", "successive_sampling"):
+            assert row[key] == round(full[key], row["decimals"])
+        assert row["design_effect"] == round(full["design_effect"], 1)
+        assert row["people"] == pytest.approx(row["estimate"] * keywords["population_size"], abs=5)
+        assert row["people"] % 1 == 0
+
+
+def test_a_constant_mean_keeps_its_digits():
+    text = shared_table(survey(dose=[0.003] * 100), "dose:mean").as_text()
+    assert text.splitlines()[1].split()[:3] == ["dose", "mean", "0.003"]
+    assert "no interval" in text
+
+
+@pytest.mark.parametrize(
+    ("traits", "keywords"),
+    [
+        (["hiv", "prep"], {"by": "sex"}),
+        (["prep", "hiv"], {}),
+        (["prep"], {}),
+        (["y"], {"among": {"hiv": "neg"}}),
+        (["x:median"], {"among": ~IS_POSITIVE, "by": "sex"}),
+        (["y"], {"by": "prep"}),
+    ],
+)
+def test_those_who_were_not_asked_cannot_be_counted(traits, keywords):
+    prep = np.where(IS_POSITIVE, "", np.where(K % 4 < 2, "yes", "no"))
+    table = shared_table(survey(sex=SEX, hiv=HIV, prep=prep), traits, **keywords).frame()
+    assert table[["n", "denominator", "missing", "sample"]].isna().all(axis=None)
+    assert table["estimate"][table["trait"] != "hiv"].notna().all()
+
+
+def test_a_denominator_does_not_complete_a_withheld_pair():
+    hiv = np.array(["neg"] * 77 + ["pos"] * 20 + ["unclear"] * 3)
+    aware = np.where(hiv == "pos", np.where(K % 2, "yes", "no"), "")
+    table = shared_table(survey(hiv=hiv, aware=aware), ["hiv", "aware"]).frame()
+    assert table["n"].dropna().tolist() == [77]
+    assert table["estimate"].notna().sum() == 3
+    assert "%" not in "".join(table["caution"])
+
+
+def test_a_few_refusals_cost_only_their_own_count():
+    shared = shared_table(
+        survey(sex=SEX, smokes=np.where(IS_POSITIVE, np.nan, K % 3 > 0)), "smokes"
+    )
+    assert shared.frame()["missing"].isna().all()
+    assert shared.frame()["n"].sum() == 97
+    assert shared.in_words()[0][0]["Missing"] == "<5"
+
+
+@pytest.mark.parametrize("others", [[9], [8, 9, 9], [2, 7, 9]])
+@pytest.mark.parametrize("statistic", ["mean", "median"])
+def test_a_statistic_of_a_few_codes_is_withheld_like_their_counts(others, statistic, recwarn):
+    codes = IS_POSITIVE.astype(int)
+    codes[60 : 60 + len(others)] = others
+    table = shared_table(survey(sex=SEX, hiv=codes), f"hiv:{statistic}", by="sex").frame()
+    assert table["level"].tolist() == [WITHHELD]
+
+
+def test_no_quantile_is_among_the_few_highest_or_lowest_answers():
+    study = survey(group=np.where(K < 24, "small", "large"))
+    table = shared_table(study, "x:quartiles", by="group", min_count=5).frame()
+    exact = rds.prevalence(study, "x:quartiles", by="group")
+    assert table["level"].iloc[-1] == WITHHELD
+    assert table["subgroup"].tolist().count("large") == 3
+    for row in table.iloc[:-1].itertuples():
+        answers = np.sort(study.traits["x"][study.traits["group"] == row.subgroup])
+        low, high = exact.loc[("x", row.level, row.subgroup), ["low", "high"]]
+        assert answers[4] <= low <= high <= answers[-5]
+
+
+def test_a_lower_limit_shows_the_rows_and_marks_every_form():
+    study = survey(hiv=HIV)
+    assert shared_table(study, "hiv", min_count=4).frame()["level"].tolist() == [WITHHELD]
+    for limit in (1, 3):
+        shared = shared_table(study, "hiv", min_count=limit)
+        assert shared.frame()["n"].tolist() == [97, 3]
+        assert shared.as_text().startswith("CONFIDENTIAL")
+        assert shared.frame()["confidential"].str.startswith("CONFIDENTIAL").all()
+    assert "CONFIDENTIAL" not in shared_table(study, "y", min_count=10).as_text()
+    with pytest.raises(ValueError, match="min_count must be"):
+        shared_table(study, "y", min_count=0)
+
+
+def test_a_repeated_caution_is_said_once():
+    shared = shared_table(survey(), "y")
+    common = "It holds for 'No. 1' and 'No. 2'. So beware."
+    rows = [shared.rows[0] | {"caution": f"{common} {own}"} for own in ("A few.", "A few. B.", "")]
+    lines, notes = shared._replace(rows=rows).in_words()
+    assert notes == [f"Every row: {common}", "[1] A few.", "[2] B."]
+    assert [line["Caution"] for line in lines] == ["[1]", "[1][2]", ""]
+
+
+def test_the_recruitment_table_hides_the_seeds_answers_and_rare_categories():
+    study = survey(sex=SEX, town=["north"] * 50 + ["south"] * 30 + ["east"] * 18 + ["hamlet"] * 2)
+    shared = shared_recruitment(study, ["town", "sex"])
+    assert shared.frame()["level"].tolist() == ["north", "south", WITHHELD, "f", "m"]
+    assert shared.frame()["seed_share"].isna().all()
+    assert "hamlet" not in shared.as_text()
+    whole = shared_recruitment(study, ["town", "sex"], min_count=1).frame()
+    exact = rds.recruitment_table(study, ["town", "sex"])
+    for column in ("seed_share", "own_kind", "homophily"):
+        np.testing.assert_allclose(whole[column], exact[column], atol=0.0051)
+
+
+@pytest.mark.parametrize(
+    ("keywords", "said", "unsaid"),
+    [
+        ({}, ["on the trait being estimated,", "size was not given"], ["inferred network"]),
+        ({"balance": "sex"}, ["the trait being estimated and sex"], []),
+        ({"balance": False, "prob": 0.95}, ["(Gile 2011)", "95% Beta"], ["balanced", "Woodruff"]),
+        ({"method": "rds_ii"}, ["RDS-II weights"], ["balanced", "Gile", "adjusted"]),
+        ({"method": "successive_sampling"}, ["4%"], ["balanced", "adjusted"]),
+        ({"among": {"sex": "f"}, "population_size": 900}, ["whose sex is f", "900"], ["not given"]),
+    ],
+)
+def test_the_methods_say_what_was_done(keywords, said, unsaid):
+    paragraph = shared_table(survey(sex=SEX), "y", **keywords).paragraph
+    assert [words for words in said if words not in paragraph] == []
+    assert [words for words in unsaid if words in paragraph] == []
+
+
+@pytest.mark.parametrize(
+    ("formula", "shown"),
+    [
+        ("x ~ last + sex", ["Intercept", "last[T.b]", "sex[T.m]"]),
+        ("x ~ first + sex", ["sex[T.m]"]),  # The reference is the rare one.
+        ("x ~ C(last, contr.sum) + sex", ["sex[T.m]"]),
+        ("y ~ I(x > 45) + sex", ["Intercept", "sex[T.m]"]),
+        ("few ~ sex + x", ["x"]),  # Two women and eight men have it.
+        ("hiv ~ x", []),
+    ],
+)
+def test_no_coefficient_singles_out_a_few_people(formula, shown):
+    last = np.where(IS_POSITIVE, "rare", np.where(K % 3, "a", "b"))
+    few = np.isin(K, [2, 40, *range(11, 91, 10)])
+    study = survey(sex=SEX, hiv=HIV, last=last, first=np.where(IS_POSITIVE, "_", last), few=few)
+    assert shared_regression(study, formula).frame()["term"].tolist() == [*shown, WITHHELD]
+    assert WITHHELD not in shared_regression(study, formula, min_count=1).as_text()
+
+
+def test_a_regression_does_not_count_those_outside_its_denominator():
+    table = shared_regression(survey(hiv=HIV), "y ~ x", among={"hiv": "neg"}).frame()
+    assert table["n"].isna().all()
+    assert table["estimate"].notna().all()

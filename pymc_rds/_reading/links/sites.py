@@ -107,7 +107,8 @@ def doubt_sites(
             note = (
                 f"Recruitment stays within each value of {name!r}, as if they were separate sites."
             )
-            findings.doubts.append(Doubt(note, _one_each(name, words)))
+            together = "For estimates over all of them, name this column as the site."
+            findings.doubts.append(Doubt(note, f"{_one_each(name, words)} {together}"))
             return
     if periods > 1:
         note = f"The trees fall into {periods} periods far apart, like separate sites or rounds."

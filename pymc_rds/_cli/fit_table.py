@@ -1,0 +1,40 @@
+"""The table of ``pymc-rds fit --prevalence``."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from .._study.study import Study
+from .lists import split_names
+from .messages import say
+from .table_flags import errors_in_flags, in_table_flags, require_traits, table_keywords
+
+if TYPE_CHECKING:
+    from .._prevalence.shared import Shared
+
+FLAGS = ("by", "among", "balance", "no_balance", "method", "prob", "min_count")
+
+
+def table_maker(args: argparse.Namespace, study: Study) -> Callable[[Any], Shared | None]:
+    """Check the flags before any sampling. The function puts the table into a result."""
+    from .._prevalence.outcomes import outcomes_of
+    from .._prevalence.sharing import shared_table, store
+
+    require_traits(args)
+    if not args.prevalence:
+        return lambda _: None
+    with errors_in_flags("--prevalence: "):
+        outcomes = outcomes_of(study, split_names(args.prevalence, study.traits))
+        keywords = table_keywords(args, study)
+        shared_table(study, outcomes, **keywords)
+
+    def make(idata: Any) -> Shared | None:
+        try:
+            return store(idata, outcomes, **keywords).reworded(in_table_flags)
+        except (Exception, KeyboardInterrupt) as error:  # Nothing here may cost a finished result.
+            say("error", f"could not estimate prevalence: {error!r}")
+            return None
+
+    return make

@@ -1,0 +1,101 @@
+"""What the commands that print one table share: their input, and their ``--out``."""
+
+from __future__ import annotations
+
+import argparse
+import errno
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .._study.study import Study, StudyError
+from .messages import say
+from .reading_flags import add_reading_flags, read_from_args, reading_keywords
+from .table_flags import add_table_flags, errors_in_flags, in_table_flags, table_keywords
+
+if TYPE_CHECKING:
+    from .._prevalence.shared import Shared
+
+FILE = "a survey, which needs no times, or a result that was saved with its traits"
+
+
+def finish_parser(
+    parser: argparse.ArgumentParser, make: Callable[..., Shared], flags: tuple[str, ...]
+) -> None:
+    """``make`` takes the parsed arguments, the survey or result, and the table's keywords."""
+    add = parser.add_argument
+    add("--name", metavar="GRAPH", help="one graph of a result that has several")
+    add("--out", metavar="CSV|XLSX", type=Path, help="also write the table to this file")
+    add("--overwrite", action="store_true", help="replace that file if it exists")
+    add_table_flags(parser, flags)
+    add_reading_flags(parser)
+    parser.set_defaults(run=lambda args: _run(args, make))
+
+
+def _run(args: argparse.Namespace, make: Callable[..., Shared]) -> None:
+    path, out = input_path(args), args.out and args.out.expanduser()
+    if out:
+        require_free(out, path, args.overwrite)
+    source = read_source(path, args)
+    with errors_in_flags():
+        keywords = table_keywords(args, study_with_traits(source, args.name))
+        shared = make(args, source, name=args.name, **keywords).reworded(in_table_flags)
+    print(shared.as_text())
+    if out:
+        _write(shared, out)
+
+
+def input_path(args: argparse.Namespace) -> Path:
+    path = Path(args.file).expanduser()
+    path = path / "posterior.nc" if path.is_dir() else path
+    path.stat()  # A missing file is named before the slow imports.
+    return path
+
+
+def require_free(out: Path, source: Path, overwrite: bool) -> None:
+    if out.exists() and out.samefile(source):
+        what = "result" if source.suffix == ".nc" else "input"
+        raise OSError(errno.EEXIST, f"That is the {what} itself. Choose another --out.", str(out))
+    if out.exists() and not overwrite:
+        why = "It is there already. Choose another --out, or add --overwrite."
+        raise OSError(errno.EEXIST, why, str(out))
+
+
+def read_source(path: Path, args: argparse.Namespace) -> Any:
+    """A `Study`, or a result."""
+    with path.open("rb") as file:
+        if file.read(4) != b"\x89HDF" and path.suffix != ".nc":
+            return read_from_args(args, require_times=False)
+    from .._results.files import load
+
+    if flags := list(reading_keywords(args)):
+        flag = "--" + flags[0].replace("_", "-")
+        raise StudyError(f"{flag} is for reading a survey, and this is a result. Leave it out.")
+    with errors_in_flags():
+        return load(path)
+
+
+def study_with_traits(source: Any, name: str | None) -> Study:
+    from .._prevalence.design import study_in
+
+    study = study_in(source, name)
+    if study is not source and study.traits.columns.empty:
+        raise StudyError(
+            "This result was saved without its traits. Fit with --prevalence TRAIT,... or "
+            "--keep-traits, or give the survey itself."
+        )
+    return study
+
+
+def _write(shared: Shared, out: Path) -> None:
+    from .._results.files import replacing
+    from .table_files import write_csv, write_workbook
+
+    suffix = out.suffix.lower()
+    with replacing(out) as draft:
+        if suffix == ".xlsx":
+            write_workbook(shared, draft)
+        elif write_csv(shared.frame(), draft):
+            say("warning", "An apostrophe was put before text that looks like a formula.")
+    if suffix not in (".csv", ".xlsx"):
+        say("warning", f"{out.name} holds CSV text. For a workbook, end the name in .xlsx.")

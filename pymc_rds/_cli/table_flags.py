@@ -1,0 +1,146 @@
+"""The keywords of `prevalence` as flags, for every command that makes a table of estimates."""
+
+from __future__ import annotations
+
+import argparse
+import re
+import shlex
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from .._study.disclosure import SMALLEST_CATEGORY
+from .._study.study import Study, StudyError
+from .lists import split_names
+
+_FLAGS: dict[str, dict[str, Any]] = {
+    "by": {
+        "action": "append",
+        "metavar": "COLUMN,...",
+        "help": "estimate within each category of these columns, crossed; may be repeated",
+    },
+    "among": {
+        "action": "append",
+        "metavar": "COLUMN=VALUE,...",
+        "help": "the denominator: only people who gave one of these answers; may be repeated",
+    },
+    "balance": {
+        "action": "append",
+        "metavar": "TRAIT,...",
+        "help": "also balance the weights on these traits, which divide the population",
+    },
+    "no_balance": {"action": "store_true", "help": "leave the weights unbalanced"},
+    "method": {
+        "choices": ["successive_sampling", "rds_ii"],
+        "type": lambda text: text.lower().replace("-", "_"),
+        "help": "use this estimator's weights in place of the package's own",
+    },
+    "site": {"metavar": "COLUMN", "help": "a column that tells separate studies apart"},
+    "population_size": {
+        "action": "append",
+        "metavar": "N|SITE=N,...",
+        "help": "its size, respondents included, or with --site the size of each",
+    },
+    "prob": {"metavar": "P", "type": float, "help": "of the intervals (default: 0.9)"},
+    "min_count": {
+        "metavar": "N",
+        "type": int,
+        "help": f"withhold counts of fewer respondents than this (default: {SMALLEST_CATEGORY}); "
+        "a lower limit marks the output as confidential, and 1 withholds nothing",
+    },
+}
+EVERY_FLAG = tuple(_FLAGS)
+_KEYWORD = "|".join([*_FLAGS, "name", "family", "prevalence"])
+_TEXT = r"""'[^']*'|"[^"]*\""""
+_ADVICE = re.compile(rf"\b({_KEYWORD})=(False|\d+|{_TEXT}|\[[^]]*\]|\{{[^}}]*\}}|)")
+_BARE = re.compile(r"(?<!['\"-])\b(population_size|min_count|prob(?= must))\b")
+
+
+def add_table_flags(parser: argparse.ArgumentParser, names: Collection[str] = EVERY_FLAG) -> None:
+    group = parser.add_argument_group("the table")
+    for name in names:
+        flag = "--" + name.replace("_", "-")
+        group.add_argument(flag, dest=f"table_{name}", default=None, **_FLAGS[name])
+
+
+def require_traits(args: argparse.Namespace) -> None:
+    """For a command whose table is optional."""
+    if not args.prevalence and (given := _given(args)):
+        flag = "--" + next(iter(given)).replace("_", "-")
+        raise StudyError(f"{flag} shapes a new table of prevalence. Add --prevalence TRAIT,...")
+
+
+def _given(args: argparse.Namespace) -> dict[str, Any]:
+    values = {name: getattr(args, f"table_{name}", None) for name in _FLAGS}
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def table_keywords(args: argparse.Namespace, study: Study) -> dict[str, Any]:
+    """The keywords that were given as flags."""
+    given = _given(args)
+    for name in given.keys() & {"by", "balance"}:
+        given[name] = split_names(given[name], study.traits)
+    if given.pop("no_balance", False):
+        if "balance" in given:
+            raise StudyError("--balance and --no-balance contradict each other. Leave one out.")
+        given["balance"] = False
+    if "among" in given:
+        given["among"] = _among(given["among"], study)
+    if "population_size" in given:
+        given["population_size"] = _sizes(",".join(given["population_size"]))
+    return given
+
+
+def _among(texts: list[str], study: Study) -> dict[str, list[str]]:
+    among: dict[str, list[str]] = {}
+    for text in texts:
+        named = [name for name in study.traits if text.startswith(f"{name}=")]
+        column = max(named, key=len, default=text.partition("=")[0])
+        answers = set(map(str, study.traits[column])) if named else set()
+        if not (values := split_names(text[len(column) + 1 :], answers)):
+            raise StudyError(f"--among needs COLUMN=VALUE, such as hiv=positive, not {text!r}.")
+        among.setdefault(column, []).extend(values)
+    return among
+
+
+def _sizes(text: str) -> float | dict[str, float]:
+    """A site's name may hold commas, and its size may not."""
+    pair = r"\s*([^=]+?)\s*=([^,=]*)(?:,|\Z)"
+    sizes = dict(re.findall(pair, text))
+    try:
+        if re.fullmatch(f"(?:{pair})+", text) and len(sizes) == text.count("="):
+            return {name: float(size) for name, size in sizes.items()}
+        return float(text)
+    except ValueError:
+        raise StudyError(
+            "--population-size needs one number without commas, or one for each site, as in "
+            f"Alpha=2500,Bravo=7000, not {text!r}."
+        ) from None
+
+
+def in_table_flags(text: str) -> str:
+    """Respell advice such as ``balance=['district']`` for the command line."""
+
+    def respell(match: re.Match[str]) -> str:
+        flag, value = match[1].replace("_", "-"), match[2]
+        if value == "False":
+            return f"--no-{flag}"
+        if value.startswith("{"):
+            value = re.sub(r"\s*:\s*(?=[^'\"]*(?:(?:'[^']*'|\"[^\"]*\")[^'\"]*)*\Z)", "=", value)
+        plain = re.sub(rf"({_TEXT})|[][{{}} ]", lambda part: (part[1] or "")[1:-1], value)
+        return f"--{flag} {shlex.quote(plain)}" if plain else f"--{flag}"
+
+    text = _ADVICE.sub(respell, text)
+    text = _BARE.sub(lambda match: "--" + match[0].replace("_", "-"), text)
+    return text.replace(", or pass the values", "")
+
+
+@contextmanager
+def errors_in_flags(start: str = "") -> Iterator[None]:
+    """Turn what is wrong with a request for a table into an error of the command."""
+    try:
+        yield
+    except StudyError:
+        raise
+    except ValueError as error:
+        raise StudyError(start + in_table_flags(str(error))) from None
