@@ -48,11 +48,12 @@ class Design:
             told = exhaustion.implied_size(self.degrees)
         self.fraction = study.n / told if told else 0.0
         """The share of the population that is known to be in the sample."""
-        by_degree = successive_sampling(self.degrees, told or study.n / _USUAL_FRACTION)
+        self.has_evidence = has_evidence
+        self.by_degree = successive_sampling(self.degrees, told or study.n / _USUAL_FRACTION)
         used_up = exhaustion.marks() if exhaustion else np.zeros(study.n)
         if not has_evidence:
             used_up += crowding(self.forest)
-        weights = network_weights(study, by_degree, self.degrees, counts, used_up)
+        weights = network_weights(study, self.by_degree, self.degrees, counts, used_up)
         self.weights = weights * (self.size or study.n) / weights.sum()
 
     def other_weights(self) -> dict[str, Floats]:
