@@ -6,6 +6,7 @@ add its field of the record to `SAFE_FIELDS`, or its group to `SAFE_GROUPS`.
 
 from __future__ import annotations
 
+import json
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -14,7 +15,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._study.disclosure import SMALLEST_CATEGORY
+from .._study.disclosure import SMALLEST_CATEGORY, STORED_TABLE, rounded, without_counts
 from .._study.study import Study
 from .._terms.base import StoredTerm
 from .._terms.record import STUDY_FIELDS, Record, StoredRates
@@ -37,7 +38,7 @@ _SAFE_ATTRS = {
     *("creation_library_language", "inference_library", "inference_library_version"),
     *("sample_dims", "sampling_time", "tuning_steps", "units"),
     *("random_seed", "interrupted", "pymc_rds_version", "pymc_rds_format"),
-    "pymc_rds_prevalence",  # It has no row of few people.
+    STORED_TABLE,  # It is rounded, and has no row of few people.
 }
 _OF_DRAWS = {"chain", "draw", "sample"}
 _OF_UNKNOWNS = ("posterior", "prior", "sample_stats")
@@ -120,6 +121,7 @@ class _Sieve:
         self._most = min(_MOST_ENTRIES, *(fitted.study.n - 1 for fitted in graphs))
         self._left_out: list[str] = []
         self._doubted: list[str] = []
+        self._has_rounded = False
 
     def group(self, name: str, dataset: xr.Dataset) -> xr.Dataset:
         if name in SAFE_GROUPS:
@@ -139,7 +141,22 @@ class _Sieve:
 
     def attrs(self, place: str, attrs: Mapping[Any, Any]) -> dict[str, Any]:
         self._left_out += [f"{place}.attrs[{key!r}]" for key in attrs if key not in _SAFE_ATTRS]
-        return {key: value for key, value in attrs.items() if key in _SAFE_ATTRS}
+        passed = {key: value for key, value in attrs.items() if key in _SAFE_ATTRS}
+        if isinstance(table := passed.pop(STORED_TABLE, None), str):
+            passed[STORED_TABLE] = self._table(table)
+        elif table is not None:  # Joining results made a list of their tables, which nothing reads.
+            self._left_out.append(f"{place}.attrs[{STORED_TABLE!r}]")
+        return passed
+
+    def _table(self, text: str) -> str:
+        """A result of format 3 holds its table unrounded, and with small counts of blanks."""
+        rows, by, prob, *rest = json.loads(text)
+        for place, row in enumerate(rows):
+            if "decimals" not in row:
+                is_small = 0 < row["missing"] < SMALLEST_CATEGORY
+                rows[place] = rounded(without_counts(row, ["missing"]) if is_small else row, prob)
+                self._has_rounded = True
+        return json.dumps([rows, by, prob, *rest])
 
     def _variable(self, group: str, name: str, values: xr.DataArray) -> xr.DataArray | None:
         """What may be saved of a variable."""
@@ -215,6 +232,11 @@ class _Sieve:
         texts = []
         for fitted in self._graphs:
             texts += _losses(fitted, self._records[fitted.name])
+        if self._has_rounded:
+            texts.append(
+                "The table of prevalence is rounded in the file, since all its digits could show "
+                "who is in a category. Save all the traits to keep them."
+            )
         if self._left_out:
             texts.append(
                 f"These are left out of the file, since they may reveal traits: "

@@ -1,5 +1,6 @@
 """Prevalence as part of a fit."""
 
+import json
 from pathlib import Path
 
 import networkx as nx
@@ -77,6 +78,24 @@ def test_a_confidential_table_is_marked_and_never_stored(fit, tmp_path):
     attrs = str(rds.load(tmp_path / "out" / "posterior.nc")["posterior"].attrs)
     assert "hamlet" not in attrs
     assert "are not balanced" in attrs
+
+
+def test_a_table_of_format_3_keeps_its_figures_unless_it_is_saved_without_traits(tmp_path):
+    idata = rds.load(Path(__file__).parents[1] / "results" / "format3-pymc5.nc")
+    row = {"trait": "hiv", "level": "pos", "is_mean": False, "estimate": 0.0812345, "low": 0.03127}
+    row |= {"high": 0.17419, "n": 6.0, "missing": 2.0, "design_effect": 1.2345, "sample": 6 / 78}
+    row |= {"rds_ii": 0.0912345, "successive_sampling": 0.0898765, "caution": ""}
+    idata["posterior"].attrs["pymc_rds_prevalence"] = json.dumps([[row], None, 0.9, "A note."])
+    rds.save(idata, tmp_path / "whole.nc")
+    page = rds.report(rds.load(tmp_path / "whole.nc"), tmp_path / "report.html").read_text("utf-8")
+    assert "3.1% to 17.4%" in page
+    assert "Salganik" not in page
+    with pytest.warns(UserWarning) as warned:
+        rds.save(idata, tmp_path / "bare.nc", traits=False)
+    assert any("rounded in the file" in str(warning.message) for warning in warned)
+    [new] = json.loads(rds.load(tmp_path / "bare.nc")["posterior"].attrs["pymc_rds_prevalence"])[0]
+    assert [new[key] for key in ("estimate", "high", "rds_ii")] == [0.08, 0.17, 0.09]
+    assert np.isnan(new["missing"])
 
 
 def test_the_methods_say_how_degrees_were_taken(study, tmp_path):
