@@ -18,9 +18,9 @@ from .table import Estimates
 
 RECRUITMENT = (
     "The figures are unweighted, and leave out people who did not answer. Own kind is the share of "
-    "a category's recruits who are in it too. Homophily is 0 if its members recruit as everyone "
-    "does, and 1 if they recruit only their own kind. A trait with high homophily divides the "
-    "population, so balance the weights on it."
+    "a category's recruits who are in it too. Homophily is near 0 if its members recruit as "
+    "everyone does, and 1 if they recruit only their own kind. A trait with high homophily "
+    "divides the population, so balance the weights on it."
 )
 _ESTIMATORS = {
     "rds_ii": "RDS-II weights, which are the inverses of the degrees (Volz and Heckathorn 2008)",

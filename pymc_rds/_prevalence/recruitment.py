@@ -41,8 +41,8 @@ def recruitment_table(study: Any, traits: Any, *, name: str | None = None) -> pd
         - ``recruits_per_person``: the mean number of people whom its members recruited.
         - ``mean_degree``: the mean of their ``study.degrees``.
         - ``own_kind``: the share of their recruits who are in the category too.
-        - ``homophily``: ``(own_kind - q) / (1 - q)``, where q is the category's share of all
-          recruits. It is 0 if they recruit as everyone does, and 1 if only their own kind.
+        - ``homophily``: ``(own_kind - sample_share) / (1 - sample_share)``. It is near 0 if they
+          recruit as everyone does, and 1 if they recruit only their own kind.
 
     Examples
     --------
@@ -85,11 +85,11 @@ def rows_of(study: Study, outcome: Outcome) -> pd.DataFrame:
     inside, pairs = outcome.values, transitions(study, outcome)
     n, seeds = inside.sum(axis=0), inside[study.is_seed].sum(axis=0)
     with np.errstate(divide="ignore", invalid="ignore"):
-        own, usual = pairs.diagonal() / pairs.sum(axis=1), pairs.sum(axis=0) / pairs.sum()
+        own, usual = pairs.diagonal() / pairs.sum(axis=1), n / n.sum()
         columns = {
             "n": n.astype(int),
             "seed_share": seeds / seeds.sum(),
-            "sample_share": n / n.sum(),
+            "sample_share": usual,
             "recruits_per_person": study.n_recruits @ inside / n,
             "mean_degree": study.degrees @ inside / n,
             "own_kind": own,

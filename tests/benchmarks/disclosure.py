@@ -2,6 +2,7 @@
 
 A result without its traits still has the trees and the degrees, so its holder can work out the
 table for any guess at who the positives are. This counts the guesses that give the same table.
+Every guess is tried if there are few. Otherwise each one seen to fit stands for `scale`.
 
     python tests/benchmarks/disclosure.py
 """
@@ -20,7 +21,7 @@ from pymc_rds._prevalence.survey import Survey
 from pymc_rds._prevalence.table import estimates_of
 from pymc_rds._study.disclosure import rounded
 
-STUDIES, POSITIVES, MOST_GUESSES, MOST_TRIED = 8, 5, 700_000, 2000
+STUDIES, POSITIVES, BATCH, MOST_TRIED = 10, 5, 500_000, 3000
 COLUMNS = ["estimate", "low", "high", "se", "design_effect", "rds_ii", "successive_sampling"]
 
 
@@ -42,33 +43,34 @@ def count(n, rng):
     survey, n = Survey(study), study.n
     truth = rng.choice(n, POSITIVES, replace=False)
     row, every = row_for(survey, outcome_for(n, truth)), math.comb(n, POSITIVES)
-    if every <= MOST_GUESSES:
-        guesses = np.array(list(itertools.combinations(range(n), POSITIVES)))
-    else:
-        guesses = np.sort(rng.integers(n, size=(MOST_GUESSES, POSITIVES)))
-        guesses = guesses[np.diff(guesses).all(axis=1)]
-    scale, places = every / len(guesses), row["decimals"]
-    for name, weights in survey.other_weights.items():
-        shares = weights[guesses].sum(axis=1) / weights.sum()
-        guesses = guesses[np.isclose(shares.round(places), row[name])]
-    scale *= max(len(guesses) / MOST_TRIED, 1)
+    places, batches, drawn = row["decimals"], [], 0
+    while drawn < every and sum(map(len, batches)) < MOST_TRIED:
+        if every <= BATCH:
+            guesses = np.array(list(itertools.combinations(range(n), POSITIVES)))
+        else:
+            guesses = np.sort(rng.integers(n, size=(BATCH, POSITIVES)))
+            guesses = guesses[np.diff(guesses).all(axis=1)]
+        drawn += len(guesses)
+        for name, weights in survey.other_weights.items():  # These are quick to rule out.
+            shares = weights[guesses].sum(axis=1) / weights.sum()
+            guesses = guesses[np.isclose(shares.round(places), row[name])]
+        batches.append(guesses)
+    guesses = np.concatenate(batches)
+    tried = guesses if every <= BATCH else guesses[:MOST_TRIED]
+    scale = every / drawn * len(guesses) / max(len(tried), 1)
     fitting = []
-    for guess in rng.permutation(guesses)[:MOST_TRIED]:
+    for guess in tried:
         weights = survey.weights(outcome := outcome_for(n, guess))
         if np.isclose(round(weights[guess].sum() / weights.sum(), places), row["estimate"]):
             other = row_for(survey, outcome)
             if all(np.isclose(other[name], row[name]) for name in COLUMNS):
                 fitting.append(guess)
-    exposure = np.bincount(np.ravel(fitting or [truth]), minlength=n)[truth] / max(len(fitting), 1)
-    return {
-        "n": n,
-        "sets": max(scale * len(fitting), 1),
-        "seen": len(fitting),
-        "top": max(exposure),
-    }
+    exposure = np.bincount(np.ravel(fitting).astype(int), minlength=n)[truth]
+    top = exposure.max() / len(fitting) if fitting else np.nan
+    return {"n": n, "sets": scale * len(fitting), "seen": len(fitting), "scale": scale, "top": top}
 
 
 if __name__ == "__main__":
     rng = np.random.default_rng(1)
-    for size in map(int, sys.argv[1:] or (30, 80, 200)):
+    for size in map(int, sys.argv[1:] or (30, 80)):
         print(pd.DataFrame([count(size, rng) for _ in range(STUDIES)]).round(2), flush=True)
