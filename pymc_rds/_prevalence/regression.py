@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import optimize, special
 
 from . import cautions
+from .denominators import Mask
 from .forest import Floats
 from .formulas import Model, model_of
 from .intervals import t_interval
@@ -171,7 +172,8 @@ def _fit(model: Model, shares: Floats, family: str) -> tuple[Floats, Floats, Flo
     is_alone = leverage > 1 - 1e-8
     # Residuals are too small where leverage is high. This is the correction known as HC2.
     residual = (y - mean) / np.sqrt(np.where(is_alone, np.inf, 1 - leverage))
-    parts = (shares[:, None] * pull) ** 2 * variance[:, None]
+    # Satterthwaite's rule gives a category of few people few degrees of freedom.
+    parts = pull**2 * variance[:, None]
     parts /= parts.sum(axis=0)
     df = np.where(
         parts[is_alone].sum(axis=0) > 1e-8, 0, np.maximum(1 / (parts**2).sum(axis=0) - 1, 1)
@@ -218,13 +220,12 @@ def _check_separation(model: Model, x: Floats, y: Floats, family: str) -> None:
 
 
 def _cautions(
-    survey: Survey, model: Model, answers: Answers, shares: Floats, has_no_se: Any
+    survey: Survey, model: Model, answers: Answers, shares: Floats, has_no_se: Mask
 ) -> dict[str, list[str]]:
     used, names = model.used, [each.name for each in model.predictors]
     y = model.response.values[used, 0]
     cases = y > 0 if np.isin(y, [0, 1]).all() else None
-    # A predictor needs no balancing, since the fit compares people within its categories.
-    dividing = cautions.dividing(survey, [model.outcome] if not survey.is_balanced else [])
+    dividing = cautions.dividing(survey, [model.outcome, *model.predictors])
     general = [
         cautions.of_fit(survey),
         cautions.of_balance(survey, dividing, model.outcome.name),
