@@ -27,19 +27,22 @@ class Group(NamedTuple):
     """Some of the respondents."""
 
     inside: Mask
-    known: Mask
-    """False where a blank answer leaves it open whether the person is inside."""
+    conditions: tuple[tuple[Outcome, int], ...] = ()
+    """Each is a trait, and the place among its levels of the category that they are in."""
 
-    def within(self, other: Group) -> Group:
-        """The people in both. Whoever is known to be outside one needs no answer for the other."""
-        outside = (self.known & ~self.inside) | (other.known & ~other.inside)
-        inside = self.inside & other.inside
-        return Group(inside, inside | outside)
+    def within(self, trait: Outcome, k: int = 1) -> Group:
+        """Those of them who are in a category."""
+        return Group(self.inside & (trait.values[:, k] > 0), (*self.conditions, (trait, k)))
+
+
+def _condition(name: Any, inside: Mask, known: Mask) -> Outcome:
+    values = np.column_stack([known & ~inside, inside]) * 1.0
+    return Outcome(str(name), [False, True], values, known, False)
 
 
 def denominator_of(study: Study, among: Any) -> Group:
     """From a mapping of columns to values, or a truth value for each person."""
-    group = Group(np.ones(study.n, bool), np.ones(study.n, bool))
+    group = Group(np.ones(study.n, bool))
     if isinstance(among, Mapping):
         for column, wanted in among.items():
             group = group.within(_having(study, column, wanted))
@@ -53,13 +56,13 @@ def denominator_of(study: Study, among: Any) -> Group:
         known = values.notna().to_numpy()
         inside = known.copy()
         inside[known] = values[known].astype(bool)
-        group = Group(inside, known)
+        group = group.within(_condition("among", inside, known))
     if not group.inside.any():
         raise ValueError("Nobody meets the condition in among=, so the denominator is empty.")
     return group
 
 
-def _having(study: Study, column: Any, wanted: Any) -> Group:
+def _having(study: Study, column: Any, wanted: Any) -> Outcome:
     values = trait_values(study, column)
     known = (values.notna() & ~values.isin([""])).to_numpy()
     texts = pd.Series(map(as_text, values.tolist())).where(known)
@@ -74,7 +77,7 @@ def _having(study: Study, column: Any, wanted: Any) -> Group:
             f"Nobody has the value {absent[0]!r} of {column!r}, which among= asks for. Its "
             f"commonest values are {common.drop_duplicates().tolist()}."
         )
-    return Group(inside, known)
+    return _condition(column, inside, known)
 
 
 def as_text(value: Any) -> str:
@@ -106,9 +109,8 @@ def subgroups_of(denominator: Group, columns: list[Outcome]) -> dict[tuple[Any, 
         groups = {
             (*key, level): part
             for key, group in groups.items()
-            for level, values in zip(column.levels, column.values.T, strict=True)
-            if (part := group.within(Group(values > 0, column.known))).inside.any()
-            or len(columns) == 1
+            for k, level in enumerate(column.levels)
+            if (part := group.within(column, k)).inside.any() or len(columns) == 1
         }
     if not any(group.inside.any() for group in groups.values()):
         raise ValueError("Nobody in the denominator answered every column of by=.")
@@ -119,7 +121,10 @@ def coded_columns(study: Study) -> Codes:
     """The columns that could be categories, numbered from 0, with -1 for no answer."""
     found, codes = {}, study.missing_codes
     for name, values in study.traits.items():
-        numbers, distinct = pd.factorize(values)
+        try:
+            numbers, distinct = pd.factorize(values)
+        except TypeError:  # Its cells are lists.
+            continue
         if 1 < len(distinct) <= _MOST_VALUES:
             is_blank = np.flatnonzero(distinct.astype(object).isin(["", *codes.get(name, [])]))
             found[str(name)] = np.where(np.isin(numbers, is_blank), -1, numbers)

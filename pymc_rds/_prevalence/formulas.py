@@ -112,6 +112,8 @@ def model_of(study: Study, formula: str, inside: Mask, is_linear: bool) -> Model
     left, right = (side.strip() for side in formula.split("~"))
     columns = _Columns(study)
     right, predictors = columns.aliased(right), list(columns.found.values())
+    if re.search(r"(^|[+*:\s])\.($|[-+*:\s])", right):
+        raise ValueError("Name each predictor in the formula, in place of the dot.")
     name = left.strip("`") if re.fullmatch("`[^`]*`", left) else left
     is_level = "==" not in name and any(name.startswith(f"{x}=") for x in columns.names)
     is_column = name in columns.names or name.isidentifier()
@@ -143,7 +145,7 @@ def model_of(study: Study, formula: str, inside: Mask, is_linear: bool) -> Model
         f"{each.name!r} was taken as an amount. If its numbers are codes for categories, write "
         f"C({each.name})."
         for each in predictors
-        if each.name in matrix and not each.is_mean and len(each.levels) > 2
+        if each.name in matrix and not each.is_mean and np.ptp(_numbers(each)[used]) != 1
     ]
     return Model(response, outcome, predictors, used, matrix, cautions)
 
@@ -155,7 +157,7 @@ def _response(
     name, levels, cautions = outcome.name, outcome.levels, []
     if are_numbers and (is_linear or len(levels) != 2):
         values = _numbers(outcome)
-        if len(levels) > 2:
+        if not outcome.is_mean and levels != [0, 1]:
             cautions.append(
                 f"{name!r} was taken as an amount. If its numbers are codes for categories, choose "
                 f"one, as in {name}={levels[0]} ~ ..."

@@ -39,10 +39,10 @@ def outcomes_of(study: Study, traits: Any) -> list[Outcome]:
     if isinstance(traits, pd.DataFrame):
         traits = [column for _, column in traits.items()]
     found = [outcome_of(study, trait) for trait in ([traits] if is_one else traits)]
-    names = [outcome.name for outcome in found]
+    names = [(each.name, each.statistic in (MEDIAN, QUARTILES)) for each in found]
     if not names:
         raise ValueError(f"Name at least one trait. The study has {list(study.traits.columns)}.")
-    if twice := [name for name in names if names.count(name) > 1]:
+    if twice := [key[0] for key in names if names.count(key) > 1]:
         raise ValueError(f"Two traits are named {twice[0]!r}. Leave one out, or rename a Series.")
     return found
 

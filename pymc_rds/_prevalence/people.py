@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .cautions import MANY_MISSING
-from .denominators import Group, skip_pattern
+from .denominators import Group
 from .forest import Floats
-from .outcomes import Outcome
 from .summaries import Summary, summary
 from .survey import Answers, Survey
 
@@ -30,35 +29,31 @@ def _blank(reason: str) -> Count:
 
 
 def size_of(survey: Survey, group: Group, prob: float) -> Count:
-    """The number of people in a denominator, by weights that are balanced on belonging to it."""
+    """The number of people in a group: the share who meet each condition, of those before it."""
     if survey.likely_site:
         return _blank("it needs the size of each site.")
-    chances = [0.5, (1 - prob) / 2, (1 + prob) / 2]
-    whole = sum(np.quantile(np.asarray(site.design.sizes), chances) for site in survey.sites)
-    whole, everyone = np.reshape(whole, (3, 1)), np.ones(survey.study.n, bool)
-    if group.inside.all():
-        return Count(whole)
-    known, caution = group.known, ""
-    if skip := skip_pattern(survey.columns, known, everyone):
-        known = known | skip[1]
-        caution = (
-            "The number of people leaves out those who were not asked the question in among= or "
-            f"by=, as {skip[0]!r} shows."
-        )
-    if 1 - known.mean() > MANY_MISSING:
-        return _blank(
-            f"{1 - known.mean():.0%} gave no answer to among= or by=. If they are outside the "
-            "denominator, give among= a Series that is False for them."
-        )
-    sides = np.column_stack([known & ~group.inside, group.inside]) * 1.0
-    outcome, answers = (
-        Outcome("", [False, True], sides, known, False),
-        Answers(known, everyone, None),
-    )
-    found = summary(survey, outcome, survey.weights(outcome), answers, prob)
-    is_exact = np.isnan(found.se).all() and group.inside.any()  # The group is made of whole sites.
-    share = np.array([found.estimate] * 3 if is_exact else found[:3])[:, 1:]
-    return Count(_product(share, whole), caution)
+    chances = [[0.5], [(1 - prob) / 2], [(1 + prob) / 2]]
+    size = np.sum([np.quantile(np.asarray(x.design.sizes), chances) for x in survey.sites], axis=0)
+    inside, caution = np.ones(survey.study.n, bool), ""
+    for outcome, k in group.conditions:
+        used, asked, skipped_by = survey.answers(outcome.known, inside)
+        if skipped_by:
+            used = used | (inside & ~asked)
+            caution = (
+                f"The number of people leaves out those with no answer to {outcome.name!r} whom "
+                f"{skipped_by!r} shows not to have been asked."
+            )
+        if used.sum() < (1 - MANY_MISSING) * inside.sum():
+            return _blank(
+                f"over {MANY_MISSING:.0%} gave no answer to {outcome.name!r}. If they are outside "
+                "the denominator, give among= a Series that is False for them."
+            )
+        column = outcome._replace(levels=[True], values=outcome.values[:, [k]])
+        found = summary(survey, column, survey.weights(outcome), Answers(used, inside, None), prob)
+        is_exact = np.isnan(found.se[0]) and found.estimate[0] > 0  # It is whole sites, or all.
+        size = _product(np.array([found.estimate] * 3 if is_exact else found[:3]), size)
+        inside = inside & (column.values[:, 0] > 0)
+    return Count(size, caution)
 
 
 def count_of(survey: Survey, size: Count, shares: Summary, answers: Answers) -> Count:

@@ -85,6 +85,13 @@ def test_many_unexplained_blanks_get_no_number_of_people(cascade):
     assert people(study, "z", by="aware").isna().all()
 
 
+def test_blanks_in_one_condition_are_shared_out_within_the_others(cascade):
+    traits = cascade.traits.reset_index(drop=True)
+    study = with_traits(cascade, **traits.assign(band=traits["band"].mask(np.arange(N) % 7 == 0)))
+    parts = people(study, "hiv", by=["sex", "band"]).groupby("sex").sum()
+    np.testing.assert_allclose(parts, people(study, "sex"))
+
+
 def test_several_columns_make_subgroups(cascade):
     table = rds.prevalence(cascade, "hiv", by=["sex", "band"])
     assert table.index.names == ["trait", "level", "sex", "band"]

@@ -80,7 +80,7 @@ def test_a_usual_estimator_gets_the_interval_and_the_weights(study, method):
 
 
 def test_quantiles_are_those_of_the_weights(study):
-    table = rds.prevalence(study, ["degree:median", "x:quartiles"]).loc["x"]
+    table = rds.prevalence(study, ["degree:median", "x:quartiles", "x"]).loc["x"].drop("mean")
     assert table.index.tolist() == ["lower quartile", "median", "upper quartile"]
     x, weights = study.traits["x"], rds.sampling_weights(study, balance="x")
     for column, w in {"estimate": weights, "sample": np.ones(N)}.items():

@@ -96,6 +96,8 @@ def test_blanks_and_declared_codes_are_left_out_even_within_an_expression(study)
 
 def test_codes_are_amounts_with_a_caution_until_they_are_called_categories(study):
     assert "write C(code)" in rds.regression(study, "x ~ code").loc["code", "caution"]
+    years = more(study, year=np.arange(N) % 2 * 4 + 2020)
+    assert "write C(year)" in rds.regression(years, "x ~ year").loc["year", "caution"]
     table = rds.regression(study, "x ~ C(code, contr.treatment(2))")
     assert [term[-5:] for term in table.index[1:]] == ["[T.1]", "[T.3]"]
     assert not table["caution"].any()
@@ -142,6 +144,7 @@ def test_a_category_of_one_person_has_no_interval(study):
         ("x ~ sex", "logistic", "needs an outcome with two values"),
         ("x - 30 ~ sex", "log", "negative values"),
         ("y + x", "linear", "outcome ~ predictors"),
+        ("y ~ x + .", "linear", "in place of the dot"),
         ("y ~ 0", "linear", "no terms"),
         ("y ~ x", "probit", "family must be one of"),
     ],
