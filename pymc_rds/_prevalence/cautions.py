@@ -143,5 +143,6 @@ def _disagree(seeds: Indices, weights: Floats, values: Floats) -> list[bool]:
         gaps = np.bincount(tree, weights * centred) / totals
         squares = gaps**2 / (weights @ centred**2 if np.ptp(column) else np.inf)
         is_clear = special.chdtrc(len(totals) - 1, people @ squares) < _BY_CHANCE
-        found.append(is_clear and totals @ (squares - (1 - totals) / people) > _BETWEEN_TREES)
+        is_large = totals @ (squares - (1 - totals) / people) > _BETWEEN_TREES
+        found.append(bool(is_clear and is_large))
     return found

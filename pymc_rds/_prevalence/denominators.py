@@ -35,7 +35,8 @@ class Group(NamedTuple):
         return Group(self.inside & (trait.values[:, k] > 0), (*self.conditions, (trait, k)))
 
 
-def _condition(name: Any, inside: Mask, known: Mask) -> Outcome:
+def condition(name: Any, inside: Mask, known: Mask) -> Outcome:
+    """Whether people meet a condition, as a trait."""
     values = np.column_stack([known & ~inside, inside]) * 1.0
     return Outcome(str(name), [False, True], values, known, False)
 
@@ -56,7 +57,7 @@ def denominator_of(study: Study, among: Any) -> Group:
         known = values.notna().to_numpy()
         inside = known.copy()
         inside[known] = values[known].astype(bool)
-        group = group.within(_condition("among", inside, known))
+        group = group.within(condition("among", inside, known))
     if not group.inside.any():
         raise ValueError("Nobody meets the condition in among=, so the denominator is empty.")
     return group
@@ -77,7 +78,7 @@ def _having(study: Study, column: Any, wanted: Any) -> Outcome:
             f"Nobody has the value {absent[0]!r} of {column!r}, which among= asks for. Its "
             f"commonest values are {common.drop_duplicates().tolist()}."
         )
-    return _condition(column, inside, known)
+    return condition(column, inside, known)
 
 
 def as_text(value: Any) -> str:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .cautions import MANY_MISSING
-from .denominators import Group
+from .denominators import Group, condition
 from .forest import Floats
 from .summaries import Summary, summary
 from .survey import Answers, Survey
@@ -39,6 +39,7 @@ def size_of(survey: Survey, group: Group, prob: float) -> Count:
         used, asked, skipped_by = survey.answers(outcome.known, inside)
         if skipped_by:
             used = used | (inside & ~asked)
+            outcome, k = condition(outcome.name, outcome.values[:, k] > 0, used), 1
             caution = (
                 f"The number of people leaves out those with no answer to {outcome.name!r} whom "
                 f"{skipped_by!r} shows not to have been asked."

@@ -56,7 +56,7 @@ def summary(
         return _woodruff(survey, outcome, weights, answers, estimate, prob)
     found = survey.precision(weights, outcome.values, answers)
     if outcome.is_mean:
-        ends = t_interval(estimate, found, prob, (outcome.values >= 0).all(axis=0))
+        ends = t_interval(estimate, found, prob, bool(outcome.values.min() >= 0))
     else:
         ends = share_interval(estimate, found, prob)
     return Summary(estimate, *ends, found.se, found.effective_n)

@@ -187,7 +187,7 @@ class Survey:
             people, asked = site.people, answers.asked[site.people]
             if not asked.all() and portion:
                 own, fraction = weights[people], is_finite * site.design.fraction
-                column, everyone = asked[:, None] * 1.0, np.ones_like(asked)
+                column, everyone = asked[:, None].astype(float), np.ones_like(asked)
                 error = precision(site.design.forest, own, column, everyone, fraction).se
                 gap = shares[people] @ centred[people]
                 variance = variance + (gap * error * own.sum() / (own @ asked)) ** 2
