@@ -50,7 +50,7 @@ class Design:
         """The share of the population that is known to be in the sample."""
         self.has_evidence = has_evidence
         self.by_degree = successive_sampling(self.degrees, told or study.n / _USUAL_FRACTION)
-        used_up = exhaustion.marks() if exhaustion else np.zeros(study.n)
+        used_up = exhaustion.penalties() if exhaustion else np.zeros(study.n)
         if not has_evidence:
             used_up += crowding(self.forest)
         weights = network_weights(study, self.by_degree, self.degrees, counts, used_up)

@@ -10,7 +10,7 @@ from .._study.likelihood import recruitment_edges
 from .._study.study import Study
 from .forest import Floats
 
-_SMOOTHING_STEPS, _MARK = 5, 3.5
+_SMOOTHING_STEPS, _PENALTY = 5, 3.5
 _NEAR = 3  # A tie within so many steps in a tree shows a circle of friends, and not exhaustion.
 
 
@@ -31,13 +31,13 @@ class Exhaustion:
         # Doubtful ties count for little here, since they would blur every community.
         self._network = ties.power(2) + tree + tree.T
 
-    def marks(self) -> Floats:
+    def penalties(self) -> Floats:
         """What the share in each person's part of the network takes off the log of their weight."""
         ends = np.column_stack([self._far, self._free + 0.5])
         reach = 1 + self._network.sum(axis=1)[:, None]
         for _ in range(_SMOOTHING_STEPS):
             ends = (ends + self._network @ ends) / reach
-        return _MARK * ends[:, 0] / ends[:, 1]
+        return _PENALTY * ends[:, 0] / ends[:, 1]
 
     def implied_size(self, degrees: Floats) -> float:
         """The size at which successive sampling takes this share of all edge ends."""

@@ -28,7 +28,7 @@ class Forest:
 
     def __init__(self, study: Study) -> None:
         self.recruiters, self.is_seed = study.recruiters, study.is_seed
-        depths = study.waves
+        self.depths = depths = study.waves
         order = np.lexsort((self.recruiters, depths))
         place = np.zeros(study.n, np.int64)
         self.seed_of = np.arange(study.n)

@@ -9,12 +9,18 @@ from numpy.typing import NDArray
 from scipy import special
 
 from . import autocorrelation
-from .design import Design
+from .autocorrelation import DECAYS
 from .forest import Floats, Forest
 
 # The weighted residuals see that a trait goes with the weights, but are noisy. The rest of the
 # variance of independent answers comes from the weights alone.
 _FROM_RESIDUALS = 0.75
+# The SD of the bias that atypical seeds leave, over what the autocorrelation alone implies, and the
+# largest squared distance of the seeds from the estimate, in SDs, that is believed.
+_SEEDS_LEFT, _SEEDS_MOST = 0.6, 2.0
+# Sampling a share f moves the right estimate about f / 2 of the way to the unweighted one. This is
+# the SD of that move when f is unknown.
+_UNKNOWN_SIZE = 0.125
 
 
 class Precision(NamedTuple):
@@ -56,18 +62,30 @@ def precision(
     weights = np.where(inside, weights, 0) / weights[inside].sum()
     values = np.where(inside[:, None], influence, 0.0)
     varies = np.ptp(values[inside], axis=0) > 0
-    squares, alone = (values - weights @ values) ** 2, weights @ weights
-    spread = np.where(varies, weights @ squares, np.nan)
-    # These are variances of the mean, in units of the variance of one answer.
-    residual = np.where(varies, weights**2 @ squares / spread, alone)
-    pairs = forest.pair_sum(weights, autocorrelation.DECAYS) - alone
-    together = autocorrelation.posterior(forest, values, inside) @ (
-        autocorrelation.SHARE * np.tile(pairs, len(autocorrelation.SHARES))
-    )
-    variance = _FROM_RESIDUALS * residual + (1 - _FROM_RESIDUALS) * alone + together
-    unsampled = 1 - (weights**2 * fraction).sum() / alone
-    effective_n = 1 / (variance * max(unsampled, 1e-9))
-    se = np.sqrt(spread / max(1 - alone, 1e-300) / effective_n)
+    centred, alone = values - weights @ values, weights @ weights
+    spread = weights @ centred**2
+    varies &= spread > 0
+    # From here on, variances of the estimate are in units of the variance of one person's value.
+    z = centred / np.sqrt(np.where(varies, spread, np.inf))
+    residual = np.where(varies, weights**2 @ z**2, alone)
+    independent = _FROM_RESIDUALS * residual + (1 - _FROM_RESIDUALS) * alone
+
+    chances = autocorrelation.posterior(forest, values, inside)
+    by_decay = (chances * autocorrelation.SHARE).reshape(len(chances), -1, len(DECAYS)).sum(axis=1)
+    correlated = by_decay @ (forest.pair_sum(weights, DECAYS) - alone)
+    if (seeds := forest.is_seed & inside).any():
+        # A person keeps decay ** wave of what sets the seeds apart, beyond chance, from the rest.
+        apart = np.clip(z[seeds].mean(axis=0) ** 2 - 1 / seeds.sum(), 0, _SEEDS_MOST)
+        kept = weights @ DECAYS ** forest.depths[:, None]
+        correlated += _SEEDS_LEFT**2 * apart * (by_decay @ kept**2)
+
+    # Whole communities are used up more slowly than people, so their part shrinks more slowly.
+    unsampled = max(1 - (weights**2 * fraction).sum() / alone, 1e-18)
+    variance = independent * unsampled + correlated * np.sqrt(unsampled)
+    if not np.any(fraction):
+        variance += (_UNKNOWN_SIZE * z[inside].mean(axis=0)) ** 2
+    effective_n = 1 / np.maximum(variance, 1e-12)
+    se = np.sqrt(np.where(varies, spread, np.nan) / max(1 - alone, 1e-16) / effective_n)
     return Precision(se, np.full_like(se, max(1 / alone - 1, 1)), effective_n)
 
 
@@ -89,71 +107,9 @@ def t_interval(
     """
     reach = special.stdtrit(found.df, (1 + prob) / 2) * found.se
     on_logs = nonnegative & (estimates > 0)
-    ratio = np.exp(np.minimum(reach / np.where(on_logs, estimates, np.inf), 50))
+    logs = reach / np.where(on_logs, estimates, np.inf)
+    rise = np.exp(np.minimum(logs, 1)) * np.maximum(logs, 1)  # A handful of answers would explode.
     return (
-        np.where(on_logs, estimates / ratio, estimates - reach),
-        np.where(on_logs, estimates * ratio, estimates + reach),
+        np.where(on_logs, estimates * np.exp(-logs), estimates - reach),
+        np.where(on_logs, estimates * rise, estimates + reach),
     )
-
-
-class Estimates(NamedTuple):
-    """Each has an entry for each column of the values."""
-
-    estimate: Floats
-    low: Floats
-    high: Floats
-    design_effect: Floats
-
-
-def estimate(
-    design: Design,
-    values: Floats,
-    known: NDArray[np.bool_],
-    is_mean: bool,
-    prob: float,
-    response: float = 1.0,
-) -> Estimates:
-    """Among the people who are ``known``. The others still link the trees together.
-
-    ``response`` is the share who answered, of those who could have.
-    """
-    count = known.sum()
-    if not count:
-        return Estimates(*np.full((4, values.shape[1]), np.nan))
-    weights = design.weights * known / (design.weights @ known)
-    mean = np.clip(weights @ values, values[known].min(axis=0), values[known].max(axis=0))
-    squares, alone = (values - mean) ** 2, weights @ weights
-    spread = weights @ squares
-    # These are variances of the mean, in units of the variance of one answer.
-    residual = np.divide(weights**2 @ squares, spread, np.full_like(mean, alone), where=spread > 0)
-    pairs = design.forest.pair_sum(weights, autocorrelation.DECAYS) - alone
-    together = autocorrelation.posterior(design.forest, values, known) @ (
-        autocorrelation.SHARE * np.tile(pairs, len(autocorrelation.SHARES))
-    )
-    variance = _FROM_RESIDUALS * residual + (1 - _FROM_RESIDUALS) * alone + together
-    people = 1 / (variance * max(1 - design.fraction * response, 1e-9))
-    tail = (1 - prob) / 2
-    if is_mean:
-        with np.errstate(divide="ignore", invalid="ignore"):
-            error = np.sqrt(np.where(spread > 0, spread, np.nan) / (1 - alone) / people)
-        reach = special.stdtrit(max(1 / alone - 1, 1), 1 - tail) * error
-        low, high = mean - reach, mean + reach
-    else:
-        shape = mean * people + 0.5, (1 - mean) * people + 0.5
-        low = np.minimum(special.betaincinv(*shape, tail), mean)
-        high = np.maximum(special.betaincinv(*shape, 1 - tail), mean)
-    return Estimates(mean, low, high, count / people)
-
-
-def numbers_of_people(shares: Estimates, sizes: Floats, prob: float) -> dict[str, Floats]:
-    """The shares times the size. Their relative errors add as independent ones do."""
-    least, size, most = np.quantile(sizes, [(1 - prob) / 2, 0.5, (1 + prob) / 2])
-    share, some = shares.estimate, shares.estimate > 0
-    with np.errstate(divide="ignore", invalid="ignore"):
-        down = np.hypot(np.log(shares.low / share), np.log(least / size))
-        up = np.hypot(np.log(shares.high / share), np.log(most / size))
-        return {
-            "people": share * size,
-            "people_low": np.where(some, share * size * np.exp(-down), share),
-            "people_high": np.where(some, share * size * np.exp(up), shares.high * most),
-        }

@@ -59,14 +59,14 @@ def progress(study: Study) -> Floats:
 
 
 def crowding(forest: Forest) -> Floats:
-    """A mark against people in large and bushy trees, for want of evidence about communities."""
+    """A penalty on the log weight in large and bushy trees, which stand in for communities."""
     return _CROWD_POWER * np.log(forest.around(np.ones(len(forest.is_seed)), _CROWD_DECAY))
 
 
 def network_weights(
     study: Study, by_degree: Floats, degrees: Floats, ties: Floats | None, used_up: Floats
 ) -> Floats:
-    """Mark down the people of whose kind the sample holds too many.
+    """Lower the weights of people of whose kind the sample holds too many.
 
     They have many edges within the sample, entered early, or live where the network is
     ``used_up``. The result keeps the total of ``by_degree``, and its spread of degrees.
