@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -13,6 +14,8 @@ from numba.core import cgutils
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic
 from numpy.typing import NDArray
+
+from .sources import digest_with_imports, read_source
 
 Floats = NDArray[np.float64]
 Stream = NDArray[np.uint64]  # One entry: the state of a stream of random numbers.
@@ -27,9 +30,14 @@ def compiled(function: Callable[..., Any], **options: Any) -> Any:
     """
     options = {"error_model": "numpy", "_nrt": False, **options}
     try:
-        return numba.njit(cache=True, **options)(function)
+        kernel = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # Neither the package's folder nor the user's cache is writable.
         return numba.njit(**options)(function)
+    if not numba.config.DISABLE_JIT:
+        index = kernel._cache._cache_file  # numba discards it when its stamp differs.
+        digest = digest_with_imports(Path(function.__code__.co_filename))
+        index._source_stamp = (index._source_stamp, digest)
+    return kernel
 
 
 def vectorised(function: Callable[..., Any]) -> Any:
@@ -39,6 +47,7 @@ def vectorised(function: Callable[..., Any]) -> Any:
 
 def inlined(function: Callable[..., Any]) -> Any:
     """Compile a function into each of its compiled callers."""
+    read_source(Path(function.__code__.co_filename))  # It may be edited before a caller's import.
     return numba.njit(
         error_model="numpy",
         _nrt=False,
