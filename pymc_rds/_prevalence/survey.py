@@ -10,15 +10,21 @@ import numpy as np
 import pandas as pd
 
 from .._study.study import Study
+from .._study.traits import is_numeric
 from .balance import balanced, divides, follows_entry
 from .denominators import Codes, Mask, coded_columns, denominator_of, skip_pattern
 from .design import Design, design_of, study_in
 from .forest import Floats, Forest
 from .intervals import Precision, precision
-from .outcomes import Outcome, outcome_of, outcomes_of
+from .outcomes import MEAN, Outcome, outcome_of, outcomes_of
 from .sites import Site, likely_site, sites_of
 
 METHODS = ("successive_sampling", "rds_ii")
+_FOLLOWS_ENTRY = (
+    "{!r} follows the order of entry, as a date, a wave or an interviewer may. It changes from "
+    "recruiter to recruit for that reason alone, which balancing would mistake for a bias. Leave "
+    "it out of balance=."
+)
 
 
 class Answers(NamedTuple):
@@ -91,15 +97,26 @@ class Survey:
                 f"method={self.method!r} gives that estimator as published, which balances on "
                 "nothing. Leave out method= or balance=."
             )
-        traits = outcomes_of(self.study, balance)
-        for trait in traits:
-            if any(follows_entry(site.design.study, site.part(trait)) for site in self.sites):
-                raise ValueError(
-                    f"{trait.name!r} follows the order of entry, as a date, a wave or an "
-                    "interviewer may. It changes from recruiter to recruit for that reason alone, "
-                    "which balancing would mistake for a bias. Leave it out of balance=."
+        columns = self.study.traits
+        for name in balance if isinstance(balance, list | tuple) else [balance]:
+            # Dates have too many values to be read as categories, so they are tried as ranks.
+            if isinstance(name, str) and name in columns and not is_numeric(columns[name]):
+                known, ranks = (
+                    columns[name].notna().to_numpy(),
+                    columns[name].astype(object).map(str).rank(),
                 )
+                as_number = Outcome(name, [MEAN], ranks.to_numpy()[:, None], known, True, MEAN)
+                if self._follows_entry(as_number):
+                    raise ValueError(_FOLLOWS_ENTRY.format(name))
+            elif isinstance(name, str) and name == self.study.columns.get("time"):
+                raise ValueError(_FOLLOWS_ENTRY.format(name))
+        traits = outcomes_of(self.study, balance)
+        for trait in filter(self._follows_entry, traits):
+            raise ValueError(_FOLLOWS_ENTRY.format(trait.name))
         return traits
+
+    def _follows_entry(self, trait: Outcome) -> bool:
+        return any(follows_entry(site.design.study, site.part(trait)) for site in self.sites)
 
     @cached_property
     def columns(self) -> Codes:
@@ -139,8 +156,8 @@ class Survey:
 
     def divides(self, trait: Outcome) -> bool:
         """Whether people clearly recruit their own kind at some site, and the trait may be used."""
-        parts = [(site.design.study, site.part(trait)) for site in self.sites]
-        return any(divides(*p) for p in parts) and not any(follows_entry(*p) for p in parts)
+        is_divided = any(divides(site.design.study, site.part(trait)) for site in self.sites)
+        return is_divided and not self._follows_entry(trait)
 
     def answers(self, known: Mask, inside: Mask) -> Answers:
         """Sort the people ``inside`` a denominator by whether their answer is ``known``."""

@@ -70,6 +70,18 @@ def test_a_column_that_follows_entry_is_refused_for_balancing(study):
     assert default["estimate"].item() == pytest.approx(plain["estimate"].item())
 
 
+@pytest.mark.parametrize("column", ["when", "day", "text"])
+def test_dates_are_refused_for_balancing_with_that_reason(study, column):
+    days = pd.Timestamp("2024-01-01") + pd.to_timedelta(np.arange(N) // 4, "D")
+    traits = pd.DataFrame(
+        {"y": study.traits["y"].to_numpy(), "day": days, "text": days.astype(str)}
+    )
+    arrays = study.ids, study.recruiters, study.degrees, None
+    dated = rds.Study(*arrays, traits=traits, columns={"time": "when"})
+    with pytest.raises(ValueError, match=f"'{column}' follows the order of entry"):
+        rds.prevalence(dated, "y", balance=[column])
+
+
 @pytest.mark.parametrize("method", ["rds_ii", "successive_sampling"])
 def test_a_usual_estimator_gets_the_interval_and_the_weights(study, method):
     table = rds.prevalence(study, ["y", "x:median"], method=method, population_size=900)

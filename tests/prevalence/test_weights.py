@@ -60,7 +60,7 @@ def test_weights_keep_the_total_and_the_degrees_of_successive_sampling(seed, n, 
 def test_a_census_has_equal_weights_and_no_doubt():
     study = branching_survey(np.random.default_rng(0), alike=0)
     np.testing.assert_allclose(rds.sampling_weights(study, population_size=study.n), 1)
-    row = rds.prevalence(study, "x", population_size=study.n, balance=False).iloc[0]
+    row = rds.prevalence(study, "x", population_size=study.n).iloc[0]
     assert row["low"] == pytest.approx(study.traits["x"].mean(), abs=1e-3)
 
 
