@@ -1,8 +1,9 @@
-"""Flags with several values. One that takes a list adds them up, and any other refuses them."""
+"""Flags with several values. One that takes a list adds them up, and any other warns."""
 
 from __future__ import annotations
 
 import argparse
+import sys
 from typing import Any
 
 from .._study.arguments import split_names
@@ -15,7 +16,8 @@ class _Once(argparse.Action):
         self, parser: argparse.ArgumentParser, namespace: Any, values: Any, flag: str | None = None
     ) -> None:
         if vars(namespace).setdefault("_given", {}).setdefault(self.dest, values) != values:
-            raise argparse.ArgumentError(self, "was given twice, but takes one value. Keep one.")
+            warning = f"{flag} was given twice, but takes one value. The last one counts."
+            print(f"pymc-rds: warning: {warning}", file=sys.stderr)
         setattr(namespace, self.dest, values)
 
 
@@ -29,7 +31,7 @@ class Switch(_Once, argparse.BooleanOptionalAction):
 
 
 class Parser(argparse.ArgumentParser):
-    """A parser in which a flag's second value never replaces its first. So are its subcommands."""
+    """A parser in which a flag's second value never replaces its first in silence."""
 
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)

@@ -30,9 +30,8 @@ def parsed(*flags):
         "report a.nc --out a.html --out b.html",
     ],
 )
-def test_a_second_value_never_replaces_the_first(arguments, capsys):
-    with pytest.raises(SystemExit, match="2"):
-        main(arguments.split())
+def test_a_second_value_never_replaces_the_first_in_silence(arguments, capsys):
+    assert main(arguments.split()) == 1  # The file does not exist.
     assert "given twice" in capsys.readouterr().err
 
 

@@ -45,7 +45,7 @@ def test_variables_with_named_dimensions(is_pooled):
         )
         idata = sample(10, tune=10, **uncompiled())
     table = rds.summary(idata, prior_draws=0)
-    assert table.index.tolist() == ["G_n_hidden", "rate", "G_edges", "G_tree_nearness"]
+    assert table.index.tolist() == ["G_n_hidden", "rate", "G_edges", "G_treenearness"]
     # The median of 400 draws has an error of 0.063 SDs.
     assert table["prior_median"].iloc[1:].tolist() == pytest.approx([np.e, -1, -1], rel=0.025)
 

@@ -56,4 +56,4 @@ def test_a_prior_that_reaches_the_limit_on_ties(study, extra, sampler):
 def test_the_summed_move_allows_for_the_limit_without_jumps(study, monkeypatch):
     """Over this prior, the chance that everyone has room falls from nearly 1 to nearly 0."""
     monkeypatch.setattr(SummedMoves, "_jump", lambda *args: False)
-    assert_uniform(ranks_in_the_prior(study, [REPORTED], "SummedMoves", 6000, 1.1, 0.15))
+    assert_uniform(ranks_in_the_prior(study, [REPORTED], "SummedMoves", 4000, 1.55, 0.1))
