@@ -46,7 +46,9 @@ def save(idata: Result, path: str | os.PathLike[str], traits: bool | Iterable[st
         Counts and codes that served as evidence are columns like any other. The file then has only
         what is known to hold no answer: the recruitment, the sampled networks, and the model's
         single numbers and coefficients. A warning names what else was left out, such as your own
-        data or a number for each person, and what cannot be vouched for.
+        data or a number for each person, and what cannot be vouched for. The table of
+        ``fit(prevalence=...)`` stays. It is rounded, but in a small study it can still narrow down
+        who is in a category.
 
     Examples
     --------
