@@ -143,5 +143,5 @@ def in_flags(message: str) -> str:
     quoted = r'"(?:[^"\\\0-\x1f]|\\["\\nrt])*"'
     one = rf"(?:{quoted}|-?[1-9]\d*|0)"
     value += rf"|\{{{quoted}: (?:{one}|\[(?:{one}(?:, {one})*)?\])\}}"
-    message = re.sub(rf"\b({'|'.join(_KEYWORDS)})=({value})", respell, message)
+    message = re.sub(rf"(?<!')\b({'|'.join(_KEYWORDS)})=({value})", respell, message)
     return message.replace("study.repairs lists", "pymc-rds check --all lists")

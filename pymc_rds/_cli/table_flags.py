@@ -52,7 +52,9 @@ _FLAGS: dict[str, dict[str, Any]] = {
 EVERY_FLAG = tuple(_FLAGS)
 _KEYWORD = "|".join([*_FLAGS, "name", "family", "prevalence"])
 _TEXT = r"""'[^']*'|"[^"]*\""""
-_ADVICE = re.compile(rf"\b({_KEYWORD})=(False|\d+|{_TEXT}|\[[^]]*\]|\{{[^}}]*\}}|)")
+# A trait such as method=pill is no keyword, so a value is taken only as Python would write it.
+_VALUE = rf"False|(?<=count=)\d+|{_TEXT}|\[[^]]*\]|\{{[^}}]*\}}|(?!\w)"
+_ADVICE = re.compile(rf"(?<!')\b({_KEYWORD})=({_VALUE})")
 _BARE = re.compile(r"(?<!['\"-])\b(population_size|min_count|prob(?= must))\b")
 
 

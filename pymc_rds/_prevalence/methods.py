@@ -48,7 +48,9 @@ def of_prevalence(found: Estimates, among: Any, prob: float) -> tuple[str, str]:
         "SS is Gile's successive sampling.",
         "" if survey.size else "SS takes the sample to be 4% of the population.",
     )
-    return note, _paragraph(survey, among, found.outcomes, f"{100 * prob:g}% {_listed(kinds)}")
+    return note, _paragraph(
+        survey, among, found.outcomes, f"{100 * prob:g}% intervals: {_listed(kinds)}"
+    )
 
 
 def of_regression(found: Regression, formula: str, among: Any, prob: float) -> tuple[str, str]:
@@ -131,7 +133,7 @@ def _balance(survey: Survey, outcomes: list[Outcome]) -> str:
     if len(alone) < len(outcomes):
         names.insert(0, "the trait being estimated")
     return _joined(
-        f"The weights were then balanced on {_listed(names)}, so that about as many recruitments "
+        f"The weights were then balanced on {_listed(names, 'and on')}, so that about as many recruitments "
         "led from one group to another as led back. This extends the RDS-I estimator (Salganik "
         "and Heckathorn 2004)." * bool(names),
         f"Traits that follow the order of entry were not balanced on themselves: {_listed(alone)}."

@@ -153,7 +153,7 @@ def _prevalence(row: Row, table: Shared) -> dict[str, str]:
         "RDS-II": _shown(row, style, "rds_ii"),
         "SS": _shown(row, style, "successive_sampling"),
     }
-    if "people" in row:
+    if "people" in row and not all(each["is_mean"] for each in table.rows):
         middle = _shown(row, ",.0f", "people")
         figures["People"] = (
             middle and f"{middle} ({_shown(row, ',.0f', 'people_low', 'people_high')})"

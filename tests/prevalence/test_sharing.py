@@ -237,8 +237,12 @@ def test_the_recruitment_table_hides_the_seeds_answers_and_rare_categories():
     ("keywords", "said", "unsaid"),
     [
         ({}, ["on the trait being estimated,", "size was not given"], ["inferred network"]),
-        ({"balance": "sex"}, ["the trait being estimated and sex"], []),
-        ({"balance": False, "prob": 0.95}, ["(Gile 2011)", "95% Beta"], ["balanced", "Woodruff"]),
+        ({"balance": "sex"}, ["the trait being estimated and on sex"], []),
+        (
+            {"balance": False, "prob": 0.95},
+            ["(Gile 2011)", "95% intervals: Beta"],
+            ["balanced", "Woodruff"],
+        ),
         ({"method": "rds_ii"}, ["RDS-II weights"], ["balanced", "Gile", "adjusted"]),
         ({"method": "successive_sampling"}, ["4%"], ["balanced", "adjusted"]),
         ({"among": {"sex": "f"}, "population_size": 900}, ["whose sex is f", "900"], ["not given"]),
