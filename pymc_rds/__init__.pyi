@@ -27,6 +27,8 @@ from ._pymc import EdgeToggle as EdgeToggle
 from ._pymc import LatentGraph as LatentGraph
 from ._pymc import RecruitmentTimes as RecruitmentTimes
 from ._pymc import TieEvidence as TieEvidence
+from ._pymc import TreeEffect as TreeEffect
+from ._pymc import adjacency as adjacency
 from ._pymc import build_model as build_model
 from ._pymc import edge_sum as edge_sum
 from ._pymc import empirical_rate_prior as empirical_rate_prior

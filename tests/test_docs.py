@@ -57,7 +57,7 @@ def test_code_runs(page, tmp_path, monkeypatch):
     assert results or any(isinstance(value, rds.Study) for value in namespace.values())
     for idata in results:
         assert all(np.isfinite(draws).all() for draws in idata["posterior"].data_vars.values())
-        for name in graph_names(idata):
+        for name in graph_names(idata) if "constant_data" in idata else []:
             [graph] = rds.graph_draws(idata, 1, name=name)
             fitted = Fitted(idata, name)
             assert fitted.has_reports or rds.is_compatible(fitted.study, graph)

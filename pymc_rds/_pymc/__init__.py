@@ -6,9 +6,10 @@ from .edge_toggle import EdgeToggle
 from .hazard_nuts import HazardNUTS
 from .model import build_model
 from .rate_prior import empirical_rate_prior
-from .tensors import edge_sum, neighbor_sum, sample_degrees
+from .tensors import adjacency, edge_sum, neighbor_sum, sample_degrees
 from .tie_evidence import TieEvidence
 from .times import RecruitmentTimes
+from .tree_effect import TreeEffect
 from .variables import LatentGraph
 
 __all__ = [
@@ -17,6 +18,8 @@ __all__ = [
     "LatentGraph",
     "RecruitmentTimes",
     "TieEvidence",
+    "TreeEffect",
+    "adjacency",
     "build_model",
     "edge_sum",
     "empirical_rate_prior",

@@ -38,6 +38,38 @@ def _numbers(study: Study, values: Any) -> TensorVariable:
     return pt.as_tensor(series.to_numpy(float))
 
 
+def adjacency(graph: TensorVariable) -> TensorVariable:
+    """Return the symmetric n x n matrix of a `LatentGraph`: 1 for an edge, and otherwise 0.
+
+    Parameters
+    ----------
+    graph
+        A `LatentGraph`. Recruitment edges count, and people are in the order of ``study.ids``.
+
+    Notes
+    -----
+    The matrix is dense. For its product with a vector, `neighbor_sum` is much faster.
+
+    ``pm.CAR`` takes its matrix ``W`` to be fixed, and leaves ``sum(log(W.sum(axis=0))) / 2`` out of
+    its log density. That term changes with a latent graph, so **add it as a potential, or the
+    posterior has too few ties**. ``pm.CAR`` also needs everyone to have a neighbour, which a seed
+    without recruits may lack. The example makes such a person their own neighbour.
+
+    Examples
+    --------
+    >>> import numpy as np, pymc as pm, pymc_rds as rds, pytensor.tensor as pt
+    >>> study = rds.example_study()
+    >>> with pm.Model():
+    ...     A = rds.adjacency(rds.LatentGraph("G", study))
+    ...     W = A + pt.diag(pt.eq(A.sum(axis=0), 0))
+    ...     effect = pm.CAR("effect", np.zeros(study.n), W, alpha=0.8, tau=1)
+    ...     constant = pm.Potential("car_constant", pt.log(W.sum(axis=0)).sum() / 2)
+    """
+    study, i, j = _edges(graph)
+    upper = pt.set_subtensor(pt.zeros((study.n, study.n))[i, j], pt.neq(i, j))
+    return upper + upper.T
+
+
 def neighbor_sum(graph: TensorVariable, values: Any) -> TensorVariable:
     """Return, for each person, the sum of ``values`` over their neighbours in the sample.
 

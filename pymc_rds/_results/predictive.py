@@ -87,6 +87,13 @@ def pointwise_log_likelihood(idata: Any, *, name: str | None = None) -> Any:
         With rates that vary, an entry also has the log of how much likelier its recruiter is than
         under one rate. So differences between the two kinds of model are in the same data.
 
+    Warns
+    -----
+    UserWarning
+        If the model has evidence. The group then holds the waits given the answers about ties, and
+        cannot compare models of those answers. Leaving one person's answers out would change the
+        graph too much for the importance sampling of ``az.loo``.
+
     Examples
     --------
     >>> import pymc_rds as rds
@@ -97,6 +104,7 @@ def pointwise_log_likelihood(idata: Any, *, name: str | None = None) -> Any:
     add_variables(idata, "log_likelihood", found)
     for fitted in _chosen(idata, name):
         _warn_of_lag(fitted)
+        _warn_of_evidence(fitted)
     return idata
 
 
@@ -193,6 +201,18 @@ def _scores(fitted: Fitted) -> dict[str, Any]:
                     scores = vectors[..., design.scores] / vectors[..., piece.place]
                     return {name: (("chain", "draw", f"{name}_dim_0"), scores)}
     return {}
+
+
+def _warn_of_evidence(fitted: Fitted) -> None:
+    if fitted.record.evidence and fitted.record.times:
+        warnings.warn(
+            f"The log likelihood covers the waits, and leaves out the evidence on {fitted.name}. "
+            "Each person's answers pin down their own ties, so az.loo could not estimate "
+            "what leaving them out would do. Use az.compare only between hazards, with the same "
+            "evidence in each fit. It cannot tell which prior or model of the answers fits the "
+            "answers better: use check_fit for that.",
+            stacklevel=3,
+        )
 
 
 def _warn_of_lag(fitted: Fitted) -> None:

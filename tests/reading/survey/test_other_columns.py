@@ -2,6 +2,7 @@
 
 import argparse
 import io
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -170,9 +171,12 @@ def test_a_programs_own_marker_is_missing_in_every_column(mark):
 )
 def test_marks_in_numbers(sep, cells, beside, first, warning):
     source = csv(sep, x=cells * 3, weight=beside)
-    study, said = warned(source) if warning else (rds.read_study(source), "")
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        study = rds.read_study(source)
     assert study.traits["x"].iloc[0] == first
-    assert (warning or "") in said
+    assert [each.category for each in caught] == [rds.RepairWarning] * bool(warning)
+    if warning:
+        assert warning in str(caught[0].message)
 
 
 @settings(max_examples=25, deadline=None, derandomize=True)
