@@ -15,9 +15,9 @@ from .forest import Floats, Forest
 # The weighted residuals see that a trait goes with the weights, but are noisy. The rest of the
 # variance of independent answers comes from the weights alone.
 _FROM_RESIDUALS = 0.75
-# The SD of the bias that atypical seeds leave, over what the autocorrelation alone implies, and the
-# largest squared distance of the seeds from the estimate, in SDs, that is believed.
-_SEEDS_LEFT, _SEEDS_MOST = 0.6, 2.0
+# Atypical seeds draw the estimate toward themselves, so their squared distance from the truth is
+# taken to be this many times that from the estimate, and at most one person's variance.
+_SEEDS_FURTHER = 2.0
 # Sampling a share f moves the right estimate about f / 2 of the way to the unweighted one. This is
 # the SD of that move when f is unknown.
 _UNKNOWN_SIZE = 0.125
@@ -75,9 +75,9 @@ def precision(
     correlated = by_decay @ (forest.pair_sum(weights, DECAYS) - alone)
     if (seeds := forest.is_seed & inside).any():
         # A person keeps decay ** wave of what sets the seeds apart, beyond chance, from the rest.
-        apart = np.clip(z[seeds].mean(axis=0) ** 2 - 1 / seeds.sum(), 0, _SEEDS_MOST)
+        apart = _SEEDS_FURTHER * (z[seeds].mean(axis=0) ** 2 - 1 / seeds.sum())
         kept = weights @ DECAYS ** forest.depths[:, None]
-        correlated += _SEEDS_LEFT**2 * apart * (by_decay @ kept**2)
+        correlated += apart.clip(0, 1) * (by_decay @ kept**2)
 
     # Whole communities are used up more slowly than people, so their part shrinks more slowly.
     unsampled = max(1 - (weights**2 * fraction).sum() / alone, 1e-18)

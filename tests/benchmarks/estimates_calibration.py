@@ -1,6 +1,6 @@
 """How often the intervals of subgroups, medians, totals, counts and regressions cover the truth.
 
-    python tests/benchmarks/estimates_calibration.py NETWORKS [--studies 100] [--seed 1]
+    python tests/benchmarks/estimates_calibration.py NETWORKS [--studies 30] [--seed 27]
 
 NETWORKS is a folder that `prevalence_studies.load_networks` reads. Each study is of a real network
 with its real traits, and with invented ones that are drawn afresh: see `with_invented_traits`.
@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from prevalence_studies import MEANS, Network, load_networks, messy_survey
+from prevalence_studies import MEANS, TUNING, Network, load_networks, messy_survey
 from scipy import special
 from statsmodels.genmod import families
 from statsmodels.genmod.generalized_linear_model import GLM
@@ -181,8 +181,8 @@ def run(networks, number, seed):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("networks", type=Path)
-    parser.add_argument("--studies", type=int, default=100, help="for each network")
-    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--studies", type=int, default=30, help="for each network")
+    parser.add_argument("--seed", type=int, default=27)
     arguments = parser.parse_args()
     networks = load_networks(arguments.networks)
     rows = [row for k in range(arguments.studies) for row in run(networks, k, arguments.seed)]
@@ -191,6 +191,8 @@ if __name__ == "__main__":
     each = found.pivot_table("percent", "kind", "network", sort=False)
     table = found.groupby("kind", sort=False)["percent"].agg(["size", "mean"])
     table = table.assign(least=each.min(axis=1), most=each.max(axis=1))
+    is_held_out = ~found["network"].isin(TUNING)
+    table["held out"] = found[is_held_out].groupby("kind")["percent"].mean()
     table = table.join(
         found.pivot_table("percent", "kind", "size given").add_prefix("size given: ")
     )

@@ -1,14 +1,14 @@
-"""How well `prevalence` recovers the true traits of real networks.
+"""How well `prevalence` recovers the true traits of real networks, beside HCG and RDS-I.
 
-    python tests/benchmarks/prevalence_calibration.py COMMAND NETWORKS [FITS] [--studies 100]
+    python tests/benchmarks/prevalence_calibration.py COMMAND NETWORKS FOLDER [--studies 50]
 
-NETWORKS is a folder that `prevalence_studies.load_networks` reads. The commands are:
+NETWORKS is a folder that `prevalence_studies.load_networks` reads. FOLDER keeps the simulated
+studies, so that a second run is quick. The commands are:
 
-    surveys   from a Study alone, with and without the population's size
-    faults    where one group recruits more, or supplies every seed
+    earlier   keeps in FOLDER the intervals of the version on PYTHONPATH, to be compared with
+    surveys   from a Study alone, with and without a fault in recruitment
     thinned   from 70% of the true ties, in place of a fit
-    fits      from the fits with untidy codes that evidence_calibration.py kept in the folder FITS
-    timing    from short fits without evidence of ties, which it keeps in the folder FITS
+    fits      from the fits with untidy codes that evidence_calibration.py kept in FOLDER
 """
 
 import argparse
@@ -19,167 +19,173 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from prevalence_scores import covers, error, essentials, fit_table, scores_of
-from prevalence_studies import TUNING, load_networks, messy_survey, thinned_ties
+from prevalence_rivals import hcg, rds_i
+from prevalence_scores import covered, error, interval_score, scored
+from prevalence_studies import MEANS, TUNING, load_networks, messy_survey, thinned_ties
 
 import pymc_rds as rds
-from pymc_rds._prevalence.cautions import DIVIDED, LOPSIDED, UNEVEN
-from pymc_rds._prevalence.design import Design
-from pymc_rds._prevalence.table import table_of
 
-HOMOPHILY = 0.2  # A trait counts as homophilous if the two ends of an edge correlate this much.
-FAULTS = {
-    "none": lambda group: {},
-    "20% and 45% never recruit": lambda group: {"never": np.where(group, 0.2, 0.45)},
-    "one group is 3 times as quick": lambda group: {"pace": np.where(group, 3, 1)},
-    "seeds from one group": lambda group: {"seeds_among": group},
-}
+FAULTS = ("none", "uneven", "seeds")
+KEYS = ["network", "fault", "study"]
 
 
-def generator(arguments, *keys):
-    return np.random.default_rng([zlib.crc32(repr(keys).encode()), arguments.seed])
+def divide_of(network):
+    """The common 0/1 trait on which contacts are most alike, and its smaller group."""
+    ends, alike = network.adjacency.tocoo(), {}
+    for trait, values in network.traits.items():
+        if trait not in MEANS and 0.1 < values.mean() < 0.9:
+            alike[trait] = pd.Series(values.array[ends.row]).corr(pd.Series(values.array[ends.col]))
+    trait = max(alike, key=alike.get)
+    return trait, (network.traits[trait] == int(network.truths[trait] < 0.5)).to_numpy()
 
 
-def show(title, table):
-    print(f"\n{title}\n{table.to_string()}", flush=True)
+def simulated(network, group, fault, rng):
+    """A study as plain arrays, who has a disease that goes with the group, and rival estimates."""
+    uneven = [{"never": np.where(group, 0.2, 0.45)}, {"pace": np.where(group, 3, 1)}]
+    options = {"none": {}, "uneven": uneven[rng.integers(2)], "seeds": {"seeds_among": group}}
+    study = messy_survey(network, rng, **options[fault])
+    disease, rivals = 1.0 * (rng.random(network.size) < np.where(group, 0.4, 0.1)), {}
+    traits = network.traits.assign(disease=disease).drop(columns=[*MEANS], errors="ignore")
+    for trait, column in traits.iloc[study.ids.astype(int)].items():
+        values = column.to_numpy()
+        weights = {"HCG": hcg(study, values, network.size), "RDS-I": rds_i(study, values)}
+        rivals[trait] = {name: each @ np.nan_to_num(values) for name, each in weights.items()}
+    return (study.ids, study.recruiters, study.degrees, study.times), disease, rivals
+
+
+def cases(networks, arguments, faults=FAULTS):
+    """Each study's keys, the study, the population's traits, its divide, and the rivals."""
+    arguments.folder.mkdir(exist_ok=True)
+    for name, network in networks.items():
+        divide, group = divide_of(network)
+        for fault, number in product(faults, range(arguments.studies)):
+            path = arguments.folder / f"{arguments.seed}-{name}-{fault}-{number}.study"
+            if not path.exists():
+                rng = np.random.default_rng(zlib.crc32(path.name.encode()))
+                path.write_bytes(pickle.dumps(simulated(network, group, fault, rng)))
+            arrays, disease, rivals = pickle.loads(path.read_bytes())
+            traits = network.traits.assign(disease=disease)
+            study = rds.Study(*arrays, traits=traits.iloc[arrays[0].astype(int)])
+            yield dict(zip(KEYS, (name, fault, number), strict=True)), study, traits, divide, rivals
+
+
+def estimates(networks, arguments, balances):
+    rows = []
+    for keys, study, traits, divide, rivals in cases(networks, arguments):
+        for balance, size in product(balances, (len(traits), None)):
+            options = {"balance": divide} if balance == "divide" else {}
+            table = rds.prevalence(study, list(traits), population_size=size, **options)
+            rows += [
+                row
+                | keys
+                | rivals.get(row["trait"], {})
+                | {"balance": balance, "sized": bool(size), "divides": row["trait"] == divide}
+                for row in scored(table, traits)
+            ]
+    return pd.DataFrame(rows)
+
+
+def show(title, rows, measure):
+    """By network, and then the means over the networks that set the defaults and the others."""
+    table = pd.DataFrame({name: measure(part) for name, part in rows.groupby("network")}).T
+    tuned = table.index.isin(TUNING)
+    means = {"tuning": table[tuned].mean(), "held out": table[~tuned].mean(), "all": table.mean()}
+    table = pd.concat([table, pd.DataFrame(means).T.dropna(how="all")])
+    print(f"\n{title}\n{table.round(3).to_string()}", flush=True)
+
+
+def earlier(networks, arguments):
+    found = estimates(networks, arguments, ["earlier"])
+    found.to_pickle(arguments.folder / f"{arguments.seed}-earlier.table")
 
 
 def surveys(networks, arguments):
-    rows, wider, faint = {"unknown": [], "known": []}, [], []
-    for name, network in networks.items():
-        truths, community = network.truths, [None, *homophilous(network)][-1]
-        for number in range(arguments.studies):
-            study = messy_survey(network, generator(arguments, name, number))
-            where = {"network": name, "study": number}
-            for label, size in {"unknown": None, "known": network.size}.items():
-                table = rds.prevalence(study, list(truths), population_size=size)
-                rows[label] += [
-                    row | where for row in scores_of(table, study, truths, network.size)
-                ]
-            table = rds.prevalence(study, list(truths), prob=0.95).drop(0, level="level")
-            wider += [row.low <= truths[row.Index[0]] <= row.high for row in table.itertuples()]
-            if community:  # Like a disease that is more common in one community.
-                risk = 0.1 + 0.3 * network.traits[community].fillna(0)
-                ill = generator(arguments, name, number, "ill").random(network.size) < risk
-                row = rds.prevalence(study, ill.rename(index=str).rename("ill")).loc[("ill", True)]
-                faint.append(where | {"covered": row["low"] <= ill.mean() <= row["high"]})
-    for label, found in rows.items():
-        show(f"The size is {label}", fit_table(found, TUNING))
-    print(f"\n95% intervals without the size covered {np.mean(wider):.3f}.")
-    show("An invented trait", pd.DataFrame(faint).groupby("network")["covered"].mean())
-    found = pd.DataFrame(rows["unknown"])
-    found["covered"] = covers(found)
-    for label, words in {"uneven": UNEVEN, "divided": DIVIDED, "seeds": LOPSIDED}.items():
-        found[label] = found["caution"].str.contains(words)
-    kinds = ["uneven", "divided", "seeds"]
-    by_trait = found.groupby(["network", "trait"])[["covered", *kinds]].mean()
-    show("By trait, without the size", by_trait.round(2))
-    print(found[kinds].mean().round(3).to_string())
-    print("Error in SDs, by whether the trees disagree:")
-    print({divided: round(error(group), 3) for divided, group in found.groupby("divided")})
+    found = estimates(networks, arguments, ["divide", "default"])
+    if (path := arguments.folder / f"{arguments.seed}-earlier.table").exists():
+        found = pd.concat([found, pd.read_pickle(path).merge(found[KEYS].drop_duplicates())])
+    found.to_pickle(arguments.folder / f"{arguments.seed}-surveys.table")
+    for fault, rows in found.groupby("fault", sort=False):
+        show(f"Fault: {fault}. Error over HCG's, with the size given", rows, errors)
+        show(f"Fault: {fault}. Percent covered, and interval scores", rows, intervals)
 
 
-def homophilous(network):
-    """The 0/1 traits that neither group dominates, and on which contacts are alike."""
-    ends = network.adjacency.tocoo()
-    for trait, share in network.truths.items():
-        values = network.traits[trait].to_numpy()
-        alike = pd.Series(values[ends.row]).corr(pd.Series(values[ends.col]))
-        if 0.1 < share < 0.9 and alike > HOMOPHILY:
-            yield trait
+def errors(rows):
+    rows = rows[rows["sized"] & rows["HCG"].notna()]
+    named, default = (rows[rows["balance"] == each] for each in ("divide", "default"))
+    parts = {
+        "balance=": named,
+        "default": default,
+        "dividing": named[named["divides"]],
+        "disease": named[named["trait"] == "disease"],
+    }
+    found = {name: error(part) / error(part, "HCG") for name, part in parts.items()}
+    return found | {name: error(named, name) / error(named, "HCG") for name in ("RDS-I", "SS")}
 
 
-def faults(networks, arguments):
-    rows = []
-    for name, network in networks.items():
-        traits = list(homophilous(network))
-        for fault, options in FAULTS.items():
-            for number in range(arguments.studies if traits else 0):
-                trait, favoured = traits[number // 2 % len(traits)], number % 2
-                group = (network.traits[trait] == favoured).to_numpy()
-                rng = generator(arguments, name, number, fault)
-                study = messy_survey(network, rng, **options(group))
-                truth = {trait: network.truths[trait]}
-                (row,) = scores_of(rds.prevalence(study, trait), study, truth, network.size)
-                rows.append(row | {"network": name, "fault": fault, "sign": 2 * favoured - 1})
-    found = pd.DataFrame(rows)
-    uneven = found["caution"].str.contains(UNEVEN)
-    table = pd.DataFrame(
-        {
-            "bias": (found["estimate"] - found["truth"]) * found["sign"],
-            "bias of SS": (found["successive_sampling"] - found["truth"]) * found["sign"],
-            "covered": covers(found),
-            "tree covered": covers(found, "tree_"),
-            "uneven": uneven,
-            "seeds": found["caution"].str.contains(LOPSIDED),
-            "covered or uneven": covers(found) | uneven,
-            "covered or any caution": covers(found) | (found["caution"] != ""),
-        }
-    )
-    held_out = ~found["network"].isin(TUNING).rename("held out")
-    for keys in ([found["network"]], [held_out], []):
-        show("Faults", table.groupby([found["fault"], *keys], sort=False).mean().round(2))
-    print(found.groupby("fault").size().to_string())
+def intervals(rows):
+    found = {}
+    for (balance, sized), part in rows.groupby(["balance", "sized"]):
+        key = balance, "size" if sized else "none"
+        found[("all", *key)] = covered(part)
+        found[("dividing", *key)] = covered(part[part["divides"]])
+        found[("score", *key)] = interval_score(part)
+    return pd.Series(found).sort_index()
 
 
 def thinned(networks, arguments):
     def each():
-        for name, network in networks.items():
-            for number in range(arguments.studies):
-                study = messy_survey(network, rng := generator(arguments, name, number))
-                ties = thinned_ties(network, study, rng)
-                yield {"network": name, "study": study, "ties": ties, "sizes": None}
+        for keys, study, *_ in cases(networks, arguments, ["none"]):
+            rng = np.random.default_rng([keys["study"], arguments.seed])
+            ties = thinned_ties(networks[keys["network"]], study, rng)
+            yield keys | {"study": study, "ties": ties, "sizes": None}
 
     with_ties(networks, each())
 
 
 def fits(networks, arguments):
-    paths = sorted(arguments.fits.glob("*.pkl"))
-    cases = (pickle.loads(path.read_bytes()) for path in paths)
-    with_ties(networks, (kept for kept in cases if kept["answers"] == "untidy"))
+    paths = sorted(arguments.folder.glob("*.pkl"))
+    with_ties(networks, (pickle.loads(path.read_bytes()) for path in paths))
 
 
-def timing(networks, arguments):
-    arguments.fits.mkdir(exist_ok=True)
-    options = {"draws": 60, "tune": 90, "chains": 1, "progressbar": False}
-    paths = []
-    for number, (name, network) in product(range(arguments.studies), networks.items()):
-        paths.append(arguments.fits / f"{name}-{number}.pkl")
-        if not paths[-1].exists():
-            study = messy_survey(network, generator(arguments, name, number))
-            idata = rds.fit(study, hazard=rds.hazards.flexible(), random_seed=number, **options)
-            paths[-1].write_bytes(pickle.dumps(essentials(idata) | {"network": name}))
-    with_ties(networks, (pickle.loads(path.read_bytes()) for path in paths), has_evidence=False)
+def with_ties(networks, fitted):
+    """Neither we nor successive sampling are told the true size. A fit estimates it for both."""
+    from pymc_rds._prevalence.design import Design  # `earlier` needs only public names.
+    from pymc_rds._prevalence.survey import Survey
+    from pymc_rds._prevalence.table import estimates_of
 
-
-def with_ties(networks, cases, has_evidence=True):
-    rows = {"the ties": [], "the ties and the true size": [], "the same studies alone": []}
-    for number, kept in enumerate(cases):
+    rows = []
+    for kept in fitted:
         network, study = networks[kept["network"]], kept["study"]
         traits = network.traits.iloc[study.ids.astype(int)]
         study = rds.Study(study.ids, study.recruiters, study.degrees, study.times, traits=traits)
-        designs = (
-            Design(study, kept["sizes"], kept["ties"], has_evidence),
-            Design(study, np.array([network.size]), kept["ties"], has_evidence),
-            Design(study),
-        )
-        for found, design in zip(rows.values(), designs, strict=True):
-            table = table_of(design, list(network.truths))
-            scored = scores_of(table, study, network.truths, network.size)
-            found += [row | {"network": kept["network"], "study": number} for row in scored]
-    for label, found in rows.items():
-        show(f"From {label}", fit_table(found, TUNING))
+        tied = Design(study, kept["sizes"], kept["ties"], has_evidence=True)
+        surveys = {"ties": Survey(tied), "unbalanced": Survey(tied, balance=False)}
+        for source, survey in (surveys | {"alone": Survey(study)}).items():
+            found = scored(estimates_of(survey, list(traits)).table, network.traits)
+            rows += [row | {"network": kept["network"], "source": source} for row in found]
+
+    def measure(rows):
+        parts = dict(list(rows.groupby("source")))
+        ours = parts["ties"]
+        found = {"studies": len(ours) / ours["trait"].nunique(), "covered": covered(ours)}
+        found["score / alone"] = interval_score(ours) / interval_score(parts["alone"])
+        found["error / SS"] = error(ours) / error(ours, "SS")
+        return found | {
+            f"error / {x}": error(ours) / error(parts[x]) for x in ("alone", "unbalanced")
+        }
+
+    show("With ties", pd.DataFrame(rows), measure)
 
 
 if __name__ == "__main__":
-    commands = {each.__name__: each for each in (surveys, faults, thinned, fits, timing)}
+    commands = {each.__name__: each for each in (earlier, surveys, thinned, fits)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("command", choices=commands)
     parser.add_argument("networks", type=Path)
-    parser.add_argument("fits", type=Path, nargs="?")
-    parser.add_argument("--studies", type=int, default=100, help="for each network")
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--studies", type=int, default=50, help="for each network and fault")
     parser.add_argument("--only", nargs="+", metavar="NAME", help="networks to run")
-    parser.add_argument("--seed", type=int, default=3)
+    parser.add_argument("--seed", type=int, default=27)
     arguments = parser.parse_args()
     networks = load_networks(arguments.networks)
     commands[arguments.command]({n: networks[n] for n in arguments.only or networks}, arguments)

@@ -115,7 +115,7 @@ def messy_survey(network, rng, n=None, never=None, pace=1, seeds_among=None):
         rates = rng.lognormal(0, rng.uniform(0.3, 0.8), size) * degrees ** rng.uniform(-0.9, -0.1)
         rates *= rng.random(size) > (rng.uniform(0.2, 0.4) if never is None else never)
         rates *= pace
-        chance = degrees ** rng.uniform(0, 1) * (1 if seeds_among is None else seeds_among)
+        chance = degrees * (1 if seeds_among is None else seeds_among)
         seeds = rng.choice(size, rng.integers(6, 13), replace=False, p=chance / chance.sum())
         shape, companions = rng.uniform(1, 1.6), rng.uniform(0, 0.6)
         rows = _recruit(network.adjacency, rng, n, seeds.tolist(), rates, shape, companions)
