@@ -35,10 +35,14 @@ def of_sites(survey: Survey, used: Mask) -> str:
     """Whether an estimate pools sites in proportion to their samples."""
     name = survey.likely_site
     if name and (survey.size or np.ptp(survey.columns[name][used] if used.any() else 0)):
-        return (
+        text = (
             f"Recruitment stays within each value of {name!r}, as if they were separate sites, and "
             f"each counts by the size of its sample. If they are, give site={name!r} and the "
             "population_size of each."
+        )
+        remedy = f"balance={[*(trait.name for trait in survey.balance), name]}"
+        return text + f" If they are parts of one population, give {remedy}." * survey.is_bridged(
+            name
         )
     if not survey.size and sum(used[site.people].any() for site in survey.sites) > 1:
         return "Each site counts by the size of its sample. Give the population_size of each."

@@ -30,7 +30,7 @@ def _blank(reason: str) -> Count:
 
 def size_of(survey: Survey, group: Group, prob: float) -> Count:
     """The number of people in a group: the share who meet each condition, of those before it."""
-    if survey.likely_site:
+    if survey.likely_site and not survey.is_bridged(survey.likely_site):
         return _blank("it needs the size of each site.")
     chances = [[0.5], [(1 - prob) / 2], [(1 + prob) / 2]]
     size = np.sum([np.quantile(np.asarray(x.design.sizes), chances) for x in survey.sites], axis=0)

@@ -18,6 +18,7 @@ from .outcomes import Outcome
 
 _MOST_CROSSING = 0.05  # The share of recruitments that may lead from one site to another.
 _BY_CHANCE = 1e-6
+_FEWEST_BRIDGES = 2
 
 
 class Site(NamedTuple):
@@ -117,3 +118,14 @@ def likely_site(study: Study, forest: Forest, columns: Codes) -> str | None:
         if is_clear and (is_site_name(name) or (several and "seed" not in name.casefold())):
             return name
     return None
+
+
+def is_bridged(study: Study, codes: Indices) -> bool:
+    """Whether recruitment crossed from one value of a column to another, and went on there.
+
+    The parts of one population do that, and a mistyped site does not.
+    """
+    above = study.recruiters
+    is_pair = ~study.is_seed & (codes >= 0) & (codes[above] >= 0)
+    crossed, stayed = is_pair & (codes != codes[above]), is_pair & (codes == codes[above])
+    return bool(crossed[np.unique(above[stayed])].sum() >= _FEWEST_BRIDGES)

@@ -17,7 +17,7 @@ from .design import Design, design_of, study_in
 from .forest import Floats, Forest
 from .intervals import Precision, precision
 from .outcomes import MEAN, Outcome, outcome_of, outcomes_of
-from .sites import Site, likely_site, sites_of
+from .sites import Site, is_bridged, likely_site, sites_of
 
 METHODS = ("successive_sampling", "rds_ii")
 _FOLLOWS_ENTRY = (
@@ -125,8 +125,19 @@ class Survey:
 
     @cached_property
     def likely_site(self) -> str | None:
-        """A column that looks like one of sites, if ``site=`` names none."""
-        return None if self.site else likely_site(self.study, Forest(self.study), self.columns)
+        """A column that looks like one of sites, if ``site=`` names none.
+
+        A column of ``balance=`` that recruitment bridges is a divide within one population.
+        """
+        if self.site:
+            return None
+        named = {trait.name for trait in self.balance}
+        columns = {x: c for x, c in self.columns.items() if not (x in named and self.is_bridged(x))}
+        return likely_site(self.study, Forest(self.study), columns)
+
+    def is_bridged(self, column: str) -> bool:
+        """Whether chains of recruitment lead from one of the column's values into another."""
+        return is_bridged(self.study, self.columns[column])
 
     @cached_property
     def other_weights(self) -> dict[str, Floats]:

@@ -1,6 +1,6 @@
 """How often the intervals of subgroups, medians, totals, counts and regressions cover the truth.
 
-    python tests/benchmarks/estimates_calibration.py NETWORKS [--studies 30] [--seed 27]
+    python tests/benchmarks/estimates_calibration.py NETWORKS [--studies 30] [--seed 100]
 
 NETWORKS is a folder that `prevalence_studies.load_networks` reads. Each study is of a real network
 with its real traits, and with invented ones that are drawn afresh: see `with_invented_traits`.
@@ -83,7 +83,9 @@ def joined(studies):
 
 
 def covers(row, truth, prefix=""):
-    return row[f"{prefix}low"] <= truth <= row[f"{prefix}high"]
+    """NaN if the figure was left blank."""
+    low, high = row[f"{prefix}low"], row[f"{prefix}high"]
+    return np.nan if np.isnan(low) else low <= truth <= high
 
 
 def multiplier(study, clients):
@@ -182,14 +184,17 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("networks", type=Path)
     parser.add_argument("--studies", type=int, default=30, help="for each network")
-    parser.add_argument("--seed", type=int, default=27)
+    parser.add_argument("--only", nargs="+", metavar="NAME", help="three or more networks")
+    parser.add_argument("--seed", type=int, default=100)
     arguments = parser.parse_args()
     networks = load_networks(arguments.networks)
+    networks = {name: networks[name] for name in arguments.only or networks}
     rows = [row for k in range(arguments.studies) for row in run(networks, k, arguments.seed)]
     found = pd.DataFrame(rows, columns=["network", "size given", "kind", "percent"])
-    found["percent"] *= 100
+    found["percent"] = 100 * found["percent"].astype(float)
     each = found.pivot_table("percent", "kind", "network", sort=False)
-    table = found.groupby("kind", sort=False)["percent"].agg(["size", "mean"])
+    table = found.groupby("kind", sort=False)["percent"].agg(["size", "count", "mean"])
+    table = table.assign(blank=table["size"] - table.pop("count"))
     table = table.assign(least=each.min(axis=1), most=each.max(axis=1))
     is_held_out = ~found["network"].isin(TUNING)
     table["held out"] = found[is_held_out].groupby("kind")["percent"].mean()

@@ -185,7 +185,7 @@ if __name__ == "__main__":
     parser.add_argument("folder", type=Path)
     parser.add_argument("--studies", type=int, default=50, help="for each network and fault")
     parser.add_argument("--only", nargs="+", metavar="NAME", help="networks to run")
-    parser.add_argument("--seed", type=int, default=27)
+    parser.add_argument("--seed", type=int, default=100)
     arguments = parser.parse_args()
     networks = load_networks(arguments.networks)
     commands[arguments.command]({n: networks[n] for n in arguments.only or networks}, arguments)

@@ -77,6 +77,26 @@ def test_sites_that_were_not_named_are_told_and_get_no_count(study, column):
     assert table["people"].isna().all()
 
 
+@pytest.mark.parametrize("is_inherited", [False, True])
+def test_a_divide_that_chains_cross_is_counted_and_mistyped_sites_are_not(study, is_inherited):
+    city = study.traits["city"].to_numpy(object, copy=True)
+    strays = np.flatnonzero((study.n_recruits == 1) & (city == "Alpha"))[-2:]
+    moved = np.isin(np.arange(study.n), strays)
+    for person in np.flatnonzero(~study.is_seed & is_inherited):
+        moved[person] |= moved[study.recruiters[person]]
+    city[moved] = "Bravo"
+    traits = study.traits.reset_index(drop=True).assign(city=city)
+    study = rds.Study(study.ids, study.recruiters, study.degrees, None, traits=traits)
+    plain, balanced = (
+        rds.prevalence(study, "y", population_size=10_000, balance=each).iloc[0]
+        for each in (None, "city")
+    )
+    assert "give site='city'" in plain["caution"]
+    assert ("give balance=['city']" in plain["caution"]) == is_inherited
+    assert ("give site='city'" in balanced["caution"]) != is_inherited
+    assert np.isfinite([plain["people"], balanced["people"]]).tolist() == [is_inherited] * 2
+
+
 def test_a_rare_trait_or_a_seeds_label_is_no_site(parts):
     study = parts["Alpha"]
     tree = np.arange(study.n)
