@@ -18,6 +18,7 @@ root_doc = "README"
 include_patterns = ["README.md", "docs/**", "notebooks/**"]
 exclude_patterns = [".*", "**/.*", "build", "tests", "pymc_rds"]
 myst_heading_anchors = 4
+myst_enable_extensions = ["dollarmath"]
 nb_execution_mode = "off"
 highlight_language = "text"
 

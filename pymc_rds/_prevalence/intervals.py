@@ -79,9 +79,10 @@ def precision(
         kept = weights @ DECAYS ** forest.depths[:, None]
         correlated += apart.clip(0, 1) * (by_decay @ kept**2)
 
-    # Whole communities are used up more slowly than people, so their part shrinks more slowly.
+    # A sample can miss whole communities until it holds most of the population, so their part of
+    # the variance shrinks only once half of it has been sampled.
     unsampled = max(1 - (weights**2 * fraction).sum() / alone, 1e-18)
-    variance = independent * unsampled + correlated * np.sqrt(unsampled)
+    variance = independent * unsampled + correlated * min(1, 2 * unsampled)
     if not np.any(fraction):
         variance += (_UNKNOWN_SIZE * z[inside].mean(axis=0)) ** 2
     effective_n = 1 / np.maximum(variance, 1e-12)

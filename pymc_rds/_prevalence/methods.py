@@ -133,9 +133,9 @@ def _balance(survey: Survey, outcomes: list[Outcome]) -> str:
     if len(alone) < len(outcomes):
         names.insert(0, "the trait being estimated")
     return _joined(
-        f"The weights were then balanced on {_listed(names, 'and on')}, so that about as many recruitments "
-        "led from one group to another as led back. This extends the RDS-I estimator (Salganik "
-        "and Heckathorn 2004)." * bool(names),
+        f"The weights were then balanced on {_listed(names, 'and on')}, so that about as many "
+        "recruitments led from one group to another as led back. This extends the RDS-I estimator "
+        "(Salganik and Heckathorn 2004)." * bool(names),
         f"Traits that follow the order of entry were not balanced on themselves: {_listed(alone)}."
         * bool(alone),
     )

@@ -59,7 +59,7 @@ def progress(study: Study) -> Floats:
 
 
 def crowding(forest: Forest) -> Floats:
-    """A penalty on the log weight in large and bushy trees, which stand in for communities."""
+    """A penalty on the log weight of people with many others near them in their tree."""
     return _CROWD_POWER * np.log(forest.around(np.ones(len(forest.is_seed)), _CROWD_DECAY))
 
 

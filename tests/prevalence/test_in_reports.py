@@ -48,7 +48,7 @@ def test_the_table_of_a_fit_outlives_its_traits(fit, tmp_path):
 
     table = pd.read_csv(out / "prevalence.csv")
     assert table["level"].tolist() == ["<i>north", "south", "<withheld>", "mean"]
-    assert table["people"][0] == pytest.approx(200 * table["estimate"][0])
+    assert table["people"][0] == pytest.approx(200 * table["estimate"][0], abs=5)  # To tens.
     idata = rds.load(out / "posterior.nc")
     assert rds.study_of(idata).traits.empty
     page = rds.report(idata, tmp_path / "again.html").read_text()
