@@ -25,6 +25,9 @@ _PENALTY = 12.0  # The precision of a normal prior on the tilt, in log weight fo
 _TWO_STEPS = 0.5  # What a person and their recruiter's recruiter count for, beside a recruitment.
 _RIDGE = 0.01  # Added to an indicator's variance, so that a rare category gets no extreme weight.
 _BESIDE_EVIDENCE = 0.6  # Evidence of ties has already corrected a part of the same bias.
+# Each pair is a factor along a direction with no homophily, and along one with nothing else.
+_USED_UP = (4.0, 0.5)  # On the allowance for groups that are used up.
+_GUESS = (-1.0, 2.0)  # On what is added to the guess of `network_weights`. -1 undoes it.
 
 _DIVIDES = 0.4  # The correlation of recruits with recruiters above which a trait divides.
 _EXPLAINED, _BY_CHANCE = 0.25, 1e-4  # The R squared of the order of entry, and its p-value.
@@ -52,18 +55,18 @@ def balanced(design: Design, own: Outcome | None, others: Sequence[Outcome] = ()
     # Turn to the directions that do not mix from recruiter to recruit. Each has one correlation.
     lagged = z[recruits].T @ z[study.recruiters[recruits]] / len(recruits)
     correlations, directions = np.linalg.eigh((lagged + lagged.T) / 2)
-    z, correlations = z @ directions, correlations.clip(-1, 1)
+    z = z @ directions
 
     earlier, later, counts = _lineal_pairs(study)
-    tilt = flow_tilt(z[earlier], z[later], counts, _PENALTY) + z[recruits].mean(axis=0)
+    tilt = flow_tilt(z[earlier], z[later], counts, _PENALTY)
     # A group that is used up draws fewer recruits, which looks like more imbalance than there is.
-    tilt /= 1 + (1 + correlations) * -(np.log1p(-taken) / taken + 1)
+    tilt /= 1 + np.interp(correlations, (0, 1), _USED_UP) * -(np.log1p(-taken) / taken + 1)
     if design.has_evidence:
         tilt *= _BESIDE_EVIDENCE
     else:
         # `network_weights` guesses at communities. That helps a trait as far as it is clustered.
         guessed = (design.weights / total - design.by_degree / design.by_degree.sum()) @ z
-        tilt += (2 * correlations.clip(0) - 1) * guessed
+        tilt += np.interp(correlations, (0, 1), _GUESS) * guessed
     return total * special.softmax(np.log(design.weights) + z @ tilt)
 
 

@@ -1,6 +1,6 @@
 """How often the intervals of subgroups, medians, totals, counts and regressions cover the truth.
 
-    python tests/benchmarks/estimates_calibration.py NETWORKS [--studies 30] [--seed 100]
+    python tests/benchmarks/estimates_calibration.py NETWORKS [--studies 60] [--seed 200]
 
 NETWORKS is a folder that `prevalence_studies.load_networks` reads. Each study is of a real network
 with its real traits, and with invented ones that are drawn afresh: see `with_invented_traits`.
@@ -183,9 +183,9 @@ def run(networks, number, seed):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("networks", type=Path)
-    parser.add_argument("--studies", type=int, default=30, help="for each network")
+    parser.add_argument("--studies", type=int, default=60, help="for each network")
     parser.add_argument("--only", nargs="+", metavar="NAME", help="three or more networks")
-    parser.add_argument("--seed", type=int, default=100)
+    parser.add_argument("--seed", type=int, default=200)
     arguments = parser.parse_args()
     networks = load_networks(arguments.networks)
     networks = {name: networks[name] for name in arguments.only or networks}

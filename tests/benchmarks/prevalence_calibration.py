@@ -1,6 +1,6 @@
 """How well `prevalence` recovers the true traits of real networks, beside HCG and RDS-I.
 
-    python tests/benchmarks/prevalence_calibration.py COMMAND NETWORKS FOLDER [--studies 50]
+    python tests/benchmarks/prevalence_calibration.py COMMAND NETWORKS FOLDER [--studies 80]
 
 NETWORKS is a folder that `prevalence_studies.load_networks` reads. FOLDER keeps the simulated
 studies, so that a second run is quick. The commands are:
@@ -183,9 +183,9 @@ if __name__ == "__main__":
     parser.add_argument("command", choices=commands)
     parser.add_argument("networks", type=Path)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--studies", type=int, default=50, help="for each network and fault")
+    parser.add_argument("--studies", type=int, default=80, help="for each network and fault")
     parser.add_argument("--only", nargs="+", metavar="NAME", help="networks to run")
-    parser.add_argument("--seed", type=int, default=100)
+    parser.add_argument("--seed", type=int, default=200)
     arguments = parser.parse_args()
     networks = load_networks(arguments.networks)
     commands[arguments.command]({n: networks[n] for n in arguments.only or networks}, arguments)

@@ -77,7 +77,7 @@ def balanced(study, d, u, v, categories, numbers=(), evidence=False):
     above, recruits = study.recruiters, np.flatnonzero(study.recruiters >= 0)
     lagged = z[recruits].T @ z[above[recruits]] / len(recruits)
     kappa, turn = np.linalg.eigh((lagged + lagged.T) / 2)
-    z, kappa = z @ turn, kappa.clip(-1, 1)
+    z, kappa = z @ turn, kappa.clip(0, 1)
     pairs = [(above[j], j, 1) for j in recruits]
     pairs += [(above[i], j, 0.5) for i, j, _ in pairs if above[i] >= 0]
     i, j, c = map(np.array, zip(*pairs, strict=True))
@@ -89,10 +89,10 @@ def balanced(study, d, u, v, categories, numbers=(), evidence=False):
     b = argmin(lambda b: (c @ np.exp(z[i] @ b / 2)) * (c @ np.exp(-z[j] @ b / 2)) / c.sum(), 1.2)
     t = argmin(lambda t: c @ np.exp((z[i] - z[j]) @ (b + t) / 2), 12)
     tau = d.sum() / (u @ d)
-    theta = (t + z[recruits].mean(axis=0)) / (1 + (1 + kappa) * (-np.log(1 - tau) / tau - 1))
+    theta = t / (1 + (4 - 3.5 * kappa) * (-np.log(1 - tau) / tau - 1))
     if evidence:
         return v * np.exp(z @ (0.6 * theta))
-    return v * np.exp(z @ (theta + (2 * kappa.clip(0) - 1) * ((v - u) / u.sum() @ z)))
+    return v * np.exp(z @ (theta + (3 * kappa - 1) * ((v - u) / u.sum() @ z)))
 
 
 def variance(study, w, y, sampled):
