@@ -154,7 +154,7 @@ def with_ties(networks, fitted):
     from pymc_rds._prevalence.table import estimates_of
 
     rows = []
-    for kept in fitted:
+    for number, kept in enumerate(fitted):
         network, study = networks[kept["network"]], kept["study"]
         traits = network.traits.iloc[study.ids.astype(int)]
         study = rds.Study(study.ids, study.recruiters, study.degrees, study.times, traits=traits)
@@ -162,19 +162,28 @@ def with_ties(networks, fitted):
         surveys = {"ties": Survey(tied), "unbalanced": Survey(tied, balance=False)}
         for source, survey in (surveys | {"alone": Survey(study)}).items():
             found = scored(estimates_of(survey, list(traits)).table, network.traits)
-            rows += [row | {"network": kept["network"], "source": source} for row in found]
+            keys = {"network": kept["network"], "study": number, "source": source}
+            rows += [row | keys for row in found]
 
     def measure(rows):
         parts = dict(list(rows.groupby("source")))
         ours = parts["ties"]
-        found = {"studies": len(ours) / ours["trait"].nunique(), "covered": covered(ours)}
+        found = {"studies": ours["study"].nunique(), "covered": covered(ours)}
         found["score / alone"] = interval_score(ours) / interval_score(parts["alone"])
         found["error / SS"] = error(ours) / error(ours, "SS")
         return found | {
             f"error / {x}": error(ours) / error(parts[x]) for x in ("alone", "unbalanced")
         }
 
-    show("With ties", pd.DataFrame(rows), measure)
+    rows = pd.DataFrame(rows)
+    show("With ties", rows, measure)
+    # With few fits of a network its ratios are unsteady, so the errors are also pooled first.
+    pools = {"held out": rows[~rows["network"].isin(TUNING)], "all": rows}
+    print(
+        pd.DataFrame({f"pooled, {x}": measure(y) for x, y in pools.items() if len(y)})
+        .T.round(3)
+        .to_string()
+    )
 
 
 if __name__ == "__main__":
