@@ -121,7 +121,7 @@ def follows_entry(study: Study, outcome: Outcome) -> bool:
 
     # An interviewer goes with the period. A real trait that does so goes with the recruiter too.
     explained = min(scores @ scores / (centred @ centred), 1)
-    chance = special.betainc(max(known.sum() - 1 - rank, 1) / 2, rank / 2, 1 - explained)
+    chance = special.betainc(max(int(known.sum() - 1 - rank), 1) / 2, rank / 2, 1 - explained)
     periods = (entry[pairs] * min(len(pairs) // 5, 10)).astype(int)
     means = np.bincount(periods, earlier) / np.bincount(periods).clip(1)
     within = earlier - means[periods]

@@ -81,7 +81,7 @@ def precision(
 
     # A sample can miss whole communities until it holds most of the population, so their part of
     # the variance shrinks only once half of it has been sampled.
-    unsampled = max(1 - (weights**2 * fraction).sum() / alone, 1e-18)
+    unsampled = max(float(1 - (weights**2 * fraction).sum() / alone), 1e-18)
     variance = independent * unsampled + correlated * min(1, 2 * unsampled)
     if not np.any(fraction):
         variance += (_UNKNOWN_SIZE * z[inside].mean(axis=0)) ** 2

@@ -93,7 +93,8 @@ def _shown_rows(found: Estimates, outcome: Outcome, limit: int) -> tuple[list[Ke
         key: tuple(column.levels.index(x) for column, x in zip(found.by, key, strict=True)) or (0,)
         for key in found.subgroups
     }
-    sizes = [column.values[among].sum(axis=0) for column in found.by] or [among.sum()[None]]
+    sizes: list[Any] = [column.values[among].sum(axis=0) for column in found.by]
+    sizes = sizes or [among.sum()[None]]
     counts: Any = np.zeros((cells.shape[1], *map(len, sizes)), int)
     for key, place in places.items():
         counts[:, *place] = cells[found.subgroups[key].inside].sum(axis=0)

@@ -199,7 +199,7 @@ class Survey:
         for site in sites or self.sites[:1]:
             people, design = site.people, site.design
             used, asked = answers.used[people], answers.asked[people]
-            fraction = is_finite * design.fraction * used.sum() / max(asked.sum(), 1)
+            fraction = is_finite * design.fraction * used.sum() / max(int(asked.sum()), 1)
             parts.append(
                 precision(design.forest, weights[people], influence[people], used, fraction)
             )

@@ -10,7 +10,6 @@ import pandas as pd
 
 from . import cautions, people
 from .denominators import Group, columns_of, subgroups_of
-from .design import Design
 from .forest import Floats
 from .outcomes import Outcome, outcomes_of
 from .summaries import LOWER_QUARTILE, levels_of, point, summary
@@ -217,11 +216,6 @@ def estimates_of(survey: Survey, traits: Any, by: Any = None, prob: float = 0.9)
     table = table.iloc[np.lexsort(table.index.codes[::-1])]
     table.attrs.update(prob=prob, population_size=survey.size)
     return Estimates(table, survey, outcomes, columns, subgroups, said)
-
-
-def table_of(design: Design, traits: Any, by: Any = None, prob: float = 0.9) -> pd.DataFrame:
-    """`prevalence` of one site, once its weights are made."""
-    return estimates_of(Survey(design), traits, by, prob).table
 
 
 def check_prob(prob: float) -> None:

@@ -92,7 +92,7 @@ def members(outcome: Outcome, among: Mask) -> Mask:
 def is_extreme(figures: Sequence[float], answers: Floats, limit: int) -> bool:
     """Whether a quantile, or one of its limits, is among the few highest or lowest answers."""
     sides = [min((answers <= x).sum(), (answers >= x).sum()) for x in figures if not np.isnan(x)]
-    return limit > 1 and min(sides, default=limit) < limit
+    return bool(limit > 1 and min(sides, default=limit) < limit)
 
 
 def _filters(columns: Codes, answered: Sequence[Mask]) -> Iterator[Mask]:

@@ -11,7 +11,8 @@ from scipy import sparse
 
 import pymc_rds as rds
 from pymc_rds._prevalence.design import Design
-from pymc_rds._prevalence.table import table_of
+from pymc_rds._prevalence.survey import Survey
+from pymc_rds._prevalence.table import estimates_of
 
 
 def survey(n, rng):
@@ -30,7 +31,7 @@ def diffuse_ties(n, rng):
 
 
 def run(study, ties):
-    table_of(Design(study, ties=ties), list(study.traits))
+    estimates_of(Survey(Design(study, ties=ties)), list(study.traits))
 
 
 def cost(call):
