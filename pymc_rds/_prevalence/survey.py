@@ -214,9 +214,9 @@ class Survey:
             # A site's portion of a subgroup is itself estimated, which matters if sites differ.
             people, asked = site.people, answers.asked[site.people]
             if not asked.all() and portion:
-                own, fraction = weights[people], is_finite * site.design.fraction
+                own, sampled = weights[people], is_finite * site.design.fraction
                 column, everyone = asked[:, None].astype(float), np.ones_like(asked)
-                error = precision(site.design.forest, own, column, everyone, fraction).se
+                error = precision(site.design.forest, own, column, everyone, sampled).se
                 gap = shares[people] @ centred[people]
                 variance = variance + (gap * error * own.sum() / (own @ asked)) ** 2
         varies = (variance > 0) & (np.ptp(influence[answers.used], axis=0) > 0)
