@@ -60,7 +60,7 @@ def fit(
         people. `report` shows it, even after ``save(traits=False)``.
     **sample_kwargs
         Passed to ``pm.sample``. The defaults are 4 chains of 1,000 draws after 400 of tuning
-        (200 with evidence and one rate), on up to 4 cores. A step's options go by its name, as in
+        (200 with evidence), on up to 4 cores. A step's options go by its name, as in
         ``edge_toggle={"moves": 50_000}``.
 
     Returns
@@ -101,8 +101,7 @@ def fit(
     outcomes = None if prevalence is None else outcomes_of(study, prevalence)
     # The hidden ones are among the sampler's statistics already, and are too large to hold twice.
     shown = [variable.name for variable in model.unobserved_RVs if not is_hidden(model, variable)]
-    # Beside evidence, the coefficients' moves tune quickly. The NUTS of a hazard does not.
-    tune = 200 if evidence is not None and hazard is None else 400
+    tune = 400 if evidence is None else 200  # Evidence starts the unknowns at their mode.
     options = {"draws": 1000, "tune": tune, "chains": 4, "cores": _cores(), "var_names": shown}
     options.update(sample_kwargs)
     if options.get("random_seed") is None:  # A seed of our own choice can be reported.

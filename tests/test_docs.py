@@ -60,7 +60,7 @@ def test_code_runs(page, tmp_path, monkeypatch):
         for name in graph_names(idata) if "constant_data" in idata else []:
             [graph] = rds.graph_draws(idata, 1, name=name)
             fitted = Fitted(idata, name)
-            assert fitted.has_reports or rds.is_compatible(fitted.study, graph)
+            assert fitted.regime.reported_degrees or rds.is_compatible(fitted.study, graph)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)

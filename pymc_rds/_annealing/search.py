@@ -147,7 +147,7 @@ def find_map(
     temperatures = _checked_schedule(schedule)
     require_count("restarts", restarts, 0)
     space = GraphSpace(study, _UNIFORM if prior is None else prior)
-    if space.has_reports:
+    if space.regime.reported_degrees:
         raise ValueError("find_map takes degrees as exact. Leave ReportedDegrees out of the prior.")
     _require_fixed_coefficients(space)
     if moves is None:
@@ -194,7 +194,9 @@ def _checked_schedule(schedule: ArrayLike | None) -> list[float]:
 
 def _require_fixed_coefficients(space: GraphSpace) -> None:
     if unknown := [
-        term for term in space.terms if any(is_variable(c.value) for c in term._coefficients)
+        term
+        for term, effect in zip(space.terms, space.effects, strict=True)
+        if effect.expression is not None or any(is_variable(c.value) for c in term._coefficients)
     ]:
         raise ValueError(
             "find_map needs a number for every coefficient of the prior, and has none for "

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -45,11 +46,16 @@ def prior_graphs(space: GraphSpace, coefs: NDArray[np.float64], draws: int) -> l
         space.require(coefs[0].tolist())
     if len(allowed) > draws:
         allowed = [allowed[k] for k in np.sort(stratified(np.array(allowed), draws))]
+    return graphs_at(space, (allowed[draw % len(allowed)] for draw in range(draws)))
+
+
+def graphs_at(space: GraphSpace, coefs: Iterable[Any]) -> list[Ties]:
+    """The ties of one graph at each row of coefficients."""
     ties: list[Ties] = []
     walker = Walker(space)
     walker.seed(np.random.default_rng(0))
-    for draw in range(draws):
-        walker.set_coefs(allowed[draw % len(allowed)])
+    for row in coefs:
+        walker.set_coefs(row)
         walker.clear()
         walker.draw_from_prior(UNTUNED_SWEEPS)
         ties.append(np.concatenate([space.known, walker.ties]).astype(np.int16))

@@ -4,25 +4,27 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._kernels.graph import Graph
-from .._kernels.jit import LANES, address_of
+from .._kernels.jit import LANES, Floats, address_of
 from .._kernels.near import NearPairs
 from .._kernels.timing import timing_of
 from .._kernels.view import CHANGE_ARGUMENTS, END, LAST_ACTIVE, LIMIT, START
 from .._kernels.weights import Weights
-from .._study.degrees import room_for_ties
 from .._study.likelihood import Ties, recruitment_edges
 from .._study.study import Study, StudyError
-from .._study.tree import DISTANCES, REACH, capped_free_ends
-from .._terms.coefficients import Ranges
-from ..priors import Known, Prior, ReportedDegrees, Uniform
+from .._study.tree import DISTANCES, REACH
+from .._terms.coefficients import Ranges, gradient_of
+from .._terms.regime import Regime
+from ..priors import Known, Prior, Uniform
 from ..priors._known import constraints
+from ..priors._pairs import require_finite
+from ..priors._term import PriorEffect
 
 MAX_STUBS = 50_000_000
 
@@ -31,7 +33,8 @@ class GraphSpace(Ranges):
     """Everything about a study and a prior that no move changes.
 
     A graph leaves the kernels as a *value*: an int16 array of ``shape`` that lists the known ties,
-    then the others, then rows of (0, 0). ``coefs`` has the coefficients, term after term.
+    then the others, then rows of (0, 0). ``coefs`` has the ``n_coefs`` coefficients, term after
+    term. Where `priors.Pairs` has an expression, its transposed matrix follows, up to ``size``.
     """
 
     def __init__(self, study: Study, prior: Prior) -> None:
@@ -41,11 +44,11 @@ class GraphSpace(Ranges):
             )
         self.study = study
         self.terms = prior.terms or Uniform().terms
-        self.has_reports = any(isinstance(term, ReportedDegrees) for term in self.terms)
-        """Whether degrees are reports, and so no limits."""
-        if self.has_reports:
+        regime = Regime.of_prior(term._kind for term in self.terms)
+        if regime.reported_degrees:
             self.terms = tuple(term._beside_reports() for term in self.terms)
         self.effects = [term._effect(study) for term in self.terms]
+        self.regime = regime._replace(reads_graph=any(each.reads_graph for each in self.effects))
         self._pendant_power = sum(effect.counts_pairings for effect in self.effects)
         if self._pendant_power > 1:
             raise ValueError(
@@ -59,8 +62,10 @@ class GraphSpace(Ranges):
             )
         self._pendant_power -= reports
         super().__init__(self.terms, study)
+        self.expressions = [each.expression for each in self.effects if each.expression is not None]
+        self.size = self.n_coefs + bool(self.expressions) * study.n**2
 
-        room = room_for_ties(study) if self.has_reports else capped_free_ends(study)
+        room = regime.room(study)
         self.can_overflow = room < study.n - 1 - (study.degrees - study.free_ends)
         """Who has no room for a tie to everyone."""
         self.known, self._non_ties = constraints(study, self.effects, room)
@@ -75,22 +80,35 @@ class GraphSpace(Ranges):
         self.shape = (max(len(self.known) + self.n_stubs // 2, 1), 2)
         self.timing = timing_of(study, self.known)
         self._uses_tree = any(effect.by_distance for effect in self.effects)
-        self._reads_graph = any(effect.reads_graph for effect in self.effects)
-        self.can_shuffle = not self._uses_tree and not self._reads_graph
-        self.is_independent = self.has_reports and not self._reads_graph
+        self.can_shuffle = not self._uses_tree and not self.regime.reads_graph
         self.is_flat = all(isinstance(term, Uniform | Known) for term in self.terms)
         self.near_pairs = NearPairs(study, self.stubs, self._uses_tree)
         self._surplus = (study.free_ends - taken - self.stubs).astype(float)
         self._parents = np.where(study.is_seed, range(study.n), study.recruiters).astype(np.int16)
         self._called = [k for k, effect in enumerate(self.effects) if effect.change is not None]
+        repeats = [k for k in self._called if self.effects[k].expression is not None][1:]
+        self._called = [k for k in self._called if k not in repeats]  # The first has their sum.
         self._damped = 0
-        if self.has_reports:  # Damping a change that reads the graph would define no prior.
+        if regime.reported_degrees:  # Damping a change that reads the graph defines no prior.
             self._called.sort(key=lambda k: self.effects[k].reads_graph)
             self._damped = sum(not self.effects[k].reads_graph for k in self._called)
 
     def __getstate__(self) -> dict[str, Any]:
         # Addresses hold in one process only.
         return {key: value for key, value in vars(self).items() if key != "_calls"}
+
+    def place_of(self, kind: type) -> int:
+        """Where the first coefficient of the first term of a kind stands in ``coefs``."""
+        spans = zip(self.terms, self._spans, strict=True)
+        return next(start for term, (start, _) in spans if isinstance(term, kind))
+
+    def allows(self, coefs: Sequence[float]) -> bool:
+        is_finite = len(coefs) == self.n_coefs or np.isfinite(coefs[self.n_coefs :]).all()
+        return bool(is_finite) and super().allows(coefs[: self.n_coefs])
+
+    def require(self, coefs: Sequence[float]) -> None:
+        super().require(coefs[: self.n_coefs])
+        require_finite(self.study, np.asarray(coefs[self.n_coefs :]))
 
     def weights(self, coefs: Sequence[float]) -> Weights:
         """The prior at these coefficients."""
@@ -104,6 +122,11 @@ class GraphSpace(Ranges):
             if effect.ends and effect.damping:
                 ends, damping = effect.ends(*coefs[start:stop]), effect.damping(*coefs[start:stop])
         calls, values = self._calls
+        if self.expressions:
+            matrix = (
+                coefs[self.n_coefs :] if len(coefs) > self.n_coefs else np.zeros(self.study.n**2)
+            )
+            values = np.concatenate([values, matrix])
         return Weights(
             per_tie=float(per_tie),
             pendant_power=float(self._pendant_power),
@@ -111,7 +134,7 @@ class GraphSpace(Ranges):
             uses_tree=self._uses_tree,
             parents=self._parents,
             by_distance=by_distance,
-            reads_graph=self._reads_graph,
+            reads_graph=self.regime.reads_graph,
             calls=calls,
             values=values,
             coefs=np.array(
@@ -120,7 +143,7 @@ class GraphSpace(Ranges):
             ),
             ends=ends,
             damping=float(damping),
-            scale=math.exp(min(per_tie, 300)) if self.has_reports else 0.0,
+            scale=math.exp(min(per_tie, 300)) if self.regime.reported_degrees else 0.0,
             damped=self._damped,
         )
 
@@ -130,7 +153,38 @@ class GraphSpace(Ranges):
         bounds = np.cumsum([0] + [len(effect.values) for effect in effects])
         addresses = np.array([address_of(e.change, CHANGE_ARGUMENTS) for e in effects], np.int64)
         values = np.concatenate([np.empty(0)] + [effect.values for effect in effects])
-        return np.column_stack([addresses, bounds[:-1], bounds[1:]]), values
+        calls = np.column_stack([addresses, bounds[:-1], bounds[1:]])
+        calls[[each.expression is not None for each in effects], 1:] = bounds[-1] + np.array(
+            [0, self.study.n**2]
+        )
+        return calls, values
+
+    def pull_back(
+        self,
+        coefs: Sequence[float],
+        by_distance: Floats,
+        by_coefs: Floats,
+        by_log_ends: Floats,
+        by_damping: float,
+    ) -> Floats:
+        """Turn the slopes of some function by the parts of `weights` into those by ``n_coefs``."""
+        slopes, by_tie, by_near = np.zeros(self.n_coefs), by_distance.sum(), by_distance[DISTANCES]
+
+        def linearised(effect: PriorEffect, own: list[float]) -> float:
+            total = by_tie * effect.per_tie(*own) if effect.per_tie else 0.0
+            if effect.by_distance:
+                total += by_near @ effect.by_distance(*own)
+            if effect.ends and effect.damping:
+                total += by_log_ends @ np.log(effect.ends(*own)) + by_damping * effect.damping(*own)
+            return total
+
+        for effect, (start, stop) in zip(self.effects, self._spans, strict=True):
+            if effect.per_tie or effect.by_distance or effect.ends:
+                limits, own = [limit for _, limit in self._limits[start:stop]], coefs[start:stop]
+                slopes[start:stop] = gradient_of(partial(linearised, effect), own, limits)
+        for k, slope in zip(self._called, by_coefs, strict=True):
+            slopes[self._spans[k][0] + self.effects[k].change_coef] += slope
+        return slopes
 
     def new_graph(self) -> Graph:
         """The graph with only recruitment edges and known ties."""

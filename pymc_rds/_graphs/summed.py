@@ -4,22 +4,33 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from .._kernels.jit import Floats, Stream
-from .._kernels.pairs import SURE, Counting, Naming, carry_ties, fill_odds, sum_graphs, weigh_pairs
+from .._kernels.jit import Floats
+from .._kernels.pair_gradient import Slopes, fill_chances, pull_back_naming, pull_back_weights
+from .._kernels.pairs import (
+    SURE,
+    Counting,
+    Naming,
+    PairWeights,
+    carry_ties,
+    fill_odds,
+    sum_graphs,
+    weigh_pairs,
+)
 from .._kernels.weights import Weights
 from .._study.likelihood import NO_TIES, Ties
+from .._terms.coefficients import gradient_of
 from ..evidence._enrolled import Counts
 from ..evidence._mentions import Mentions
 from .evidence import JointEvidence
 from .space import GraphSpace
+from .walker import Walker
 
-_MOST_PAIRS = 4_000_000
 _CROWDED = 0.6  # The share of a person's room beyond which a fresh draw might not fit in it.
 
 
@@ -29,22 +40,14 @@ class Summed(NamedTuple):
     log_chance: float
     """That of the answers and the held pairs, up to a constant."""
     ties: float
-    """About the mean number of ties."""
+    """The mean number of ties under the prior."""
     odds: Floats
+    naming: Naming
     counting: Counting
     prior: Weights
-    habits: Sequence[float]
-    """The coefficients of the codes."""
-    constant: float
-    """The part of ``log_chance`` that no held pair changes."""
-    most_ties: Floats
-    """A bound on each person's mean number of ties under the prior."""
-
-
-def can_sum(space: GraphSpace, answers: JointEvidence) -> bool:
-    kinds = [type(part) for part in answers.parts]
-    is_known = set(kinds) <= {Counts, Mentions} and len(set(kinds)) == len(kinds)
-    return is_known and space.is_independent and math.comb(space.study.n, 2) <= _MOST_PAIRS
+    weights: PairWeights
+    degrees: Floats
+    """Each person's mean number of ties under the prior."""
 
 
 def _places(pairs: Ties) -> NDArray[np.int64]:
@@ -63,7 +66,7 @@ class SummedGraphs:
         self._space, self._answers, n = space, answers, space.study.n
         self._bare, self._stream = space.new_graph(), np.zeros(1, np.uint64)
         self._pairs = np.ascontiguousarray(np.column_stack(np.tril_indices(n, -1)[::-1]), np.int16)
-        self._sort_pairs(space.weights(coefs[: space.n_coefs]))
+        self._sort_pairs(space.weights(coefs[: space.n_coefs]))  # Without the log weights of Pairs.
         parts = {type(part): part for part in answers.parts}
         self._mentions, self._counts = parts.get(Mentions), parts.get(Counts)
         self._no_naming = Naming(np.zeros(n), np.zeros(n), np.zeros(n), 0.0)
@@ -79,7 +82,10 @@ class SummedGraphs:
         self._is_held[_places(shared)] = True
         self._held = np.flatnonzero(self._is_held)
         self._lone = _places(lone)[~self._is_held[_places(lone)]]
-        self._known = _places(space.known)
+        self._lone_pairs, self._known = self._pairs[self._lone], _places(space.known)
+        if isinstance(self._mentions, Mentions):
+            self._lone_layout = self._mentions.lone(self._lone_pairs)
+        self._chances = np.empty(len(self._pairs))
         self.hold(NO_TIES)
 
     def _sort_pairs(self, weights: Weights) -> None:
@@ -115,27 +121,62 @@ class SummedGraphs:
 
     def at(self, coefs: Sequence[float]) -> Summed:
         """``coefs`` has the coefficients of the prior, and then those of the evidence."""
-        space, odds = self._space, np.empty(len(self._pairs))
-        prior = space.weights(coefs[: space.n_coefs])
-        own = {type(part): each for part, each in self._answers.split(coefs[space.n_coefs :])}
-        naming, counting = self._no_naming, self._no_counting
+        space, odds, degrees = (
+            self._space,
+            np.empty(len(self._pairs)),
+            np.zeros(self._space.study.n),
+        )
+        prior, own = space.weights(coefs[: space.size]), self._evidence_coefs(coefs)
+        logs = (prior.per_tie + prior.by_distance)[self._distances] + prior.coefs @ self._changes
+        table = np.exp(np.minimum(logs, 300)) * self._is_open
+        factors = np.exp(np.minimum(coefs[space.n_coefs : space.size], 300))
+        weights = PairWeights(self._kinds, table, factors, prior.ends, prior.damping)
+        naming, counting, total = self._no_naming, self._no_counting, 0.0
         if isinstance(self._counts, Counts):
             counting = self._counts.counting(own[Counts], counting.sums)
         lone = self._weigh_ties(prior, self._lone)
         if isinstance(self._mentions, Mentions):
             naming = self._mentions.naming(own[Mentions])
-            lone += self._mentions.changes(self._bare, self._pairs[self._lone], own[Mentions])
-        total = np.maximum(lone - math.log(SURE), 0).sum()
-        most_ties = np.zeros(space.study.n)
-        total -= self._fill(prior, naming, odds, most_ties)
+            lone += self._mentions.changes(self._bare, self._lone_pairs, own[Mentions])
+            total += self._mentions.log_likelihood(self._tally, own[Mentions])
+        total += np.maximum(lone - math.log(SURE), 0).sum() - fill_odds(
+            weights, naming, odds, degrees
+        )
         odds[self._lone] = np.exp(np.minimum(lone, math.log(SURE)))
-        habits = own.get(Mentions, ())
-        return self.held(Summed(0, 0, odds, counting, prior, habits, total, most_ties))
+        odds[self._held], odds[self._sure] = 0, SURE
+        total += sum_graphs(odds, counting, self._stream)
+        total += self._weigh_ties(prior, self._tied).sum() - len(self._sure) * math.log(SURE)
+        return Summed(total, degrees.sum() / 2, odds, naming, counting, prior, weights, degrees)
 
-    def _fill(self, prior: Weights, naming: Naming, odds: Floats, most_ties: Floats) -> float:
-        logs = (prior.per_tie + prior.by_distance)[self._distances] + prior.coefs @ self._changes
-        table = np.exp(np.minimum(logs, 300)) * self._is_open
-        return fill_odds(self._kinds, table, prior.ends, prior.damping, naming, odds, most_ties)
+    def _evidence_coefs(self, coefs: Sequence[float]) -> dict[type, Sequence[float]]:
+        own = [float(x) for x in coefs[self._space.size :]]
+        return {type(part): each for part, each in self._answers.split(own)}
+
+    def gradient(self, coefs: Sequence[float], summed: Summed, tilt: float) -> Floats:
+        """That of ``log_chance + tilt * ties``, given `at` these coefficients."""
+        space, weights, chances = self._space, summed.weights, self._chances
+        sizes = len(weights.table), len(weights.factors), *[space.study.n] * 3
+        slopes, own = Slopes(*map(np.zeros, sizes)), self._evidence_coefs(coefs)
+        of_evidence: dict[type, Any] = {Counts: fill_chances(summed.odds, summed.counting, chances)}
+        chances[self._known] = 0
+        by_damping = pull_back_weights(weights, chances, tilt, slopes, np.empty(space.study.n))
+        by_distance = np.bincount(self._distances, slopes.table, len(summed.prior.by_distance))
+        of_prior = space.pull_back(
+            coefs, by_distance, self._changes @ slopes.table, slopes.ends, by_damping
+        )
+        if isinstance(mentions := self._mentions, Mentions):
+            matched = chances[self._lone]
+            chances[self._lone] = chances[self._held] = 0
+            by_closeness = pull_back_naming(summed.naming, chances, slopes)
+            by_naming = Naming(slopes.named, slopes.accident, slopes.named, by_closeness)
+            linearised = mentions.linearised(
+                self._tally, own[Mentions], self._lone_layout, matched, by_naming
+            )
+            term = self._answers.terms[self._answers.parts.index(mentions)]
+            of_evidence[Mentions] = gradient_of(
+                linearised, own[Mentions], term._limits(space.study)
+            )
+        return np.concatenate([of_prior, slopes.factors, *(of_evidence[kind] for kind in own)])
 
     def overflow(self, summed: Summed) -> float:
         """A bound on the chance that independent ties from the prior exceed someone's room.
@@ -143,32 +184,23 @@ class SummedGraphs:
         Above its mean, a sum of independent ties has a thinner tail than a Poisson count.
         """
         people = self._space.can_overflow
-        return float(special.pdtrc(self._space.stubs[people], summed.most_ties[people]).sum())
+        return float(special.pdtrc(self._space.stubs[people], summed.degrees[people]).sum())
 
     def without_answers(self, summed: Summed) -> Summed:
-        """What `carried` needs to carry a draw from the prior alone."""
+        """What `carry` needs to carry a draw from the prior alone."""
         odds, counting = np.empty(len(self._pairs)), self._no_counting
-        self._fill(summed.prior, self._no_naming, odds, np.zeros(len(counting.counts)))
+        fill_odds(summed.weights, self._no_naming, odds, np.zeros(len(counting.counts)))
         unanswered = counting._replace(counts=np.full_like(counting.counts, -1))
         return summed._replace(odds=odds, counting=unanswered)
-
-    def held(self, summed: Summed) -> Summed:
-        """The sum at the same coefficients, with the pairs held now. It reuses the odds."""
-        summed.odds[self._held], summed.odds[self._sure] = 0, SURE
-        total, ties = sum_graphs(summed.odds, summed.counting, self._stream)
-        total += self._weigh_ties(summed.prior, self._tied).sum() - len(self._sure) * math.log(SURE)
-        if self._mentions:
-            total += self._mentions.log_likelihood(self._tally, summed.habits)
-        return summed._replace(log_chance=summed.constant + total, ties=ties)
 
     def _weigh_ties(self, prior: Weights, places: NDArray[np.int64]) -> Floats:
         ends = prior.ends[pairs := self._pairs[places]]
         return self._weigh(prior, pairs) + np.log(ends[:, 0] * ends[:, 1])
 
-    def carried(self, ties: Ties, old: Summed, new: Summed, stream: Stream) -> Ties:
-        """Turn the ties of a draw given the answers into those of one at other coefficients."""
-        tied = np.zeros(len(self._pairs), np.int8)
-        tied[_places(ties)] = tied[self._known] = 1
-        carry_ties(tied, old.odds, new.odds, old.counting, new.counting, stream)
+    def carry(self, walker: Walker, old: Summed, new: Summed, is_fresh: bool = False) -> bool:
+        """Turn the walker's draw into one at other coefficients. False if someone has no room."""
+        tied, before = np.zeros(len(self._pairs), np.int8), 0 * old.odds if is_fresh else old.odds
+        tied[_places(NO_TIES if is_fresh else walker.ties)] = tied[self._known] = 1
+        carry_ties(tied, before, new.odds, old.counting, new.counting, walker.stream)
         tied[self._known] = 0
-        return self._pairs[tied.view(bool)]
+        return walker.place(self._pairs[tied.view(bool)])

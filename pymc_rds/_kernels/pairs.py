@@ -25,6 +25,18 @@ SURE = 1e30  # No odds are larger. A pair that has them is always tied.
 _AT_ONCE = 8  # A product of so many odds does not overflow.
 
 
+class PairWeights(NamedTuple):
+    """A pair's weight w is the entry of ``table`` for its kind, times its two ``ends``, times its
+    entry of ``factors`` if there are any. Its prior odds are ``w / damper(w, damping)``."""
+
+    kinds: NDArray[np.uint32]
+    table: Floats
+    factors: Floats
+    """An n x n matrix, with a row for each later person, or nothing."""
+    ends: Floats
+    damping: float
+
+
 class Naming(NamedTuple):
     """How people name each other, as far as it concerns a pair in which neither did."""
 
@@ -85,36 +97,42 @@ def _log_sum(odds: Floats, factor: float) -> float:
     return total + math.log(product)
 
 
+@inlined
+def fill_row(weights: PairWeights, j: int, kinds: NDArray[np.uint32], row: Floats) -> None:
+    """The weights of person j's pairs with earlier people."""
+    table, ends, end_j = weights.table, weights.ends, weights.ends[j]
+    for i in range(j):
+        row[i] = table[kinds[i]]
+    for i in range(j):
+        row[i] *= ends[i] * end_j
+    factors = weights.factors[j * len(ends) : j * len(ends) + j]
+    for i in range(len(factors)):
+        row[i] *= factors[i]
+
+
 @vectorised
-def fill_odds(
-    kinds: NDArray[np.uint32],
-    table: Floats,
-    ends: Floats,
-    damping: float,
-    naming: Naming,
-    odds: Floats,
-    most_ties: Floats,
-) -> float:
+def fill_odds(weights: PairWeights, naming: Naming, odds: Floats, degrees: Floats) -> float:
     """Give each pair its odds if neither named the other. Return the log of the prior's constant.
 
-    A pair's weight w is the entry of ``table`` for its kind, times its two ``ends``. Its odds under
-    the prior are ``w / damper(w, damping)``, and its chance is below w and 1. So ``most_ties``
-    gains a bound on each person's mean number of ties under the prior.
+    ``degrees`` gains each person's mean number of ties under the prior.
     """
     named, accident, has_code, closeness = naming
-    start, total = 0, 0.0
-    for j in range(len(ends)):
-        row, own = odds[start : start + j], kinds[start : start + j]
-        end_j, named_j, accident_j, has_j = ends[j], named[j], accident[j], has_code[j]
-        for i in range(j):
-            row[i] = table[own[i]]
+    start, total, damping = 0, 0.0, weights.damping
+    for j in range(len(degrees)):
+        row, named_j, accident_j, has_j = (
+            odds[start : start + j],
+            named[j],
+            accident[j],
+            has_code[j],
+        )
+        fill_row(weights, j, weights.kinds[start : start + j], row)
         mean = 0.0
         for i in range(j):
-            weight = row[i] * ends[i] * end_j
-            row[i] = min(weight / damper(weight, damping), SURE)
-            most_ties[i] += min(weight, 1.0)
-            mean += min(weight, 1.0)
-        most_ties[j] += mean
+            row[i] = min(row[i] / damper(row[i], damping), SURE)
+            chance = row[i] / (1 + row[i])
+            degrees[i] += chance
+            mean += chance
+        degrees[j] += mean
         total += _log_sum(row, 1.0)
         for i in range(j if closeness > 0 else 0):
             a, b = named[i] * has_j, named_j * has_code[i]
@@ -125,17 +143,17 @@ def fill_odds(
 
 
 @inlined
-def _log_false(counting: Counting, count: int) -> float:
+def log_false(counting: Counting, count: int) -> float:
     return count * math.log(counting.false_rate) - counting.false_rate - math.lgamma(count + 1)
 
 
 @inlined
-def _counted_odds(odds: float, recall: float) -> float:
+def counted_odds(odds: float, recall: float) -> float:
     return odds * recall / (1 + odds * (1 - recall))
 
 
 @inlined
-def _sum_counted(row: Floats, counting: Counting, count: int) -> float:
+def sum_counted(row: Floats, counting: Counting, count: int) -> float:
     """Leave in ``sums[i, t]`` the weight of counting t of the first i, times ``scale ** t``.
 
     Return that scale, which keeps the sums from overflow.
@@ -147,7 +165,7 @@ def _sum_counted(row: Floats, counting: Counting, count: int) -> float:
     sums[0, : count + 1] = 0
     sums[0, 0] = 1
     for i in range(len(row)):
-        odds, before, after = scale * _counted_odds(row[i], recall), sums[i], sums[i + 1]
+        odds, before, after = scale * counted_odds(row[i], recall), sums[i], sums[i + 1]
         after[0] = 1
         for t in range(1, count + 1):
             after[t] = before[t] + odds * before[t - 1]
@@ -159,12 +177,12 @@ def _weigh_count(
     row: Floats, counting: Counting, count: int, rng: Stream
 ) -> tuple[float, int, float]:
     """The log weight of a person's count, a draw of how many of it are true, and the scale."""
-    total, true, scale = _log_false(counting, count), 0, 1.0
+    total, true, scale = log_false(counting, count), 0, 1.0
     if count > 0:
-        scale = _sum_counted(row, counting, count)
+        scale = sum_counted(row, counting, count)
     for t in range(1, count + 1):
         log = math.log(counting.sums[len(row), t]) - t * math.log(scale)
-        log += _log_false(counting, count - t)
+        log += log_false(counting, count - t)
         total = np.logaddexp(total, log)
         if uniform(rng) < math.exp(log - total):
             true = t
@@ -172,20 +190,16 @@ def _weigh_count(
 
 
 @vectorised
-def sum_graphs(odds: Floats, counting: Counting, rng: Stream) -> tuple[float, float]:
-    """The log of the summed weight of all graphs, and about their mean number of ties."""
-    start, total, ties = 0, 0.0, 0.0
+def sum_graphs(odds: Floats, counting: Counting, rng: Stream) -> float:
+    """The log of the summed weight of all graphs."""
+    start, total = 0, 0.0
     for j in range(len(counting.counts)):
         row, count = odds[start : start + j], counting.counts[j]
-        missed = 1 - counting.recall if count >= 0 else 1.0
-        total += _log_sum(row, missed)
-        for i in range(j):
-            ties += row[i] * missed / (1 + row[i] * missed)
+        total += _log_sum(row, 1 - counting.recall if count >= 0 else 1.0)
         if count >= 0:
             total += _weigh_count(row, counting, count, rng)[0]
-            ties += count
         start += j
-    return total, ties
+    return total
 
 
 @inlined
@@ -196,10 +210,10 @@ def _forget_counted(
     ties, recall = 0, counting.recall
     for i in range(len(tied)):
         ties += tied[i]
-    total, true, ways = _log_false(counting, count), 0, 0.0
+    total, true, ways = log_false(counting, count), 0, 0.0
     for t in range(1, min(count, ties) + 1):
         ways += math.log((ties - t + 1) / t * recall / (1 - recall))
-        log = ways + _log_false(counting, count - t)
+        log = ways + log_false(counting, count - t)
         total = np.logaddexp(total, log)
         if uniform(rng) < math.exp(log - total):
             true = t
@@ -218,7 +232,7 @@ def _draw_counted(
     _, true, scale = _weigh_count(row, counting, count, rng)
     for i in range(len(tied) - 1, -1, -1):
         if true > 0:
-            weight = scale * _counted_odds(row[i], counting.recall) * counting.sums[i, true - 1]
+            weight = scale * counted_odds(row[i], counting.recall) * counting.sums[i, true - 1]
             if uniform(rng) * counting.sums[i + 1, true] < weight:
                 tied[i], true = 1, true - 1
 

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from .jit import Floats, Stream, compiled, inlined, uniform
 
-NODES, SPACING = 5, 1.5
+NODES, SPACING = 8, 0.9  # Wider gaps slow the chain where the SD of willingness is 2 or more.
 
 
 class Recruiters(NamedTuple):

@@ -7,6 +7,7 @@ Nothing is described earlier, because a model can change after `LatentGraph` is 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from itertools import accumulate
 from typing import Any
 
@@ -15,7 +16,6 @@ import pymc as pm
 from numpy.typing import NDArray
 from pytensor.graph import ancestors
 from pytensor.tensor import TensorVariable
-from pytensor.tensor.basic import MakeVector
 
 from .._terms.base import StoredTerm, Term
 from .._terms.compat import unwrapped
@@ -25,8 +25,16 @@ from ..hazards._design import TermDesign
 from ..hazards._term import shown_numbers
 from .compat import LateData, is_distribution, is_hidden, is_random, set_aside_prior_draws
 from .evidence_potential import answers_in, coefs_in, evidence_on
-from .latent import Latent, Totals
-from .marginals import given_observations, is_fixed, observed_behind, prior_draws, stored_variables
+from .latent import Latent, Totals, entries, prior_parts
+from .marginals import (
+    given_observations,
+    is_fixed,
+    labelled_variables,
+    many_prior_draws,
+    observed_behind,
+    prior_draws,
+    stored_variables,
+)
 from .potentials import own_potentials, potentials_on
 from .sources import sources_of
 
@@ -61,14 +69,16 @@ def describe(model: pm.Model, latent: Latent) -> Record:
     if graph is None:  # pm.do has fixed it, so its prior has no part in the model.
         return Record(space.study, [], None)
 
-    vector = graph.owner.inputs[2]
+    whole, (vector, *matrices) = graph.owner.inputs[2], prior_parts(graph)
     evidence = evidence_on(model, graph)
     times = [rv for rv in own if rv.owner.op.name == "recruitment_times"]
     plain = [rv for rv in times if _observes(model, rv, latent)]
-    unknowns = [vector, coefs_in(evidence), *(rv.owner.inputs[3] for rv in plain)]
-    terms = stored_terms(model, space.terms, arguments, _entries(vector))
+    unknowns = [whole, coefs_in(evidence), *(rv.owner.inputs[3] for rv in plain)]
+    terms = stored_terms(model, space.terms, arguments, entries(vector))
     coefs, has_code = prior_draws(model, vector), any(term.arguments is None for term in terms)
-    graphs = latent.prior_graphs(coefs) if has_code and coefs is not None else []
+    graphs = []
+    if has_code and coefs is not None:
+        graphs = latent.prior_graphs(coefs, partial(many_prior_draws, model, whole))
     return Record(
         study=space.study,
         terms=terms,
@@ -80,21 +90,17 @@ def describe(model: pm.Model, latent: Latent) -> Record:
         varying={
             rv.name: _stored_rates(model, rv) for rv in plain if hasattr(rv.owner.op, "times")
         },
-        observed_coefs=[rv.name for rv in observed_behind(model, vector)],
+        observed_coefs=[rv.name for rv in observed_behind(model, whole)],
         evidence=_stored_evidence(model, evidence),
         evidence_prior_coefs=prior_draws(model, coefs_in(evidence)) if evidence else None,
-        variables=stored_variables(model, unknowns, latent.name),
+        variables=stored_variables(model, unknowns, latent.name)
+        | labelled_variables(model, matrices, space.study),
         potentials=own_potentials(model, [graph, *unknowns]),
-        coefs_have_potential=bool(potentials_on(model, vector)),
+        coefs_have_potential=bool(potentials_on(model, whole)),
         sources=sources_of(
-            model, [*_entries(vector), *_evidence_coefs(evidence), *map(_overall_rate, plain)]
+            model, [*entries(vector), *_evidence_coefs(evidence), *map(_overall_rate, plain)]
         ),
     )
-
-
-def _entries(vector: TensorVariable) -> list[TensorVariable]:
-    is_listed = vector.owner is not None and isinstance(vector.owner.op, MakeVector)
-    return vector.owner.inputs if is_listed else list(vector)
 
 
 def _stored_evidence(model: pm.Model, potentials: list[TensorVariable]) -> list[StoredTerm]:
@@ -105,7 +111,7 @@ def _stored_evidence(model: pm.Model, potentials: list[TensorVariable]) -> list[
 
 
 def _evidence_coefs(potentials: list[TensorVariable]) -> list[TensorVariable]:
-    return [coef for each in potentials for coef in _entries(each.owner.inputs[1])]
+    return [coef for each in potentials for coef in entries(each.owner.inputs[1])]
 
 
 def _overall_rate(times: TensorVariable) -> TensorVariable:

@@ -135,7 +135,7 @@ class EdgeToggle(StepWithProgress):
 
     def _declare_stats(self) -> None:
         dtypes: dict[str, Any] = {}
-        with_unknowns = {k for members, _ in self._plan.families for k in members}
+        with_unknowns = {k for family in self._plan.families for k in family.members}
         for k, role in enumerate(self._plan.roles):
             own: dict[str, Any] = {"accept": float, "block_accept": float, "moves": np.int64}
             own["edges"] = np.dtype((np.int16, role.space.shape))

@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pytensor.graph import graph_replace
 from pytensor.tensor import TensorVariable
 
 from .._kernels.jit import Floats
 from .._sampling.metric import Metric
-from .._sampling.position import Coordinates, Point
+from .._sampling.position import Point
 from .._sampling.willingness import Collapsed
-from .compat import Competence, NUTSOnFunction, for_gradient, model_being_assigned
+from .compat import Competence, NUTSOnFunction, model_being_assigned
+from .stand_in import Linearised
 from .structure import Structure, edge_list_of, is_a, rate_of
 from .varying import VaryingTimesRV
 
@@ -79,7 +79,6 @@ class HazardNUTS(NUTSOnFunction):
         if len(summed) == len(vars):  # NUTS needs something to move, so it keeps the scores.
             studies, summed = [], []
         moved = [value for value in vars if value not in summed]
-        self._coordinates = Coordinates([value.name for value in moved], initial_point)
         self._studies = [
             (study.likelihood, study.graph, getattr(study.scores, "name", None))
             for study in studies
@@ -87,26 +86,9 @@ class HazardNUTS(NUTSOnFunction):
         sizes = [study.times.owner.op.times.design.scores.start for study in studies]
         self._places = [slice(*pair) for pair in pairwise([0, *accumulate(sizes)])]
 
-        # The model's other factors, plus a line in the heads whose slopes the likelihoods give.
-        ours = {study.times for study in studies}
-        factors = [structure.factors[f] for f in structure.factors_using(moved) if f not in ours]
-        rest = sum(factors, pt.zeros(()))
-        heads = pt.concatenate([pt.zeros(0), *(study.head for study in studies)])
-        x, slopes = (
-            pt.tensor("x", dtype="float64", shape=(self._coordinates.size,)),
-            pt.dvector("slopes"),
-        )
-        parts = self._coordinates.split(x)
-        given = {v: v.type.filter_variable(pt.cast(parts[v.name], v.dtype)) for v in moved}
-        rest, heads = graph_replace([rest, heads], given, strict=False)
-        others = structure.inputs([rest, heads])
-        line = for_gradient(rest + (slopes * heads).sum())
-        gradient = pt.grad(line, x, disconnected_inputs="ignore")
-        self._names = [value.name for value in others]
-        compiling = {"point_fn": False, "on_unused_input": "ignore", **(compile_kwargs or {})}
-        self._heads = model.compile_fn(heads, inputs=[x, *others], **compiling)
-        self._rest = model.compile_fn([rest, gradient], inputs=[x, slopes, *others], **compiling)
-        self._heads.trust_input = self._rest.trust_input = True
+        ours, heads = {study.times for study in studies}, [study.head for study in studies]
+        self._rest = Linearised(structure, moved, ours, heads, initial_point, compile_kwargs or {})
+        self._coordinates = self._rest.coordinates
         self._slopes = np.zeros(sum(sizes))
         self._metric = Metric(self._coordinates.size)
         super().__init__(vars, self._coordinates.size, model, initial_point, **options)
@@ -116,19 +98,19 @@ class HazardNUTS(NUTSOnFunction):
         self._metric = Metric(self._coordinates.size)
 
     def _at(self, x: Floats) -> tuple[float, Floats]:
-        heads, total = self._heads(x, *self._others), 0.0
+        heads, total = self._rest.inputs(x), 0.0
         for (likelihood, _, _), place in zip(self._studies, self._places, strict=True):
             own, self._slopes[place] = likelihood(heads[place])
             total += own
-        rest, gradient = self._rest(x, self._slopes, *self._others)
-        return total + float(rest), gradient
+        rest, gradient = self._rest.rest(x, self._slopes)
+        return total + rest, gradient
 
     def log_density(self, position: Floats) -> tuple[float, Floats]:
         total, gradient = self._at(self._metric.point(position))
         return total, self._metric.white_gradient(gradient)
 
     def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
-        self._others = [point[name] for name in self._names]
+        self._rest.condition(point)
         for likelihood, graph, scores in self._studies:
             likelihood.condition(point[graph], scores and point[scores])
         x = self._coordinates.read(point)
@@ -137,7 +119,7 @@ class HazardNUTS(NUTSOnFunction):
         y = self._metric.point(white)
         gradient = self._at(y)[1]
         if self.tune:
-            self._metric.observe(y - x, gradient.copy())
+            self._metric.observe(y - x, gradient)
         point = self._coordinates.write(point, y)
         for likelihood, _, scores in self._studies:
             if scores:

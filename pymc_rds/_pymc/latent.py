@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
 
@@ -10,8 +11,10 @@ import pytensor.tensor as pt
 from numpy.typing import NDArray
 from pytensor.gradient import DisconnectedType, grad_undefined
 from pytensor.graph import Apply
+from pytensor.tensor import TensorVariable
+from pytensor.tensor.basic import MakeVector
 
-from .._graphs.prior_graphs import enough_for_the_count, prior_graphs
+from .._graphs.prior_graphs import PRIOR_DRAWS, enough_for_the_count, graphs_at, prior_graphs
 from .._graphs.space import GraphSpace
 from .._graphs.walker import UNTUNED_SWEEPS, Walker
 from .._kernels.timing import measure, timing_of
@@ -75,13 +78,23 @@ class Latent:
             self._last_weight = key, weight
         return self._last_weight[1]
 
-    def prior_graphs(self, coefs: NDArray[np.float64]) -> list[Any]:
-        """The ties of graphs from the prior, at these draws of its coefficients."""
-        if (key := coefs.tobytes()) != self._last_graphs[0]:
-            graphs = []
-            if any(map(self.space.allows, coefs)):
-                count = enough_for_the_count(self.space.study, coefs)
-                graphs = prior_graphs(self.space, coefs, count)
+    def prior_graphs(
+        self, coefs: NDArray[np.float64], with_matrix: Callable[[int], Iterator[Any]]
+    ) -> list[Any]:
+        """The ties of graphs from the prior, at these draws of its coefficients.
+
+        They leave out the matrix of `priors.Pairs`. ``with_matrix`` gives so many whole draws.
+        """
+        space = self.space
+        first = next(with_matrix(1), None) if space.expressions else coefs
+        if first is None:
+            return []
+        if (key := coefs.tobytes() + first.tobytes()) != self._last_graphs[0]:
+            graphs, count = [], enough_for_the_count(space.study, coefs)
+            if space.expressions:
+                graphs = graphs_at(space, filter(space.allows, with_matrix(PRIOR_DRAWS)))
+            elif any(map(space.allows, coefs)):
+                graphs = prior_graphs(space, coefs, count)
             self._last_graphs = key, graphs
         return self._last_graphs[1]
 
@@ -105,6 +118,20 @@ class Latent:
         walker.clear()
         walker.draw_from_prior(UNTUNED_SWEEPS)
         return self.space.value(walker.ties)
+
+
+def prior_parts(graph: TensorVariable) -> list[TensorVariable]:
+    """The vector of a graph's coefficients, and then the matrix of `priors.Pairs` if it has one."""
+    whole = graph.owner.inputs[2]
+    if graph.owner.op.latent.space.expressions:
+        return [part for part in whole.owner.inputs if part.ndim]
+    return [whole]
+
+
+def entries(vector: TensorVariable) -> list[TensorVariable]:
+    """The scalars of a vector, as the model wrote them if it can tell."""
+    is_listed = vector.owner is not None and isinstance(vector.owner.op, MakeVector)
+    return vector.owner.inputs if is_listed else list(vector)
 
 
 class _GraphOp(PythonOp):

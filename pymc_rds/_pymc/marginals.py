@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import math
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import product
+from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -12,6 +15,8 @@ from numpy.typing import NDArray
 from pytensor.graph import ancestors, graph_replace
 from pytensor.tensor import TensorVariable
 
+from .._study.disclosure import has_rare_answer
+from .._study.study import Study
 from .._terms.compat import as_tensor
 from .._terms.printing import shown_distribution
 from .._terms.record import StoredVariable
@@ -22,6 +27,8 @@ _PRIOR_DRAWS, _MANY_DRAWS = 400, 100_000
 _UNSUPPORTED = NotImplementedError, ValueError, RuntimeError, TypeError
 _LEVELS = np.clip(np.linspace(0, 1, 201), 0.001, 0.999)  # They include 5%, 50% and 95%.
 _MOST_ENTRIES = 12  # A longer vector is a field or an effect for each person.
+_MOST_LABELLED = 64  # As in a block model of eight groups.
+_BATCH_ENTRIES = 10_000_000
 _RATIO = "_hazard_ratio"
 _PLAIN = re.compile(r"pm\.\w+\.dist\((\w+=-?\d[\d.e+-]*(, )?)+\)")  # Numbers are all it has.
 _MOST_KNOWN = 100
@@ -48,6 +55,24 @@ def stored_variables(
             logs = None if coef is None else _quantiles(model, coef)
             values = prior_draws(model, ratio) if logs is None else np.exp(logs)
             stored[ratio.name] = StoredVariable(None, values)
+    return stored
+
+
+def labelled_variables(
+    model: pm.Model, matrices: Sequence[TensorVariable], study: Study
+) -> dict[str, StoredVariable]:
+    """The arrays behind the matrix of `priors.Pairs`, unless they are long or are by person."""
+    used, stored = set(ancestors(matrices)), {}
+    for rv in (rv for rv in model.free_RVs if rv in used and rv.ndim):
+        shape = as_tensor(rv).shape.eval(mode="FAST_COMPILE").tolist()
+        if math.prod(shape) > _MOST_LABELLED or study.n in shape:
+            continue
+        dims = model.named_vars_to_dims.get(rv.name) or [None] * rv.ndim
+        axes = [model.coords.get(dim) or range(size) for dim, size in zip(dims, shape, strict=True)]
+        axes = [range(len(axis)) if has_rare_answer(study.traits, axis) else axis for axis in axes]
+        labels, values = [", ".join(map(str, each)) for each in product(*axes)], _spread(model, rv)
+        values = None if values is None else values.reshape(len(values), -1)
+        stored[rv.name] = StoredVariable(shown_distribution(rv), values, labels)
     return stored
 
 
@@ -118,6 +143,19 @@ def prior_draws(model: pm.Model, expression: TensorVariable) -> NDArray[np.float
             return pm.draw(expression, _PRIOR_DRAWS, random_seed=0, mode="FAST_COMPILE")
     except _UNSUPPORTED:
         return None
+
+
+def many_prior_draws(model: pm.Model, vector: TensorVariable, count: int) -> Iterator[Any]:
+    """Draws of a long vector, a few at a time. There are none under a potential."""
+    vector, size = given_observations(model, vector), _BATCH_ENTRIES // vector.type.shape[0] + 1
+    for done in range(0, 0 if potentials_on(model, vector) else count, size):
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                batch = min(size, count - done)
+                draws = pm.draw(vector, batch, random_seed=done, mode="FAST_COMPILE")
+        except _UNSUPPORTED:
+            return
+        yield from draws.reshape(batch, -1)
 
 
 def is_fixed(expression: TensorVariable) -> bool:

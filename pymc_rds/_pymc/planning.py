@@ -2,23 +2,34 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from itertools import accumulate, pairwise
-from typing import Any
+from typing import Any, cast
 
 import pytensor.tensor as pt
+from pytensor.gradient import NullTypeGradError
 
+from .._graphs.evidence import JointEvidence
 from .._graphs.walker import Walker
 from .._sampling.graph_moves import Role
-from .._sampling.position import Point, Reading
-from .._sampling.sampler import Plan
+from .._sampling.position import Coordinates, Point, Reading
+from .._sampling.sampler import Family, Plan, wants_guide
 from .._sampling.times import NoTimes, OneRate, PooledRates, VaryingRates
 from .evidence_potential import answers_in, evidence_on
+from .stand_in import Linearised, StandInNUTS
 from .structure import Structure, compile_on, is_a, rate_of
 from .varying import VaryingTimesRV
 
 _LARGEST_RATE_VARIABLE = 32  # A larger one, such as a field or a forest, is left to its own step.
+_LONG = 100  # Python's floats are the quicker for fewer coefficients.
+_UNGUIDED = (
+    "{names} will move by short random steps, which mix slowly if they are many. Beside evidence, "
+    "NUTS can propose the unknowns of Pairs if they are continuous, the prior has "
+    "priors.ReportedDegrees, the evidence is counts or codes, and nothing else reads the graph."
+)
 
 
 class _Reader:
@@ -35,7 +46,7 @@ class _Reader:
     ) -> None:
         parts = [pt.cast(pt.atleast_1d(part), "float64") for part in (rest, *rates, *coefs)]
         self._function, self._names = compile_on(structure, pt.concatenate(parts), **options)
-        bounds = pairwise(accumulate([0, 1, *sizes, *map(pt.get_vector_length, coefs)]))
+        bounds = pairwise(accumulate([0, 1, *sizes]))
         _, *places = (slice(*pair) for pair in bounds)
         self._rates = [
             at if rate.ndim else at.start for rate, at in zip(rates, places, strict=False)
@@ -45,18 +56,24 @@ class _Reader:
     def __call__(self, point: Point) -> Reading:
         numbers = self._function(*[point[name] for name in self._names]).copy()
         rates = [numbers[at] if isinstance(at, slice) else numbers.item(at) for at in self._rates]
-        return Reading(numbers.item(0), rates, [numbers[at].tolist() for at in self._coefs])
+        coefs = (numbers[at] for at in self._coefs)
+        return Reading(numbers.item(0), rates, [x.tolist() if len(x) < _LONG else x for x in coefs])
 
 
-def _likelihood_of(times: Any) -> Callable[[Walker], NoTimes]:
-    if times is None:
-        return NoTimes
-    if not is_a(times, VaryingTimesRV):
-        return OneRate
-    design = times.owner.op.times.design
-    if design.is_pooled:
-        return partial(PooledRates, design=design)
-    return partial(VaryingRates, grid=design.grid, rates_of=design.rates)
+def _role(graph: Any, times: Any, has_rest: bool, answers: JointEvidence | None) -> Role:
+    """Complete a graph's regime, and give it the likelihood of the times that this names."""
+    space, likelihood = graph.owner.op.latent.space, cast(Callable[[Walker], NoTimes], NoTimes)
+    regime = space.regime
+    if times is not None and not is_a(times, VaryingTimesRV):
+        regime, likelihood = regime.with_one_rate(), OneRate
+    elif times is not None:
+        design = times.owner.op.times.design
+        regime = regime.with_varying_rates(design.is_pooled)
+        likelihood = partial(VaryingRates, grid=design.grid, rates_of=design.rates)
+        if regime.times == "pooled":
+            likelihood = partial(PooledRates, design=design)
+    regime = regime.with_evidence(term._kind for term in (answers.terms if answers else ()))
+    return Role(graph.name, space, regime, likelihood, has_rest, answers)
 
 
 def make_plan(
@@ -103,23 +120,28 @@ def make_plan(
     rest = pt.stack([0.0, *(structure.factors[owner] for owner in others)]).cumsum()[-1]
     read_by_rest = structure.inputs([rest])
     roles = [
-        Role(
-            graph.name,
-            graph.owner.op.latent.space,
-            _likelihood_of(rv),
-            value_of[graph] in read_by_rest,
-            answers_in(evidence[graph]),
-        )
+        _role(graph, rv, value_of[graph] in read_by_rest, answers_in(evidence[graph]))
         for graph, rv in zip(graphs, times, strict=True)
     ]
+    sizes += [role.size for role in roles]
+
+    def guided(members: list[Any], values: list[Any]) -> Family:
+        places = [graphs.index(graph) for graph in members]
+        names, guide = [value.name for value in values], None
+        if wants_guide([roles[k] for k in places], Coordinates(names, point)):
+            left_out = set(structure.factors_using(value_of[graph] for graph in structure.graphs))
+            inputs = [structure.coefs(graph) for graph in members if evidence[graph]]
+            with suppress(NotImplementedError, NullTypeGradError):  # An operation has no gradient.
+                stand_in = Linearised(structure, values, left_out, inputs, point, options)
+                guide = StandInNUTS(values, stand_in, model=model, point=point)
+        if not guide and any(roles[k].answers and roles[k].space.expressions for k in places):
+            warnings.warn(_UNGUIDED.format(names=names), RuntimeWarning, stacklevel=2)
+        return Family(places, names, guide)
+
     plan = Plan(
         read=_Reader(structure, rest, rates, sizes, [structure.coefs(g) for g in graphs], options),
         roles=roles,
-        families=[
-            ([graphs.index(graph) for graph in members], [value.name for value in values])
-            for members, values in families
-            if values
-        ],
+        families=[guided(members, values) for members, values in families if values],
         rate_names=[value.name for value in helped],
         moves=None,
         prior_sweeps=None,

@@ -6,9 +6,13 @@ import pymc as pm
 from pytensor.tensor import TensorVariable
 
 from .._graphs.evidence import JointEvidence
+from .._terms.coefficients import Coefficient
 from ..evidence import Evidence
+from ..priors import ReportedDegrees
+from .compat import is_distribution
 from .evidence_potential import AnswersLogLikelihood, answers_in, evidence_on
-from .variables import coefficient_vector, latent_of
+from .latent import entries, prior_parts
+from .variables import coefficient_vector, latent_of, unused_name
 
 
 def TieEvidence(name: str, graph: TensorVariable, evidence: Evidence) -> TensorVariable:
@@ -55,6 +59,18 @@ def TieEvidence(name: str, graph: TensorVariable, evidence: Evidence) -> TensorV
     answers = JointEvidence.of(latent.space.study, evidence)
     if earlier := answers_in(evidence_on(model, graph)):
         JointEvidence.joined([earlier, answers])  # It refuses answers that would count twice.
-    wanted = [each for term in answers.terms for each in term._coefficients]
+    wanted = [_with_one_noise(each, graph) for term in answers.terms for each in term._coefficients]
     coefs = coefficient_vector(model.name_of(latent.name), wanted)
     return pm.Potential(name, AnswersLogLikelihood(answers)(graph, coefs))
+
+
+def _with_one_noise(coefficient: Coefficient, graph: TensorVariable) -> Coefficient:
+    """Reported degrees have one SD of noise. Codes use the prior's, and record it by their name."""
+    latent = latent_of(graph)
+    is_unknown_noise = coefficient.label == "codes_noise" and is_distribution(coefficient.value)
+    if not is_unknown_noise or not latent.space.regime.reported_degrees:
+        return coefficient
+    noise = entries(prior_parts(graph)[0])[latent.space.place_of(ReportedDegrees)]
+    name = pm.modelcontext(None).name_of(latent.name)
+    pm.Deterministic(unused_name(f"{name}_codes_noise"), noise)
+    return coefficient._replace(value=noise)

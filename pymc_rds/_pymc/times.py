@@ -96,7 +96,7 @@ def RecruitmentTimes(
         return register_op(RecruitmentTimesRV(latent), name, *params, **options)
 
     written: list[Any] = []
-    if hazard is None and latent.space.has_reports:
+    if hazard is None and latent.space.regime.with_varying_rates().times == "pooled":
         raise ValueError(
             "A vector of rates weighs each person's own susceptible edges, which are unknown under "
             "priors.ReportedDegrees. Give a scalar rate with hazard=, for which hazards.Custom "
@@ -111,7 +111,7 @@ def RecruitmentTimes(
             "with hazard, or a vector of rates without it."
         )
     else:
-        design = TermDesign(study, hazard, is_pooled=latent.space.has_reports)
+        design = TermDesign(study, hazard, latent.space.regime)
         vector, written = hazard_vector(model.name_of(latent.name), rate, design)
         _require_own_variables(vector, f"A coefficient of the hazard of {name}")
     times = Times(model.name_for(name), latent, design, written)

@@ -1,12 +1,13 @@
-"""Put a hazard's variables on scales that NUTS can sample from its first step.
+"""Put variables on scales that NUTS can sample from its first step.
 
-NUTS begins as if every variable had an SD of 1. The scores do, but that of a coefficient is one
-over the root of the number of recruitments, and the first hundred draws would cost more than all
-the others. The posterior is the same on any scale.
+NUTS begins as if every variable had an SD of 1. That of a hazard's coefficient is one over the root
+of the number of recruitments, and the first hundred draws would cost more than all the others.
+The posterior is the same on any scale.
 """
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,32 @@ class _Softplus(Transform):
 
     def log_jac_det(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
         return -pt.softplus(-value / self._KNEE)
+
+
+class _Stretched(Transform):
+    """``log(1 + x) = knee * softplus(u)``, so u is ``log(x)`` near 0, and is stretched above it.
+
+    Where data cannot tell a small x from 0, the posterior of ``log(x)`` has the prior's long tail
+    on the left and a steep wall on the right. That of u has about the same curvature on both sides.
+    """
+
+    name, ndim_supp = "stretched", 0
+    _KNEE = 0.15
+
+    def forward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
+        return pt.log(pt.expm1(pt.log1p(value) / self._KNEE))
+
+    def backward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
+        return pt.expm1(self._KNEE * pt.softplus(value))
+
+    def log_jac_det(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
+        return self._KNEE * pt.softplus(value) - pt.softplus(-value) + math.log(self._KNEE)
+
+
+def stretched(distribution: TensorVariable) -> dict[str, Any]:
+    """The keyword that gives a positive variable `_Stretched` in place of the log transform."""
+    is_positive = isinstance(default_transform(distribution), LogTransform)
+    return {"default_transform": _Stretched()} if is_positive else {}
 
 
 class _Scaled(Transform):

@@ -34,6 +34,7 @@ from .compat import (
 )
 from .description import carry_record
 from .latent import Latent, LogWeight
+from .transforms import stretched
 
 
 class LatentGraphRV(RandomVariable):
@@ -188,6 +189,10 @@ def LatentGraph(name: str, study: Study, prior: priors.Prior | None = None) -> A
     space = GraphSpace(study, priors.default() if prior is None else prior)
     wanted = [each for term in space.terms for each in term._coefficients_in(study)]
     coefs = coefficient_vector(name, wanted)
+    if space.expressions:
+        matrix = pt.cast(pt.add(*space.expressions, 0), "float64").T
+        _require_unknowns(matrix, f"An expression in the Pairs of {name}")
+        coefs = pt.concatenate([coefs, pt.specify_shape(matrix, (study.n, study.n)).ravel()])
     _record_size(name, wanted)
     latent = Latent(model.name_for(name), space)
 
@@ -230,17 +235,22 @@ def coefficient_vector(name: str, coefficients: list[Coefficient]) -> Any:
         label, coef = coefficients[k].label, values[k]
         if parents[k]:
             coef = graph_replace(coef, {parent: made[parent] for parent in parents[k]})
-        values[k] = register_copy(coef, unused_name(f"{name}_{label}"))
+        options = stretched(coef) if coefficients[k].may_vanish else {}
+        values[k] = register_copy(coef, unused_name(f"{name}_{label}"), **options)
         made.setdefault(coefficients[k].value, values[k])
     coefs = [pt.cast(coef, "float64") if is_variable(coef) else np.float64(coef) for coef in values]
     vector = pt.stack(coefs)
-    _require_own_variables(vector, f"A coefficient of {name}")
-    if any(isinstance(v.owner.op, LatentGraphRV) for v in ancestors([vector]) if v.owner):
-        raise ValueError(
-            f"A coefficient of {name} depends on another graph. That graph could not be sampled, "
-            "since the normalising constant would change with it. Let the two share a coefficient."
-        )
+    _require_unknowns(vector, f"A coefficient of {name}")
     return vector
+
+
+def _require_unknowns(expression: Any, subject: str) -> None:
+    _require_own_variables(expression, subject)
+    if any(isinstance(v.owner.op, LatentGraphRV) for v in ancestors([expression]) if v.owner):
+        raise ValueError(
+            f"{subject} depends on another graph. That graph could not be sampled, since the "
+            "normalising constant would change with it. Let the two share a coefficient."
+        )
 
 
 def _require_own_variables(expression: Any, subject: str) -> None:

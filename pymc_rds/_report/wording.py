@@ -9,7 +9,7 @@ import numpy as np
 from .. import __version__
 from .._prevalence.shared import Shared
 from .._reading.findings import KINDS
-from .._results.fitted import Fitted, HazardLeftOut, group
+from .._results.fitted import Fitted, group
 from .._study.display import EQUAL_TIMES, counted, facts_of
 from .._study.study import Study
 from .._terms.base import StoredTerm
@@ -75,7 +75,7 @@ def methods(fitted: Fitted | None, table: Shared | None) -> str:
 
 
 def _of_fit(fitted: Fitted) -> list[str]:
-    record, study = fitted.record, fitted.study
+    study = fitted.study
     posterior = group(fitted.idata, "posterior")
     attrs = {**fitted.idata.attrs, **posterior.attrs}
     software = f"pymc_rds {attrs.get('pymc_rds_version', __version__)}"
@@ -87,7 +87,7 @@ def _of_fit(fitted: Fitted) -> list[str]:
         _of_degrees(fitted),
         _of_times(fitted),
     ]
-    if record.evidence:
+    if fitted.regime.evidence:
         sentences.append("The survey's answers about ties entered the likelihood too.")
     if fitted.has_other_terms:
         sentences.append("The model had further parts that depend on the network, not listed here.")
@@ -107,7 +107,7 @@ def _of_fit(fitted: Fitted) -> list[str]:
 
 def _of_degrees(fitted: Fitted) -> str:
     text = "Reported degrees were taken as exact"
-    if fitted.has_reports:
+    if fitted.regime.reported_degrees:
         text = "Reported degrees were taken as noisy reports of the true ones"
     repairs = fitted.study.repairs
     if repaired := repairs["id"][repairs["kind"].astype(str).str.startswith("degree_")].nunique():
@@ -116,19 +116,15 @@ def _of_degrees(fitted: Fitted) -> str:
 
 
 def _of_times(fitted: Fitted) -> str:
-    record = fitted.record
-    if not record.times:
+    times = fitted.regime.times
+    if times == "none":
         return "The study's own times of entry had no part in the model."
-    rate = "a rate that could vary by person or over time" if record.varying else "one rate"
+    rate = "one rate" if times == "one rate" else "a rate that could vary by person or over time"
     text = (
         f"Coupons passed along each edge from a holder to someone not yet enrolled at {rate}, "
         f"measured per {fitted.study.time_unit}."
     )
-    try:
-        design = fitted.design()
-    except HazardLeftOut:
-        return text
-    if design and design.is_pooled:
+    if times == "pooled":
         text += " Hidden ties were taken to slow every recruiter by the same share."
     return text
 

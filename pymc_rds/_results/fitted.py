@@ -15,6 +15,7 @@ from .._graphs.evidence import JointEvidence
 from .._study.grid import Grid
 from .._study.likelihood import Ties
 from .._terms.record import Record
+from .._terms.regime import Regime
 from ..evidence import Evidence
 from ..hazards import Hazard
 from ..hazards._design import Design, TermDesign
@@ -177,10 +178,17 @@ class Fitted:
             JointEvidence.of(self.study, Evidence(*terms)) if terms and None not in terms else None
         )
 
-    @property
-    def has_reports(self) -> bool:
-        """Whether degrees were taken as reports, so that a graph may exceed them."""
-        return any(term.kind == priors.ReportedDegrees._kind for term in self.record.terms)
+    @cached_property
+    def regime(self) -> Regime:
+        """That of the model which made the result."""
+        record = self.record
+        regime = Regime.of_prior(term.kind for term in record.terms)
+        if record.varying:
+            pools = any((term.arguments or {}).get("pools") for term in record.hazards)
+            regime = regime.with_varying_rates(pools)
+        elif record.times:
+            regime = regime.with_one_rate()
+        return regime.with_evidence(term.kind for term in record.evidence)
 
     @property
     def reveals_ties(self) -> bool:
@@ -238,7 +246,7 @@ class Fitted:
                 "result was saved, so its rates are unknown. Use the result from before saving, "
                 "or save it with that trait."
             )
-        return TermDesign(self.study, Hazard(*terms), is_pooled=self.has_reports)
+        return TermDesign(self.study, Hazard(*terms), self.regime)
 
     def rates_lag(self, times: str) -> bool:
         """Whether the recorded vector is from before the posterior's variables were last moved."""

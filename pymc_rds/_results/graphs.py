@@ -181,7 +181,7 @@ def graph_summary(
 
 def _graphs(fitted: Fitted, draws: Iterable[Ties]) -> Iterator[nx.Graph]:
     traits = fitted.study.traits.to_dict("index")
-    return (graph_of(fitted.study, ties, traits, fitted.has_reports) for ties in draws)
+    return (graph_of(fitted.study, ties, traits, fitted.regime.reported_degrees) for ties in draws)
 
 
 def _if_defined(function: Statistic, graph: nx.Graph) -> float:

@@ -14,10 +14,8 @@ from numpy.typing import NDArray
 from .._graphs.pooled import likelihood_of
 from .._graphs.varying import Likelihood
 from .._kernels.timing import measure, timing_of
-from .._study.degrees import room_for_ties
 from .._study.likelihood import event_log_likelihood, informative_events, waits
 from .._study.study import Study
-from .._study.tree import capped_free_ends
 from ..hazards._design import Design, TermDesign
 from .containers import add_variables
 from .fitted import Fitted, graph_names, group
@@ -135,7 +133,7 @@ def with_graph_draws(idata: Any, *, name: str | None = None) -> Any:
             copy["prior"] = prior.reset_coords(fitted.name)
         if prior is not None and "posterior" not in idata:
             continue
-        room = (room_for_ties if fitted.has_reports else capped_free_ends)(fitted.study)
+        room = fitted.regime.room(fitted.study)
         edges, slots = fitted.edges, max(int(room.sum()) // 2, 1)
         padded = np.zeros((*edges.shape[:2], slots, 2), np.int16)
         padded[:, :, : edges.shape[2]] = edges

@@ -66,7 +66,7 @@ def other_quantities(fitted: Fitted) -> list[Quantity]:
     listed = {each.source for each in found}
     for name in set(graph_names(fitted.idata)) - {fitted.name}:
         listed.update(_listed_sources(Fitted(fitted.idata, name)))
-    found += [each for each in _own_variables(fitted) if each.variable not in listed]
+    found += [each for each in _own_variables(fitted) if each.source not in listed]
     rows: dict[str, Quantity] = {}
     for each in found:  # Expressions have no name of their own, so theirs may clash.
         names = (each.variable + (f"_{k}" if k > 1 else "") for k in count(1))
@@ -181,8 +181,10 @@ def _own_variables(fitted: Fitted) -> Iterator[Quantity]:
         prior = _prior_of(fitted, name)
         if draws.ndim == 2:
             yield Quantity(name, f"The model's variable {name}", draws, prior, source=name)
-        elif draws.shape[2] < fitted.study.n:
-            for k in range(draws.shape[2]):  # By position, since a label may be a rare answer.
-                own, entry = None if prior is None else prior[:, k], f"{name}[{k}]"
+        elif (labels := fitted.record.variables[name].labels) or draws.shape[2] < fitted.study.n:
+            draws = draws.reshape(*draws.shape[:2], -1)
+            for k in range(draws.shape[2]):  # Otherwise by position: a label may be a rare answer.
+                own = None if prior is None else prior[:, k]
+                entry = f"{name}[{labels[k] if labels else k}]"
                 words = f"The model's variable {entry}"
-                yield Quantity(entry, words, draws[..., k], own, source=entry)
+                yield Quantity(entry, words, draws[..., k], own, source=f"{name}[{k}]")

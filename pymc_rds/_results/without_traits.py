@@ -15,7 +15,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._study.disclosure import SMALLEST_CATEGORY, STORED_TABLE, rounded, without_counts
+from .._study.disclosure import (
+    SMALLEST_CATEGORY,
+    STORED_TABLE,
+    has_rare_answer,
+    rounded,
+    without_counts,
+)
 from .._study.study import Study
 from .._terms.base import StoredTerm
 from .._terms.record import STUDY_FIELDS, Record, StoredRates
@@ -174,7 +180,9 @@ class _Sieve:
         size = np.prod([values.sizes[dim] for dim in dims])
         if not dims:
             return values
-        if size == 1 or (kind in _OF_UNKNOWNS and size <= self._most):
+        stored = [own.variables[name] for own in self._records.values() if name in own.variables]
+        is_short = size <= self._most or any(each.labels for each in stored)
+        if size == 1 or (kind in _OF_UNKNOWNS and is_short):
             if kind != "sample_stats" and size > 1:
                 self._doubted.append(f"{group}/{name}")
             return values.drop_vars([dim for dim in dims if self._has_rare_label(values[dim])])
@@ -217,16 +225,9 @@ class _Sieve:
 
     def _has_rare_label(self, labels: xr.DataArray) -> bool:
         """Whether a label is an answer that few gave, to a question that is left out."""
-        if np.array_equal(labels, np.arange(len(labels))):
-            return False
-        texts = set(map(str, labels.to_numpy().tolist()))
-        sizes = (
-            column.astype(str).value_counts()
-            for fitted in self._graphs
-            for name, column in fitted.study.traits.items()
-            if name not in self._kept
-        )
-        return any(texts.intersection(own.index[own < SMALLEST_CATEGORY]) for own in sizes)
+        traits = (fitted.study.traits for fitted in self._graphs)
+        dropped = (own.loc[:, [name not in self._kept for name in own]] for own in traits)
+        return any(has_rare_answer(own, labels.to_numpy().tolist()) for own in dropped)
 
     def warnings(self) -> list[str]:
         texts = []

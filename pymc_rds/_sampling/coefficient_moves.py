@@ -30,7 +30,8 @@ _ROUNDING = 1e-8  # Log weights that differ by less are the same but for roundin
 
 def _same(a: Weights, b: Weights) -> bool:
     first, second = (np.r_[w.per_tie, w.by_distance, w.damping, w.coefs, w.ends] for w in (a, b))
-    return bool(abs(first - second).max() < _ROUNDING)
+    gaps = abs(first - second).max(), abs(a.values - b.values).max(initial=0)
+    return bool(max(gaps) < _ROUNDING)
 
 
 class CoefficientMoves:

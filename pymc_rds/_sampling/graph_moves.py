@@ -22,7 +22,7 @@ from .._kernels.moves import (
     TOGGLES_ACCEPTED,
 )
 from .._kernels.weights import Weights
-from .._terms.coefficients import Ranges
+from .._terms.regime import Regime
 from .position import Point, Position, Reading
 from .times import NoTimes
 
@@ -30,16 +30,17 @@ _TURNOVER = 2.5  # How often a draw should replace each tie.
 _MOST_SWEEPS = 50
 _SWEEPS_BESIDE_JUMPS = 3  # A jump of the coefficients replaces the whole graph anyway.
 _SWEEPS_WITH_ANSWERS = 8  # Answers hold most ties in place, and those are never replaced.
-_SWEEPS_BESIDE_SUMS = 3  # Those moves renew the ties that the answers leave open.
+_SWEEPS_BESIDE_SUMS = 1.5  # The unknowns no longer wait for the graph, and carry it along.
 _MOST_BLOCKS = 100
 
 
 @dataclass(eq=False)
-class Role(Ranges):
+class Role:
     """How a graph stands in its model. Its coefficients are the prior's, then the evidence's."""
 
     name: str
     space: GraphSpace
+    regime: Regime
     times: Callable[[Walker], NoTimes]
     """Makes the likelihood of the RecruitmentTimes that the compiled moves weigh."""
     has_rest: bool
@@ -47,17 +48,27 @@ class Role(Ranges):
     answers: JointEvidence | None = None
     """The TieEvidence that the compiled moves weigh."""
 
-    def __post_init__(self) -> None:
-        evidence = self.answers.terms if self.answers else []
-        super().__init__([*self.space.terms, *evidence], self.space.study)
+    @property
+    def size(self) -> int:
+        """The number of coefficients."""
+        return self.space.size + (self.answers.n_coefs if self.answers else 0)
+
+    def allows(self, coefs: Sequence[float]) -> bool:
+        prior, evidence = self.split(coefs)
+        return self.space.allows(prior) and (not self.answers or self.answers.allows(evidence))
+
+    def require(self, coefs: Sequence[float]) -> None:
+        for ranges, own in zip((self.space, self.answers), self.split(coefs), strict=True):
+            if ranges:
+                ranges.require(own)
 
     def split(self, coefs: Sequence[float]) -> tuple[Sequence[float], Sequence[float]]:
         """The coefficients of the prior, and those of the evidence."""
-        return coefs[: self.space.n_coefs], coefs[self.space.n_coefs :]
+        return coefs[: self.space.size], list(coefs[self.space.size :])
 
     @property
     def has_times(self) -> bool:
-        return self.times is not NoTimes
+        return self.regime.times != "none"
 
 
 class GraphMoves:
@@ -82,8 +93,8 @@ class GraphMoves:
     def use(self, coefs: Sequence[float], tilt: float = 0.0, with_answers: bool = False) -> None:
         """Let the walker follow the prior at these coefficients, and the answers if asked."""
         answers = self.role.answers if with_answers else None
-        if (list(coefs), tilt, answers) != self._used:
-            self._used = list(coefs), tilt, answers
+        if (key := (np.asarray(coefs).tobytes(), tilt, answers)) != self._used:
+            self._used = key
             prior, evidence = self.role.split(coefs)
             self.walker.set_coefs(prior, tilt)
             if answers:
@@ -128,7 +139,7 @@ class GraphMoves:
         else:
             self.restore()
 
-    def begin(self, chain: Position, jumps: bool, is_summed: bool = False) -> None:
+    def begin(self, chain: Position, jumps: bool, is_guided: bool = False) -> None:
         """Set the tuning's first guesses from the current graph."""
         self.times.measure()
         self.times.tune(chain.reading.rates[self.index], 1)
@@ -136,7 +147,7 @@ class GraphMoves:
         self._most_sweeps = _SWEEPS_BESIDE_JUMPS if jumps else _MOST_SWEEPS
         if self.role.has_rest or self.role.answers:
             self._most_sweeps = _MOST_SWEEPS if self.role.has_rest else _SWEEPS_WITH_ANSWERS
-        if is_summed:
+        if is_guided and self.role.answers:
             self._most_sweeps = _SWEEPS_BESIDE_SUMS
         self._ties = float(self.walker.n_ties)
         self._yield = 0.5  # Ties replaced by one proposal.

@@ -7,12 +7,17 @@ Seyboldt, A. and others, the sampler nutpie, for a mass matrix from draws and gr
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
+from scipy import optimize
 
 from .._kernels.jit import Floats
 
 _MOST_CORRELATED = 150  # With more variables than this, only their scales are learned.
+_MOST_FITTED = 60
+_UNTRANSFORMED = 20
 
 
 def _power(matrix: Floats, power: float) -> Floats:
@@ -45,6 +50,41 @@ class Metric:
     def white_gradient(self, gradient: Floats) -> Floats:
         return self._times(self._root, gradient)
 
+    def fit(self, log_density: Callable[[Floats], tuple[float, Floats]], start: Floats) -> Floats:
+        """Take the Laplace approximation of a density with its gradient, and return its mode.
+
+        With many unknowns the mode is seldom typical, so only their scales at the start are taken.
+        """
+        # An untransformed amount, such as a size, has a scale of its own.
+        scales = np.where(abs(start) > _UNTRANSFORMED, abs(start) / 3, 1.0)
+        if len(start) > _MOST_FITTED:
+            scales /= np.sqrt(np.maximum(abs(log_density(start)[1] * scales), 1))
+            self._set_root(np.diag(scales) if self._root.ndim == 2 else scales)
+            return start
+
+        def depth(white: Floats) -> tuple[float, Floats]:
+            value, gradient = log_density(self.point(white))
+            return min(-value, 1e10), -self.white_gradient(gradient)
+
+        def rescale(x: Floats) -> None:
+            shifts, here = 1e-3 * self._root.T, log_density(x)[1]
+            rises = np.array([log_density(x + shift)[1] - here for shift in shifts])
+            hessian = -np.linalg.solve(shifts, rises) * np.outer(scales, scales)
+            sizes, axes = np.linalg.eigh((hessian + hessian.T) / 2)
+            # A flat direction goes no further than two units of any transformed variable.
+            self._set_root(scales[:, None] * axes / np.sqrt(np.maximum(abs(sizes), 0.25)))
+
+        rescale(start)
+        options = {"gtol": 0.1, "maxiter": 60}
+        found = optimize.minimize(
+            depth, self.white(start), jac=True, method="BFGS", options=options
+        )
+        rescale(mode := self.point(found.x))
+        return mode
+
+    def _set_root(self, root: Floats) -> None:
+        self._root, self._inverse = root, np.linalg.inv(root) if root.ndim == 2 else 1 / root
+
     def observe(self, move: Floats, gradient: Floats) -> None:
         """Take note of one tuning draw, and now and then learn from the later ones."""
         self._seen.append((move, gradient))
@@ -56,10 +96,7 @@ class Metric:
         # A few imagined draws keep the present metric in directions that have not been seen.
         if self._root.ndim == 1:
             spread, curvature = ((side**2).sum(axis=0) + 3 for side in sides)
-            self._root = self._root * (spread / curvature) ** 0.25
-            self._inverse = 1 / self._root
-            return
+            return self._set_root(self._root * (spread / curvature) ** 0.25)
         spread, curvature = (side.T @ side + 3 * np.eye(len(move)) for side in sides)
         half, back = _power(curvature, 0.5), _power(curvature, -0.5)
-        self._root = self._root @ _power(back @ _power(half @ spread @ half, 0.5) @ back, 0.5)
-        self._inverse = np.linalg.inv(self._root)
+        self._set_root(self._root @ _power(back @ _power(half @ spread @ half, 0.5) @ back, 0.5))

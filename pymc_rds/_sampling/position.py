@@ -19,8 +19,9 @@ class Reading(NamedTuple):
     """The log density of everything but the graphs' priors, recruitment times and evidence."""
     rates: list[Any]
     """For each graph, its one rate, or the vector from which its varying rates follow."""
-    coefs: list[list[float]]
-    """For each graph, the coefficients of its prior, and then those of its evidence."""
+    coefs: list[Any]
+    """For each graph, the coefficients of its prior, and then those of its evidence. They are
+    a list, or an array where the matrix of `priors.Pairs` is among them."""
 
 
 class Coordinates:
@@ -28,8 +29,8 @@ class Coordinates:
     they are taken in the order of their names."""
 
     def __init__(self, names: Sequence[str], point: Point) -> None:
-        self._parts, self.size = [], 0
-        for name in sorted(names):
+        self.names, self._parts, self.size = sorted(names), [], 0
+        for name in self.names:
             start, self.size = self.size, self.size + point[name].size
             self._parts.append(
                 (name, slice(start, self.size), point[name].shape, point[name].dtype)

@@ -4,20 +4,32 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._graphs.summed import can_sum
 from .chain import Chain
 from .coefficient_moves import CoefficientMoves
 from .graph_moves import GraphMoves, Role
+from .guided_moves import Guide, GuidedMoves
 from .pinned_moves import PinnedMoves
 from .position import Coordinates, Point, Reading
 from .rate_moves import RateMoves
-from .summed_moves import SummedMoves
 
 _WINDOW = 25  # Tuning draws between refits of the proposals.
+_FEW_UNKNOWNS = 4  # Without evidence, proposals that are fitted to the draws serve up to so many.
+
+
+class Family(NamedTuple):
+    """Graphs that share unknown coefficients."""
+
+    members: list[int]
+    """Their places among the plan's roles."""
+    names: list[str]
+    """The variables behind the coefficients."""
+    guide: Guide | None
+    """It is there if `wants_guide`, and the model has a gradient."""
 
 
 class Plan(NamedTuple):
@@ -27,8 +39,7 @@ class Plan(NamedTuple):
     """The model, as a function of a point."""
     roles: list[Role]
     """One for each graph."""
-    families: list[tuple[list[int], list[str]]]
-    """The indices of graphs that share unknown coefficients, with those variables' names."""
+    families: list[Family]
     rate_names: list[str]
     """The variables behind the rates that a jump carries along."""
     moves: int | None
@@ -36,13 +47,18 @@ class Plan(NamedTuple):
     """These two are `EdgeToggle`'s arguments."""
 
 
-def _kind_of_moves(roles: list[Role], coordinates: Coordinates) -> type[CoefficientMoves]:
-    if not any(role.answers for role in roles):
-        return CoefficientMoves
-    role, *others = roles
-    if others or role.has_rest or coordinates.discrete.any():
-        return PinnedMoves
-    return SummedMoves if role.answers and can_sum(role.space, role.answers) else PinnedMoves
+def wants_guide(roles: list[Role], coordinates: Coordinates) -> bool:
+    """Whether NUTS should propose the coefficients of a family with these graphs."""
+    if coordinates.discrete.any() or any(role.has_rest for role in roles):
+        return False
+    can_be_summed = [role.regime.can_sum(role.space.study) for role in roles if role.answers]
+    return all(can_be_summed) if can_be_summed else coordinates.size > _FEW_UNKNOWNS
+
+
+def _moves_of(family: Family, roles: list[Role]) -> Callable[..., CoefficientMoves]:
+    if family.guide:
+        return partial(GuidedMoves, family.guide)
+    return PinnedMoves if any(roles[k].answers for k in family.members) else CoefficientMoves
 
 
 class Sampler:
@@ -56,14 +72,14 @@ class Sampler:
         self._rates = RateMoves(Coordinates(plan.rate_names, point))
         self._rates.tune(chain)
         self.families = [
-            _kind_of_moves([plan.roles[k] for k in members], Coordinates(names, point))(
+            _moves_of(family, plan.roles)(
                 chain,
-                Coordinates(names, point),
-                [graphs[k] for k in members],
+                Coordinates(family.names, point),
+                [graphs[k] for k in family.members],
                 self._rates,
                 plan.prior_sweeps,
             )
-            for members, names in plan.families
+            for family in plan.families
         ]
         for family in self.families:
             family.scatter()
@@ -71,7 +87,7 @@ class Sampler:
             if graph.walker.n_ties == 0:  # Any other start is the user's choice.
                 graph.scatter(chain)
             own = [family for family in self.families if graph in family.graphs]
-            graph.begin(chain, bool(own), any(isinstance(each, SummedMoves) for each in own))
+            graph.begin(chain, bool(own), any(isinstance(each, GuidedMoves) for each in own))
         self._tuned = 0
         self.start = self._leave()
 
@@ -120,7 +136,7 @@ class Sampler:
         point = self._leave()
         for graph, entry in zip(chain.graphs, stats, strict=True):
             prior, evidence = graph.role.split(chain.reading.coefs[graph.index])
-            entry.update(edges=point[graph.role.name], coefs=prior)
+            entry.update(edges=point[graph.role.name], coefs=prior[: graph.role.space.n_coefs])
             if graph.role.answers:
                 entry["evidence_coefs"] = evidence
             entry["other_terms"] = graph.role.has_rest

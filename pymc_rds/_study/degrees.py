@@ -30,9 +30,10 @@ def true_degrees(degrees: NDArray[np.int64], noise: float) -> TrueDegrees:
     ``noise`` is an SD. It counts for less as it nears the SD of the reports, which it cannot pass.
     """
     logs = np.log(np.maximum(degrees, 1))
-    spread = max(float(logs.var()), 1e-12)
+    offsets = logs - logs.sum() / len(logs)
+    spread = max(float(offsets @ offsets) / len(logs), 1e-12)
     share = math.tanh(min(abs(noise), 1e6) ** 2 / spread)
-    means = logs - share * (logs - logs.mean())
+    means = logs - share * offsets
     return TrueDegrees(means, share * (1 - share) * spread, share * spread)
 
 

@@ -86,3 +86,12 @@ def without_counts(row: Mapping[str, Any], columns: Iterable[str]) -> dict[str, 
     """A row with blanks for these counts, and without the share of blanks in its caution."""
     caution = re.sub(r"\d+% gave no answer", "Many gave no answer", row["caution"])
     return {**row, **{key: math.nan for key in columns if key in row}, "caution": caution}
+
+
+def has_rare_answer(traits: Any, labels: Iterable[object]) -> bool:
+    """Whether any of these labels is an answer that few people gave in some column of a table."""
+    texts = [str(label) for label in labels]
+    if texts == [str(k) for k in range(len(texts))]:  # They are only positions.
+        return False
+    sizes = (column.astype(str).value_counts() for _, column in traits.items())
+    return any(own.index[own < SMALLEST_CATEGORY].isin(texts).any() for own in sizes)

@@ -138,7 +138,18 @@ def doubt_values(values: pd.Series, is_column: bool) -> None:
         )
 
 
+def require_fixed(values: Any) -> None:
+    """Refuse a PyMC expression where numbers are needed before sampling."""
+    if hasattr(values, "owner"):
+        raise TypeError(
+            "These values must be fixed numbers, not a PyMC expression. For a prior on ties that "
+            "has unknowns, give priors.Pairs an n x n expression of log weights. For rates, give "
+            "RecruitmentTimes a vector of them."
+        )
+
+
 def _given(study: Surveyed, trait: Any) -> pd.Series:
+    require_fixed(trait)
     if isinstance(trait, str):
         traits = study.traits
         if trait not in traits:

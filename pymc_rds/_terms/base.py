@@ -169,7 +169,8 @@ def checked_coefficient(
     if is_variable(value):
         if value.ndim:
             raise ValueError(
-                f"{subject} must be a scalar. Index the variable, and add one term for each entry."
+                f"{subject} must be a scalar. Index the variable, and add one term for each entry. "
+                "A prior on ties can also take a log weight for each pair, in priors.Pairs."
             )
         return as_tensor(value)
     if np.ndim(value) or np.asarray(value).dtype.kind not in "iuf" or not low < value < high:

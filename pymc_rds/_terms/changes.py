@@ -18,7 +18,7 @@ from .._kernels.view import CHANGE_ARGUMENTS, END, START, GraphView
 from .._study.degrees import room_for_ties
 from .._study.likelihood import Ties, recruitment_edges
 from .._study.study import Study
-from .._study.traits import by_id, is_numeric, person_values
+from .._study.traits import by_id, is_numeric, person_values, require_fixed
 from .._study.tree import capped_free_ends
 from .printing import shown_column
 
@@ -35,6 +35,7 @@ def checked_change(change: Any) -> Any:
 
 
 def shown_values(values: Any) -> str | None:
+    require_fixed(values)
     return shown_column(values) if np.size(values) else None
 
 
@@ -111,6 +112,7 @@ class Change:
 
 
 def _as_floats(study: Study, values: Any, subject: str) -> Floats:
+    require_fixed(values)
     if isinstance(values, str | pd.Series):
         values = person_values(study, values)
         values = values if is_numeric(values) else pd.factorize(values, sort=True)[0]

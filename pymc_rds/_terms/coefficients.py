@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
@@ -27,6 +27,36 @@ class Limit(NamedTuple):
         return f"a number above {self.low:g}" if self.low > -math.inf else "a finite number"
 
 
+def gradient_of(
+    function: Callable[[list[float]], float], at: Sequence[float], limits: Sequence[Limit]
+) -> list[float]:
+    """By forward differences that stay in range. A coefficient at an end of its range gets 0."""
+    at, slopes = [float(x) for x in at], []
+    here = function(at)
+    for k, (x, limit) in enumerate(zip(at, limits, strict=True)):
+        step = (x + 1e-6 * min(x - limit.low, limit.high - x, max(abs(x), 1))) - x
+        slopes.append((function([*at[:k], x + step, *at[k + 1 :]]) - here) / step if step else 0.0)
+    return slopes
+
+
+class Memoised:
+    """A function of numbers that keeps its last few values, since `gradient_of` repeats them.
+
+    Unlike ``functools.lru_cache``, it can be pickled and copied with its owner.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+        self._values: dict[tuple[float, ...], Any] = {}
+
+    def __call__(self, *numbers: float) -> Any:
+        if numbers not in self._values:
+            if len(self._values) > 4:
+                del self._values[next(iter(self._values))]
+            self._values[numbers] = self._function(*numbers)
+        return self._values[numbers]
+
+
 class Coefficient(NamedTuple):
     """One unknown or fixed number of a term."""
 
@@ -37,6 +67,8 @@ class Coefficient(NamedTuple):
     words: str | None = ""
     """Its row in `summary`. Left empty, the row names the term. None marks a nuisance: no row."""
     limit: Limit = Limit()
+    may_vanish: bool = False
+    """Whether data may be unable to tell it from 0. That only chooses the scale of sampling."""
 
 
 class Meaning(NamedTuple):

@@ -58,6 +58,8 @@ class StoredVariable(NamedTuple):
     """Its distribution as code, or None for a deterministic variable."""
     values: NDArray[np.float64] | None
     """A row for each of some equally likely values, or None if the prior is improper."""
+    labels: list[str] | None = None
+    """For an array behind `priors.Pairs`, the coordinates of each entry, fit for a report."""
 
 
 @dataclass(frozen=True)

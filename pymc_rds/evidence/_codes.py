@@ -55,8 +55,8 @@ class ContactCodes(EvidenceTerm, kind="ContactCodes"):
         recall. Pass False if the survey left them out, or prompted for them.
     closeness
         The odds ratio between the two mentions of one tie, in any of the forms of ``recall``. At 1
-        they are independent. Recruitment edges reveal it. By default it is LogNormal(1, 1), and is
-        recorded as ``<graph name>_codes_closeness``.
+        they are independent. Recruitment edges reveal it. By default it is LogNormal(0, 1.5), and
+        is recorded as ``<graph name>_codes_closeness``.
     recruits
         The odds ratio of naming one's recruiter or recruit, against another contact. The study says
         little about it, so its prior is an assumption. By default it is log-normal, with the mean
@@ -79,8 +79,9 @@ class ContactCodes(EvidenceTerm, kind="ContactCodes"):
       other codes. The SD follows from how far the mentions of those cluster on well-known people.
     - ``recruits_closeness``, Normal(0, 1): by how many SDs of ``hypot(0.25, 0.3 * c)`` the log
       closeness of recruitment edges is above ``0.9 * c``. They may be a selection of the closest.
-    - ``room``, Normal(0, 1), and ``noise``, LogNormal(log(0.25), 0.7): where lists stop, and the
-      noise of degrees. Together they say how much of a person's contacts a full list holds.
+    - ``room``, Normal(0, 1), and ``noise``: where lists stop, and the noise of degrees. Together
+      they say how much of a person's contacts a full list holds. The noise is that of
+      `priors.ReportedDegrees`, or LogNormal(log(0.25), 0.7) if the prior lacks that term.
 
     Examples
     --------
@@ -182,7 +183,7 @@ def _habits(closeness: Any, recruits: Any, exact_degrees: bool) -> tuple[Coeffic
     import pymc as pm
 
     if closeness is None:
-        closeness = pm.LogNormal.dist(1, 1)
+        closeness = pm.LogNormal.dist(0, 1.5)  # A median above 1 overstates ties of tidy answers.
     closeness = checked_coefficient(closeness, "The closeness of ContactCodes", 0)
     if recruits is None:  # Recruits can be closer only as far as ties differ in closeness.
         log = pm.math.log(closeness) if is_variable(closeness) else math.log(closeness)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -51,6 +51,32 @@ def _sum_together(
         if not 1e-100 < product < 1e100:
             total, product = total + math.log(product), 1.0
     return total + math.log(product)
+
+
+@compiled
+def _pull_back_together(
+    edges: NDArray[np.int64],
+    were_named: NDArray[np.bool_],
+    weights: Floats,
+    named: Floats,
+    closeness: float,
+    by_named: Floats,
+) -> float:
+    """Add the slopes of a weighted `_sum_together` by ``named``, and return that by closeness."""
+    by_closeness = 0.0
+    for row in range(len(edges)):
+        i, j = edges[row, 0], edges[row, 1]
+        a, b = named[i], named[j]
+        both = both_named(a, b, closeness)
+        excess, x, y = both - a * b, a - (not were_named[row, 0]), b - (not were_named[row, 1])
+        if 1 + excess / (x * y) > 1e-12:
+            # The slopes of `both` follow from both * neither = closeness * (a - both) * (b - both).
+            pull = weights[row] / (x * y + excess)
+            below = 1 + (closeness - 1) * (a + b - 2 * both)
+            by_named[i] += pull * ((both + closeness * (b - both)) / below - b - excess / x)
+            by_named[j] += pull * ((both + closeness * (a - both)) / below - a - excess / y)
+            by_closeness += pull * (a - both) * (b - both) / below
+    return by_closeness
 
 
 @inlined
@@ -109,6 +135,17 @@ class Tally(NamedTuple):
     """The edges whose ends could both have named the other."""
     were_named: NDArray[np.bool_]
     """Whether each of those ends did."""
+
+
+class Lone(NamedTuple):
+    """Pairs that are matched only by codes that one respondent has."""
+
+    ends: sparse.csr_array
+    """A column for each pair. Row i marks that i named the other, and n + i that i did not."""
+    rows: NDArray[np.intp]
+    mutual: NDArray[np.int64]
+    were_named: NDArray[np.bool_]
+    """These two are as in `Tally`, for the pairs at ``rows``."""
 
 
 class Mentions(Likelihood):
@@ -246,6 +283,66 @@ class Mentions(Likelihood):
         strangers, quiet = self._strangers[self.answered], chances.no_stranger[self.answered]
         total += (self.n_codes - n_owned - strangers) @ quiet + strangers @ np.log(-np.expm1(quiet))
         return float(total)
+
+    def linearised(
+        self, tally: Tally, coefs: Sequence[float], lone: Lone, tied: Floats, slopes: Naming
+    ) -> Callable[[Sequence[float]], float]:
+        """A quick function of the coefficients that has, at ``coefs``, the gradient of
+
+        log_likelihood(tally) + tied @ changes(lone pairs) + slopes @ naming.
+        """
+        chances, n = self.chances(habits := Habits(*coefs)), len(self.answered)
+        missed, missed_recruit, no_accident, no_stranger = chances
+        sides = (
+            (tally, missed, habits.closeness),
+            (self._recruited, missed_recruit, habits.closeness_of_recruits),
+        )
+        named = [-np.expm1(own + no_accident) for _, own, _ in sides]
+        by_named = [slopes.named.copy(), np.zeros(n)]
+        by_closeness = [
+            _pull_back_together(e.mutual, e.were_named, np.ones(len(e.mutual)), own, float(c), out)
+            for (e, _, c), own, out in zip(sides, named, by_named, strict=True)
+        ]
+        by_closeness[0] += slopes.closeness + _pull_back_together(
+            lone.mutual,
+            lone.were_named,
+            tied[lone.rows],
+            named[0],
+            float(habits.closeness),
+            by_named[0],
+        )
+        # A lone tie adds log(named / accident) for a mention, and `missed` for the lack of one.
+        mentions, misses = (lone.ends @ tied).reshape(2, n)
+        by_named[0] += mentions / np.maximum(named[0], 1e-300)
+        by_accident = slopes.accident + mentions / np.minimum(np.expm1(no_accident), -1e-300)
+        by_no_accident = self.lists.n_owned - self._matched - by_accident * np.exp(no_accident)
+        unexplained = no_accident[self.namers] + sum(e.behind * x[self.namers] for e, x, _ in sides)
+        by_unexplained, by_missed = -1 / np.expm1(-unexplained), []
+        by_no_accident += np.bincount(self.namers, by_unexplained, n)
+        for (edges, _, _), own, slope in zip(sides, named, by_named, strict=True):
+            through = slope * (own - 1)
+            by_no_accident += through
+            behind = np.bincount(self.namers, edges.behind * by_unexplained, n)
+            by_missed.append(edges.unnamed + through + behind)
+        others = self.n_codes - self.lists.n_owned - self._strangers
+        by_no_stranger = others - self._strangers / np.maximum(np.expm1(-no_stranger), 1e-300)
+        of_people = self._people.linearised(
+            Chances(by_missed[0] + misses, by_missed[1], by_no_accident, by_no_stranger)
+        )
+
+        def total(coefs: Sequence[float]) -> float:
+            habits = Habits(*coefs)
+            of_ties = by_closeness[0] * habits.closeness
+            return of_people(habits) + of_ties + by_closeness[1] * habits.closeness_of_recruits
+
+        return total
+
+    def lone(self, pairs: Ties) -> Lone:
+        """Lay out some pairs that no shared code matches, for `linearised`."""
+        (is_told, found), n, tally = self.look_up(pairs), len(self.answered), self.tally(pairs)
+        places = (pairs.astype(np.int64) + n * (found < 0))[is_told], np.nonzero(is_told)[0]
+        ends = sparse.csr_array((np.ones(is_told.sum()), places), (2 * n, len(pairs)))
+        return Lone(ends, np.flatnonzero(is_told.all(axis=1)), tally.mutual, tally.were_named)
 
     def checks(self, graphs: list[Ties], coefs: Sequence[float]) -> Iterator[Finding]:
         return check_mentions(self, graphs, coefs)

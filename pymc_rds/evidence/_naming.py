@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy import special
 from .._kernels.jit import Floats
 from .._study.degrees import true_degrees
 from .._study.study import Study
+from .._terms.coefficients import Memoised
 from ._accidents import cluster_variance, list_sizes
 from ._lists import Lists
 from ._term import SUREST
@@ -58,7 +60,8 @@ class Namers:
     def __init__(self, study: Study, lists: Lists, n_codes: float, tidy: bool) -> None:
         at_least = np.maximum(study.degrees, np.maximum(lists.lengths, 1))
         self.sizes = list_sizes(study, lists, at_least)
-        self._per_code, self._answered = self.sizes / n_codes, lists.lengths > 0
+        self._answered = lists.lengths > 0
+        self._per_code = self.sizes / n_codes * self._answered
         self._degrees = at_least if tidy else study.degrees
         _, self._first, self._kinds = np.unique(self._degrees, True, True)
         self._room, is_piled = float(lists.room), (lists.lengths == lists.room).sum() >= _PILE
@@ -67,23 +70,42 @@ class Namers:
             self._room = 2.0 * lists.lengths.max()
         variance = 0 if tidy else cluster_variance(lists, n_codes) / lists.n_owned
         self._accidents_sd = math.sqrt(math.log1p(variance))
+        self._recalls = Memoised(self._recalls_by_degree)
 
-    def chances(self, habits: Habits) -> Chances:
+    def _recalls_by_degree(self, recall: float, room: float, noise: float) -> Floats:
         """Ties find people in proportion to their true degree, and recruitment edges do not.
 
         So the first see the mean of a degree given its report, and the second the harmonic mean.
         """
-        true = true_degrees(self._degrees, habits.noise)
-        logs = true.means[self._first] + [[true.variance / 2], [-true.variance / 2]]
-        room = self._room * math.exp(min(max(self._room_sd * habits.room, -10), 10))
-        ties, recruits = _recalls(np.exp(logs), room, min(habits.recall, SUREST))
+        true = true_degrees(self._degrees, noise)
+        logs = true.means[self._first] + np.array([[0.5], [-0.5]]) * true.variance
+        room = self._room * math.exp(min(max(self._room_sd * room, -10), 10))
+        return _recalls(np.exp(logs), room, min(recall, SUREST))
+
+    def _by_degree(self, habits: Habits) -> tuple[Floats, Floats, float]:
+        """The first two `Chances` at each reported degree, and the factor for accidents."""
+        ties, recruits = self._recalls(habits.recall, habits.room, habits.noise)
         missed = np.log1p(-ties), -np.log1p(habits.recruits * recruits / (1 - recruits))
-        no_stranger, sd = -habits.outside * self._per_code, self._accidents_sd
-        no_accident = no_stranger * math.exp(min(sd * habits.accidents - sd**2 / 2, 50))
-        of_ties, of_recruits = (each[self._kinds] * self._answered for each in missed)
-        return Chances(
-            of_ties, of_recruits, no_accident * self._answered, no_stranger * self._answered
-        )
+        sd = self._accidents_sd
+        return *missed, math.exp(min(sd * habits.accidents - sd**2 / 2, 50))
+
+    def chances(self, habits: Habits) -> Chances:
+        ties, recruits, accidents = self._by_degree(habits)
+        of_ties, of_recruits = (each[self._kinds] * self._answered for each in (ties, recruits))
+        no_stranger = -habits.outside * self._per_code
+        return Chances(of_ties, of_recruits, no_stranger * accidents, no_stranger)
+
+    def linearised(self, slopes: Chances) -> Callable[[Habits], float]:
+        """The sum of the `chances` times these slopes, as a quick function of the habits."""
+        by_tie, by_recruit = (np.bincount(self._kinds, x * self._answered) for x in slopes[:2])
+        by_accident, by_stranger = (float(x @ self._per_code) for x in slopes[2:])
+
+        def total(habits: Habits) -> float:
+            missed, missed_recruit, accidents = self._by_degree(habits)
+            outside = habits.outside * (by_accident * accidents + by_stranger)
+            return float(by_tie @ missed + by_recruit @ missed_recruit) - outside
+
+        return total
 
 
 def _recalls(degrees: Floats, room: float, recall: float) -> Floats:

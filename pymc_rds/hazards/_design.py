@@ -14,7 +14,10 @@ from .._study.grid import Grid, grid_of
 from .._study.pace import Cuts
 from .._study.study import Study
 from .._terms.coefficients import Coefficient
+from .._terms.regime import Regime
 from ._term import Hazard, HazardEffect, HazardTerm
+
+_EXACT = Regime()
 
 
 class Design:
@@ -58,7 +61,7 @@ class TermDesign(Design):
     each of some tables of levels, so that few exponentials are taken.
     """
 
-    def __init__(self, study: Study, hazard: Hazard, is_pooled: bool = False) -> None:
+    def __init__(self, study: Study, hazard: Hazard, regime: Regime = _EXACT) -> None:
         if not isinstance(hazard, Hazard):
             raise TypeError(
                 f"hazard must be a sum of terms such as hazards.flexible(), not {hazard!r}."
@@ -79,7 +82,8 @@ class TermDesign(Design):
         grid = grid_of(study, episodes)
         bounds = list(accumulate([1, *(effect.basis.shape[1] for effect in effects)]))
         super().__init__(grid, bounds[-1] + scores * study.n)
-        self.is_pooled = is_pooled or any(effect.pools for effect in effects)
+        pools = any(effect.pools for effect in effects)
+        self.is_pooled = regime.with_varying_rates(pools).times == "pooled"
         used = (~study.is_seed)[grid.people] + episodes["recruits"].to_numpy()[grid.rows]
         self.bare_edges = (study.degrees[grid.people] - used).astype(float)
         self.scores = slice(bounds[-1], self.size)

@@ -8,6 +8,7 @@ from ._density import DegreeAware, Edges, Uniform
 from ._hubs import Hubs
 from ._known import Known
 from ._nearness import EntryNearness, Locality, TreeNearness
+from ._pairs import Pairs
 from ._population import Population
 from ._reported import ReportedDegrees
 from ._term import Prior
@@ -23,6 +24,7 @@ __all__ = [
     "Hubs",
     "Known",
     "Locality",
+    "Pairs",
     "Population",
     "Prior",
     "ReportedDegrees",

@@ -12,7 +12,7 @@ from scipy import sparse
 from .._kernels.jit import Floats, compiled
 from .._kernels.view import GraphView
 from .._study.study import Study
-from .._study.traits import holds_codes, is_numeric, pairs_by_id, person_values
+from .._study.traits import holds_codes, is_numeric, pairs_by_id, person_values, require_fixed
 from .._terms.base import label_of
 from .._terms.printing import WITHHELD, call, shown_column
 from ._term import PriorEffect, PriorTerm
@@ -137,6 +137,7 @@ class DyadCovariate(PriorTerm, kind="DyadCovariate"):
 
 
 def _checked_matrix(study: Study, values: Any) -> Any:
+    require_fixed(values)
     if isinstance(values, pd.DataFrame):
         values = pairs_by_id(study, values)
     if np.shape(values) != (study.n, study.n):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from .._study.degrees import likely_free_ends
 from .._study.study import Study
 from .._terms.base import checked_coefficient
-from .._terms.coefficients import Coefficient, Limit
+from .._terms.coefficients import Coefficient, Limit, Memoised
 from .._terms.printing import call
 from ._term import PriorEffect, PriorTerm
 
@@ -62,14 +63,13 @@ class ReportedDegrees(PriorTerm, kind="ReportedDegrees"):
     @property
     def _coefficients(self) -> tuple[Coefficient, ...]:
         return (
-            Coefficient("degree_noise", self.coef, None, Limit("noise", 0)),
-            Coefficient("damping", self.damping, None, Limit("damping", 0)),
+            Coefficient("degree_noise", self.coef, None, Limit("noise", 0), may_vanish=True),
+            Coefficient("damping", self.damping, None, Limit("damping", 0), may_vanish=True),
         )
 
     def _printed(self, coefs: Sequence[str]) -> str:
         return call("ReportedDegrees", coefs[0], damping=coefs[1])
 
     def _effect(self, study: Study) -> PriorEffect:
-        return PriorEffect(
-            ends=lambda noise, _: likely_free_ends(study, noise), damping=lambda _, damping: damping
-        )
+        ends = Memoised(partial(likely_free_ends, study))
+        return PriorEffect(ends=lambda noise, _: ends(noise), damping=lambda _, damping: damping)

@@ -25,7 +25,8 @@ class PriorEffect:
     ``(graph, i, j, values, coef)``, called with ``i < j`` while the tie is absent, and with the
     coefficient numbered ``change_coef``. ``ends`` gives each person a factor for any tie, in place
     of that which ``counts_pairings`` gives, and lifts the limit that their degree sets.
-    ``damping`` goes with it, and is that of `ReportedDegrees`.
+    ``damping`` goes with it, and is that of `ReportedDegrees`. ``expression`` is the tensor of
+    `Pairs`, whose value takes the place of ``values``.
     ``arguments`` rebuild the term from a saved result, and are None where nothing can.
     """
 
@@ -41,6 +42,7 @@ class PriorEffect:
     change_coef: int = 0
     ends: Callable[..., NDArray[np.float64]] | None = None
     damping: Callable[..., float] | None = None
+    expression: Any = None
 
 
 class Prior(Sum):

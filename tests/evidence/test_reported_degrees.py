@@ -18,7 +18,7 @@ from reported_cases import (
     posterior_of,
     reported,
 )
-from sampled import assert_graphs, draws_of, sample
+from sampled import QUICK, assert_graphs, draws_of, sample
 from scipy import stats
 from scipy.special import logsumexp, ndtr
 
@@ -31,7 +31,6 @@ from pymc_rds._graphs.walker import Walker
 from pymc_rds._sampling.coefficient_moves import CoefficientMoves
 
 RATE = 0.4
-QUICK = {"compile_kwargs": {"mode": pytensor.compile.Mode("cvm", "fast_compile")}}
 CODES, COUNTS = rds.evidence.ContactCodes(n_codes=N_CODES), rds.evidence.Enrolled("count", 0.5)
 PRIOR = priors.DegreeAware() + priors.Locality() + priors.ReportedDegrees()
 # Two sets of coefficients: the prior's four, the codes' eight, and the counts' two.
@@ -109,13 +108,34 @@ def test_the_sum_over_graphs_and_the_draw_that_it_carries(exact, sizes, is_crowd
     old, new = graphs.at(HERE), graphs.at(THERE)
     assert new.log_chance - old.log_chance == pytest.approx(logsumexp(after) - logsumexp(before))
     starts = np.random.default_rng(0).choice(len(before), 8000, p=normalised(before))
-    ends = [
-        walker.space.value(graphs.carried(ties_of(exact, k), old, new, walker.stream))
-        for k in starts
-    ]
+    ends = []
+    for start in starts:
+        assert walker.place(ties_of(exact, start)) and graphs.carry(walker, old, new)
+        ends.append(walker.space.value(walker.ties))
     found = exact.indicators(np.array(ends))
     assert (found[:, is_held] == exact.present[k, is_held]).all()
     assert_means(found[:, ~is_held], (normalised(after) @ exact.present)[~is_held])
+
+
+@pytest.mark.parametrize("coefs", [HERE, THERE])
+@pytest.mark.parametrize("has_pairs", [False, True])
+def test_the_gradient_of_the_sum(exact, coefs, has_pairs):
+    prior, own = PRIOR + priors.Assortativity(), [0.2]
+    if has_pairs:
+        prior += priors.Pairs(pytensor.tensor.tensor(shape=(6, 6)))
+        own += [1, *np.random.default_rng(0).normal(0, 0.5, 36)]
+    x = np.array([*coefs[:4], *own, *coefs[4:]])
+    answers = JointEvidence.of(exact.study, CODES + COUNTS)
+    graphs = summed.SummedGraphs(GraphSpace(exact.study, prior), answers, x)
+    graphs.hold(ties_of(exact, 1234))
+
+    def tilted(x):
+        return (found := graphs.at(x)).log_chance + 0.3 * found.ties
+
+    expected = np.array([(tilted(x + h) - tilted(x - h)) / 2e-6 for h in 1e-6 * np.eye(len(x))])
+    is_free = np.arange(len(x)) != (5 if has_pairs else -1)  # Pairs has a fixed coefficient of 1.
+    found = graphs.gradient(x, graphs.at(x), 0.3)
+    np.testing.assert_allclose(found[is_free], expected[is_free], 1e-4, 1e-4)
 
 
 def sampled(exact, prior, evidence, draws):
@@ -139,25 +159,24 @@ def assert_posterior(idata, exact, names, values, chances):
 
 
 def test_every_unknown_of_the_codes(exact, sizes):
-    def values_at(recall, outside, closeness, recruits, apart, accidents, room, noise):
-        log = 1 + closeness
-        logs = log, 0.13 * log + recruits * np.hypot(0.27, 0.25 * log)
-        return (
-            *ndtr([recall, outside]),
-            *np.exp(logs),
-            apart,
-            accidents,
-            room,
-            0.25 * np.exp(0.7 * noise),
-        )
+    """The noise of degrees is one unknown, which the prior and the codes share."""
 
-    fixed = log_prior(exact, degree_aware_rate(exact, 0.8), 0.4, 0.1)
-    fixed += exact.marginal_log_likelihood(2, 3)
-    values, chances = posterior_of(
-        values_at, lambda *coefs: fixed + codes_log_likelihood(exact, sizes, coefs), 8
-    )
-    idata = sampled(exact, priors.DegreeAware(0.8) + priors.ReportedDegrees(0.4, 0.1), CODES, 2600)
+    def values_at(recall, outside, closeness, recruits, apart, accidents, room, noise):
+        log = 1.5 * closeness
+        logs = log, 0.13 * log + recruits * np.hypot(0.27, 0.25 * log)
+        noise = 0.25 * np.exp(0.7 * noise)
+        return *ndtr([recall, outside]), *np.exp(logs), apart, accidents, room, noise
+
+    def log_joint(*coefs):
+        prior = log_prior(exact, degree_aware_rate(exact, 0.8), coefs[-1], 0.1)
+        return prior + codes_log_likelihood(exact, sizes, coefs) + times
+
+    times = exact.marginal_log_likelihood(2, 3)
+    values, chances = posterior_of(values_at, log_joint, 8)
+    prior = priors.DegreeAware(0.8) + priors.ReportedDegrees(damping=0.1)
+    idata = sampled(exact, prior, CODES, 2000)
     assert_posterior(idata, exact, [each.label for each in CODES._coefficients], values, chances)
+    assert (idata["posterior"]["G_codes_noise"] == idata["posterior"]["G_degree_noise"]).all()
     table = rds.edge_probabilities(idata, draws=500).set_index(["source", "target"])["probability"]
     found = [table[tuple(exact.study.ids[list(pair)])] for pair in exact.pairs]
     np.testing.assert_allclose(found, chances.sum(axis=0) @ exact.present, atol=0.05)

@@ -7,7 +7,6 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytest
-from enumeration import assert_means
 from evidence_cases import with_traits
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -16,7 +15,6 @@ import pymc_rds as rds
 from pymc_rds import priors
 from pymc_rds._cli.evidence_flags import add_evidence_flags, terms_from_args
 from pymc_rds._kernels.pairs import both_named
-from pymc_rds._sampling.bell import Bell
 from pymc_rds.evidence import ContactCodes, Enrolled
 
 POPULATION, N_CODES = nx.barabasi_albert_graph(400, 6, seed=1), 10**9
@@ -75,20 +73,6 @@ def test_two_mentions_have_the_odds_ratio_asked_for(a, b, odds_ratio):
 def test_two_mentions_have_a_chance_at_any_odds_ratio(a, b, log_ratio):
     both = both_named.py_func(a, b, np.exp(log_ratio))
     assert max(a + b - 1, 0) - 1e-7 <= both <= min(a, b) + 1e-7
-
-
-def test_stretched_and_bent_proposals_keep_their_density():
-    def log_density(x):  # The log of a Gamma(2) variable, and a ridge that bends with it.
-        return 2 * x[0] - np.exp(x[0]) - (x[1] - np.exp(x[0])) ** 2 / 2 - x[2] ** 2 / 2
-
-    bell, rng, draws = Bell(x := np.zeros(3)), np.random.default_rng(0), []
-    bell.fit(log_density, x, is_rough=False)
-    assert abs(bell._bends).max() > 0.5
-    for _ in range(8000):
-        y, log_ratio = bell.step(x, rng)
-        x = y if np.log(rng.random()) < log_ratio + log_density(y) - log_density(x) else x
-        draws.append([np.exp(x[0]), x[1], (x[1] - np.exp(x[0])) ** 2, x[2] ** 2])
-    assert_means(draws, [2, 2, 1, 1])
 
 
 def kinds(study, prior, evidence):

@@ -10,7 +10,7 @@ from scipy.special import ndtr
 
 import pymc_rds as rds
 from pymc_rds import priors
-from pymc_rds._sampling.summed_moves import SummedMoves
+from pymc_rds._sampling.guided_moves import GuidedMoves
 
 
 @pytest.fixture(scope="module")
@@ -44,7 +44,7 @@ REPORTED = priors.ReportedDegrees(0.25, 0.1)
     ("extra", "sampler"),
     [
         ([REPORTED], "CoefficientMoves"),
-        ([REPORTED], "SummedMoves"),
+        ([REPORTED], "GuidedMoves"),
         ([REPORTED, priors.SharedPartners(0.0)], "PinnedMoves"),
         ([], "PinnedMoves"),
     ],
@@ -55,5 +55,5 @@ def test_a_prior_that_reaches_the_limit_on_ties(study, extra, sampler):
 
 def test_the_summed_move_allows_for_the_limit_without_jumps(study, monkeypatch):
     """Over this prior, the chance that everyone has room falls from nearly 1 to nearly 0."""
-    monkeypatch.setattr(SummedMoves, "_jump", lambda *args: False)
-    assert_uniform(ranks_in_the_prior(study, [REPORTED], "SummedMoves", 4000, 1.55, 0.1))
+    monkeypatch.setattr(GuidedMoves, "_jump", lambda *args: False)
+    assert_uniform(ranks_in_the_prior(study, [REPORTED], "GuidedMoves", 4000, 1.55, 0.1))

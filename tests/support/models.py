@@ -96,6 +96,7 @@ def _other_terms(study):
     prior += priors.Homophily("sex", 0.3) + priors.DyadCovariate(np.outer(ages, ages) / 1e4, 0.2)
     prior += priors.TreeNearness(0.3) + priors.EntryNearness(0.3)
     prior += priors.SharedPartners(0.1) + priors.Custom(triangles, 0.1)
+    prior += priors.Pairs(np.add.outer(ages, ages) / 500)
     prior += priors.Known([(a, b)], [(a, c)])
     hazard = hazards.Trait("sex") + hazards.Expiry(50) + hazards.Custom(has_recruited)
     return {
@@ -114,6 +115,25 @@ def _two_sites(study):
     pm.Normal("outcome", rds.sample_degrees(second).mean(), 1, observed=5)
 
 
+def _blocks(study):
+    sex = (study.traits["sex"] == "f").to_numpy(int)
+    mixing = pm.Normal("mixing", 0, 0.5, shape=(2, 2))
+    return priors.Pairs(mixing[np.minimum.outer(sex, sex), np.maximum.outer(sex, sex)])
+
+
+def _block_model(study):
+    graph = rds.LatentGraph("G", study, priors.default() + _blocks(study))
+    rds.RecruitmentTimes("waits", graph, pm.Gamma("rate", 1, 1))
+
+
+def _people_with_codes(study):
+    effects = pm.HalfNormal("sd", 0.5) * pm.Normal("z", shape=study.n)
+    prior = priors.DegreeAware(0.5) + priors.ReportedDegrees(0.2, 0.1)
+    graph = rds.LatentGraph("G", study, prior + priors.Pairs(effects[:, None] + effects))
+    rds.RecruitmentTimes("waits", graph, pm.Gamma("rate", 1, 1))
+    rds.TieEvidence("answers", graph, evidence.ContactCodes(n_codes=N_CODES, tidy=True))
+
+
 MODELS = {
     "default": Model(
         ["OneRate"], ["CoefficientMoves"], ["ConjugateRate", "EdgeToggle"], lambda study: {}, ""
@@ -127,7 +147,7 @@ MODELS = {
     ),
     "real team": Model(
         ["PooledRates"],
-        ["SummedMoves"],
+        ["GuidedMoves"],
         ["HazardNUTS", "EdgeToggle"],
         _real_team,
         "--population-size 50:200 --hazard flexible --enrolled already_took_part "
@@ -142,6 +162,12 @@ MODELS = {
         "--enrolled already_took_part --enrolled-recall 0.5:0.9 --exact-degrees",
     ),
     "other terms": Model(["VaryingRates"], ["PinnedMoves"], ["NUTS", "EdgeToggle"], _other_terms),
+    "blocks": Model(
+        ["OneRate"], ["GuidedMoves"], ["ConjugateRate", "EdgeToggle"], own=_block_model
+    ),
+    "people with codes": Model(
+        ["OneRate"], ["GuidedMoves"], ["ConjugateRate", "EdgeToggle"], own=_people_with_codes
+    ),
     "two sites": Model(
         ["VaryingRates", "NoTimes"], ["CoefficientMoves"], ["NUTS", "EdgeToggle"], own=_two_sites
     ),

@@ -37,9 +37,7 @@ def cautions_of(fitted: Fitted) -> list[str]:
 
 def must_be_refitted(fitted: Fitted) -> bool:
     """Whether version 0.3.0 fitted a pooled hazard. No result says how its chains were started."""
-    hazards = fitted.record.hazards
-    pools = any((term.arguments or {}).get("pools") for term in hazards)
-    return fitted.record.fitted_format == 3 and bool(hazards) and (pools or fitted.has_reports)
+    return fitted.record.fitted_format == 3 and fitted.regime.times == "pooled"
 
 
 def _dominated(fitted: Fitted) -> int:

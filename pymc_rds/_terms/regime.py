@@ -1,0 +1,57 @@
+"""What a model's terms imply for its support, its likelihood of the times, and its sampler."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._study.degrees import room_for_ties
+from .._study.study import Study
+from .._study.tree import capped_free_ends
+
+MOST_SUMMED = 2800  # People. A sum over all graphs, like `priors.Pairs`, holds every pair.
+_SUMMED_KINDS = {"Enrolled", "ContactCodes"}
+
+
+class Regime(NamedTuple):
+    """These choices are made here alone, from the terms of a model or of a saved result.
+
+    A model is written in the order of the methods: its prior, its times, and its evidence.
+    """
+
+    reported_degrees: bool = False
+    """Whether degrees are noisy reports. If not, they are exact and limit each person's ties."""
+    reads_graph: bool = False
+    """Whether a tie's prior weight depends on other ties. A saved result does not say."""
+    times: Literal["none", "one rate", "own", "pooled"] = "none"
+    """Rates that vary weigh each person's *own* susceptible edges, or their *pooled* total."""
+    evidence: tuple[str, ...] = ()
+    """The kinds of the terms of evidence."""
+
+    @classmethod
+    def of_prior(cls, kinds: Iterable[str]) -> Regime:
+        return cls(reported_degrees="ReportedDegrees" in kinds)
+
+    def with_one_rate(self) -> Regime:
+        return self._replace(times="one rate")
+
+    def with_varying_rates(self, hazard_pools: bool = False) -> Regime:
+        """Under reported degrees, nobody's own susceptible edges are known."""
+        return self._replace(times="pooled" if hazard_pools or self.reported_degrees else "own")
+
+    def with_evidence(self, kinds: Iterable[str]) -> Regime:
+        return self._replace(evidence=tuple(kinds))
+
+    def room(self, study: Study) -> NDArray[np.int64]:
+        """The support: the most hidden ties that each person may have."""
+        return room_for_ties(study) if self.reported_degrees else capped_free_ends(study)
+
+    def can_sum(self, study: Study) -> bool:
+        """Whether ties are independent, so that the graph can be summed out of the evidence."""
+        kinds = set(self.evidence)
+        is_known = kinds <= _SUMMED_KINDS and len(kinds) == len(self.evidence)
+        is_independent = self.reported_degrees and not self.reads_graph
+        return is_known and is_independent and study.n <= MOST_SUMMED
