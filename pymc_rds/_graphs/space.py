@@ -46,7 +46,7 @@ class GraphSpace(Ranges):
         self.terms = prior.terms or Uniform().terms
         regime = Regime.of_prior(term._kind for term in self.terms)
         if regime.reported_degrees:
-            self.terms = tuple(term._beside_reports() for term in self.terms)
+            self.terms = tuple(term._under_reported_degrees() for term in self.terms)
         self.effects = [term._effect(study) for term in self.terms]
         self.regime = regime._replace(reads_graph=any(each.reads_graph for each in self.effects))
         self._pendant_power = sum(effect.counts_pairings for effect in self.effects)

@@ -67,7 +67,7 @@ class Walker:
         self.weights: Weights = weights
         self.near: Near = self.space.near_pairs.matching(weights.by_distance)
 
-    def heed(self, answers: JointEvidence, coefs: Sequence[float]) -> None:
+    def add_evidence(self, answers: JointEvidence, coefs: Sequence[float]) -> None:
         """Weigh evidence too, until the prior is next set."""
         self.weights = answers.added_to(self.weights, coefs)
         self.near = self.near._replace(

@@ -138,7 +138,7 @@ def stored_terms(
 
 def _stored_rates(model: pm.Model, rv: TensorVariable) -> StoredRates:
     times, vector = rv.owner.op.times, rv.owner.inputs[3]
-    design, witness = times.design, getattr(witness_of(model, rv), "name", None)
+    design, witness = times.design, getattr(checksum_variable(model, rv), "name", None)
     if not isinstance(design, TermDesign):
         return StoredRates(None, list(design.grid), design.size, witness)
     parts = [part for part in vector.owner.inputs if part.ndim][1:]
@@ -168,7 +168,7 @@ def _vector_text(
     return shown_distribution(written) if is_ours else shown(part)
 
 
-def witness_of(model: pm.Model, times: TensorVariable) -> TensorVariable | None:
+def checksum_variable(model: pm.Model, times: TensorVariable) -> TensorVariable | None:
     """A variable behind varying rates that the posterior shows, to match the two draw by draw."""
     used = set(ancestors([times.owner.inputs[3]], blockers=model.free_RVs))
     return next((rv for rv in model.free_RVs if rv in used and not is_hidden(model, rv)), None)

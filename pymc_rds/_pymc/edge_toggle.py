@@ -18,7 +18,7 @@ from .compat import (
     rehearse_result,
 )
 from .conjugate import conjugate_rates
-from .description import carry_record, witness_of
+from .description import carry_record, checksum_variable
 from .latent import UNNORMALISED
 from .limits import check_request
 from .planning import make_plan
@@ -112,8 +112,8 @@ class EdgeToggle(StepWithProgress):
             structure, get_value_vars_from_user_vars(wanted, model), point, compile_kwargs or {}
         )
         self._plan = plan._replace(moves=moves, prior_sweeps=prior_sweeps)
-        self._latents = [model.named_vars[role.name].owner.op.latent for role in plan.roles]
-        mains = (structure.main_times(model.named_vars[role.name]) for role in plan.roles)
+        self._latents = [model.named_vars[spec.name].owner.op.latent for spec in plan.specs]
+        mains = (structure.main_times(model.named_vars[spec.name]) for spec in plan.specs)
         varying = {
             k: rv for k, rv in enumerate(mains) if rv is not None and is_a(rv, VaryingTimesRV)
         }
@@ -121,7 +121,7 @@ class EdgeToggle(StepWithProgress):
         self._witnesses = {
             k: compile_on(structure, structure.valued(witness.sum()), mode="FAST_COMPILE")
             for k, rv in varying.items()
-            if (witness := witness_of(model, rv)) is not None
+            if (witness := checksum_variable(model, rv)) is not None
         }
         for latent in self._latents:
             carry_record(model, model.named_vars[latent.name])
@@ -136,40 +136,40 @@ class EdgeToggle(StepWithProgress):
     def _declare_stats(self) -> None:
         dtypes: dict[str, Any] = {}
         with_unknowns = {k for family in self._plan.families for k in family.members}
-        for k, role in enumerate(self._plan.roles):
+        for k, spec in enumerate(self._plan.specs):
             own: dict[str, Any] = {"accept": float, "block_accept": float, "moves": np.int64}
-            own["edges"] = np.dtype((np.int16, role.space.shape))
-            own["coefs"] = np.dtype((np.float64, (role.space.n_coefs,)))
-            if role.answers:
-                own["evidence_coefs"] = np.dtype((np.float64, (role.answers.n_coefs,)))
+            own["edges"] = np.dtype((np.int16, spec.space.shape))
+            own["coefs"] = np.dtype((np.float64, (spec.space.n_coefs,)))
+            if spec.answers:
+                own["evidence_coefs"] = np.dtype((np.float64, (spec.answers.n_coefs,)))
             own["other_terms"] = bool
             if k in self._varying:
                 own["rate"] = np.dtype((np.float64, (self._varying[k].design.size,)))
-            elif role.has_times:
+            elif spec.has_times:
                 own["rate"] = float
             if k in self._witnesses:
                 own["rate_witness"] = float
             if k in with_unknowns:
                 own.update(coef_accept=float, prior_sweeps=float)
-            dtypes.update({f"{role.name}_{key}": dtype for key, dtype in own.items()})
+            dtypes.update({f"{spec.name}_{key}": dtype for key, dtype in own.items()})
         self.stats_dtypes = [dtypes]
         self.stats_dtypes_shapes: dict[str, Any] = {k: (dtype, []) for k, dtype in dtypes.items()}
 
     def _check_request(self) -> None:
-        sizes = {role.name: 4 * role.space.shape[0] for role in self._plan.roles}
+        sizes = {spec.name: 4 * spec.space.shape[0] for spec in self._plan.specs}
         check_request(
             sizes | {f"{t.name} rates": 8 * t.design.size for t in self._varying.values()}
         )
 
     def _compile_kernels(self, point: dict[str, Any]) -> None:
         """Compile once, here, what every chain's process would otherwise compile for itself."""
-        reading = self._plan.read(point)
+        evaluation = self._plan.read(point)
         for k, times in self._varying.items():
-            times.require(reading.rates[k])
-            times.pointwise(point[times.latent.name], reading.rates[k])
-        for role, coefs in zip(self._plan.roles, reading.coefs, strict=True):
-            role.require(coefs)
-            compile_kernels(role.space, role.split(coefs)[0])
+            times.require(evaluation.rates[k])
+            times.pointwise(point[times.latent.name], evaluation.rates[k])
+        for spec, coefs in zip(self._plan.specs, evaluation.coefs, strict=True):
+            spec.require(coefs)
+            compile_kernels(spec.space, spec.split(coefs)[0])
 
     def _start_chain(self, rng: Any) -> None:
         super()._start_chain(rng)
@@ -182,14 +182,14 @@ class EdgeToggle(StepWithProgress):
             self._sampler = Sampler(self._plan, point, self.rng)
             point = self._sampler.start
         elif self._sampler.coefficients_were_moved(point):
-            raise ValueError(UNNORMALISED.format(name=self._plan.roles[0].name))
+            raise ValueError(UNNORMALISED.format(name=self._plan.specs[0].name))
         point, stats = self._sampler.draw(point, self.tune, self._rate_steps)
         for latent in self._latents:
-            latent.vouch_for(point[latent.name])
+            latent.prime_cache(point[latent.name])
         for k, (witness, names) in self._witnesses.items():
             stats[k]["rate_witness"] = float(witness(*[point[name] for name in names]))
-        roles = zip(self._plan.roles, stats, strict=True)
-        return point, [{f"{r.name}_{key}": x for r, entry in roles for key, x in entry.items()}]
+        specs = zip(self._plan.specs, stats, strict=True)
+        return point, [{f"{r.name}_{key}": x for r, entry in specs for key, x in entry.items()}]
 
     def stop_tuning(self) -> None:
         self.tune = False
@@ -197,7 +197,7 @@ class EdgeToggle(StepWithProgress):
             for graph, draws in zip(family.graphs, family.draws, strict=True):
                 if draws.lags:
                     warnings.warn(
-                        f"After {draws.sweeps:g} sweeps, draws from the prior of {graph.role.name} "
+                        f"After {draws.sweeps:g} sweeps, draws from the prior of {graph.spec.name} "
                         "still depend on their start, so its coefficients may be biased. Narrow "
                         "their priors, or raise EdgeToggle's prior_sweeps.",
                         RuntimeWarning,

@@ -98,7 +98,7 @@ class Latent:
             self._last_graphs = key, graphs
         return self._last_graphs[1]
 
-    def vouch_for(self, value: Any) -> None:
+    def prime_cache(self, value: Any) -> None:
         """Spare `log_weight` the rebuilding of a compatible graph, if all weigh the same."""
         if self.space.is_flat:
             self._last_weight = value.tobytes() + np.zeros(len(self.space.terms)).tobytes(), 0.0

@@ -20,7 +20,7 @@ from .transforms import scaled
 from .variables import LatentGraph
 
 
-def _suited(prior: Prior, study: Study, evidence: Evidence | None) -> Prior:
+def _with_terms_for_evidence(prior: Prior, study: Study, evidence: Evidence | None) -> Prior:
     """The prior, with the terms that the evidence needs and that it lacks."""
 
     def has(terms: Any, kind: Any) -> bool:
@@ -78,7 +78,7 @@ def build_model(
     [rate, G]
     """
     require_recruitment(study)
-    prior = _suited(default() if prior is None else prior, study, evidence)
+    prior = _with_terms_for_evidence(default() if prior is None else prior, study, evidence)
     with pm.Model(model=None) as model:
         distribution = checked_rate_prior(study, rate_prior)
         options = {} if hazard is None else scaled(distribution, 2 / (~study.is_seed).sum() ** 0.5)

@@ -14,8 +14,8 @@ from pytensor.gradient import NullTypeGradError
 
 from .._graphs.evidence import JointEvidence
 from .._graphs.walker import Walker
-from .._sampling.graph_moves import Role
-from .._sampling.position import Coordinates, Point, Reading
+from .._sampling.graph_moves import GraphSpec
+from .._sampling.position import Coordinates, Evaluation, Point
 from .._sampling.sampler import Family, Plan, wants_guide
 from .._sampling.times import NoTimes, OneRate, PooledRates, VaryingRates
 from .evidence_potential import answers_in, evidence_on
@@ -33,7 +33,7 @@ _UNGUIDED = (
 
 
 class _Reader:
-    """One compiled function that gives a whole `Reading`."""
+    """One compiled function that gives a whole `Evaluation`."""
 
     def __init__(
         self,
@@ -53,14 +53,16 @@ class _Reader:
         ]
         self._coefs = places[len(rates) :]
 
-    def __call__(self, point: Point) -> Reading:
+    def __call__(self, point: Point) -> Evaluation:
         numbers = self._function(*[point[name] for name in self._names]).copy()
         rates = [numbers[at] if isinstance(at, slice) else numbers.item(at) for at in self._rates]
         coefs = (numbers[at] for at in self._coefs)
-        return Reading(numbers.item(0), rates, [x.tolist() if len(x) < _LONG else x for x in coefs])
+        return Evaluation(
+            numbers.item(0), rates, [x.tolist() if len(x) < _LONG else x for x in coefs]
+        )
 
 
-def _role(graph: Any, times: Any, has_rest: bool, answers: JointEvidence | None) -> Role:
+def _spec(graph: Any, times: Any, has_rest: bool, answers: JointEvidence | None) -> GraphSpec:
     """Complete a graph's regime, and give it the likelihood of the times that this names."""
     space, likelihood = graph.owner.op.latent.space, cast(Callable[[Walker], NoTimes], NoTimes)
     regime = space.regime
@@ -73,7 +75,7 @@ def _role(graph: Any, times: Any, has_rest: bool, answers: JointEvidence | None)
         if regime.times == "pooled":
             likelihood = partial(PooledRates, design=design)
     regime = regime.with_evidence(term._kind for term in (answers.terms if answers else ()))
-    return Role(graph.name, space, regime, likelihood, has_rest, answers)
+    return GraphSpec(graph.name, space, regime, likelihood, has_rest, answers)
 
 
 def make_plan(
@@ -119,28 +121,28 @@ def make_plan(
     # PyTensor would merge a plain sum into one Add, and without C it cannot run one of 32 inputs.
     rest = pt.stack([0.0, *(structure.factors[owner] for owner in others)]).cumsum()[-1]
     read_by_rest = structure.inputs([rest])
-    roles = [
-        _role(graph, rv, value_of[graph] in read_by_rest, answers_in(evidence[graph]))
+    specs = [
+        _spec(graph, rv, value_of[graph] in read_by_rest, answers_in(evidence[graph]))
         for graph, rv in zip(graphs, times, strict=True)
     ]
-    sizes += [role.size for role in roles]
+    sizes += [spec.size for spec in specs]
 
     def guided(members: list[Any], values: list[Any]) -> Family:
         places = [graphs.index(graph) for graph in members]
         names, guide = [value.name for value in values], None
-        if wants_guide([roles[k] for k in places], Coordinates(names, point)):
+        if wants_guide([specs[k] for k in places], Coordinates(names, point)):
             left_out = set(structure.factors_using(value_of[graph] for graph in structure.graphs))
             inputs = [structure.coefs(graph) for graph in members if evidence[graph]]
             with suppress(NotImplementedError, NullTypeGradError):  # An operation has no gradient.
                 stand_in = Linearised(structure, values, left_out, inputs, point, options)
                 guide = StandInNUTS(values, stand_in, model=model, point=point)
-        if not guide and any(roles[k].answers and roles[k].space.expressions for k in places):
+        if not guide and any(specs[k].answers and specs[k].space.expressions for k in places):
             warnings.warn(_UNGUIDED.format(names=names), RuntimeWarning, stacklevel=2)
         return Family(places, names, guide)
 
     plan = Plan(
         read=_Reader(structure, rest, rates, sizes, [structure.coefs(g) for g in graphs], options),
-        roles=roles,
+        specs=specs,
         families=[guided(members, values) for members, values in families if values],
         rate_names=[value.name for value in helped],
         moves=None,

@@ -180,7 +180,7 @@ def _conditionals(
             if not np.isfinite(walker.log_weight(ties)):
                 raise ValueError("This result's graphs do not fit its study. Was it edited?")
             if answers:
-                walker.heed(answers, at[space.n_coefs :])
+                walker.add_evidence(answers, at[space.n_coefs :])
             if design and likelihood:
                 varying.rates[:] = design.rates(rates[draw])
                 likelihood.load(walker.ties)

@@ -2,7 +2,10 @@
 
 Counts leave two things open that a graph at a standstill would hold tightly: how near in the tree
 the ties are, and how many went unreported. So these moves change the graph to suit the proposed
-coefficients. Each is an exchange in which the fresh graph makes the opposite change.
+coefficients. Each is the exchange of `coefficient_moves`, in which G changes to G' and the fresh
+graph H makes the opposite change, to H'. With r the chance of a change back over that forth,
+
+    ratio = f(x', G') w(G' | x') r(G) / [f(x, G) w(G | x)] * w(H' | x) r(H) / w(H | x').
 """
 
 from __future__ import annotations
@@ -18,12 +21,11 @@ from .._kernels.rewiring import earlier_of, rewire
 from .._kernels.weights import Weights
 from .._study.tree import REACH
 from ..evidence._enrolled import Counts
-from .chain import Chain
-from .geometry import Probes
+from .chain import Chain, Probes
 from .graph_moves import GraphMoves
-from .position import Coordinates, Point, Reading
+from .position import Coordinates, Evaluation, Point
 from .prior_draws import PriorDraws
-from .proposals import Heading
+from .proposals import GuidedWalk
 from .rate_moves import RateMoves
 
 _NOT_WORTH_IT = 0.3  # Rewiring could take at most this much variance from the log ratio.
@@ -48,21 +50,21 @@ class CountMoves:
     ) -> None:
         self._chain, self._coordinates, self._rates = chain, coordinates, rates
         self._graph, self._draws, self._counts = graph, draws, counts
-        space, n = graph.role.space, graph.role.space.study.n
+        space, n = graph.spec.space, graph.spec.space.study.n
         self._reported = np.maximum(counts.counts - counts.tally(space.known), 0)
         self._earlier = earlier_of(*space.near_pairs.listed(), n)
         self._later = np.repeat(np.arange(n), np.diff(self._earlier.starts))
-        self._heading = Heading(0.3, longest=1)
+        self._walk = GuidedWalk(0.3, longest=1)
         self._counted = 0.0  # The usual number of ties times the recall.
         self.moves_recall = False
         """Whether both the recall and the prior have something unknown."""
 
-    def _exchange(self, point: Point, reading: Reading, change: Change, tune: bool) -> bool:
+    def _exchange(self, point: Point, evaluation: Evaluation, change: Change, tune: bool) -> bool:
         chain, graph, draws = self._chain, self._graph, self._draws
-        before, after = graph.prior_weights(chain.reading), graph.prior_weights(reading)
-        log_ratio, levels = -chain.log_density(chain.reading), chain.log_levels()
+        before, after = graph.prior_weights(chain.evaluation), graph.prior_weights(evaluation)
+        log_ratio, levels = -chain.log_density(chain.evaluation), chain.log_levels()
         graph.save()
-        graph.use(reading.coefs[graph.index])
+        graph.use(evaluation.coefs[graph.index])
         draws.draw(tune)
         for start, end, is_fresh in ((after, before, True), (before, after, False)):
             log_ratio -= draws.log_weight(start)
@@ -72,15 +74,15 @@ class CountMoves:
                 graph.restore()
         graph.times.measure()
         point = self._rates.carried(graph.placed_in(point), chain.log_levels() - levels)
-        reading = chain.read(point)
-        accepted = chain.settle(point, reading, log_ratio + chain.log_density(reading))
+        evaluation = chain.read(point)
+        accepted = chain.accept(point, evaluation, log_ratio + chain.log_density(evaluation))
         if not accepted:
             graph.restore()
         return accepted
 
-    def exchange(self, point: Point, reading: Reading, tune: bool) -> bool:
+    def exchange(self, point: Point, evaluation: Evaluation, tune: bool) -> bool:
         """Try other coefficients of the prior, with the ties as near as those make them."""
-        return self._exchange(point, reading, self._rewire, tune)
+        return self._exchange(point, evaluation, self._rewire, tune)
 
     def _rewire(self, start: Weights, end: Weights, is_fresh: bool) -> float:
         walker, rng = self._graph.walker, self._chain.rng
@@ -93,22 +95,22 @@ class CountMoves:
         ties = np.column_stack([i[order], j[order]])
         return rewire(walker.graph, start, self._earlier, old, new, ties, walker.stream)
 
-    def tie_weights(self, reading: Reading) -> Floats:
+    def tie_weights(self, evaluation: Evaluation) -> Floats:
         """About each tie's log weight when it is summed over the distances that it could span."""
-        weights, earlier = self._graph.prior_weights(reading), self._earlier
-        stubs, later = self._graph.role.space.stubs, self._graph.walker.ties.max(axis=1)
+        weights, earlier = self._graph.prior_weights(evaluation), self._earlier
+        stubs, later = self._graph.spec.space.stubs, self._graph.walker.ties.max(axis=1)
         lifts = np.expm1(weights.by_distance.clip(-20, 100))[earlier.distances]
         near = np.bincount(self._later, lifts * stubs[earlier.people], len(stubs))
         sums = (near + np.cumsum(stubs) - stubs)[later]
         level = weights._replace(by_distance=np.zeros(REACH + 1))
         return self._draws.tie_weights(level) + np.log(sums)
 
-    def _recall(self, reading: Reading) -> float:
-        return self._graph.role.split(reading.coefs[self._graph.index])[1][0]
+    def _recall(self, evaluation: Evaluation) -> float:
+        return self._graph.spec.split(evaluation.coefs[self._graph.index])[1][0]
 
     def _tied_share(self, recall: float) -> float:
         """About the share of stubs that a recall implies are tied."""
-        return min((2 * self._counted + 1) / recall / (self._graph.role.space.n_stubs + 1), 0.9)
+        return min((2 * self._counted + 1) / recall / (self._graph.spec.space.n_stubs + 1), 0.9)
 
     def tune(self, probes: Probes, denser: Floats) -> None:
         """Find the direction of the recall, and that which adds 1 to the log odds of a tied stub.
@@ -119,30 +121,30 @@ class CountMoves:
         slopes = probes.slopes(self._recall) * is_real
         self._along = slopes / (np.linalg.norm(slopes) or 1)
         ties = self._graph.walker.n_ties
-        recall = self._recall(self._chain.reading)
+        recall = self._recall(self._chain.evaluation)
         self._counted += (ties * recall - self._counted) * (0.3 if self._counted else 1)
         self._denser = denser * is_real * (slopes == 0) * (1 + self._tied_share(recall))
         self.moves_recall = bool(slopes.any() and self._denser.any())
 
     def move_recall(self, tune: bool) -> bool:
         """Try another recall, with as many more or fewer ties as it implies."""
-        return self._heading.settle(self._shift_recall(self._heading.step(self._chain.rng)), tune)
+        return self._walk.record(self._shift_recall(self._walk.step(self._chain.rng)), tune)
 
     def _shift_recall(self, size: float) -> bool:
         chain, graph, coordinates = self._chain, self._graph, self._coordinates
         x = coordinates.read(chain.point) + size * self._along
-        old = self._recall(chain.reading)
+        old = self._recall(chain.evaluation)
         new = self._recall(chain.read(coordinates.write(chain.point, x)))
-        if not 0 < new <= 1 or self._counted * abs(1 / new - 1 / old) > graph.role.space.n_stubs:
+        if not 0 < new <= 1 or self._counted * abs(1 / new - 1 / old) > graph.spec.space.n_stubs:
             return False
         # A shear: it keeps volume, and the opposite step undoes it if it leaves the recall alone.
         rise = special.logit(self._tied_share(new)) - special.logit(self._tied_share(old))
         point = coordinates.write(chain.point, x + rise * self._denser)
-        reading = chain.read(point)
-        if not graph.role.allows(reading.coefs[graph.index]) or self._recall(reading) != new:
+        evaluation = chain.read(point)
+        if not graph.spec.allows(evaluation.coefs[graph.index]) or self._recall(evaluation) != new:
             return False
         added = round(self._counted * (1 / new - 1 / old))
-        # Someone who gave no answer has more ties to lose, and should lose no more of them.
+        # All the ties of someone who gave no count are unreported, so each is proposed less often.
         ease = np.where(self._counts.answered, 1, max(1 - (old + new) / 2, 0.01))
         own = Reports(self._reported, ease, np.empty_like(self._reported))
         fresh = Reports(0 * own.reported, np.ones(len(ease)), own.ties)
@@ -155,4 +157,4 @@ class CountMoves:
             reports = fresh if is_fresh else own
             return grow(walker.graph, guide, near, reports, walker.stream, count, tries)
 
-        return self._exchange(point, reading, change, tune=False)
+        return self._exchange(point, evaluation, change, tune=False)

@@ -2,33 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 
 from .._kernels.jit import Floats
-from .chain import Chain
+from .chain import Chain, Probes
 from .graph_moves import GraphMoves
-from .position import Coordinates, Reading
+from .position import Coordinates
 from .prior_draws import PriorDraws
 
 _UNSEEN = 1e-9  # A direction with less than this share of its precision from the priors is free.
 _UNTRANSFORMED = 20  # A value beyond this is taken for an amount, whose scale is its own size.
-
-
-class Probes(NamedTuple):
-    """The model a little to each side of a point, along each coordinate."""
-
-    steps: Floats
-    sides: list[tuple[Reading, Reading]]
-    """Where a side is out of range, both are the point's own reading."""
-
-    def slopes(self, function: Callable[[Reading], Floats | float]) -> Floats:
-        """The derivatives of a function of a reading, a row for each coordinate."""
-        rises = np.array([np.subtract(function(up), function(down)) for up, down in self.sides])
-        return np.nan_to_num(rises.T / (2 * self.steps), nan=0, posinf=0, neginf=0).T
 
 
 def probe(chain: Chain, coordinates: Coordinates, graphs: list[GraphMoves], size: float) -> Probes:
@@ -36,12 +22,7 @@ def probe(chain: Chain, coordinates: Coordinates, graphs: list[GraphMoves], size
     x = coordinates.read(chain.point)
     steps = size * _scales(x)
     steps[coordinates.discrete] = np.maximum(np.round(steps), 1)[coordinates.discrete]
-    sides = []
-    for shift in np.diag(steps):
-        up, down = (chain.read(coordinates.write(chain.point, y)) for y in (x + shift, x - shift))
-        is_allowed = all(g.role.allows(side.coefs[g.index]) for g in graphs for side in (up, down))
-        sides.append((up, down) if is_allowed else (chain.reading, chain.reading))
-    return Probes(steps, sides)
+    return chain.probe(coordinates, steps, graphs)
 
 
 def _scales(x: Floats) -> Floats:
@@ -56,7 +37,9 @@ def tie_slopes(probes: Probes, graphs: list[GraphMoves], draws: list[PriorDraws]
     """
     pairs = list(zip(graphs, draws, strict=True))
     return probes.slopes(
-        lambda reading: np.concatenate([d.tie_weights(g.prior_weights(reading)) for g, d in pairs])
+        lambda evaluation: np.concatenate(
+            [d.tie_weights(g.prior_weights(evaluation)) for g, d in pairs]
+        )
     )
 
 
@@ -65,11 +48,7 @@ def slopes_and_curvature(
 ) -> tuple[Floats, Floats]:
     """Of all the log density but the graphs' priors: the gradient, and a positive curvature."""
     probes = probe(chain, coordinates, graphs, 0.02)
-    here = chain.log_density(chain.reading)
-    up, down = np.array([[chain.log_density(side) for side in two] for two in probes.sides]).T
-    with np.errstate(invalid="ignore"):
-        found = (up - down) / (2 * probes.steps), (2 * here - up - down) / probes.steps**2
-    slopes, curvature = np.nan_to_num(found, nan=0, posinf=0, neginf=0)
+    slopes, curvature = probes.slopes(chain.log_density), probes.curvature(chain.log_density)
     scales = _scales(coordinates.read(chain.point))
     return slopes, np.maximum(curvature, np.where(scales > 1, 10 / scales**2, 0.3))
 

@@ -23,7 +23,7 @@ from .._kernels.moves import (
 )
 from .._kernels.weights import Weights
 from .._terms.regime import Regime
-from .position import Point, Position, Reading
+from .position import Evaluation, Point, Position
 from .times import NoTimes
 
 _TURNOVER = 2.5  # How often a draw should replace each tie.
@@ -35,7 +35,7 @@ _MOST_BLOCKS = 100
 
 
 @dataclass(eq=False)
-class Role:
+class GraphSpec:
     """How a graph stands in its model. Its coefficients are the prior's, then the evidence's."""
 
     name: str
@@ -79,11 +79,13 @@ class GraphMoves:
     the rest of the model as a weight on each tie.
     """
 
-    def __init__(self, index: int, role: Role, moves: int | None, rng: np.random.Generator) -> None:
-        self.index, self.role, self._fixed_moves = index, role, moves
-        self.walker = Walker(role.space)
+    def __init__(
+        self, index: int, spec: GraphSpec, moves: int | None, rng: np.random.Generator
+    ) -> None:
+        self.index, self.spec, self._fixed_moves = index, spec, moves
+        self.walker = Walker(spec.space)
         self.walker.seed(rng)
-        self.times = role.times(self.walker)
+        self.times = spec.times(self.walker)
         self._used: Any = None
         self._tilt = 0.0
         self._tilt_sums = np.array([0.0, 1.0])
@@ -92,24 +94,24 @@ class GraphMoves:
 
     def use(self, coefs: Sequence[float], tilt: float = 0.0, with_answers: bool = False) -> None:
         """Let the walker follow the prior at these coefficients, and the answers if asked."""
-        answers = self.role.answers if with_answers else None
+        answers = self.spec.answers if with_answers else None
         if (key := (np.asarray(coefs).tobytes(), tilt, answers)) != self._used:
             self._used = key
-            prior, evidence = self.role.split(coefs)
+            prior, evidence = self.spec.split(coefs)
             self.walker.set_coefs(prior, tilt)
             if answers:
-                self.walker.heed(answers, evidence)
+                self.walker.add_evidence(answers, evidence)
 
-    def prior_weights(self, reading: Reading) -> Weights:
-        return self.role.space.weights(self.role.split(reading.coefs[self.index])[0])
+    def prior_weights(self, evaluation: Evaluation) -> Weights:
+        return self.spec.space.weights(self.spec.split(evaluation.coefs[self.index])[0])
 
-    def answers_log_likelihood(self, reading: Reading) -> float:
-        if not self.role.answers:
+    def answers_log_likelihood(self, evaluation: Evaluation) -> float:
+        if not self.spec.answers:
             return 0.0
-        ties, known = self.walker.ties, self.role.space.known
-        return self.role.answers.log_likelihood(
+        ties, known = self.walker.ties, self.spec.space.known
+        return self.spec.answers.log_likelihood(
             np.concatenate([known, ties]) if len(known) else ties,
-            self.role.split(reading.coefs[self.index])[1],
+            self.spec.split(evaluation.coefs[self.index])[1],
         )
 
     def save(self) -> None:
@@ -121,42 +123,42 @@ class GraphMoves:
         self.times.restore(self._saved_times)
 
     def value(self) -> Any:
-        return self.role.space.value(self.walker.ties)
+        return self.spec.space.value(self.walker.ties)
 
     def placed_in(self, point: Point) -> Point:
         """The point, with the walker's graph if the rest of the model reads it."""
-        return {**point, self.role.name: self.value()} if self.role.has_rest else point
+        return {**point, self.spec.name: self.value()} if self.spec.has_rest else point
 
-    def scatter(self, chain: Position) -> None:
+    def overdisperse(self, chain: Position) -> None:
         """Start from a graph sparser or denser than the prior's, as far as the model allows."""
-        self.use(chain.reading.coefs[self.index], chain.rng.uniform(-2, 2))
+        self.use(chain.evaluation.coefs[self.index], chain.rng.uniform(-2, 2))
         self.save()
         self.walker.draw_from_prior(2)
         point = self.placed_in(chain.point)
-        reading = chain.read(point)
-        if math.isfinite(reading.rest):
-            chain.point, chain.reading = point, reading
+        evaluation = chain.read(point)
+        if math.isfinite(evaluation.rest):
+            chain.point, chain.evaluation = point, evaluation
         else:
             self.restore()
 
     def begin(self, chain: Position, jumps: bool, is_guided: bool = False) -> None:
         """Set the tuning's first guesses from the current graph."""
         self.times.measure()
-        self.times.tune(chain.reading.rates[self.index], 1)
+        self.times.tune(chain.evaluation.rates[self.index], 1)
         self._tuned = 0
         self._most_sweeps = _SWEEPS_BESIDE_JUMPS if jumps else _MOST_SWEEPS
-        if self.role.has_rest or self.role.answers:
-            self._most_sweeps = _MOST_SWEEPS if self.role.has_rest else _SWEEPS_WITH_ANSWERS
-        if is_guided and self.role.answers:
+        if self.spec.has_rest or self.spec.answers:
+            self._most_sweeps = _MOST_SWEEPS if self.spec.has_rest else _SWEEPS_WITH_ANSWERS
+        if is_guided and self.spec.answers:
             self._most_sweeps = _SWEEPS_BESIDE_SUMS
         self._ties = float(self.walker.n_ties)
         self._yield = 0.5  # Ties replaced by one proposal.
-        self._block = 8.0 if self.role.has_rest else self._ties + SPARE_TIES
+        self._block = 8.0 if self.spec.has_rest else self._ties + SPARE_TIES
         self._plan()
 
     def _plan(self) -> None:
         sweeps = min(_TURNOVER / max(self._yield, 1e-3), self._most_sweeps)
-        matches = len(self.role.answers.matches) if self.role.answers else 0
+        matches = len(self.spec.answers.matches) if self.spec.answers else 0
         wanted = self._fixed_moves or sweeps * (max(self._ties, matches / 2) + SPARE_TIES)
         self._block = min(max(self._block, 1), wanted)
         self._blocks = round(wanted / self._block)
@@ -165,17 +167,17 @@ class GraphMoves:
             self._blocks = min(self._blocks, _MOST_BLOCKS)
         self._share = self.walker.toggle_share(self._ties)
         self._crosses = 0
-        can_shuffle = self.role.space.can_shuffle and not self.role.answers
-        if self.role.has_times and can_shuffle and self._share < 0.4:
+        can_shuffle = self.spec.space.can_shuffle and not self.spec.answers
+        if self.spec.has_times and can_shuffle and self._share < 0.4:
             # A nearly full graph mostly needs its ties paired anew.
             self._crosses = int((1 - 2.5 * self._share) * self._moves)
             self._moves, self._share = self._moves - self._crosses, 0.7
 
     def update(self, chain: Position, tune: bool) -> dict[str, float]:
         """Make one draw's moves, and return their statistics."""
-        self.use(chain.reading.coefs[self.index], self._tilt, with_answers=True)
+        self.use(chain.evaluation.coefs[self.index], self._tilt, with_answers=True)
         self.walker.counts[:] = 0
-        if self.role.has_rest:
+        if self.spec.has_rest:
             kept = sum(self._block_with_rest(chain, tune) for _ in range(self._blocks))
             kept_share = kept / self._blocks
         else:
@@ -194,18 +196,18 @@ class GraphMoves:
 
     def _run(self, chain: Position, blocks: int) -> None:
         schedule = Schedule(blocks, self._moves, self._share, self._crosses)
-        self.times.sample(chain.reading.rates[self.index], schedule)
+        self.times.sample(chain.evaluation.rates[self.index], schedule)
 
     def _block_with_rest(self, chain: Position, tune: bool) -> bool:
         self.save()
         before = self.walker.n_ties
         self._run(chain, 1)
         point = self.placed_in(chain.point)
-        reading = chain.read(point)
-        gain, added = reading.rest - chain.reading.rest, self.walker.n_ties - before
+        evaluation = chain.read(point)
+        gain, added = evaluation.rest - chain.evaluation.rest, self.walker.n_ties - before
         if tune and math.isfinite(gain):
             self._tilt_sums += (gain * added, added**2)
-        accepted = chain.settle(point, reading, gain - self._tilt * added)
+        accepted = chain.accept(point, evaluation, gain - self._tilt * added)
         if not accepted:
             self.restore()
         return accepted
@@ -213,11 +215,11 @@ class GraphMoves:
     def _tune(self, chain: Position, counts: list[int], moves: int, kept_share: float) -> None:
         self._tuned += 1
         pace = min(8 / (self._tuned + 8), 0.5)  # The averages forget the chain's start.
-        if self.role.has_rest:  # Otherwise the moves left s fresh.
+        if self.spec.has_rest:  # Otherwise the moves left s fresh.
             self.times.measure()
         self._ties += pace * (self.walker.n_ties - self._ties)
-        self.times.tune(chain.reading.rates[self.index], pace)
-        tied_share = 2 * self._ties / max(self.role.space.n_stubs, 1)
+        self.times.tune(chain.evaluation.rates[self.index], pace)
+        tied_share = 2 * self._ties / max(self.spec.space.n_stubs, 1)
         replaced = counts[TOGGLES_ACCEPTED] / 2 + counts[SWAPS_ACCEPTED] * (1 + tied_share)
         # A shuffle that reaches a share h of the ties is worth -log(1 - h) random hits on each.
         ties = (self._ties + 1) * self._blocks
@@ -226,7 +228,7 @@ class GraphMoves:
         replaced *= kept_share / moves
         self._yield += pace * (replaced - self._yield)
         # Asking the model costs far more than a block's moves do, so then long blocks pay.
-        self._block *= math.exp(4 * pace * (kept_share - (0.4 if self.role.has_rest else 0.8)))
+        self._block *= math.exp(4 * pace * (kept_share - (0.4 if self.spec.has_rest else 0.8)))
         self._tilt = float(np.clip(self._tilt_sums[0] / self._tilt_sums[1], -5, 5))
         self._tilt_sums = (1 - pace) * self._tilt_sums + (0, pace)
         self._plan()

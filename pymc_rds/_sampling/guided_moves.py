@@ -4,7 +4,7 @@ Write G for the graph, y for the answers about ties, and T for the recruitment t
 
     pi(x, G) = p(x) * p(G | x) * p(y | G, x) * p(T | G).
 
-NUTS runs on a *stand-in* density of x alone, which needs no graph:
+NUTS runs on a *stand-in*, or surrogate, density of x alone, which needs no graph:
 
     s(x) = p(x) * p(y | x) * M(x) ** a.
 
@@ -29,10 +29,6 @@ ties. With q the chance of independent ties, and F(x) the chance under q that ev
 A carried graph therefore also needs the factor F(x) / F(x'), which the exchange algorithm supplies.
 It draws an auxiliary graph H from p(H | x'), and carries it back to x. Carrying is reversible for
 q, so q and F cancel from the ratio, and what remains is the indicator that H has room at x.
-
-References
-----------
-Liu, J. S. (2001). *Monte Carlo Strategies in Scientific Computing*, on surrogate transitions.
 """
 
 from __future__ import annotations
@@ -48,12 +44,12 @@ from .._graphs.summed import Summed, SummedGraphs
 from .._kernels.jit import Floats
 from .coefficient_moves import CoefficientMoves
 from .metric import Metric
-from .position import Point, Reading
+from .position import Evaluation, Point
 
 _NEGLIGIBLE = 1e-3  # If 1 - F is below this at both ends, so is the error of leaving F out.
 _FORCED = (2, 6)  # At these tuning draws the chain goes to the mode. The first finds some ties.
-# From so many people on, a path over summed graphs costs as much as the rest of two draws. It nearly
-# renews the unknowns of our own terms, and so runs in every second draw. Those of Pairs need more.
+# From so many people on, a path over summed graphs costs as much as the rest of two draws. It
+# nearly renews our own terms' unknowns, so it runs in every second draw unless there is Pairs.
 _MANY_PEOPLE = 200
 _JUMPS, _MOST_TRIES = 1.5, 10  # A draw tries jumps enough for so many to be accepted, on average.
 
@@ -87,16 +83,16 @@ class GuidedMoves(CoefficientMoves):
         chain, self._guide = self._chain, guide
         guide.restart(chain.rng)
         self._summed = {
-            graph: SummedGraphs(graph.role.space, answers, chain.reading.coefs[graph.index])
+            graph: SummedGraphs(graph.spec.space, answers, chain.evaluation.coefs[graph.index])
             for graph in self.graphs
-            if (answers := graph.role.answers)
+            if (answers := graph.spec.answers)
         }
         self._reference, self._metric = chain.point, Metric(self.coordinates.size)
         self._powers = np.zeros(len(self._summed))
         self._seen: list[Floats] = []  # For each proposal, its rises in log M and in the times.
         self._updates, self._accepted, self._outcome = 0, 0.5, 0.0
         self._recent: deque[_State] = deque(maxlen=4)  # A path mostly ends at one of these.
-        spaces = [graph.role.space for graph in self._summed]
+        spaces = [graph.spec.space for graph in self._summed]
         is_costly = any(space.study.n >= _MANY_PEOPLE and not space.expressions for space in spaces)
         self._period = 2 if is_costly else 1
 
@@ -107,8 +103,8 @@ class GuidedMoves(CoefficientMoves):
         model, total, sums, slopes = self._guide.density, 0.0, [], [np.zeros(0)]
         coefs = model.inputs(x) if self._summed else np.zeros(0)
         for (graph, graphs), power in zip(self._summed.items(), self._powers, strict=True):
-            own, coefs = np.split(coefs, [graph.role.size])
-            if not graph.role.allows(own):
+            own, coefs = np.split(coefs, [graph.spec.size])
+            if not graph.spec.allows(own):
                 return _State(x, -math.inf, np.zeros(len(x)), [])
             sums.append(graphs.at(own))
             total += sums[-1].log_chance + power * math.log1p(sums[-1].ties)
@@ -181,18 +177,18 @@ class GuidedMoves(CoefficientMoves):
             metric.observe(new.x - old.x, new.gradient)
         return new is not old and self._move(old, new, tune)
 
-    def _left_out(self, state: _State, reading: Reading) -> float:
+    def _left_out(self, state: _State, evaluation: Evaluation) -> float:
         """The log of the target over the stand-in, without the parts that cancel."""
-        times = sum(g.times.log_likelihood(reading.rates[g.index]) for g in self._chain.graphs)
+        times = sum(g.times.log_likelihood(evaluation.rates[g.index]) for g in self._chain.graphs)
         stand_in = state.log_density - sum(summed.log_chance for summed in state.sums)
-        return reading.rest + times - stand_in
+        return evaluation.rest + times - stand_in
 
     def _move(self, old: _State, new: _State, tune: bool, force: bool = False) -> bool:
         """``force`` draws fresh graphs and skips the test, which only tuning may do."""
         chain = self._chain
         if not math.isfinite(old.log_density + new.log_density) or not (found := self._read(new.x)):
             return False
-        log_ratio, levels = -self._left_out(old, chain.reading), chain.log_levels()
+        log_ratio, levels = -self._left_out(old, chain.evaluation), chain.log_levels()
         ends = dict(zip(self._summed, zip(old.sums, new.sums, strict=True), strict=True))
         accepted = True
         for graph, draws in zip(self.graphs, self.draws, strict=True):
@@ -205,26 +201,26 @@ class GuidedMoves(CoefficientMoves):
             graph.times.measure()
         if accepted:
             point: Point = self._rates.carried(found[0], chain.log_levels() - levels)
-            reading = chain.read(point)
-            log_ratio += self._left_out(new, reading) + (1e300 if force else 0)
+            evaluation = chain.read(point)
+            log_ratio += self._left_out(new, evaluation) + (1e300 if force else 0)
             if tune and ends and not force and math.isfinite(log_ratio):
                 rises = np.log([(1 + b.ties) / (1 + a.ties) for a, b in ends.values()])
                 self._seen.append(np.append(rises, log_ratio + self._powers @ rises))
             accepted = math.log1p(-chain.rng.random()) < log_ratio
-            accepted = accepted and (force or self._passes_exchange(ends, reading, tune))
+            accepted = accepted and (force or self._passes_exchange(ends, evaluation, tune))
         if accepted:
-            chain.point, chain.reading = point, reading
+            chain.point, chain.evaluation = point, evaluation
         for graph in () if accepted else self.graphs:
             graph.restore()
         return accepted
 
-    def _passes_exchange(self, ends: dict[Any, Any], reading: Reading, tune: bool) -> bool:
+    def _passes_exchange(self, ends: dict[Any, Any], evaluation: Evaluation, tune: bool) -> bool:
         """Whether graphs from the prior at the new unknowns have room when carried back."""
         for graph, (old, new) in ends.items():
             graphs, own = self._summed[graph], graph.walker.ties.copy()
             if max(graphs.overflow(old), graphs.overflow(new)) < _NEGLIGIBLE:
                 continue
-            graph.use(reading.coefs[graph.index])
+            graph.use(evaluation.coefs[graph.index])
             self.draws[self.graphs.index(graph)].draw(tune)
             if not graphs.carry(graph.walker, *map(graphs.without_answers, (new, old))):
                 return False

@@ -29,7 +29,8 @@ class Metric:
     """A point is ``root @ white``. The covariance is halfway, on a log scale, between that of the
     sampler's own moves and the inverse of that of the gradients.
 
-    Moves serve where draws would not: other steps spread those further than this one can go.
+    It uses moves and not draws, since NUTS samples given the other steps' variables, and that
+    conditional distribution is narrower than the marginal one of the draws.
     """
 
     def __init__(self, size: int) -> None:

@@ -16,7 +16,7 @@ from ..evidence._enrolled import Counts
 from .coefficient_moves import CoefficientMoves
 from .count_moves import CountMoves
 from .geometry import Geometry, precision, probe, slopes_and_curvature, tie_slopes
-from .proposals import Heading, Vector
+from .proposals import GuidedWalk, Vector
 
 _NEWTON_STEPS = 15  # The first tuning draws, which go straight toward the posterior.
 _REWIRED = 0.98  # The share of the noise from distances in the tree that rewiring takes away.
@@ -28,11 +28,11 @@ class PinnedMoves(CoefficientMoves):
 
     def __init__(self, *args: Any) -> None:
         super().__init__(*args)
-        self._headings = [Heading(1.3, longest=20) for _ in range(self.coordinates.size)]
+        self._walks = [GuidedWalk(1.3, longest=20) for _ in range(self.coordinates.size)]
         self._measures: deque[tuple[Vector, Vector]] = deque(maxlen=8)
         self._tuned = 0
         self._counts: CountMoves | None = None
-        parts = [part for g in self.graphs if g.role.answers for part in g.role.answers.parts]
+        parts = [part for g in self.graphs if g.spec.answers for part in g.spec.answers.parts]
         if len(self.graphs) == len(parts) == 1 and isinstance(parts[0], Counts):
             own = self.graphs[0], self.draws[0], self._rates, parts[0]
             self._counts = CountMoves(self._chain, self.coordinates, *own)
@@ -45,12 +45,14 @@ class PinnedMoves(CoefficientMoves):
         if tune and self._tuned <= _NEWTON_STEPS:
             return float(self._newton_step())
         outcomes = []
-        if chain.rng.random() < max(5 * self._far_rate, 0.01):  # Weak evidence lets them through.
-            outcomes.append(self._jump(*self._proposals.anywhere(self._x, chain.rng), tune))
+        if chain.rng.random() < max(5 * self._far_rate, 0.01):  # Jumps need weak evidence.
+            outcomes.append(self._jump(*self._proposals.independent(self._x, chain.rng), tune))
             if tune:
                 self._far_rate += 0.2 * (outcomes[-1] - self._far_rate)
         if self.coordinates.discrete.any():  # A short step would round to none.
-            outcomes.append(self._exchange(self._proposals.nearby(self._x, 0, chain.rng)[0], tune))
+            outcomes.append(
+                self._exchange(self._proposals.random_walk(self._x, 0, chain.rng)[0], tune)
+            )
         outcomes += self._steps(tune)
         if tune:
             self._proposals.observe(self._x)
@@ -75,10 +77,10 @@ class PinnedMoves(CoefficientMoves):
         self._measure()
 
     def _step(self, k: int, direction: Vector, tune: bool) -> bool:
-        heading = self._headings[k]
-        y = self._moved(heading.step(self._chain.rng) * direction)
+        walk = self._walks[k]
+        y = self._moved(walk.step(self._chain.rng) * direction)
         # Watching a fresh graph has its cost, and the last direction changes the prior most.
-        return heading.settle(self._exchange(y, tune and k == len(self._headings) - 1), tune)
+        return walk.record(self._exchange(y, tune and k == len(self._walks) - 1), tune)
 
     def _moved(self, step: Vector) -> Vector:
         return self._x + np.where(self.coordinates.discrete, np.round(step), step)
@@ -91,7 +93,9 @@ class PinnedMoves(CoefficientMoves):
         if self._needs_fresh_graphs(found[1]):
             return self._counts.exchange(*found, tune)
         chain = self._chain
-        return chain.settle(*found, chain.log_density(found[1]) - chain.log_density(chain.reading))
+        return chain.accept(
+            *found, chain.log_density(found[1]) - chain.log_density(chain.evaluation)
+        )
 
     def _measure(self) -> None:
         """Shape the proposals by the average of the last few measurements."""
@@ -119,7 +123,7 @@ class PinnedMoves(CoefficientMoves):
         own = tie_slopes(probes, self.graphs, self.draws)
         for graph, draws in zip(self.graphs, self.draws, strict=True):
             graph.save()
-            graph.use(chain.reading.coefs[graph.index])
+            graph.use(chain.evaluation.coefs[graph.index])
             draws.draw(tune=False)
         fresh = tie_slopes(probes, self.graphs, self.draws)
         for graph in self.graphs:
@@ -134,7 +138,7 @@ class PinnedMoves(CoefficientMoves):
         found = self._read(self._moved(step))
         is_moved = found is not None and math.isfinite(chain.log_density(found[1]))
         if found and is_moved:
-            chain.point, chain.reading = found
+            chain.point, chain.evaluation = found
         if self._tuned == _NEWTON_STEPS:
             self._measures.clear()
         return is_moved

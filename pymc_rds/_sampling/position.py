@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 Point = dict[str, Any]
 
 
-class Reading(NamedTuple):
+class Evaluation(NamedTuple):
     """The model at one point."""
 
     rest: float
@@ -58,17 +58,17 @@ class Coordinates:
 
 
 class Position:
-    """A point, and the model's reading there."""
+    """A point, and the model's evaluation there."""
 
     point: Point
-    reading: Reading
+    evaluation: Evaluation
 
-    def __init__(self, read: Callable[[Point], Reading], rng: np.random.Generator) -> None:
+    def __init__(self, read: Callable[[Point], Evaluation], rng: np.random.Generator) -> None:
         self.read, self.rng = read, rng
 
-    def settle(self, point: Point, reading: Reading, log_ratio: float) -> bool:
+    def accept(self, point: Point, evaluation: Evaluation, log_ratio: float) -> bool:
         """Move to a point with the Metropolis-Hastings probability. NaN is a refusal."""
         accepted = log_ratio >= 0 or self.rng.random() < math.exp(log_ratio)
         if accepted:
-            self.point, self.reading = point, reading
+            self.point, self.evaluation = point, evaluation
         return accepted

@@ -36,7 +36,7 @@ class PriorDraws:
 
     def gain_over(self, weights: Any) -> float:
         """The log weight of the walker's graph under its own prior, less that under another."""
-        return (self._parts(self._walker.weights) - self._parts(weights)).sum()
+        return self.log_weight(self._walker.weights) - self.log_weight(weights)
 
     def log_weight(self, weights: Weights) -> float:
         """The log weight of the walker's graph under any prior."""

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Vector = NDArray[np.float64]
-_FREEDOM = 5  # Of Student's t, whose tails outlast those of a transformed share.
+_DF = 5  # The degrees of freedom of Student's t, whose tails outlast a logit's.
 _BEYOND = 0.15  # How much of that tail is kept where it lies well past all the draws so far.
 _ENOUGH = 100  # Draws whose range says where the posterior ends.
 
@@ -24,10 +24,10 @@ class Scale:
         self.value = min(max(self.value * math.exp(0.2 * (accepted - 0.25)), self._least), 3)
 
 
-class Heading:
+class GuidedWalk:
     """Steps along a line that keep their direction until one is refused (Gustafson, 1998).
 
-    The caller must `settle` every step that it takes. They seek half of them accepted.
+    The caller must `record` each step's outcome. Tuning seeks half of them accepted.
     """
 
     def __init__(self, length: float, longest: float) -> None:
@@ -36,7 +36,7 @@ class Heading:
     def step(self, rng: np.random.Generator) -> float:
         return self._sign * self.length * rng.uniform(0.5, 1.5)
 
-    def settle(self, accepted: bool, tune: bool) -> bool:
+    def record(self, accepted: bool, tune: bool) -> bool:
         self._sign *= 1 if accepted else -1
         if tune:
             self._tuned += 1
@@ -81,7 +81,9 @@ class Proposals:
             ((sides * z**2).sum(axis=1) + 3) / (sides.sum(axis=1) + 3)
         )
 
-    def nearby(self, x: Vector, scale: float, rng: np.random.Generator) -> tuple[Vector, float]:
+    def random_walk(
+        self, x: Vector, scale: float, rng: np.random.Generator
+    ) -> tuple[Vector, float]:
         """A step of a random walk. With a scale of 0 it is a short step of a whole number."""
         y, size = x.copy(), len(self._real)
         if len(self._whole) and (not size or not scale or rng.random() < 0.5):
@@ -92,14 +94,14 @@ class Proposals:
             y[self._real] += scale * 2.4 / math.sqrt(size) * self._root @ rng.standard_normal(size)
         return y, 0.0
 
-    def anywhere(self, x: Vector, rng: np.random.Generator) -> tuple[Vector, float]:
+    def independent(self, x: Vector, rng: np.random.Generator) -> tuple[Vector, float]:
         """A split t, whose two halves along each axis have scales of their own.
 
         Its far tails are thinned, since a graph drawn there may be many times the usual size.
         """
         y, size = x.copy(), len(self._real)
         while True:
-            z = rng.standard_normal(size) / math.sqrt(rng.chisquare(_FREEDOM) / _FREEDOM)
+            z = rng.standard_normal(size) / math.sqrt(rng.chisquare(_DF) / _DF)
             y[self._real] = self._centre + self._root @ (z * self._halves(z))
             if rng.random() < self._kept(y):
                 return y, self._log_density(x) - self._log_density(y)
@@ -114,5 +116,5 @@ class Proposals:
     def _log_density(self, x: Vector) -> float:
         z = self._inverse_root @ (x[self._real] - self._centre)
         scales = self._halves(z)
-        tail = math.log1p(((z / scales) ** 2).sum() / _FREEDOM)
-        return math.log(self._kept(x)) - np.log(scales).sum() - (_FREEDOM + len(z)) / 2 * tail
+        tail = math.log1p(((z / scales) ** 2).sum() / _DF)
+        return math.log(self._kept(x)) - np.log(scales).sum() - (_DF + len(z)) / 2 * tail

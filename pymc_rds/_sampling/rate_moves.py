@@ -49,11 +49,11 @@ class RateMoves:
 
     def refresh(self, chain: Chain, steps: int) -> None:
         """Random-walk steps for each single rate. They do more for their cost than NUTS does."""
-        x, current = self.coordinates.read(chain.point), chain.log_density(chain.reading)
+        x, current = self.coordinates.read(chain.point), chain.log_density(chain.evaluation)
         for stride in self._strides:
             for size in chain.rng.standard_normal(steps):
                 point = self.coordinates.write(chain.point, x + size * stride)
-                reading = chain.read(point)
-                proposed = chain.log_density(reading)
-                if chain.settle(point, reading, proposed - current):
+                evaluation = chain.read(point)
+                proposed = chain.log_density(evaluation)
+                if chain.accept(point, evaluation, proposed - current):
                     x, current = x + size * stride, proposed

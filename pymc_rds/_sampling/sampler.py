@@ -11,10 +11,10 @@ import numpy as np
 
 from .chain import Chain
 from .coefficient_moves import CoefficientMoves
-from .graph_moves import GraphMoves, Role
+from .graph_moves import GraphMoves, GraphSpec
 from .guided_moves import Guide, GuidedMoves
 from .pinned_moves import PinnedMoves
-from .position import Coordinates, Point, Reading
+from .position import Coordinates, Evaluation, Point
 from .rate_moves import RateMoves
 
 _WINDOW = 25  # Tuning draws between refits of the proposals.
@@ -25,7 +25,7 @@ class Family(NamedTuple):
     """Graphs that share unknown coefficients."""
 
     members: list[int]
-    """Their places among the plan's roles."""
+    """Their places among the plan's specs."""
     names: list[str]
     """The variables behind the coefficients."""
     guide: Guide | None
@@ -35,9 +35,9 @@ class Family(NamedTuple):
 class Plan(NamedTuple):
     """What there is to sample."""
 
-    read: Callable[[Point], Reading]
+    read: Callable[[Point], Evaluation]
     """The model, as a function of a point."""
-    roles: list[Role]
+    specs: list[GraphSpec]
     """One for each graph."""
     families: list[Family]
     rate_names: list[str]
@@ -47,32 +47,32 @@ class Plan(NamedTuple):
     """These two are `EdgeToggle`'s arguments."""
 
 
-def wants_guide(roles: list[Role], coordinates: Coordinates) -> bool:
+def wants_guide(specs: list[GraphSpec], coordinates: Coordinates) -> bool:
     """Whether NUTS should propose the coefficients of a family with these graphs."""
-    if coordinates.discrete.any() or any(role.has_rest for role in roles):
+    if coordinates.discrete.any() or any(spec.has_rest for spec in specs):
         return False
-    can_be_summed = [role.regime.can_sum(role.space.study) for role in roles if role.answers]
+    can_be_summed = [spec.regime.can_sum(spec.space.study) for spec in specs if spec.answers]
     return all(can_be_summed) if can_be_summed else coordinates.size > _FEW_UNKNOWNS
 
 
-def _moves_of(family: Family, roles: list[Role]) -> Callable[..., CoefficientMoves]:
+def _moves_of(family: Family, specs: list[GraphSpec]) -> Callable[..., CoefficientMoves]:
     if family.guide:
         return partial(GuidedMoves, family.guide)
-    return PinnedMoves if any(roles[k].answers for k in family.members) else CoefficientMoves
+    return PinnedMoves if any(specs[k].answers for k in family.members) else CoefficientMoves
 
 
 class Sampler:
     """Made afresh for each chain, so that a chain depends on its own seed alone."""
 
     def __init__(self, plan: Plan, point: Point, rng: np.random.Generator) -> None:
-        graphs = [GraphMoves(k, role, plan.moves, rng) for k, role in enumerate(plan.roles)]
+        graphs = [GraphMoves(k, spec, plan.moves, rng) for k, spec in enumerate(plan.specs)]
         self._chain = chain = Chain(plan.read, graphs, rng)
         self._returned: Point = {}
         self._enter(point)
         self._rates = RateMoves(Coordinates(plan.rate_names, point))
         self._rates.tune(chain)
         self.families = [
-            _moves_of(family, plan.roles)(
+            _moves_of(family, plan.specs)(
                 chain,
                 Coordinates(family.names, point),
                 [graphs[k] for k in family.members],
@@ -82,10 +82,10 @@ class Sampler:
             for family in plan.families
         ]
         for family in self.families:
-            family.scatter()
+            family.overdisperse()
         for graph in graphs:
             if graph.walker.n_ties == 0:  # Any other start is the user's choice.
-                graph.scatter(chain)
+                graph.overdisperse(chain)
             own = [family for family in self.families if graph in family.graphs]
             graph.begin(chain, bool(own), any(isinstance(each, GuidedMoves) for each in own))
         self._tuned = 0
@@ -93,11 +93,11 @@ class Sampler:
 
     def _enter(self, point: Point) -> None:
         chain = self._chain
-        chain.point, chain.reading = point, chain.read(point)
-        for graph, coefs in zip(chain.graphs, chain.reading.coefs, strict=True):
-            name = graph.role.name
+        chain.point, chain.evaluation = point, chain.read(point)
+        for graph, coefs in zip(chain.graphs, chain.evaluation.coefs, strict=True):
+            name = graph.spec.name
             if name not in self._returned or not np.array_equal(point[name], self._returned[name]):
-                graph.role.require(coefs)
+                graph.spec.require(coefs)
                 graph.use(coefs)
                 if not math.isfinite(graph.walker.log_weight(point[name])):
                     raise ValueError(f"The starting value of {name} is not a compatible graph.")
@@ -105,7 +105,7 @@ class Sampler:
 
     def _leave(self) -> Point:
         chain = self._chain
-        self._returned = {**chain.point, **{g.role.name: g.value() for g in chain.graphs}}
+        self._returned = {**chain.point, **{g.spec.name: g.value() for g in chain.graphs}}
         return self._returned
 
     def coefficients_were_moved(self, point: Point) -> bool:
@@ -135,11 +135,11 @@ class Sampler:
                 family.tune()
         point = self._leave()
         for graph, entry in zip(chain.graphs, stats, strict=True):
-            prior, evidence = graph.role.split(chain.reading.coefs[graph.index])
-            entry.update(edges=point[graph.role.name], coefs=prior[: graph.role.space.n_coefs])
-            if graph.role.answers:
+            prior, evidence = graph.spec.split(chain.evaluation.coefs[graph.index])
+            entry.update(edges=point[graph.spec.name], coefs=prior[: graph.spec.space.n_coefs])
+            if graph.spec.answers:
                 entry["evidence_coefs"] = evidence
-            entry["other_terms"] = graph.role.has_rest
-            if graph.role.has_times:
-                entry["rate"] = chain.reading.rates[graph.index]
+            entry["other_terms"] = graph.spec.has_rest
+            if graph.spec.has_times:
+                entry["rate"] = chain.evaluation.rates[graph.index]
         return point, stats

@@ -91,7 +91,7 @@ class DegreeAware(ShareTerm, kind="DegreeAware"):
     def __init__(self, saturation: Any = None) -> None:
         super().__init__(saturation)
 
-    def _beside_reports(self) -> Self:
+    def _under_reported_degrees(self) -> Self:
         term = copy(self)
         term._has_reports, term._terms = True, (term,)
         return term

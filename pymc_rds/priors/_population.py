@@ -100,7 +100,7 @@ class Population(PriorTerm, kind="Population"):
             communities = checked_coefficient(communities, "The communities of Population")
         self.communities = communities
 
-    def _beside_reports(self) -> Self:
+    def _under_reported_degrees(self) -> Self:
         import pymc as pm
 
         term = copy(self)

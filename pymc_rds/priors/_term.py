@@ -65,7 +65,7 @@ class PriorTerm(Term, Prior):
         subject = f"The {self._coef_name} of {type(self).__name__}"
         return checked_coefficient(coef, subject, *self._bounds)
 
-    def _beside_reports(self) -> Self:
+    def _under_reported_degrees(self) -> Self:
         """The term as it is in a prior that also has `ReportedDegrees`."""
         return self
 

@@ -29,17 +29,23 @@ from untidy import N_CODES, Habits, with_answers
 
 import pymc_rds as rds
 from pymc_rds._pymc import description
+from pymc_rds._results.fitted import Fitted
 
 FITS = {
     "codes": "untidy codes, with Population and one rate",
     "assumed-tidy": "the same studies with ContactCodes(tidy=True)",
     "tidy": "tidy codes and exact degrees, under the same model as the first",
-    "flexible": "untidy codes and messy recruitment, with flexible()",
     "one-community": "as the first, with all seeds among 100 people around one",
+    "flexible": "untidy codes and messy recruitment, with flexible()",
+    "messy": "the studies of the last, with one rate",
+    "wrong-n-codes": "the studies of the first, with n_codes 10 times too high or too low",
+    "flexible-alone": "messy recruitment, with flexible() and no evidence",
+    "one-rate-alone": "the same studies, with one rate and no evidence",
     "counts": "untidy counts, whose recall is drawn from its Beta(6, 4) prior",
 }
 CHOOSING = (*TUNING, "twitch", "astro", "hepth", "pgp")  # With other seeds than the default.
-SAME_STUDIES = {"assumed-tidy": "codes"}
+SAME_STUDIES = dict.fromkeys(("assumed-tidy", "wrong-n-codes"), "codes")
+SAME_STUDIES |= dict.fromkeys(("messy", "flexible-alone", "one-rate-alone"), "flexible")
 
 
 @cache
@@ -65,13 +71,17 @@ def drawn_study(population, fit, rng):
     return table.assign(**ids), habits
 
 
-def model_of(fit):
+def model_of(fit, study=0):
     if fit == "counts":
         return {"evidence": rds.evidence.Enrolled("already_took_part", pm.Beta.dist(6, 4))}
+    hazard = rds.hazards.flexible() if fit.startswith("flexible") else None
+    if fit.endswith("alone"):
+        return {"hazard": hazard}
+    n_codes = round(N_CODES * 10 ** ((-1) ** study if fit == "wrong-n-codes" else 0))
     return {
-        "evidence": rds.evidence.ContactCodes(n_codes=N_CODES, tidy=fit == "assumed-tidy"),
+        "evidence": rds.evidence.ContactCodes(n_codes=n_codes, tidy=fit == "assumed-tidy"),
         "prior": rds.priors.Population(pm.LogNormal.dist(np.log(5000), 1.2)),
-        "hazard": rds.hazards.flexible() if fit == "flexible" else None,
+        "hazard": hazard,
     }
 
 
@@ -89,7 +99,8 @@ def measure(arguments, fit, network, study):
     started = time.process_time()
     # The priors that `summary` shows are not needed here, and would take a fifth of the time.
     with mock.patch.multiple(description, stored_variables=lambda *_: {}):
-        idata = fits.one_chain(fits.read_study(table), arguments.draws, 100, study, **model_of(fit))
+        model = model_of(fit, study)
+        idata = fits.one_chain(fits.read_study(table), arguments.draws, 100, study, **model)
     row = habits._asdict() | {"seconds": time.process_time() - started}
     row["contacts"] = table["degree"].mean()
     truths = {"ties": hidden_ties(population, table), "size": len(population)}
@@ -97,13 +108,15 @@ def measure(arguments, fit, network, study):
         if key in idata["posterior"]:
             draws = idata["posterior"][key].to_numpy()
             row |= fits.interval(draws, truths[name], name) | {f"{name} ESS": az.ess(draws)}
-    if fit != "counts":
+    if fit in ("codes", "flexible"):
         row |= sure_pairs(idata, population)
     has_traits = 0 in population  # The nodes of the others are text.
     if arguments.keep and fit in ("codes", "flexible") and has_traits:
         kept = essentials(idata) | {"network": network, "answers": "untidy", "fit": fit}
         (arguments.keep / f"{network}-{fit}-{study}.pkl").write_bytes(pickle.dumps(kept))
     checks = rds.check_fit(idata).table
+    row["checks"] = checks[["result", "p_value"]].to_dict()
+    row["regime"] = Fitted(idata).regime
     means = {name: float(draws.median()) for name, draws in idata["posterior"].items()}
     return row | {"failed": list(checks.index[checks["result"] == "fail"]), "medians": means}
 

@@ -3,7 +3,7 @@
     python tests/benchmarks/pairs.py FILE --models block ... [--codes] [--studies 20] [--short]
 
 Each study has 300 people from a population of its own, whose size, degrees and mixing are drawn
-afresh. Fits use the defaults of ``pm.sample`` with four chains, or one short chain with ``--short``.
+afresh. Fits have ``pm.sample``'s defaults and four chains, or one short chain with ``--short``.
 The model ``by-hand`` is the block model with its graph summed out in plain PyMC, and without times.
 """
 

@@ -43,7 +43,7 @@ def some_graphs(exact):
 def test_likelihood_and_its_changes_are_the_plain_formula(exact, kinds, kind):
     answers, coefs, expected = kinds[kind]
     walker = Walker(GraphSpace(exact.study, cases(exact)["uniform"][0]), [0.0])
-    walker.heed(answers, coefs)
+    walker.add_evidence(answers, coefs)
     for k, ties in some_graphs(exact):
         assert answers.log_likelihood(ties, coefs) == pytest.approx(expected[k])
         assert walker.log_weight(ties) == pytest.approx(expected[k] - expected[0], abs=1e-9)
@@ -56,7 +56,7 @@ def test_moves_with_answers_match_enumeration(exact, kinds, kind, prior):
     prior, log_weights = cases(exact)[prior]
     walker = Walker(GraphSpace(exact.study, prior), [term.coef for term in prior.terms])
     walker.seed(np.random.default_rng(1))
-    walker.heed(answers, coefs)
+    walker.add_evidence(answers, coefs)
     slopes = np.where(exact.study.is_seed, 0, 1 / 12)
     values = np.empty((6000, *walker.space.shape), np.int16)
     for value in values:

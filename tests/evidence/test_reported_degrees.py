@@ -59,7 +59,7 @@ def log_weights(exact, sizes, coefs):
 def walker_at(exact, coefs):
     walker = Walker(GraphSpace(exact.study, PRIOR), coefs[:4])
     walker.seed(np.random.default_rng(1))
-    walker.heed(answers := JointEvidence.of(exact.study, CODES + COUNTS), coefs[4:])
+    walker.add_evidence(answers := JointEvidence.of(exact.study, CODES + COUNTS), coefs[4:])
     return walker, answers
 
 
