@@ -171,13 +171,15 @@ def _add_prevalence(idata: Result, outcomes: list[Outcome]) -> None:
 
 def _warn_of_misfit(idata: Result, prior: Prior | None) -> None:
     try:
-        table = check_fit(idata).table
+        check = check_fit(idata)
     except (Exception, KeyboardInterrupt) as error:  # Nothing here may cost a finished result.
         text = f"The model's fit was not checked ({error!r}). Call pymc_rds.check_fit(idata)."
         _warn(RuntimeWarning(text), idata)
         return
-    if findings := table.loc[table["result"] == "fail", "finding"].tolist():
+    if findings := check.table.loc[check.table["result"] == "fail", "finding"].tolist():
         lines = ["The model does not fit this study, so its estimates may be far off.", *findings]
+        if check._spares_network:
+            lines[0] = check._verdict
         if isinstance(prior, Uniform):
             lines.append("The uniform prior fills the graph, which alone can cause this.")
         text = "\n- ".join(lines) + "\npymc_rds.check_fit(idata) shows every check."

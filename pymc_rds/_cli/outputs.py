@@ -143,11 +143,13 @@ class _Outputs:
 
     def write_summary(self, path: Path) -> None:
         table = _every_variable(self.fitted.idata, self.answers)
-        table["fit"] = status_of(self.fitted).mark
+        status = status_of(self.fitted)
+        marks = {f"{self.fitted.name}_n_edges": status.of_network.mark, **self.answers["fit"]}
+        table["fit"] = [marks.get(name, status.mark) for name in table.index]
         self.write_table(table.rename_axis("variable").reset_index(), path)
 
     def write_edges(self, path: Path) -> None:
-        status = status_of(self.fitted)
+        status = status_of(self.fitted).of_network
         self.write_table(self.edges.assign(fit=status.mark), path)
         text = (
             f"edges.csv and network.graphml hold the {len(self.edges):,} pairs of probability at "
@@ -158,7 +160,8 @@ class _Outputs:
         self.tell(textwrap.fill(text, 88, break_on_hyphens=False))
 
     def write_network(self, path: Path) -> None:
-        status, graph = status_of(self.fitted), network(self.study, self.edges, self.traits)
+        status = status_of(self.fitted).of_network
+        graph = network(self.study, self.edges, self.traits)
         graph.graph["fit"] = status.mark
         if status.failed:  # Few programs show the attributes of a whole graph.
             nx.set_edge_attributes(graph, status.mark, "fit")

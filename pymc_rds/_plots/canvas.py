@@ -61,11 +61,12 @@ def key(ax: Axes, handles: list[Any], loc: Any, **options: Any) -> None:
     ax.legend(handles=handles, loc=loc, **style | options)
 
 
-def stamp(ax: Axes, fitted: Fitted) -> None:
+def stamp(ax: Axes, fitted: Fitted, is_of_network: bool = True) -> None:
     """Write above the title, if the fit behind a figure failed or is in doubt."""
     from .._results.checks.status import status_of
 
-    if text := _STAMPS.get(state := status_of(fitted).state):
+    status = status_of(fitted).of_network if is_of_network else status_of(fitted)
+    if text := _STAMPS.get(state := status.state):
         colour = "#A4260C" if state == "failed" else "#7A4F00"
         place: dict[str, Any] = {"xytext": (0, 4), "textcoords": "offset points", "va": "bottom"}
         ax.annotate(

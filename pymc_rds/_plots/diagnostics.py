@@ -110,7 +110,7 @@ def plot_residuals(idata: Any, *, name: str | None = None, ax: Any = None) -> ND
     _draw_quantiles(axes[0], check.residuals)
     _draw_pace(axes[1], check.residuals)
     if fitted:
-        stamp(axes[0], fitted)
+        stamp(axes[0], fitted, is_of_network=False)
     return axes
 
 

@@ -90,7 +90,7 @@ def plot_posterior(
         ax.locator_params(axis="x", nbins=6)
     ax.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:,.9g}"))
     key(ax, handles, "upper right", borderaxespad=0.1)
-    stamp(ax, fitted)
+    stamp(ax, fitted, quantity.is_of_network)
     return ax
 
 

@@ -54,7 +54,7 @@ def plot_hazard(idata: Result, *, name: str | None = None, ax: Any = None) -> ND
             _draw_ratios(one, parts[0], vectors[:, parts[0].place])
         else:
             _draw_curve(one, parts, vectors, fitted.study)
-    stamp(axes[0], fitted)
+    stamp(axes[0], fitted, is_of_network=False)
     return axes
 
 

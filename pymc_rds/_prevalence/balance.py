@@ -2,7 +2,7 @@
 
 A tie has two ends, so the flows between two groups are equal in a sample at equilibrium. Seeds from
 one group, or a group that recruits more, make them unequal, and the imbalance measures how far the
-sample is from the population. docs/guide/weights.md gives the formulas.
+sample is from the population. docs/reference/formulas.md gives the formulas.
 """
 
 from __future__ import annotations

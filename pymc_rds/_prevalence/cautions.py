@@ -28,7 +28,7 @@ def of_fit(survey: Survey) -> str:
         return ""
     from .._results.checks.status import status_of
 
-    return _OF_FITS.get(status_of(survey.fitted).state, "")
+    return _OF_FITS.get(status_of(survey.fitted).of_network.state, "")
 
 
 def of_sites(survey: Survey, used: Mask) -> str:

@@ -33,6 +33,8 @@ class Quantity(NamedTuple):
     """It is "rate" or "population_size" for those two, whatever the model calls them."""
     source: str | None = None
     """What it is in the model: see `Record.sources`."""
+    is_of_network: bool = False
+    """Whether it has the verdict of the hidden ties. Otherwise it has the rate's."""
 
 
 def hidden_ties(fitted: Fitted, prior_draws: int | None = None) -> Quantity:
@@ -49,7 +51,8 @@ def hidden_ties(fitted: Fitted, prior_draws: int | None = None) -> Quantity:
             if (prior := fitted.record.prior_counts) is None:
                 warnings.warn(f"The prior of the hidden ties is left empty. {error}", stacklevel=4)
     words = "Hidden ties among the respondents"
-    return Quantity(f"{fitted.name}_n_hidden", words, fitted.n_hidden.astype(float), prior)
+    draws = fitted.n_hidden.astype(float)
+    return Quantity(f"{fitted.name}_n_hidden", words, draws, prior, is_of_network=True)
 
 
 def other_quantities(fitted: Fitted) -> list[Quantity]:
@@ -168,7 +171,7 @@ def _coefficients(
         kind = label if label == "population_size" else ""
         if own is not None and kind:  # Smaller sizes have no weight.
             own = own[own > fitted.study.n]
-        yield Quantity(name, words, draws[..., k], own, kind, source)
+        yield Quantity(name, words, draws[..., k], own, kind, source, is_of_network=True)
 
 
 def _own_variables(fitted: Fitted) -> Iterator[Quantity]:
@@ -187,4 +190,4 @@ def _own_variables(fitted: Fitted) -> Iterator[Quantity]:
                 own = None if prior is None else prior[:, k]
                 entry = f"{name}[{labels[k] if labels else k}]"
                 words = f"The model's variable {entry}"
-                yield Quantity(entry, words, draws[..., k], own, source=f"{name}[{k}]")
+                yield Quantity(entry, words, draws[..., k], own, "", f"{name}[{k}]", bool(labels))

@@ -41,6 +41,7 @@ class Row(NamedTuple):
     prior: str
     basis: str
     meaning: str
+    is_failed: bool
 
 
 class Summary(pd.DataFrame):
@@ -119,7 +120,8 @@ def summary(
         - ``median``, ``low``, ``high``: the posterior median and equal-tailed 90% interval.
         - ``prior_median``, ``prior_low``, ``prior_high``: the same before the data are seen.
         - ``basis``: "data", "data and prior", "assumption", or "unknown" without a prior.
-        - ``fit``: "passed", "unconverged", "unchecked", or "failed" with the checks that failed.
+        - ``fit``: "passed", "unconverged", "unchecked", or "failed" with the failed checks that bear
+          on this answer.
 
     Notes
     -----
@@ -146,13 +148,14 @@ def summary(
         status, start = status_of(fitted), f"{graph}: " if len(names) > 1 else ""
         verdicts += [start + text for text in (f"{status.headline}.", *cautions_of(fitted))]
         for each in [hidden_ties(fitted, prior_draws), *other_quantities(fitted)]:
+            own = status.of_network if each.is_of_network else status
             if shared := rows.get(each.variable):  # It is in doubt if either graph's fit is.
                 shared["quantity"] = each.words
-                if status.state != "passed" and not shared["fit"].startswith("failed"):
-                    shared["fit"] = status.mark
+                if own.state != "passed" and not shared["fit"].startswith("failed"):
+                    shared["fit"] = own.mark
             else:
                 words = start + each.words
-                rows[each.variable] = {"quantity": words, **estimates(each), "fit": status.mark}
+                rows[each.variable] = {"quantity": words, **estimates(each), "fit": own.mark}
     table = Summary(pd.DataFrame.from_dict(rows, orient="index").rename_axis("variable"))
     table.attrs["verdicts"] = verdicts
     return table
@@ -188,6 +191,7 @@ def rows_of(table: pd.DataFrame) -> list[Row]:
             in_words(*row[_OF_PRIOR]),
             row["basis"],
             _UNFIT if row["fit"].startswith("failed") else _BASES.get(row["basis"], ""),
+            row["fit"].startswith("failed"),
         )
         for variable, row in table.iterrows()
     ]

@@ -71,6 +71,8 @@ class ContactCodes(EvidenceTerm, kind="ContactCodes"):
 
     Notes
     -----
+    The manual's page "The model in formulas" gives the likelihood.
+
     Some more unknowns are recorded after ``<graph name>_codes_``, and only ``outside`` if ``tidy``.
 
     - ``outside``, Uniform(0, 1): the share of named contacts who are outside the study. It sets the

@@ -51,8 +51,8 @@ class Population(PriorTerm, kind="Population"):
         PyMC expression. Sizes up to the sample's have no weight. An unknown size is recorded as
         ``<graph name>_population_size``.
     allowance
-        The allowance for communities: respondents mix with one in so many of the people outside
-        the sample. It is 1 in a well-mixed population. The study cannot tell it from the size, but
+        The number of people outside the sample, over the number of them with whom the respondents
+        mix. It is 1 in a well-mixed population. The study cannot tell it from the size, but
         it shows signs of communities. So by default it is log-normal with an SD of 0.45 and the
         median ``1 + 2 * near**2 / (near**2 + 0.36)``. Beside `ReportedDegrees`, as with evidence,
         the SD is 0.38 and the median's log is ``0.3 + 0.6 * (near / (near + 0.3) * (log(size / n -

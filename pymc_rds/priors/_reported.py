@@ -37,9 +37,10 @@ class ReportedDegrees(PriorTerm, kind="ReportedDegrees"):
 
     Notes
     -----
-    Memory still sets a limit to a person's hidden ties: 8, plus twice their free ends or twice the
-    median, whichever is more. Recruitment times see only the total of susceptible edges, as under
-    `hazards.flexible`, and that total is at least 1 at each recruitment.
+    To bound the size of a result, a person's hidden ties are at most 8, plus twice their free ends
+    or twice the median, whichever is more. Recruitment times see only the total of susceptible
+    edges, as under `hazards.flexible`, and that total is at least 1 at each recruitment. The
+    manual's page "The model in formulas" gives the likely free ends.
 
     Examples
     --------

@@ -1,4 +1,4 @@
-"""The formulas of docs/guide/weights.md, with dense matrices and none of the package's helpers."""
+"""The formulas of docs/reference/formulas.md, with dense matrices and none of the package's helpers."""
 
 from itertools import product
 from pathlib import Path

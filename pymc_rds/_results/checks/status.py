@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 from ..._terms.findings import Finding
 from ..fitted import Fitted, HazardLeftOut
 from ..recent import Recent
-from .verdict import FitCheck, check_fit, convergence
+from .verdict import FitCheck, check_fit, judged_fit
 
 
 class Status(NamedTuple):
@@ -20,11 +21,19 @@ class Status(NamedTuple):
     """Its table is empty if the fit could not be checked."""
     obstacle: str = ""
     """Why it could not."""
+    ignored: Sequence[str] = ()
+    """Failed checks that do not bear on the answer in question."""
+
+    @property
+    def of_network(self) -> Status:
+        """That of the hidden ties and all that follows from them. This one is the rate's."""
+        return self._replace(ignored=self.check._harmless)
 
     @property
     def failed(self) -> list[str]:
-        """The names of the checks that failed."""
-        return list(self.check.table.index[self.check.table["result"] == "fail"])
+        """The names of the checks that failed, and that bear on the answer."""
+        failed = self.check.table.index[self.check.table["result"] == "fail"]
+        return [name for name in failed if name not in self.ignored]
 
     @property
     def state(self) -> str:
@@ -42,6 +51,9 @@ class Status(NamedTuple):
 
     @property
     def headline(self) -> str:
+        if self.failed and self.check._spares_network:
+            text = "The model does not fit the times of recruitment: do not report the rate"
+            return text + ("" if self.check.converged else ", and take more draws")
         return {
             "failed": "The model does not fit this study: do not report these estimates",
             "unchecked": "The fit of this model could not be checked",
@@ -54,11 +66,10 @@ class Status(NamedTuple):
         """The sentences that follow the headline."""
         if self.obstacle:
             return self.obstacle
-        if self.state == "failed":
+        if self.failed:
             return (
                 f"It failed {len(self.failed)} of {len(self.check.table)} checks "
-                f"({', '.join(self.failed)}). The estimates may be far off, whatever their "
-                "intervals say."
+                f"({', '.join(self.failed)}). {self.check._consequence}"
             )
         return self.check._verdict
 
@@ -72,8 +83,8 @@ def status_of(fitted: Fitted) -> Status:
 
 
 def mark_if_failed(table: pd.DataFrame, fitted: Fitted) -> None:
-    """For a table whose columns are fixed."""
-    if (status := status_of(fitted)).failed:
+    """For a table about the network whose columns are fixed."""
+    if (status := status_of(fitted).of_network).failed:
         table.attrs["fit"] = status.mark
 
 
@@ -86,7 +97,7 @@ def _checked(fitted: Fitted) -> Status:
         residuals, obstacle = np.zeros(0), "" if earlier else _obstacle(fitted, error)
     if obstacle or earlier:
         table = pd.DataFrame(earlier or [], columns=Finding._fields).set_index("check")
-        check = FitCheck(table, residuals, *convergence(fitted.idata))
+        check = judged_fit(fitted, table, residuals)
     return Status(check, obstacle)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from copy import deepcopy
 from dataclasses import dataclass
 from functools import partial
@@ -22,6 +22,7 @@ from ..containers import diagnostics
 from ..draws import spaced
 from ..fitted import Fitted, Result, graph_names, group, listed
 from ..recent import Recent
+from .bearing import harmless_to_network
 from .recruitment import check_history, check_level
 from .residuals import history_of, recruiting_of
 
@@ -48,6 +49,8 @@ class FitCheck:
     residuals: NDArray[np.float64]
     converged: bool
     _convergence: str
+    _harmless: Sequence[str] = ()
+    """The failed checks that bear on the rate alone."""
 
     @property
     def ok(self) -> bool:
@@ -62,12 +65,23 @@ class FitCheck:
         return (self.table["result"] == "skip").sum() > len(self.table) / 2
 
     @property
+    def _spares_network(self) -> bool:
+        return len(self._harmless) == (self.table["result"] == "fail").sum()
+
+    @property
+    def _consequence(self) -> str:
+        if self._spares_network:
+            return (
+                "The rate and the hazard's effects may be far off. This misfit matters little to "
+                "the hidden ties, the population's size and the prevalence."
+            )
+        return "The rate and the hidden ties may be far off, whatever their intervals say."
+
+    @property
     def _verdict(self) -> str:
         if not self.ok:
-            return (
-                "The model does not fit this study. The rate and the hidden ties may be far off, "
-                "whatever their intervals say."
-            )
+            subject = "the times of recruitment" if self._spares_network else "this study"
+            return f"The model does not fit {subject}. {self._consequence}"
         if self._is_mostly_skipped:
             return "This study is too small, or its times too coarse, for most checks of the model."
         return "The checks found no misfit. That does not show that any one tie is right."
@@ -177,8 +191,13 @@ def _check(fitted: Fitted) -> FitCheck:
         check_level(history_at().residuals()),  # On the times that were fitted.
         *_checks_of_terms(fitted, graphs, places),
     ]
-    table = pd.DataFrame(findings).set_index("check")
-    return FitCheck(table, history.residuals(), *convergence(fitted.idata))
+    return judged_fit(fitted, pd.DataFrame(findings).set_index("check"), history.residuals())
+
+
+def judged_fit(fitted: Fitted, table: pd.DataFrame, residuals: NDArray[np.float64]) -> FitCheck:
+    """A table of findings, with what it means for the answers and whether the chains converged."""
+    harmless = harmless_to_network(table, fitted.regime, int((~fitted.study.is_seed).sum()))
+    return FitCheck(table, residuals, *convergence(fitted.idata), harmless)
 
 
 def _checks_of_terms(fitted: Fitted, graphs: list[Ties], places: Any) -> Iterator[Finding]:
