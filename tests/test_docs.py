@@ -1,12 +1,13 @@
 """The code in the README and the manual runs, and the reference is complete."""
 
 import re
-from functools import partial
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pymc as pm
 import pytest
+from sampled import QUICK
 
 import pymc_rds as rds
 from pymc_rds._results.fitted import Fitted, graph_names
@@ -48,7 +49,8 @@ def is_result(value):
 @pytest.mark.parametrize("page", [page for page in PAGES if code_of(page)], ids=name_of)
 def test_code_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(rds, "fit", partial(rds.fit, draws=50, tune=50, chains=2, cores=1))
+    short, sample = {"draws": 20, "tune": 30, "chains": 2, "cores": 1}, pm.sample
+    monkeypatch.setattr(pm, "sample", lambda *_, **options: sample(**options | short | QUICK))
     namespace = {"__name__": "__main__"}
     for block in code_of(page):
         exec(compile(block, page.name, "exec"), namespace)
@@ -60,7 +62,7 @@ def test_code_runs(page, tmp_path, monkeypatch):
         for name in graph_names(idata) if "constant_data" in idata else []:
             [graph] = rds.graph_draws(idata, 1, name=name)
             fitted = Fitted(idata, name)
-            assert fitted.regime.reported_degrees or rds.is_compatible(fitted.study, graph)
+            assert rds.is_compatible(fitted.study, graph)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)

@@ -48,15 +48,14 @@ def package(model, s):
 
 
 def edges_before(s, k):
-    """v, u, and everyone's recruitment edges so far, just before entry k."""
+    """Everyone's v and u, just before entry k."""
     used = s.tree[:, :k].sum(axis=1)
     holds = (np.arange(s.n) < k) & (used - (s.R >= 0) < COUPONS)
-    return holds * (s.d - used), holds * (s.d - used - s.G[:, :k].sum(axis=1)), used
+    return holds * (s.d - used), holds * (s.d - used - s.G[:, :k].sum(axis=1))
 
 
 def log_prior_of_rate(s, rate):
-    used = [edges_before(s, k)[2] for k in range(s.n)]
-    sums = [[(ends - used[k])[:k].sum() for k in range(1, s.n)] for ends in (s.d, s.e)]
+    sums = [np.cumsum(ends - (s.R >= 0))[:-1] for ends in (s.d, s.e - (s.R >= 0))]
     return stats.expon.logpdf(rate, scale=len(s.recruits) * np.mean(1 / (sums @ np.diff(s.t))))
 
 
@@ -85,14 +84,14 @@ def flexible_times(s, x):
     delay, day = cut(delays, 1 / 2), cut(times, 1 / 2)  # So few recruits give one cut each.
     fine = sorted({day, *(cut(times, q / 18) for q in range(1, 18))})
     shares = np.bincount(np.searchsorted(fine, times)) / m
-    gaps = np.concatenate([np.diff(s.t[s.R == i]) for i in range(s.n)])
+    gaps = np.concatenate([np.diff(s.t[i == s.R]) for i in range(s.n)])
     last = np.median(delays) / 2
     first = min(np.quantile(gaps, 0.1), last)
     ends = np.geomspace(last, first, min(1 + round(np.log(last / first) / np.log(4)), 6))[::-1]
 
     def covariates(i, t):
         """The two clocks, P and Q; and the piece of g."""
-        latest = max(s.t[(s.R == i) & (s.t < t)], default=-np.inf)
+        latest = max(s.t[(i == s.R) & (s.t < t)], default=-np.inf)
         renewed = max(c for c in [s.t[i], latest, s.t[i] + delay, *fine, *latest + ends] if c < t)
         P = (np.cumsum(shares) - shares / 2)[np.searchsorted(fine, t)]
         Q = ((s.t <= renewed).sum() - 1) / (s.n - 1)
@@ -109,7 +108,7 @@ def flexible_times(s, x):
 
     total, moments = 0, np.unique([*s.t, *fine, *s.t + delay, *np.add.outer(s.t, ends).ravel()])
     for start, stop in pairwise(moments[moments <= s.t[-1]]):
-        v, u, _ = edges_before(s, k := (s.t <= start).sum())
+        v, u = edges_before(s, k := (s.t <= start).sum())
         for i in np.flatnonzero(v):
             slowed = rates(i, (start + stop) / 2) @ [u.sum() / v.sum(), 1]
             total -= v[i] * slowed * (stop - start)

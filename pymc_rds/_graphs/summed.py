@@ -160,7 +160,7 @@ class SummedGraphs:
         of_evidence: dict[type, Any] = {Counts: fill_chances(summed.odds, summed.counting, chances)}
         chances[self._known] = 0
         by_damping = pull_back_weights(weights, chances, tilt, slopes, np.empty(space.study.n))
-        by_distance = np.bincount(self._distances, slopes.table, len(summed.prior.by_distance))
+        by_distance: Any = np.bincount(self._distances, slopes.table, len(summed.prior.by_distance))
         of_prior = space.pull_back(
             coefs, by_distance, self._changes @ slopes.table, slopes.ends, by_damping
         )

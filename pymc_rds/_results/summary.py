@@ -120,8 +120,8 @@ def summary(
         - ``median``, ``low``, ``high``: the posterior median and equal-tailed 90% interval.
         - ``prior_median``, ``prior_low``, ``prior_high``: the same before the data are seen.
         - ``basis``: "data", "data and prior", "assumption", or "unknown" without a prior.
-        - ``fit``: "passed", "unconverged", "unchecked", or "failed" with the failed checks that bear
-          on this answer.
+        - ``fit``: "passed", "unconverged", "unchecked", or "failed" with the checks that failed
+          and that bear on this answer.
 
     Notes
     -----

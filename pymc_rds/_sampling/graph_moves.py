@@ -146,7 +146,7 @@ class GraphMoves:
         self.times.measure()
         self.times.tune(chain.evaluation.rates[self.index], 1)
         self._tuned = 0
-        self._most_sweeps = _SWEEPS_BESIDE_JUMPS if jumps else _MOST_SWEEPS
+        self._most_sweeps: float = _SWEEPS_BESIDE_JUMPS if jumps else _MOST_SWEEPS
         if self.spec.has_rest or self.spec.answers:
             self._most_sweeps = _MOST_SWEEPS if self.spec.has_rest else _SWEEPS_WITH_ANSWERS
         if is_guided and self.spec.answers:

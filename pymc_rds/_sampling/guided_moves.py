@@ -222,7 +222,8 @@ class GuidedMoves(CoefficientMoves):
                 continue
             graph.use(evaluation.coefs[graph.index])
             self.draws[self.graphs.index(graph)].draw(tune)
-            if not graphs.carry(graph.walker, *map(graphs.without_answers, (new, old))):
+            start, end = map(graphs.without_answers, (new, old))
+            if not graphs.carry(graph.walker, start, end):
                 return False
             graph.walker.place(own)
             graph.times.measure()

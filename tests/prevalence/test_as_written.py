@@ -1,4 +1,4 @@
-"""The formulas of docs/reference/formulas.md, with dense matrices and none of the package's helpers."""
+"""The weights of docs/reference/formulas.md, with none of the package's helpers."""
 
 from itertools import product
 from pathlib import Path

@@ -29,6 +29,7 @@ def main():
         hazard=rds.hazards.flexible() + rds.hazards.Trait("sex") + rds.hazards.Expiry(50),
         evidence=rds.evidence.Enrolled("already_took_part", 0.7)
         + rds.evidence.ContactCodes("subject_hash", "friend_hash", 1000),
+        prevalence=["sex", "age"],
         draws=30,
         tune=60,
         chains=2,
