@@ -3,6 +3,7 @@
 import warnings
 from functools import cache
 
+import matplotlib.pyplot as plt
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -10,13 +11,17 @@ import pymc as pm
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from made_results import misfit, saved, two_sites, uncompiled
+from made_results import HERE, misfit, saved, two_sites, uncompiled
 from scipy import stats
+from scipy.special import ndtr
 
 import pymc_rds as rds
 from pymc_rds._graphs.prior_graphs import stratified
+from pymc_rds._results.checks.bearing import harmless_to_network
 from pymc_rds._results.quantities import Quantity
 from pymc_rds._results.summary import estimates, in_words
+from pymc_rds._terms.findings import Finding
+from pymc_rds._terms.regime import Regime
 
 POSTERIOR, PRIOR = ["median", "low", "high"], ["prior_median", "prior_low", "prior_high"]
 LEVELS = [0.5, 0.05, 0.95]
@@ -121,6 +126,48 @@ def test_a_failed_fit_is_marked_in_every_table():
     checks = rds.check_fit(idata).table
     assert mark == "failed: " + ", ".join(checks.index[checks["result"] == "fail"])
     assert type(table[POSTERIOR]) is pd.DataFrame
+
+
+@pytest.mark.parametrize(
+    ("times", "evidence", "check", "departure", "is_harmless"),
+    [
+        ("one rate", (), "waits", 0.15, False),
+        ("own", ("Enrolled",), "degree", 0.15, False),
+        ("pooled", (), "waits", 0.5, True),
+        ("pooled", (), "waits", 1.2, False),
+        ("pooled", (), "drift", 0.15, False),
+        ("one rate", ("ContactCodes",), "degree", 0.8, True),
+        ("one rate", ("ContactCodes",), "together", 0.2, True),
+        ("one rate", ("ContactCodes",), "together", 0.4, False),
+        ("pooled", ("ContactCodes",), "waits", np.inf, True),
+        ("pooled", ("ContactCodes",), "codes", 0.15, False),
+        ("pooled", ("ContactCodes",), "saturation", np.nan, False),
+    ],
+)
+def test_which_failed_checks_bear_on_the_network(times, evidence, check, departure, is_harmless):
+    table = pd.DataFrame({"result": "fail", "p_value": 2 * ndtr(-20 * departure)}, [check])
+    regime = Regime(times=times, evidence=evidence)
+    assert harmless_to_network(table, regime, 400) == [check] * is_harmless
+
+
+def test_a_misfit_of_the_waits_marks_the_rate_and_not_what_codes_reveal(monkeypatch, tmp_path):
+    def failing(*args):
+        return [Finding("waits", "fail", 1e-4, "The waits are too regular.")]
+
+    monkeypatch.setattr("pymc_rds._results.checks.verdict.check_history", failing)
+    idata = rds.load(HERE / "format4-pymc5.nc").isel(draw=slice(29))  # No verdict of it is cached.
+    marks = rds.summary(idata, prior_draws=0)["fit"]
+    assert not rds.check_fit(idata).ok
+    assert set(marks[["rate", "G_degree_power"]]) == {"failed: waits"}
+    assert set(marks[["G_n_hidden", "G_population_size", "G_codes_recall"]]) == {"unconverged"}
+    assert "fit" not in rds.edge_probabilities(idata).attrs
+    for name, is_marked in {"rate": True, "G_n_hidden": False}.items():
+        texts = [text.get_text() for text in rds.plot_posterior(idata, name).texts]
+        assert any("does not fit" in text for text in texts) == is_marked
+    plt.close("all")
+    rds.report(idata, tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert "do not report the rate" in page and "these estimates" not in page
 
 
 @pytest.mark.parametrize("scale", [np.asarray, np.exp])

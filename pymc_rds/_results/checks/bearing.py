@@ -2,15 +2,25 @@
 
 from __future__ import annotations
 
+import math
+
 import pandas as pd
 from scipy import special
 
 from ..._terms.regime import Regime
 
-# A pooled hazard learns of ties only from the overall pace, which these four checks do not test.
-_OF_DETAIL = {"waits", "delay", "degree", "together"}
-_OF_TIMES = {*_OF_DETAIL, "drift", "rate"}
-_LARGE = 0.3  # Cohen's medium effect, as a correlation.
+_OF_DETAIL = ("waits", "delay", "degree", "together")
+_OF_TIMES = (*_OF_DETAIL, "drift", "rate")
+# By whether a fit has codes, and whether its hazard is pooled: the departure up to which a failed
+# check is harmless. In simulated studies, the intervals for the ties covered below these.
+_TOLERATED: dict[tuple[bool, bool], dict[str, float]] = {
+    (True, True): dict.fromkeys(_OF_TIMES, math.inf),
+    # Noisy degrees fail `degree` and do no harm. Greater misfit outweighs the codes.
+    (True, False): dict.fromkeys(_OF_TIMES, 0.3) | {"degree": 1},
+    # Such a hazard learns of ties from the overall pace, which these checks do not test.
+    (False, True): dict.fromkeys(_OF_DETAIL, 1),
+    (False, False): {},
+}
 
 
 def departure(p_value: float, recruitments: int) -> float:
@@ -21,9 +31,6 @@ def departure(p_value: float, recruitments: int) -> float:
 def harmless_to_network(table: pd.DataFrame, regime: Regime, recruitments: int) -> list[str]:
     """The failed checks that matter little to the hidden ties, the size and the prevalence."""
     failed = table.loc[table["result"] == "fail", "p_value"]
-    if "ContactCodes" in regime.evidence:  # The ties then rest on the codes.
-        return [name for name in failed.index if name in _OF_TIMES]
-    if regime.times != "pooled":
-        return []
-    small = (name for name, p in failed.items() if departure(p, recruitments) < _LARGE)
-    return [name for name in small if name in _OF_DETAIL]
+    limits = _TOLERATED["ContactCodes" in regime.evidence, regime.times == "pooled"]
+    sizes = {str(name): departure(p_value, recruitments) for name, p_value in failed.items()}
+    return [name for name, size in sizes.items() if size <= limits.get(name, -1)]
