@@ -15,13 +15,12 @@ from pymc_rds._results.checks.bearing import harmless_to_network
 from pymc_rds._terms.regime import Regime
 
 RECRUITMENTS = 490
+SOUND = "tidy", "codes", "flexible", "flexible-alone"
 
 
 def is_marked(row):
     table = pd.DataFrame(row["checks"]).astype({"p_value": float})
-    return len(harmless_to_network(table, Regime(*row["regime"]), RECRUITMENTS)) < len(
-        row["failed"]
-    )
+    return harmless_to_network(table, Regime(*row["regime"]), RECRUITMENTS) != row["failed"]
 
 
 def summary(rows):
@@ -36,9 +35,6 @@ def summary(rows):
 if __name__ == "__main__":
     results = pd.concat([fits.read(Path(name)) for name in sys.argv[1:]], ignore_index=True)
     groups = dict(list(results.groupby("fit", sort=False)))
-    groups["all that may be right"] = results[
-        ~results["fit"].isin(["wrong-n-codes", "one-rate-alone", "assumed-tidy", "counts"])
-    ]
-    print(
-        pd.DataFrame({name: summary(rows) for name, rows in groups.items()}).T.round(2).to_string()
-    )
+    groups["sound models"] = results[results["fit"].isin(SOUND)]
+    table = pd.DataFrame({name: summary(rows) for name, rows in groups.items()})
+    print(table.T.round(2).to_string())
