@@ -22,7 +22,8 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "among": {
         "action": "append",
         "metavar": "COLUMN=VALUE,...",
-        "help": "the denominator: only people who gave one of these answers; may be repeated",
+        "help": "the denominator: only people who gave one of these answers, or `everyone`; may "
+        "be repeated",
     },
     "balance": {
         "action": "append",
@@ -95,10 +96,12 @@ def table_keywords(args: argparse.Namespace, study: Study) -> dict[str, Any]:
 
 def _among(texts: list[str], study: Study) -> dict[str, list[str]]:
     among: dict[str, list[str]] = {}
-    for text in texts:
+    for text in (text for text in texts if text != "everyone"):
         named = [name for name in study.traits if text.startswith(f"{name}=")]
         column = max(named, key=len, default=text.partition("=")[0])
         answers = set(map(str, study.traits[column])) if named else set()
+        if column.endswith("!") and not named:
+            raise StudyError(f"--among takes no !=. List the other answers of {column[:-1]!r}.")
         if not (values := split_names(text[len(column) + 1 :], answers)):
             raise StudyError(f"--among needs COLUMN=VALUE, such as hiv=positive, not {text!r}.")
         among.setdefault(column, []).extend(values)

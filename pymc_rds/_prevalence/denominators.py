@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy import special
+from scipy.stats import hypergeom
 
 from .._study.disclosure import SMALLEST_CATEGORY
 from .._study.study import Study
@@ -20,7 +20,7 @@ from .outcomes import Outcome, outcome_of
 Mask = NDArray[np.bool_]
 Codes = dict[str, Indices]
 
-_MOST_VALUES, _FEWEST_SKIPPED, _BY_CHANCE = 100, 0.05, 1e-6
+_MOST_VALUES, _FEWEST_SKIPPED, _MOST_SLIPS, _BY_CHANCE = 100, 0.05, 0.1, 1e-6
 
 
 class Group(NamedTuple):
@@ -57,7 +57,7 @@ def denominator_of(study: Study, among: Any) -> Group:
         known = values.notna().to_numpy()
         inside = known.copy()
         inside[known] = values[known].astype(bool)
-        group = group.within(condition("among", inside, known))
+        group = group.within(condition(values.name or "the condition", inside, known))
     if not group.inside.any():
         raise ValueError("Nobody meets the condition in among=, so the denominator is empty.")
     return group
@@ -135,18 +135,18 @@ def coded_columns(study: Study) -> Codes:
 def skip_pattern(columns: Codes, known: Mask, inside: Mask) -> tuple[str, Mask] | None:
     """A column by which a question seems to have been skipped, and the people who skipped it.
 
-    Nobody with some value of that column answered, which blanks at random would not explain.
+    Hardly anybody with some value of that column answered, which blanks at random would not
+    explain. The few who did may be slips of the interviewer.
     """
     count, blanks = inside.sum(), (inside & ~known).sum()
     found, most = None, _FEWEST_SKIPPED * count
     for name, codes in columns.items() if most < blanks < count else ():
         sizes = np.bincount(codes[inside] + 1, minlength=codes.max() + 2)
-        sizes[0] = 0
-        sizes[codes[inside & known] + 1] = 0
-        # The hypergeometric chance that so many given people are all among the blanks.
-        log_chance = special.betaln(count - sizes + 1, sizes + 1)
-        log_chance -= special.betaln(blanks - sizes + 1, sizes + 1)
-        skipped = inside & (log_chance < np.log(_BY_CHANCE))[codes + 1]
+        given = np.bincount(codes[inside & known] + 1, minlength=len(sizes))
+        is_skipped = (given <= _MOST_SLIPS * sizes) & (sizes > 0) & (np.arange(len(sizes)) > 0)
+        for k in np.flatnonzero(is_skipped):
+            is_skipped[k] = hypergeom.cdf(given[k], count, count - blanks, sizes[k]) < _BY_CHANCE
+        skipped = inside & ~known & is_skipped[codes + 1]
         if skipped.sum() > most:
             found, most = (name, skipped), skipped.sum()
     return found

@@ -41,9 +41,8 @@ class _Columns:
         self.study, self.traits = study, study.traits
         self.found: dict[str, Outcome] = {}
         self.names = [str(name) for name in self.traits]
-        self.names += [
-            x for x in ("degree", study.columns.get("degree")) if x and is_degree(study, x)
-        ]
+        degrees = dict.fromkeys(["degree", study.columns.get("degree")])
+        self.names += [x for x in degrees if x and is_degree(study, x)]
 
     def aliased(self, text: str) -> str:
         names = [name for name in self.names if re.search(r"[^\W\d]", name)]
@@ -91,7 +90,8 @@ class _Columns:
         except Exception as error:  # A formula may hold any expression.
             cause = self.restored(str(error).splitlines()[0])
             raise ValueError(
-                f"The formula cannot be worked out: {cause} The study's columns are {self.names}."
+                f"The formula cannot be worked out: {cause} The study's columns are {self.names}, "
+                "and C(column) takes one as categories."
             ) from None
         matrix = matrix.rename(columns=self.restored)
         if len(broken := matrix.columns[~np.isfinite(matrix).all()]):
@@ -114,6 +114,8 @@ def model_of(study: Study, formula: str, inside: Mask, is_linear: bool) -> Model
     right, predictors = columns.aliased(right), list(columns.found.values())
     if re.search(r"(^|[+*:\s])\.($|[-+*:\s])", right):
         raise ValueError("Name each predictor in the formula, in place of the dot.")
+    if re.search(r"(^|[-+*:])\s*_v\d+_\s*(\^|\*\*)", re.sub(r"\([^()]*\)", "()", right)):
+        raise ValueError("In a formula, x**2 and x^2 mean x alone. Write a square as I(x**2).")
     name = left.strip("`") if re.fullmatch("`[^`]*`", left) else left
     is_level = "==" not in name and any(name.startswith(f"{x}=") for x in columns.names)
     is_column = name in columns.names or name.isidentifier()
@@ -134,7 +136,7 @@ def model_of(study: Study, formula: str, inside: Mask, is_linear: bool) -> Model
     for each in [outcome, *predictors]:
         if not np.ptp(each.values[used], axis=0).any():
             raise ValueError(
-                f"{each.name!r} is the same for all {used.sum():,} people who answered every "
+                f"{each.name!r} is the same for all who answered every "
                 "column of the formula, so it can explain nothing and nothing can explain it."
             )
     response, cautions = _response(outcome, columns.are_numbers(outcome), is_linear, is_level)

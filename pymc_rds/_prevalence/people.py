@@ -49,12 +49,17 @@ def size_of(survey: Survey, group: Group, prob: float) -> Count:
                 f"over {MANY_MISSING:.0%} gave no answer to {outcome.name!r}. If they are outside "
                 "the denominator, give among= a Series that is False for them."
             )
+        if used.sum() < (1 - _FEW_MISSING) * inside.sum():
+            caution += (
+                " The number of people takes those who gave no answer to "
+                f"{outcome.name!r} to be like those who did."
+            )
         column = outcome._replace(levels=[True], values=outcome.values[:, [k]])
         found = summary(survey, column, survey.weights(outcome), Answers(used, inside, None), prob)
         is_exact = np.isnan(found.se[0]) and found.estimate[0] > 0  # It is whole sites, or all.
         size = _product(np.array([found.estimate] * 3 if is_exact else found[:3]), size)
         inside = inside & (column.values[:, 0] > 0)
-    return Count(size, caution)
+    return Count(size, caution.strip())
 
 
 def count_of(survey: Survey, size: Count, shares: Summary, answers: Answers) -> Count:

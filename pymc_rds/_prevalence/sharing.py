@@ -12,7 +12,7 @@ import numpy as np
 
 from .._study.disclosure import SMALLEST_CATEGORY, STORED_TABLE, rounded, without_counts
 from . import methods, recruitment
-from .denominators import Mask
+from .denominators import Mask, coded_columns
 from .design import study_in
 from .outcomes import MEDIAN, QUARTILES, Outcome
 from .regression import regression_of
@@ -34,8 +34,8 @@ WITHHELD = "<withheld>"
 _REMEDY = "For your own eyes, lower the limit with min_count=1."
 _SMALL_ROWS = (
     "Rows that rest on fewer than {0} respondents are withheld, with the rows from which they "
-    "could be worked out. To see more, merge small categories, or ask for one level against the "
-    f"rest, as in hiv=positive. {_REMEDY}"
+    "could be worked out. To see more, use fewer subgroups, merge small categories, or ask "
+    f"for one level against the rest, as in hiv=positive. {_REMEDY}"
 )
 _COUNTS = "The counts are left blank, since they would give away one of fewer than {0} respondents."
 _FEW_SEEDS = f"A blank figure would rest on fewer than {{0}} seeds or recruits. {_REMEDY}"
@@ -120,7 +120,7 @@ def _uncounted(found: Estimates, shown: list[list[Key]], limit: int) -> list[boo
 
     If only the HIV-negative are asked about PrEP, then the sample less those who answered is the
     number who are positive. A reader is taken to know the sample's size, and perhaps each
-    subgroup's.
+    subgroup's and each category's.
     """
     study, among = found.survey.study, found.survey.among.inside
     everyone = np.ones((study.n, 1), bool)
@@ -137,7 +137,7 @@ def _uncounted(found: Estimates, shown: list[list[Key]], limit: int) -> list[boo
         np.column_stack([everyone, *_counted(found, outcome, keys, limit)])
         for outcome, keys in zip(found.outcomes, shown, strict=True)
     ]
-    totals = everyone, np.hstack([everyone, *groups])
+    totals = everyone, np.hstack([everyone, *groups]), np.hstack([everyone, *groups, *sets])
     return np.any([revealing(known, published, secrets) for known in totals], axis=0).tolist()
 
 
@@ -197,10 +197,19 @@ def shared_recruitment(
 ) -> Shared:
     """`recruitment_table`, rounded and without what rests on few people."""
     limit, study, rows = checked_limit(min_count), study_in(source, name), []
-    for outcome in recruitment.categories_of(study, traits):
+    outcomes, everyone = recruitment.categories_of(study, traits), np.ones((study.n, 1), bool)
+    sets = [outcome.values > 0 for outcome in outcomes]
+    lost = [
+        withheld(n[:, None], n, n.sum()[None], limit=limit)[:, 0]
+        for n in (each.sum(axis=0) for each in sets)
+    ]
+    answered = [outcome.known for outcome in outcomes]
+    secrets = secrets_of(coded_columns(study), everyone[:, 0], answered, sets, [], limit)
+    shown = [each[:, ~hidden] for each, hidden in zip(sets, lost, strict=True)]
+    uncounted = revealing(everyone, shown, secrets)
+    for outcome, hidden, is_uncounted in zip(outcomes, lost, uncounted, strict=True):
         table, pairs = recruitment.rows_of(study, outcome), recruitment.transitions(study, outcome)
         sizes, seeds = table["n"].to_numpy(), outcome.values[study.is_seed].sum(axis=0)
-        hidden = withheld(sizes[:, None], sizes, sizes.sum()[None], limit=limit)[:, 0]
         # Staff know who the seeds were, so a share of none or of all of them tells their answers.
         few_seeds = limit > 1 and seeds[sizes > 0].min() < limit
         own, rest = pairs.diagonal(), pairs.sum(axis=1) - pairs.diagonal()
@@ -211,6 +220,9 @@ def shared_recruitment(
         table["mean_degree"] = [float(f"{x:.2g}") for x in table["mean_degree"]]
         table = table.round({"recruits_per_person": 1}).round(2) + 0
         table["caution"] = np.where(few_seeds | few_recruits, _FEW_SEEDS.format(limit), "")
+        if is_uncounted:
+            table["n"] = math.nan
+            table["caution"] = (table["caution"] + " " + _COUNTS.format(limit)).str.strip()
         for k in np.flatnonzero(~hidden & (sizes > 0)):
             labels = {"trait": outcome.name, "level": str(outcome.levels[k])}
             rows.append(labels | table.iloc[k].to_dict())

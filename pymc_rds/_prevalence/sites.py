@@ -87,7 +87,8 @@ def _size_of(sizes: Any, label: Any, part: Study, column: str) -> Floats | None:
     if not isinstance(sizes, Mapping | pd.Series):
         raise ValueError(
             f"With site=, population_size must map each value of {column!r} to its own size, as "
-            f"in {{{label!r}: 5000, ...}}. A total does not tell how much each site counts."
+            f"in population_size={{{label!r}: 5000, ...}}. A total does not tell how much each "
+            "site counts."
         )
     size = {as_text(key): value for key, value in sizes.items()}.get(as_text(label))
     if size is None:

@@ -27,7 +27,7 @@ from pymc.distributions.distribution import Distribution, _support_point
 from pymc.distributions.shape_utils import change_dist_size
 from pymc.distributions.transforms import _default_transform
 from pymc.logprob.abstract import _logprob
-from pymc.logprob.transforms import LogTransform, Transform
+from pymc.logprob.transforms import LogOddsTransform, LogTransform, Transform
 from pymc.model.transform.optimization import freeze_dims_and_data
 from pymc.pytensorf import rewrite_pregrad
 from pymc.sampling import forward, mcmc
@@ -52,6 +52,7 @@ from .._terms.prior_groups import graphs_as_variables, is_edge_lists, let_arviz_
 # What PyMC's guides to writing a distribution or a step use, though `pymc` does not export it.
 __all__ = [
     "Competence",
+    "LogOddsTransform",
     "LogTransform",
     "Transform",
     "check_parameters",

@@ -61,9 +61,11 @@ def stored_variables(
 def labelled_variables(
     model: pm.Model, matrices: Sequence[TensorVariable], study: Study
 ) -> dict[str, StoredVariable]:
-    """The arrays behind the matrix of `priors.Pairs`, unless they are long or are by person."""
+    """The variables behind the matrix of `priors.Pairs`, unless they are long or are by person."""
     used, stored = set(ancestors(matrices)), {}
-    for rv in (rv for rv in model.free_RVs if rv in used and rv.ndim):
+    for rv in (rv for rv in model.unobserved_RVs if rv in used):
+        if rv.ndim and rv not in model.free_RVs:
+            continue
         shape = as_tensor(rv).shape.eval(mode="FAST_COMPILE").tolist()
         if math.prod(shape) > _MOST_LABELLED or study.n in shape:
             continue
@@ -71,8 +73,9 @@ def labelled_variables(
         axes = [model.coords.get(dim) or range(size) for dim, size in zip(dims, shape, strict=True)]
         axes = [range(len(axis)) if has_rare_answer(study.traits, axis) else axis for axis in axes]
         labels, values = [", ".join(map(str, each)) for each in product(*axes)], _spread(model, rv)
-        values = None if values is None else values.reshape(len(values), -1)
-        stored[rv.name] = StoredVariable(shown_distribution(rv), values, labels)
+        values = values.reshape(len(values), -1) if values is not None and rv.ndim else values
+        text = shown_distribution(rv) if rv in model.free_RVs else None
+        stored[rv.name] = StoredVariable(text, values, labels)
     return stored
 
 

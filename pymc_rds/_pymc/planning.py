@@ -118,8 +118,7 @@ def make_plan(
     evidence = {graph: evidence_on(model, graph) for graph in graphs}
     compiled = {*graphs, *times}.union(*evidence.values())
     others = [owner for owner in structure.factors_using(own + helped) if owner not in compiled]
-    # PyTensor would merge a plain sum into one Add, and without C it cannot run one of 32 inputs.
-    rest = pt.stack([0.0, *(structure.factors[owner] for owner in others)]).cumsum()[-1]
+    rest = structure.total(others)
     read_by_rest = structure.inputs([rest])
     specs = [
         _spec(graph, rv, value_of[graph] in read_by_rest, answers_in(evidence[graph]))

@@ -37,15 +37,20 @@ class Linearised:
         """``rest`` has the factors that use the ``moved`` value variables, but for ``left_out``."""
         self.coordinates = Coordinates([value.name for value in moved], point)
         owners = [owner for owner in structure.factors_using(moved) if owner not in left_out]
-        rest = sum((structure.factors[owner] for owner in owners), pt.zeros(()))
+        rest = structure.total(owners)
         vector = pt.cast(pt.concatenate([pt.zeros(0), *inputs]), "float64")
         x = pt.tensor("x", dtype="float64", shape=(self.coordinates.size,))
-        parts, slopes = self.coordinates.split(x), pt.dvector("slopes")
+        slopes, others = pt.dvector("slopes"), structure.inputs([rest, vector])
+        others = [value for value in others if value not in moved]
+        line, moved = (
+            for_gradient(rest + (slopes * vector).sum()),
+            sorted(moved, key=lambda v: v.name),
+        )
+        gradients = pt.grad(line, moved, disconnected_inputs="ignore")
+        gradient = pt.cast(pt.concatenate([each.ravel() for each in gradients]), "float64")
+        parts = self.coordinates.split(x)
         given = {v: v.type.filter_variable(pt.cast(parts[v.name], v.dtype)) for v in moved}
-        rest, vector = graph_replace([rest, vector], given, strict=False)
-        others = structure.inputs([rest, vector])
-        line = for_gradient(rest + (slopes * vector).sum())
-        gradient = pt.grad(line, x, disconnected_inputs="ignore")
+        rest, vector, gradient = graph_replace([rest, vector, gradient], given, strict=False)
         self._names = [value.name for value in others]
         compiling = {"point_fn": False, "on_unused_input": "ignore", **options}
         compiled = structure.model.compile_fn

@@ -69,6 +69,11 @@ class Structure:
         logps = zip(owners, self.model.logp(vars=owners, sum=False), strict=True)
         return {owner: as_tensor(logp).sum() for owner, logp in logps}
 
+    def total(self, owners: Iterable[TensorVariable]) -> TensorVariable:
+        """The sum of some factors. PyTensor would merge a plain sum into one Add, and without C it
+        cannot run one of 32 inputs."""
+        return pt.stack([0.0, *(self.factors[owner] for owner in owners)]).cumsum()[-1]
+
     def factors_using(self, values: Iterable[TensorVariable]) -> list[TensorVariable]:
         wanted = set(values)
         return [owner for owner, logp in self.factors.items() if wanted & set(ancestors([logp]))]

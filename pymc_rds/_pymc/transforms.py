@@ -15,7 +15,7 @@ import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable
 
-from .compat import LogTransform, Transform, default_transform, is_multivariate
+from .compat import LogOddsTransform, LogTransform, Transform, default_transform, is_multivariate
 
 
 class _Softplus(Transform):
@@ -57,10 +57,26 @@ class _Stretched(Transform):
         return self._KNEE * pt.softplus(value) - pt.softplus(-value) + math.log(self._KNEE)
 
 
-def stretched(distribution: TensorVariable) -> dict[str, Any]:
-    """The keyword that gives a positive variable `_Stretched` in place of the log transform."""
-    is_positive = isinstance(default_transform(distribution), LogTransform)
-    return {"default_transform": _Stretched()} if is_positive else {}
+class _LogLog(Transform):
+    """The complementary log-log. The logit of a chance that may be 1 would have a long tail."""
+
+    name, ndim_supp = "cloglog", 0
+
+    def forward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
+        return pt.log(-pt.log1p(-value))
+
+    def backward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
+        return -pt.expm1(-pt.exp(value))
+
+    def log_jac_det(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
+        return value - pt.exp(value)
+
+
+def for_an_end(distribution: TensorVariable) -> dict[str, Any]:
+    """The keyword for the transform of an amount that may be about 0, or a chance about 1."""
+    kinds = {LogTransform: _Stretched, LogOddsTransform: _LogLog}
+    kind = kinds.get(type(default_transform(distribution)))
+    return {"default_transform": kind()} if kind else {}
 
 
 class _Scaled(Transform):

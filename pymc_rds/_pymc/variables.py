@@ -34,7 +34,7 @@ from .compat import (
 )
 from .description import carry_record
 from .latent import Latent, LogWeight
-from .transforms import stretched
+from .transforms import for_an_end
 
 
 class LatentGraphRV(RandomVariable):
@@ -235,7 +235,7 @@ def coefficient_vector(name: str, coefficients: list[Coefficient]) -> Any:
         label, coef = coefficients[k].label, values[k]
         if parents[k]:
             coef = graph_replace(coef, {parent: made[parent] for parent in parents[k]})
-        options = stretched(coef) if coefficients[k].may_vanish else {}
+        options = for_an_end(coef) if coefficients[k].may_be_at_end else {}
         values[k] = register_copy(coef, unused_name(f"{name}_{label}"), **options)
         made.setdefault(coefficients[k].value, values[k])
     coefs = [pt.cast(coef, "float64") if is_variable(coef) else np.float64(coef) for coef in values]

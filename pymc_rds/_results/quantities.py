@@ -181,10 +181,11 @@ def _own_variables(fitted: Fitted) -> Iterator[Quantity]:
         if name not in fitted.record.variables or name.startswith(f"{fitted.name}_"):
             continue
         draws = values.transpose("chain", "draw", ...).to_numpy().astype(float)
-        prior = _prior_of(fitted, name)
+        prior, labels = _prior_of(fitted, name), fitted.record.variables[name].labels
         if draws.ndim == 2:
-            yield Quantity(name, f"The model's variable {name}", draws, prior, source=name)
-        elif (labels := fitted.record.variables[name].labels) or draws.shape[2] < fitted.study.n:
+            words = f"The model's variable {name}"
+            yield Quantity(name, words, draws, prior, "", name, bool(labels))
+        elif labels or draws.shape[2] < fitted.study.n:
             draws = draws.reshape(*draws.shape[:2], -1)
             for k in range(draws.shape[2]):  # Otherwise by position: a label may be a rare answer.
                 own = None if prior is None else prior[:, k]

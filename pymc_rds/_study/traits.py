@@ -152,6 +152,11 @@ def _given(study: Surveyed, trait: Any) -> pd.Series:
     require_fixed(trait)
     if isinstance(trait, str):
         traits = study.traits
+        if traits.columns.empty:
+            raise ValueError(
+                f"The study has no trait {trait!r}, nor any other. If it is from a saved result, "
+                "the traits were left out of the file: use the survey, or the result from before."
+            )
         if trait not in traits:
             raise ValueError(
                 f"The study has no trait {trait!r}. Its traits are {list(traits.columns)}. "

@@ -67,8 +67,8 @@ class Coefficient(NamedTuple):
     words: str | None = ""
     """Its row in `summary`. Left empty, the row names the term. None marks a nuisance: no row."""
     limit: Limit = Limit()
-    may_vanish: bool = False
-    """Whether data may be unable to tell it from 0. That only chooses the scale of sampling."""
+    may_be_at_end: bool = False
+    """Whether data may not tell it from an end of its range. That only chooses its transform."""
 
 
 class Meaning(NamedTuple):

@@ -59,7 +59,8 @@ class StoredVariable(NamedTuple):
     values: NDArray[np.float64] | None
     """A row for each of some equally likely values, or None if the prior is improper."""
     labels: list[str] | None = None
-    """For an array behind `priors.Pairs`, the coordinates of each entry, fit for a report."""
+    """Behind `priors.Pairs`, the coordinates of each entry, fit for a report. A scalar has one,
+    which is empty."""
 
 
 @dataclass(frozen=True)

@@ -138,7 +138,9 @@ class ContactCodes(EvidenceTerm, kind="ContactCodes"):
     def _coefficients(self) -> tuple[Coefficient, ...]:
         outside = Limit("share outside the study", 0, 1, includes_high=True)
         return (
-            Coefficient("codes_recall", self.recall, "Chance that a contact is named", RECALL),
+            Coefficient(
+                "codes_recall", self.recall, "Chance that a contact is named", RECALL, True
+            ),
             Coefficient("codes_outside", self._outside, None, outside),
             *self._habits,
         )

@@ -91,6 +91,8 @@ class Pairs(PriorTerm):
         if is_variable(matrix):
             return PriorEffect(arguments=None, change=pair_change, expression=matrix)
         upper = np.triu(np.asarray(matrix, float), 1)
+        if not upper.any() and np.tril(matrix, -1).any():
+            raise ValueError("Pairs reads above the diagonal, and this is 0 there. Transpose it.")
         require_finite(study, values := upper.T.ravel())
         return PriorEffect(arguments=None, change=pair_change, values=values)
 

@@ -64,8 +64,8 @@ class ReportedDegrees(PriorTerm, kind="ReportedDegrees"):
     @property
     def _coefficients(self) -> tuple[Coefficient, ...]:
         return (
-            Coefficient("degree_noise", self.coef, None, Limit("noise", 0), may_vanish=True),
-            Coefficient("damping", self.damping, None, Limit("damping", 0), may_vanish=True),
+            Coefficient("degree_noise", self.coef, None, Limit("noise", 0), may_be_at_end=True),
+            Coefficient("damping", self.damping, None, Limit("damping", 0), may_be_at_end=True),
         )
 
     def _printed(self, coefs: Sequence[str]) -> str:

@@ -10,7 +10,7 @@ from scipy import special
 from ..._terms.regime import Regime
 
 _OF_DETAIL = ("waits", "delay", "degree", "together")
-_OF_TIMES = (*_OF_DETAIL, "drift", "rate")
+_OF_TIMES = (*_OF_DETAIL, "drift")  # A prior that holds the rate away pulls the ties in any model.
 # By whether a fit has codes, and whether its hazard is pooled: the departure up to which a failed
 # check is harmless. In simulated studies, the intervals for the ties covered below these.
 _TOLERATED: dict[tuple[bool, bool], dict[str, float]] = {
