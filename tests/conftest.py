@@ -1,7 +1,21 @@
 import os
 
+import pytest
 from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 os.environ.setdefault("MPLBACKEND", "Agg")
+
+# These sample, or start processes, for a quarter of a minute or more.
+SLOW = """
+    routes notebooks docs formulas evidence_posterior evidence_results untidy_answers
+    reported_degrees silent_data posterior outcome_models varying_rates settings habits pooled
+    custom_terms pairs fit_command varying_results result_files
+"""
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.path.stem.removeprefix("test_") in SLOW.split() or item.path.name == "_fit.py":
+            item.add_marker(pytest.mark.slow)

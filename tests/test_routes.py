@@ -9,6 +9,7 @@ import cloudpickle
 import numpy as np
 import pandas as pd
 import pymc as pm
+import pytensor
 import pytest
 from models import MODELS, survey
 
@@ -26,6 +27,15 @@ every_model = pytest.mark.parametrize("name", MODELS)
 pytestmark = pytest.mark.filterwarnings(
     "ignore:.*fork.*:DeprecationWarning", "ignore::pymc_rds.FitWarning"
 )
+
+
+@pytest.fixture(autouse=True)
+def mode(request):
+    """Compiling is most of the cost, so only two of the models are compiled as a user's are."""
+    name = getattr(request.node, "callspec", None) and request.node.callspec.params.get("name")
+    flags = {} if name in ("default", "real team") else {"mode": "FAST_COMPILE"}
+    with pytensor.config.change_flags(**flags):
+        yield
 
 
 @pytest.fixture(scope="module")

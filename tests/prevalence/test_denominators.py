@@ -123,3 +123,17 @@ def test_any_table_is_in_order(seed, n, blank):
         ).any()
     assert not (table["people_low"] < 0).any() and not (table["people_high"] > 3 * n + 1e-6).any()
     assert (table["caution"][table["low"].isna()] != "").all()
+
+
+def test_a_skip_pattern_survives_a_stray_answer():
+    k = np.arange(200)
+    hiv, prep = np.where(k % 5, "neg", "pos"), np.where(k % 2, "no", "yes")
+
+    def people(asked):
+        traits = {"hiv": hiv, "prep": np.where(asked, prep, None), "client": k % 3 == 0}
+        study = branching_survey(np.random.default_rng(0), 200, **traits)
+        table = rds.prevalence(study, "client", among={"prep": "yes"}, population_size=6000)
+        assert table["caution"].str.contains("not to have been asked").all()
+        return table["people"].sum()
+
+    assert people((hiv == "neg") | (k == 5)) == pytest.approx(people(hiv == "neg"), rel=0.02)

@@ -163,3 +163,9 @@ def test_refusals(study, formula, family, words):
     with pytest.raises(ValueError, match=words) as caught:
         rds.regression(odd, formula, family=family)
     assert "secret" not in str(caught.value)
+
+
+@pytest.mark.parametrize("formula", ["sex ~ age + age**2", "sex ~ age^2"])
+def test_a_power_that_would_be_ignored_is_refused(formula):
+    with pytest.raises(ValueError, match=r"I\(x\*\*2\)"):
+        rds.regression(rds.example_study(), formula)

@@ -277,3 +277,19 @@ def test_a_regression_does_not_count_those_outside_its_denominator():
     table = shared_regression(survey(hiv=HIV), "y ~ x", among={"hiv": "neg"}).frame()
     assert table["n"].isna().all()
     assert table["estimate"].notna().all()
+
+
+def test_the_recruitment_table_does_not_count_those_who_were_asked_if_few_were_not():
+    study = survey(hiv=HIV, prep=np.where(IS_POSITIVE, None, np.where(K % 3, "no", "yes")), sex=SEX)
+    table = shared_recruitment(study, ["hiv", "prep", "sex"]).frame().groupby("trait")
+    assert table["n"].count().to_dict() == {"hiv": 0, "prep": 0, "sex": 2}
+    assert table["sample_share"].count()["prep"] == 2
+
+
+def test_a_row_that_is_withheld_for_another_is_not_counted_under_a_second_trait():
+    positive = np.isin(K, [1, *range(30, 40), *range(60, 80)])
+    aware = np.where(positive, np.where(K % 2, "no", "yes"), None)
+    study = survey(hiv=positive * 1, aware=aware, town=np.repeat(list("abc"), [30, 30, 40]))
+    table = shared_table(study, ["hiv", "aware"], by="town").frame()
+    assert table.query("trait == 'hiv' and level == '1'")["subgroup"].tolist() == ["c"]
+    assert table.query("subgroup == 'b'")["denominator"].isna().all()

@@ -19,6 +19,8 @@ from scipy import stats
 
 import pymc_rds as rds
 from pymc_rds import priors
+from pymc_rds._results.fitted import Fitted
+from pymc_rds._results.quantities import other_quantities
 from pymc_rds._sampling import sampler
 
 GRID = np.stack(np.meshgrid(*[np.linspace(-4, 4, 17)] * 2), axis=-1).reshape(-1, 2)
@@ -123,13 +125,15 @@ def test_a_loaded_result_names_the_unknowns(study, tmp_path):
     group = np.arange(study.n) % 2
     with pm.Model(coords={"group": ["north", "south"]}):
         within = pm.Normal("within", dims="group")
-        term = priors.Pairs(within[group] * np.equal.outer(group, group))
+        term = priors.Pairs(within[group] * np.equal.outer(group, group) + pm.Normal("level"))
         graph = rds.LatentGraph("G", study, priors.default() + term)
         rds.RecruitmentTimes("waits", graph, pm.Gamma("rate", 1, 1))
         rds.save(sample(60, tune=30, **QUICK), tmp_path / "result.nc")
     loaded = rds.load(tmp_path / "result.nc")
     table = rds.summary(loaded)
-    assert {"within[north]", "within[south]"} <= set(table.index)
+    found = {each.variable: each.is_of_network for each in other_quantities(Fitted(loaded))}
+    assert {"within[north]", "within[south]", "level"} <= set(table.index)
+    assert found["within[north]"] and found["level"] and not found["rate"]
     assert len(rds.check_fit(loaded).table)
     rds.report(loaded, tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text()
@@ -155,6 +159,7 @@ def second_graph(study):
         (lambda study: pm.Normal("z", shape=study.n), r"needs shape \(40, 40\).*not \(40,\)"),
         (lambda study: np.full((study.n, study.n), np.nan), "NaN or infinite in 780 places"),
         (lambda study: pm.Normal("z") + np.full((study.n, study.n), np.nan), "NaN or infinite"),
+        (lambda study: np.tri(study.n), "Transpose"),
         (second_graph, "depends on another graph"),
         (lambda study: pm.Normal.dist(shape=(study.n, study.n)), "not a variable of this model"),
     ],

@@ -140,6 +140,7 @@ def test_a_failed_fit_is_marked_in_every_table():
         ("one rate", ("ContactCodes",), "together", 0.2, True),
         ("one rate", ("ContactCodes",), "together", 0.4, False),
         ("pooled", ("ContactCodes",), "waits", np.inf, True),
+        ("pooled", ("ContactCodes",), "rate", 0.15, False),
         ("pooled", ("ContactCodes",), "codes", 0.15, False),
         ("pooled", ("ContactCodes",), "saturation", np.nan, False),
     ],
