@@ -16,6 +16,10 @@ SLOW = """
 
 
 def pytest_collection_modifyitems(items):
+    """The quick run also keeps only the first case of each test."""
+    seen = set()
     for item in items:
-        if item.path.stem.removeprefix("test_") in SLOW.split() or item.path.name == "_fit.py":
+        test, stem = item.nodeid.partition("[")[0], item.path.stem
+        if test in seen or stem == "_fit" or stem.removeprefix("test_") in SLOW.split():
             item.add_marker(pytest.mark.slow)
+        seen.add(test)
