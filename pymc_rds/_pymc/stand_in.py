@@ -40,17 +40,17 @@ class Linearised:
         rest = structure.total(owners)
         vector = pt.cast(pt.concatenate([pt.zeros(0), *inputs]), "float64")
         x = pt.tensor("x", dtype="float64", shape=(self.coordinates.size,))
-        slopes, others = pt.dvector("slopes"), structure.inputs([rest, vector])
-        others = [value for value in others if value not in moved]
-        line, moved = (
-            for_gradient(rest + (slopes * vector).sum()),
-            sorted(moved, key=lambda v: v.name),
-        )
-        gradients = pt.grad(line, moved, disconnected_inputs="ignore")
-        gradient = pt.cast(pt.concatenate([each.ravel() for each in gradients]), "float64")
-        parts = self.coordinates.split(x)
-        given = {v: v.type.filter_variable(pt.cast(parts[v.name], v.dtype)) for v in moved}
-        rest, vector, gradient = graph_replace([rest, vector, gradient], given, strict=False)
+        parts, slopes = self.coordinates.split(x), pt.dvector("slopes")
+        # The gradient by x itself would be one sum of many operands, which fails without C.
+        blanks = {name: part.type() for name, part in parts.items()}
+        given = {v: v.type.filter_variable(pt.cast(blanks[v.name], v.dtype)) for v in moved}
+        rest, vector = graph_replace([rest, vector], given, strict=False)
+        others = structure.inputs([rest, vector])
+        line = for_gradient(rest + (slopes * vector).sum())
+        gradients = pt.grad(line, list(blanks.values()), disconnected_inputs="ignore")
+        outputs = [rest, vector, pt.concatenate([each.ravel() for each in gradients])]
+        filled = {blanks[name]: part for name, part in parts.items()}
+        rest, vector, gradient = graph_replace(outputs, filled, strict=False)
         self._names = [value.name for value in others]
         compiling = {"point_fn": False, "on_unused_input": "ignore", **options}
         compiled = structure.model.compile_fn

@@ -99,6 +99,14 @@ def test_many_unknowns_that_the_data_say_nothing_of_return_their_prior(study):
     assert_means(np.column_stack([b, b**2, b[:, 0] * b[:, 1]]), [0] * 8 + [2] * 8 + [1])
 
 
+def test_forty_variables_need_no_compiler(study):
+    with pm.Model():
+        level = pm.math.stack([pm.Normal(f"b{k}", 0, 0.1) for k in range(40)]).mean()
+        prior = priors.DegreeAware(0.3) + priors.Pairs(level * np.ones((study.n, study.n)))
+        rds.LatentGraph("G", study, prior)
+        assert np.ptp(draws_of(sample(5, tune=5, **QUICK), "b39")) > 0
+
+
 def test_fixed_weights_are_a_dyad_covariate_in_any_order_of_ids(study):
     values = np.add.outer(*[np.linspace(-1, 1, study.n)] * 2)
     frame = pd.DataFrame(values, study.ids, study.ids).iloc[::-1]
