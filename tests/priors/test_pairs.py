@@ -101,7 +101,7 @@ def test_many_unknowns_that_the_data_say_nothing_of_return_their_prior(study):
 
 def test_forty_variables_need_no_compiler(study):
     with pm.Model():
-        level = pm.math.stack([pm.Normal(f"b{k}", 0, 0.1) for k in range(40)]).mean()
+        level = pm.math.stack([pm.Normal(f"b{k}", 0, 0.1) for k in range(40)]).cumsum()[-1]
         prior = priors.DegreeAware(0.3) + priors.Pairs(level * np.ones((study.n, study.n)))
         rds.LatentGraph("G", study, prior)
         assert np.ptp(draws_of(sample(5, tune=5, **QUICK), "b39")) > 0
