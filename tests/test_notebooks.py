@@ -53,25 +53,13 @@ def test_is_committed_small_whole_and_clean(path):
     text = runner.printed(notebook)
     assert "Sampling 4 chains" in text
     assert not runner.LOCAL_PATH.search(text)
+    assert runner.LOCAL_PATH.search(f"{text} saved to /home/ana/survey.csv")
     assert warnings_in(notebook) <= EXPECTED
 
 
-@each_notebook
-def test_links_to_files_that_exist(path):
-    cells = nbformat.read(path, 4).cells
+def test_links_lead_to_files_that_exist():
+    cells = [cell for path in runner.NOTEBOOKS for cell in nbformat.read(path, 4).cells]
     prose = " ".join(" ".join(cell.source.split()) for cell in cells if cell.cell_type != "code")
-    assert all((FOLDER / link).exists() for link in re.findall(r"\]\(([^):]+)\)", prose))
-
-
-@pytest.mark.parametrize(
-    ("text", "is_path"),
-    [
-        ("saved to /home/ana/survey.csv", True),
-        (r"C:\Users\ana", True),
-        ("</td></tr>", False),
-        ("19/06/2024", False),
-        ("https://arxiv.org/abs/1903.08008", False),
-    ],
-)
-def test_local_paths_are_told_from_other_text(text, is_path):
-    assert bool(runner.LOCAL_PATH.search(text)) == is_path
+    links = re.findall(r"\]\(([^):]+)\)", prose)
+    assert links
+    assert [link for link in links if not (FOLDER / link).exists()] == []

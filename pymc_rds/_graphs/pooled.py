@@ -18,7 +18,7 @@ from .._study.grid import Grid
 from .._study.likelihood import NO_TIES, Ties, susceptible
 from .._study.study import Study
 from ..hazards._design import Design
-from .varying import Likelihood, VaryingLikelihood
+from .varying import TimesLikelihood, VaryingLikelihood
 
 
 @compiled
@@ -45,7 +45,7 @@ class ByEntry(NamedTuple):
     """What that leaves out."""
 
 
-class PooledLikelihood(Likelihood):
+class PooledLikelihood(TimesLikelihood):
     """Its ``rates`` have two rows: each episode's own rate, and its extra one."""
 
     def __init__(self, study: Study, design: Design, known: Ties = NO_TIES) -> None:
@@ -126,7 +126,7 @@ class PooledLikelihood(Likelihood):
         return rates[0] * np.divide(own, extra, np.ones(len(own)), where=extra > 0) + rates[1]
 
 
-def likelihood_of(study: Study, design: Design, most_ties: int) -> Likelihood:
+def likelihood_of(study: Study, design: Design, most_ties: int) -> TimesLikelihood:
     """The likelihood that takes a design's rates."""
     if design.is_pooled:
         return PooledLikelihood(study, design)

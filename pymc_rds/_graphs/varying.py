@@ -17,7 +17,7 @@ from .._study.likelihood import NO_TIES, Ties, recruitment_edges, susceptible
 from .._study.study import Study
 
 
-class Likelihood:
+class TimesLikelihood:
     """The log likelihood of each entry, and its gradient, for one graph at a time."""
 
     grid: Grid
@@ -54,7 +54,7 @@ class Likelihood:
         return np.where(recruited, clock[at] + beyond, clock[moments]) - clock[before]
 
 
-class VaryingLikelihood(Likelihood):
+class VaryingLikelihood(TimesLikelihood):
     """Each person is slowed by their own ties."""
 
     def __init__(self, study: Study, grid: Grid, most_ties: int, known: Ties = NO_TIES) -> None:

@@ -14,7 +14,7 @@ from .._kernels.jit import Floats
 from .._kernels.linear import new_linear
 from .._kernels.moves import run
 from .._kernels.near import Near
-from .._kernels.scans import Pairs, begin_scans, link_pairs, new_pairs, scan
+from .._kernels.scans import PairStates, begin_scans, link_pairs, new_pairs, scan
 from .._kernels.timing import Timing, measure
 from .._kernels.varying import ONE_RATE, Varying
 from .._kernels.weights import Weights, build
@@ -45,7 +45,7 @@ class Walker:
         order = np.zeros(space.shape[0], np.int32)
         self._scratch = Scratch(self._bare.copy(), new_linear(n), self._s, order)
         self._level, self._varying = new_linear(n), ONE_RATE
-        self._pairs: Pairs | None = None
+        self._pairs: PairStates | None = None
         if coefs is not None:
             self.set_coefs(coefs)
 

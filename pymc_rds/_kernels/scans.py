@@ -20,7 +20,7 @@ from .jit import Floats, Stream, compiled, inlined, uniform
 from .weights import Weights, distance_of, pair_weight
 
 
-class Pairs(NamedTuple):
+class PairStates(NamedTuple):
     """A graph as one entry for each pair."""
 
     tied: NDArray[np.int8]
@@ -34,17 +34,17 @@ class Pairs(NamedTuple):
     """Each person's factor in the odds of a pair that is not tied, and of one that is."""
 
 
-def new_pairs(bare: Graph, weights: Weights) -> Pairs:
+def new_pairs(bare: Graph, weights: Weights) -> PairStates:
     """Room for the graphs that add ties to this one."""
     size = math.comb(bare.n, 2)
     people = np.zeros(bare.n, np.int32), np.zeros((bare.n, 2))
-    pairs = Pairs(np.zeros(size, np.int8), np.zeros(size, np.int8), np.zeros(size), *people)
+    pairs = PairStates(np.zeros(size, np.int8), np.zeros(size, np.int8), np.zeros(size), *people)
     _fill_distances(bare, weights, pairs)
     return pairs
 
 
 @compiled
-def _fill_distances(bare: Graph, weights: Weights, pairs: Pairs) -> None:
+def _fill_distances(bare: Graph, weights: Weights, pairs: PairStates) -> None:
     k = 0
     for i in range(bare.n):
         for j in range(i + 1, bare.n):
@@ -54,7 +54,7 @@ def _fill_distances(bare: Graph, weights: Weights, pairs: Pairs) -> None:
 
 
 @compiled
-def begin_scans(graph: Graph, weights: Weights, pairs: Pairs) -> None:
+def begin_scans(graph: Graph, weights: Weights, pairs: PairStates) -> None:
     """Take on a graph and a prior, which must not read the graph."""
     k, n, last_weight, last_odds = 0, graph.n, 0.0, 1.0
     for i in range(n):
@@ -74,14 +74,14 @@ def begin_scans(graph: Graph, weights: Weights, pairs: Pairs) -> None:
 
 
 @inlined
-def _note_free(weights: Weights, pairs: Pairs, i: int, gained: int) -> None:
+def _note_free(weights: Weights, pairs: PairStates, i: int, gained: int) -> None:
     pairs.free[i] += gained
     pendants = pairs.free[i] + weights.surplus[i]
     pairs.factors[i, 0], pairs.factors[i, 1] = pendants * (pairs.free[i] > 0), pendants + 1
 
 
 @compiled
-def scan(weights: Weights, pairs: Pairs, rng: Stream, scans: int) -> None:
+def scan(weights: Weights, pairs: PairStates, rng: Stream, scans: int) -> None:
     """Redraw every pair so many times, under a prior that holds `DegreeAware`."""
     n, factors, one = np.uint64(len(pairs.free)), pairs.factors, np.uint64(1)
     for i in range(n):
@@ -100,7 +100,7 @@ def scan(weights: Weights, pairs: Pairs, rng: Stream, scans: int) -> None:
 
 
 @compiled
-def link_pairs(bare: Graph, pairs: Pairs) -> None:
+def link_pairs(bare: Graph, pairs: PairStates) -> None:
     """Give a graph without ties those of the scans."""
     k = 0
     for i in range(bare.n):

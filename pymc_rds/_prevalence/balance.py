@@ -19,7 +19,7 @@ from .outcomes import Outcome
 from .weights import progress
 
 if TYPE_CHECKING:
-    from .design import Design
+    from .design import SiteWeights
 
 _PENALTY = 12.0  # The precision of a normal prior on the tilt, in log weight for each SD.
 _TWO_STEPS = 0.5  # What a person and their recruiter's recruiter count for, beside a recruitment.
@@ -35,7 +35,7 @@ _BACK = 0.05
 _FEWEST_PAIRS, _MANY_PAIRS, _FEWEST_PEOPLE = 8, 30, 10
 
 
-def balanced(design: Design, own: Outcome | None, others: Sequence[Outcome] = ()) -> Floats:
+def balanced(design: SiteWeights, own: Outcome | None, others: Sequence[Outcome] = ()) -> Floats:
     """One site's weights, balanced on ``own`` and on ``others``. They keep their total.
 
     ``own`` is the trait being estimated, or None. It is passed over if it `follows_entry`, and may

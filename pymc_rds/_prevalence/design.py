@@ -23,7 +23,7 @@ _USUAL_FRACTION, _FRACTION_IN_R = 0.1, 0.04
 _DRAWS = 200
 
 
-class Design:
+class SiteWeights:
     """One site's weights, before they are balanced.
 
     ``sizes`` are equally likely sizes of the population. ``ties`` is from `mean_ties`, and
@@ -65,14 +65,14 @@ class Design:
         }
 
 
-def design_of(source: Any, population_size: float | None, name: str | None) -> Design:
+def design_of(source: Any, population_size: float | None, name: str | None) -> SiteWeights:
     """From a `Study` or a result, taken as one site."""
     study, fitted, ties = network_of(source, name)
     sizes = given_size(population_size, study)
     if fitted is None:
-        return Design(study, sizes)
+        return SiteWeights(study, sizes)
     sizes = fitted_sizes(fitted) if sizes is None else sizes
-    return Design(study, sizes, ties, bool(fitted.record.evidence), fitted)
+    return SiteWeights(study, sizes, ties, bool(fitted.record.evidence), fitted)
 
 
 def network_of(

@@ -12,7 +12,7 @@ import pandas as pd
 from .._reading.links.sites import is_site_name
 from .._study.study import Study
 from .denominators import Codes, as_text
-from .design import Design, given_size, network_of
+from .design import SiteWeights, given_size, network_of
 from .forest import Floats, Forest, Indices
 from .outcomes import Outcome
 
@@ -27,7 +27,7 @@ class Site(NamedTuple):
     label: Any
     people: Indices
     """Their places in the whole study."""
-    design: Design
+    design: SiteWeights
 
     def part(self, outcome: Outcome) -> Outcome:
         """The answers of this site's people."""
@@ -46,7 +46,7 @@ def sites_of(source: Any, column: Outcome, sizes: Any, name: str | None) -> list
             part = _study_of(study, people)
             size = _size_of(sizes, label, part, column.name)
             among = None if ties is None else ties[people][:, people]
-            sites.append(Site(label, people, Design(part, size, among, has_evidence, fitted)))
+            sites.append(Site(label, people, SiteWeights(part, size, among, has_evidence, fitted)))
     return sites
 
 

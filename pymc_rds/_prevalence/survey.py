@@ -13,7 +13,7 @@ from .._study.study import Study
 from .._study.traits import is_numeric
 from .balance import balanced, divides, follows_entry
 from .denominators import Codes, Mask, coded_columns, denominator_of, skip_pattern
-from .design import Design, design_of, study_in
+from .design import SiteWeights, design_of, study_in
 from .forest import Floats, Forest
 from .intervals import Precision, precision
 from .outcomes import MEAN, Outcome, outcome_of, outcomes_of
@@ -39,7 +39,7 @@ class Answers(NamedTuple):
 
 
 class Survey:
-    """The arguments are those of `prevalence`. ``source`` may also be one site's `Design`.
+    """The arguments are those of `prevalence`. ``source`` may also be one site's `SiteWeights`.
 
     Attributes
     ----------
@@ -70,7 +70,9 @@ class Survey:
     ) -> None:
         if method is not None and method not in METHODS:
             raise ValueError(f"method must be one of {list(METHODS)} or None, not {method!r}.")
-        self.study: Study = source.study if isinstance(source, Design) else study_in(source, name)
+        self.study: Study = (
+            source.study if isinstance(source, SiteWeights) else study_in(source, name)
+        )
         self.site = None if site is None else outcome_of(self.study, site, "category")
         if self.site:
             self.sites = sites_of(source, self.site, population_size, name)
@@ -79,7 +81,7 @@ class Survey:
                 "population_size has a size for each site. Name their column in site=."
             )
         else:
-            is_made = isinstance(source, Design)
+            is_made = isinstance(source, SiteWeights)
             design = source if is_made else design_of(source, population_size, name)
             self.sites = [Site(None, np.arange(self.study.n), design)]
         self.fitted = self.sites[0].design.fitted

@@ -12,7 +12,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from .._graphs.pooled import likelihood_of
-from .._graphs.varying import Likelihood
+from .._graphs.varying import TimesLikelihood
 from .._kernels.timing import measure, timing_of
 from .._study.likelihood import event_log_likelihood, informative_events, waits
 from .._study.study import Study
@@ -23,7 +23,7 @@ from .fitted import Fitted, graph_names, group
 # (study, s, rate) -> a number for each entry. The arrays have a row for each draw.
 Formula = Callable[[Study, NDArray[Any], NDArray[Any]], NDArray[Any]]
 # The same for one draw of varying rates, given the likelihood with its graph loaded.
-VaryingFormula = Callable[[Likelihood, NDArray[Any]], NDArray[Any]]
+VaryingFormula = Callable[[TimesLikelihood, NDArray[Any]], NDArray[Any]]
 
 
 def posterior_predictive(
@@ -62,7 +62,7 @@ def posterior_predictive(
     def predict(study: Study, s: NDArray[Any], rate: NDArray[Any]) -> NDArray[Any]:
         return np.where(study.is_seed, waits(study), rng.exponential(1 / (rate * np.maximum(s, 1))))
 
-    waits_of = _for_each_event(idata, name, predict, partial(Likelihood.predict, rng=rng))
+    waits_of = _for_each_event(idata, name, predict, partial(TimesLikelihood.predict, rng=rng))
     add_variables(idata, "posterior_predictive", waits_of)
     return idata
 

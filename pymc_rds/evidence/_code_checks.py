@@ -12,15 +12,15 @@ from .._kernels.jit import Floats
 from .._study.likelihood import Ties
 from .._terms.findings import Finding, at_least, judged, skipped
 from ._accidents import cluster_variance
-from ._naming import Habits
+from ._naming import Reporting
 
 _FEWEST_ENDS = 20
 _CREDIBLE = 0.7, 5  # Beyond these odds ratios, recruits were not just more or less close.
 
 
 def check_mentions(part: Any, graphs: list[Ties], coefs: Sequence[float]) -> Iterator[Finding]:
-    habits = Habits(*coefs)
-    chances = part.chances(habits._replace(recruits=np.clip(habits.recruits, *_CREDIBLE)))
+    reporting = Reporting(*coefs)
+    chances = part.chances(reporting._replace(recruits=np.clip(reporting.recruits, *_CREDIBLE)))
     yield _check_codes(part)
     yield _check_matches(part, graphs, chances.no_accident)
     yield _check_recall(part, chances.missed_recruit + chances.no_accident)

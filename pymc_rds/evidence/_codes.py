@@ -171,19 +171,19 @@ class ContactCodes(EvidenceTerm, kind="ContactCodes"):
     def _effect(self, study: Study) -> Mentions:
         named = [name for name in list_columns(study.traits, self.named) if name != self.own]
         asked = self.own, named, self.n_codes, self.use_recruitment
-        return Mentions(study, *asked, self._strictly, self.tidy)
+        return Mentions(study, *asked, self._reads_strictly, self.tidy)
 
     @classmethod
     def _rebuilt(cls, arguments: dict[str, Any]) -> Self:
         given: dict[str, Any] = {"tidy": True, "strictly": False, **arguments}  # As in format 2.
         strictly = given.pop("strictly")
         term = cls(**given)
-        term._strictly = strictly
+        term._reads_strictly = strictly
         return term
 
 
 def _habits(closeness: Any, recruits: Any, exact_degrees: bool) -> tuple[Coefficient, ...]:
-    """The coefficients of `Habits` after its first two."""
+    """The coefficients of `Reporting` after its first two."""
     import pymc as pm
 
     if closeness is None:

@@ -103,14 +103,14 @@ class Enrolled(EvidenceTerm, kind="Enrolled"):
         )
 
     def _effect(self, study: Study) -> Counts:
-        return Counts(study, self.column, self._strictly, self.exact_degrees)
+        return Counts(study, self.column, self._reads_strictly, self.exact_degrees)
 
     @classmethod
     def _rebuilt(cls, arguments: dict[str, Any]) -> Self:
         term = cls(
             arguments["column"], recall=0.5, exact_degrees=arguments.get("exact_degrees", True)
         )
-        term._strictly = arguments.get("strictly", False)
+        term._reads_strictly = arguments.get("strictly", False)
         return term
 
 

@@ -19,7 +19,7 @@ from .._study.study import Study
 from .._terms.findings import Finding
 from ._code_checks import check_mentions
 from ._lists import NO_CODE, read_lists
-from ._naming import Chances, Habits, Namers
+from ._naming import Chances, NamingModel, Reporting
 from ._term import Likelihood
 
 _MATCHES_PER_PERSON = 64  # Beyond this a match says little, and uniform proposals find it.
@@ -152,9 +152,9 @@ class Mentions(Likelihood):
     """The answers to `ContactCodes`.
 
     A code is absent from a list if every neighbour who has it was missed, and no outsider put it
-    there by accident. `Namers` gives those chances. Each edge then has a factor that leaves the
-    chance of its two mentions alone, and gives them the odds ratio ``closeness``. The product is a
-    distribution but for people with several neighbours of one code, where it is nearly one.
+    there by accident. `NamingModel` gives those chances. Each edge then has a factor that leaves
+    the chance of its two mentions alone, and gives them the odds ratio ``closeness``. The product
+    is a distribution but for people with several neighbours of one code, where it is nearly one.
     """
 
     def __init__(
@@ -185,10 +185,10 @@ class Mentions(Likelihood):
         self._keys = np.append(self.namers * lists.n_owned + self.codes, study.n * lists.n_owned)
         self._matched = np.bincount(self.namers, minlength=study.n)
         self._strangers = lists.strangers
-        self._people = Namers(study, lists, self.n_codes, tidy)
+        self._people = NamingModel(study, lists, self.n_codes, tidy)
         self.sizes = self._people.sizes
         self._recruited = self.tally(self.recruitments)
-        self._last: tuple[Habits, Chances] | None = None
+        self._last: tuple[Reporting, Chances] | None = None
 
         self._holders = np.bincount(lists.own + 1)[self.codes + 1]
         order = np.argsort(self.sizes[self.namers], kind="stable")
@@ -218,25 +218,27 @@ class Mentions(Likelihood):
         lone, shared = np.flatnonzero(self._holders == 1), np.flatnonzero(self._holders > 1)
         return self._pairs(lone), self._pairs(shared)
 
-    def chances(self, habits: Habits) -> Chances:
-        if not self._last or self._last[0] != habits:
-            self._last = habits, self._people.chances(habits)
+    def chances(self, reporting: Reporting) -> Chances:
+        if not self._last or self._last[0] != reporting:
+            self._last = reporting, self._people.chances(reporting)
         return self._last[1]
 
     def naming(self, coefs: Sequence[float]) -> Naming:
-        missed, _, no_accident, _ = self.chances(habits := Habits(*coefs))
+        missed, _, no_accident, _ = self.chances(reporting := Reporting(*coefs))
         named, accident = -np.expm1(missed + no_accident), -np.expm1(no_accident)
-        return Naming(named, accident, (self.lists.own != NO_CODE) * 1.0, float(habits.closeness))
+        return Naming(
+            named, accident, (self.lists.own != NO_CODE) * 1.0, float(reporting.closeness)
+        )
 
     def values(self, coefs: Sequence[float]) -> Floats:
-        missed, missed_recruit, no_accident, _ = self.chances(habits := Habits(*coefs))
+        missed, missed_recruit, no_accident, _ = self.chances(reporting := Reporting(*coefs))
         values = self._values.copy()
         people = values[: _WIDTH * len(missed)].reshape(-1, _WIDTH)
         people[:, _MISSED], people[:, _MISSED_RECRUIT] = missed, missed_recruit
         people[:, _NO_ACCIDENT], people[:, _NAMED] = no_accident, -np.expm1(missed + no_accident)
         with np.errstate(divide="ignore", invalid="ignore"):  # Without a list it is never read.
             people[:, _FIRST_MATCH] = np.log(people[:, _NAMED] / -np.expm1(no_accident))
-        values[-1] = habits.closeness
+        values[-1] = reporting.closeness
         return np.asarray(values, float)
 
     def changes(self, graph: Graph, pairs: NDArray[np.int16], coefs: Sequence[float]) -> Floats:
@@ -268,12 +270,12 @@ class Mentions(Likelihood):
         return self.tally(ties).behind + self._recruited.behind
 
     def log_likelihood(self, tally: Tally, coefs: Sequence[float]) -> float:
-        chances, n_owned = self.chances(habits := Habits(*coefs)), self.lists.n_owned
+        chances, n_owned = self.chances(reporting := Reporting(*coefs)), self.lists.n_owned
         total = (n_owned - self._matched) @ chances.no_accident
         unexplained = chances.no_accident[self.namers]
         for edges, missed, closeness in (
-            (tally, chances.missed, habits.closeness),
-            (self._recruited, chances.missed_recruit, habits.closeness_of_recruits),
+            (tally, chances.missed, reporting.closeness),
+            (self._recruited, chances.missed_recruit, reporting.closeness_of_recruits),
         ):
             total += edges.unnamed @ missed
             unexplained += edges.behind * missed[self.namers]
@@ -291,11 +293,11 @@ class Mentions(Likelihood):
 
         log_likelihood(tally) + tied @ changes(lone pairs) + slopes @ naming.
         """
-        chances, n = self.chances(habits := Habits(*coefs)), len(self.answered)
+        chances, n = self.chances(reporting := Reporting(*coefs)), len(self.answered)
         missed, missed_recruit, no_accident, no_stranger = chances
         sides = (
-            (tally, missed, habits.closeness),
-            (self._recruited, missed_recruit, habits.closeness_of_recruits),
+            (tally, missed, reporting.closeness),
+            (self._recruited, missed_recruit, reporting.closeness_of_recruits),
         )
         named = [-np.expm1(own + no_accident) for _, own, _ in sides]
         by_named = [slopes.named.copy(), np.zeros(n)]
@@ -308,7 +310,7 @@ class Mentions(Likelihood):
             lone.were_named,
             tied[lone.rows],
             named[0],
-            float(habits.closeness),
+            float(reporting.closeness),
             by_named[0],
         )
         # A lone tie adds log(named / accident) for a mention, and `missed` for the lack of one.
@@ -331,9 +333,11 @@ class Mentions(Likelihood):
         )
 
         def total(coefs: Sequence[float]) -> float:
-            habits = Habits(*coefs)
-            of_ties = by_closeness[0] * habits.closeness
-            return of_people(habits) + of_ties + by_closeness[1] * habits.closeness_of_recruits
+            reporting = Reporting(*coefs)
+            of_ties = by_closeness[0] * reporting.closeness
+            return (
+                of_people(reporting) + of_ties + by_closeness[1] * reporting.closeness_of_recruits
+            )
 
         return total
 

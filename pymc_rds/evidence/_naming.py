@@ -23,7 +23,7 @@ _ROOM_SD, _OPEN_ROOM_SD = 0.25, 1.0
 _PILE = 5
 
 
-class Habits(NamedTuple):
+class Reporting(NamedTuple):
     """The coefficients of `ContactCodes`. The defaults are those of tidy answers."""
 
     recall: float
@@ -54,8 +54,8 @@ class Chances(NamedTuple):
     """An outsider, if it is not."""
 
 
-class Namers:
-    """The people of one study, as they name others."""
+class NamingModel:
+    """Each person's chance of naming a contact, given the `Reporting` parameters."""
 
     def __init__(self, study: Study, lists: Lists, n_codes: float, tidy: bool) -> None:
         at_least = np.maximum(study.degrees, np.maximum(lists.lengths, 1))
@@ -82,27 +82,27 @@ class Namers:
         room = self._room * math.exp(min(max(self._room_sd * room, -10), 10))
         return _recalls(np.exp(logs), room, min(recall, SUREST))
 
-    def _by_degree(self, habits: Habits) -> tuple[Floats, Floats, float]:
+    def _by_degree(self, reporting: Reporting) -> tuple[Floats, Floats, float]:
         """The first two `Chances` at each reported degree, and the factor for accidents."""
-        ties, recruits = self._recalls(habits.recall, habits.room, habits.noise)
-        missed = np.log1p(-ties), -np.log1p(habits.recruits * recruits / (1 - recruits))
+        ties, recruits = self._recalls(reporting.recall, reporting.room, reporting.noise)
+        missed = np.log1p(-ties), -np.log1p(reporting.recruits * recruits / (1 - recruits))
         sd = self._accidents_sd
-        return *missed, math.exp(min(sd * habits.accidents - sd**2 / 2, 50))
+        return *missed, math.exp(min(sd * reporting.accidents - sd**2 / 2, 50))
 
-    def chances(self, habits: Habits) -> Chances:
-        ties, recruits, accidents = self._by_degree(habits)
+    def chances(self, reporting: Reporting) -> Chances:
+        ties, recruits, accidents = self._by_degree(reporting)
         of_ties, of_recruits = (each[self._kinds] * self._answered for each in (ties, recruits))
-        no_stranger = -habits.outside * self._per_code
+        no_stranger = -reporting.outside * self._per_code
         return Chances(of_ties, of_recruits, no_stranger * accidents, no_stranger)
 
-    def linearised(self, slopes: Chances) -> Callable[[Habits], float]:
-        """The sum of the `chances` times these slopes, as a quick function of the habits."""
+    def linearised(self, slopes: Chances) -> Callable[[Reporting], float]:
+        """The sum of the `chances` times these slopes, as a quick function of the parameters."""
         by_tie, by_recruit = (np.bincount(self._kinds, x * self._answered) for x in slopes[:2])
         by_accident, by_stranger = (float(x @ self._per_code) for x in slopes[2:])
 
-        def total(habits: Habits) -> float:
-            missed, missed_recruit, accidents = self._by_degree(habits)
-            outside = habits.outside * (by_accident * accidents + by_stranger)
+        def total(reporting: Reporting) -> float:
+            missed, missed_recruit, accidents = self._by_degree(reporting)
+            outside = reporting.outside * (by_accident * accidents + by_stranger)
             return float(by_tie @ missed + by_recruit @ missed_recruit) - outside
 
         return total

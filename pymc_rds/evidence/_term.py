@@ -62,7 +62,7 @@ class EvidenceTerm(Term, Evidence):
         subject = f"The recall of {type(self).__name__}, unless it is 1,"
         self.recall = 1.0 if is_sure else checked_coefficient(recall, subject, 0, 1)
 
-    _strictly: bool = True
+    _reads_strictly: bool = True
     """False for a term from a result of format 2, which keeps the way that it read its columns:
     "None" was no count, and only semicolons, bars and commas parted codes."""
 

@@ -149,7 +149,7 @@ def fits(networks, arguments):
 
 def with_ties(networks, fitted):
     """Neither we nor successive sampling are told the true size. A fit estimates it for both."""
-    from pymc_rds._prevalence.design import Design  # `earlier` needs only public names.
+    from pymc_rds._prevalence.design import SiteWeights  # `earlier` needs only public names.
     from pymc_rds._prevalence.survey import Survey
     from pymc_rds._prevalence.table import estimates_of
 
@@ -158,7 +158,7 @@ def with_ties(networks, fitted):
         network, study = networks[kept["network"]], kept["study"]
         traits = network.traits.iloc[study.ids.astype(int)]
         study = rds.Study(study.ids, study.recruiters, study.degrees, study.times, traits=traits)
-        tied = Design(study, kept["sizes"], kept["ties"], has_evidence=True)
+        tied = SiteWeights(study, kept["sizes"], kept["ties"], has_evidence=True)
         surveys = {"ties": Survey(tied), "unbalanced": Survey(tied, balance=False)}
         for source, survey in (surveys | {"alone": Survey(study)}).items():
             found = scored(estimates_of(survey, list(traits)).table, network.traits)

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import sparse
 
 import pymc_rds as rds
-from pymc_rds._prevalence.design import Design
+from pymc_rds._prevalence.design import SiteWeights
 from pymc_rds._prevalence.survey import Survey
 from pymc_rds._prevalence.table import estimates_of
 
@@ -31,7 +31,7 @@ def diffuse_ties(n, rng):
 
 
 def run(study, ties):
-    estimates_of(Survey(Design(study, ties=ties)), list(study.traits))
+    estimates_of(Survey(SiteWeights(study, ties=ties)), list(study.traits))
 
 
 def cost(call):

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import pymc_rds as rds
 from pymc_rds._graphs.evidence import JointEvidence
 from pymc_rds.evidence import ContactCodes, Enrolled
-from pymc_rds.evidence._naming import Habits
+from pymc_rds.evidence._naming import Reporting
 
 STUDY = answered_study()
 POPULATION = nx.gnm_random_graph(400, 2000, seed=1)
@@ -119,7 +119,7 @@ def test_asking_changes_no_recruitment_and_lists_are_cut():
     np.testing.assert_array_equal(study.times, plain.times)
     lengths = study.traits.filter(like="friend_hash").notna().sum(axis=1)
     assert lengths.max() == 3 == len(study.traits.columns) - 2
-    chances = ContactCodes(n_codes=100, tidy=True)._effect(study).chances(Habits(0.2, 0.5))
+    chances = ContactCodes(n_codes=100, tidy=True)._effect(study).chances(Reporting(0.2, 0.5))
     expected = -np.expm1(chances.missed) * study.degrees
     assert lengths.mean() == pytest.approx(expected.mean(), abs=4 * 0.8 / 200**0.5)
 

@@ -11,7 +11,7 @@ from scipy import optimize, sparse, stats
 from scipy.sparse.csgraph import shortest_path
 
 import pymc_rds as rds
-from pymc_rds._prevalence.design import Design
+from pymc_rds._prevalence.design import SiteWeights
 
 A_GRID = [0, 0.02, 0.05, 0.1, 0.2, 0.3, 0.45, 0.6, 0.75, 0.88, 0.97]
 RHO_GRID = [0.1, 0.3, 0.5, 0.65, 0.76, 0.84, 0.9, 0.94, 0.97, 0.99]
@@ -183,5 +183,5 @@ def test_the_weights_of_a_fit(has_codes):
 def test_the_size_that_evidence_implies(study):
     chances = np.triu(np.random.default_rng(0).beta(0.03, 1, (study.n,) * 2) * (steps(study) > 1))
     ties = chances + chances.T
-    found = Design(study, ties=sparse.csr_array(ties), has_evidence=True).weights
+    found = SiteWeights(study, ties=sparse.csr_array(ties), has_evidence=True).weights
     assert_proportional(found, unbalanced(study, None, ties, evidence=True)[2], study.n)

@@ -7,7 +7,7 @@ from surveys import branching_survey, with_traits
 
 import pymc_rds as rds
 from pymc_rds._prevalence.cautions import DIVIDED
-from pymc_rds._prevalence.design import Design
+from pymc_rds._prevalence.design import SiteWeights
 from pymc_rds._prevalence.survey import Survey
 from pymc_rds._prevalence.table import estimates_of
 
@@ -191,7 +191,7 @@ def test_subgroups_and_numbers_of_people(study):
 
 def test_an_uncertain_size_widens_the_number_of_people(study):
     sizes = stats.lognorm(1, scale=50_000).ppf(np.linspace(0.001, 0.999, 999))
-    row = estimates_of(Survey(Design(study, sizes)), "y").table.loc[("y", 1)]
+    row = estimates_of(Survey(SiteWeights(study, sizes)), "y").table.loc[("y", 1)]
     assert row["people"] == pytest.approx(row["estimate"] * 50_000)
     assert 1 < row["people_high"] / row["people"] / np.exp(1.645) < 1.1
 

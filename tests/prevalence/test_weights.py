@@ -10,7 +10,7 @@ from scipy import sparse
 from surveys import branching_survey
 
 import pymc_rds as rds
-from pymc_rds._prevalence.design import Design, mean_ties
+from pymc_rds._prevalence.design import SiteWeights, mean_ties
 from pymc_rds._prevalence.weights import successive_sampling
 from pymc_rds._results.fitted import Fitted
 
@@ -90,7 +90,10 @@ def test_ties_mark_down_a_community_that_the_sample_has_exhausted():
     for seed in range(5):
         study, graph = rds.simulate(population, 350, [0, 1, 2, 3, 400, 401], random_seed=seed)
         small = study.traits["block"] == 0
-        designs = Design(study), Design(study, ties=true_ties(study, graph), has_evidence=True)
+        designs = (
+            SiteWeights(study),
+            SiteWeights(study, ties=true_ties(study, graph), has_evidence=True),
+        )
         alone, tied = (abs(np.average(small, weights=d.weights) - 0.2) for d in designs)
         gains.append(tied / alone)
     assert max(gains) < 0.6
@@ -99,14 +102,14 @@ def test_ties_mark_down_a_community_that_the_sample_has_exhausted():
 def test_ties_tell_the_share_of_the_population_that_was_sampled():
     study, graph = rds.simulate(nx.gnm_random_graph(1500, 7500, seed=1), 450, 8, random_seed=1)
     ties = true_ties(study, graph)
-    assert Design(study, ties=ties, has_evidence=True).fraction == pytest.approx(0.3, rel=0.2)
-    assert Design(study, ties=ties).fraction == 0  # Timing alone does not tell it.
+    assert SiteWeights(study, ties=ties, has_evidence=True).fraction == pytest.approx(0.3, rel=0.2)
+    assert SiteWeights(study, ties=ties).fraction == 0  # Timing alone does not tell it.
 
 
 def test_more_ties_than_the_reported_degree_do_no_harm():
     study = branching_survey(np.random.default_rng(0), 60)
     ties = sparse.csr_array(1 - np.eye(60))
-    weights = Design(study, ties=ties, has_evidence=True).weights
+    weights = SiteWeights(study, ties=ties, has_evidence=True).weights
     assert 0.2 < weights.min() < weights.max() < 5
 
 
@@ -114,7 +117,7 @@ def test_a_degree_that_the_ties_contradict_is_raised():
     study = branching_survey(np.random.default_rng(0), 60)
     ties = sparse.lil_array((60, 60))
     ties[59, :30] = 1
-    design = Design(study, ties=sparse.csr_array(ties + ties.T), has_evidence=True)
+    design = SiteWeights(study, ties=sparse.csr_array(ties + ties.T), has_evidence=True)
     assert study.degrees[59] < design.degrees[59] == 31
     assert design.weights.argmin() == 59
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special, stats
 
 from ..._terms.findings import Finding, judged, skipped
-from .residuals import Floats, History, Tally
+from .residuals import Floats, History, RecruiterSum
 
 FEWEST_RECRUITS = 10
 FEWEST_WINDOWS = 10  # In fewer, the study grows too much within one for times to be even in it.
@@ -90,7 +90,7 @@ def check_drift(residuals: Floats) -> Finding:
     )
 
 
-def _z_score(tally: Tally, largest: float) -> float | None:
+def _z_score(tally: RecruiterSum, largest: float) -> float | None:
     if tally.variance < (_LEAST_SPREAD * largest / 2) ** 2:
         return None
     return float((tally.observed - tally.expected) / np.sqrt(tally.variance))

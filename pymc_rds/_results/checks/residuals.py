@@ -20,7 +20,7 @@ from ...hazards._design import Design
 Indices = NDArray[np.int64]
 
 
-class Tally(NamedTuple):
+class RecruiterSum(NamedTuple):
     """A sum over the recruiters of all recruitments, with its mean and variance under the model."""
 
     observed: float
@@ -81,12 +81,12 @@ class History:
         timed = self.recruits[self.study.times[self.recruits] < self.until]
         return np.diff(summed[self.grid.moments[timed]], prepend=0)
 
-    def tally_marks(self, marks: Floats) -> Tally:
+    def tally_marks(self, marks: Floats) -> RecruiterSum:
         """Add up a number that each recruiter bears."""
         observed = marks[self.study.recruiters[self.recruits]].sum()
         return self._tally(observed, self.hazard(marks), self.hazard(marks**2))
 
-    def tally_newcomers(self, parts: tuple[int, ...]) -> Tally:
+    def tally_newcomers(self, parts: tuple[int, ...]) -> RecruiterSum:
         """Count 1 for each of ``parts``, which rise, if the recruiter is in the newest 1 / part."""
         recruiters = self.study.recruiters[self.recruits]
         observed, first, second = 0.0, np.zeros(len(self.waits)), np.zeros(len(self.waits))
@@ -99,7 +99,7 @@ class History:
             second += (2 * depth + 1) * held
         return self._tally(observed, first, second)
 
-    def tally_companions(self, reach: int) -> Tally:
+    def tally_companions(self, reach: int) -> RecruiterSum:
         """Count the recruits who follow one of the same recruiter's closely.
 
         That is within ``reach`` entries, or in the same time window.
@@ -122,11 +122,11 @@ class History:
         held = np.bincount(moments, own, size).astype(float)
         return self._tally(int((following <= close).sum()), held, held)
 
-    def _tally(self, observed: float, first: Floats, second: Floats) -> Tally:
+    def _tally(self, observed: float, first: Floats, second: Floats) -> RecruiterSum:
         """The model picks each recruiter in proportion to their hazard."""
         at = self.grid.moments[self.recruits]
         mean, square = (part[at] / self.total[at] for part in (first, second))
-        return Tally(float(observed), float(mean.sum()), float((square - mean**2).sum()))
+        return RecruiterSum(float(observed), float(mean.sum()), float((square - mean**2).sum()))
 
 
 def history_of(

@@ -262,9 +262,12 @@ def test_categories_that_differ_in_case_or_spacing_are_pointed_out(use):
 )
 def test_a_tick_all_answer_is_no_decimal_number(sep, cells, keywords, first, warning):
     source = csv(sep, x=cells * 3)
-    study, said = warned(source) if warning else (rds.read_study(source, **keywords), "")
+    if warning:
+        study, said = warned(source)
+        assert warning in said
+    else:  # Any warning is an error here.
+        study = rds.read_study(source, **keywords)
     assert study.traits["x"].iloc[0] == first
-    assert (warning or "") in said
 
 
 def test_a_tick_all_column_says_nothing_of_the_decimal_mark():
