@@ -48,9 +48,9 @@ from .position import Evaluation, Point
 
 _NEGLIGIBLE = 1e-3  # If 1 - F is below this at both ends, so is the error of leaving F out.
 _FORCED = (2, 6)  # At these tuning draws the chain goes to the mode. The first finds some ties.
-# From so many people on, a path over summed graphs costs as much as the rest of two draws. It
-# nearly renews our own terms' unknowns, so it runs in every second draw unless there is Pairs.
-_MANY_PEOPLE = 200
+# From so many people on, a path over summed graphs costs more than the rest of a draw. Tuning then
+# sets the paths in a draw, within limits, so that it is worth _WORTH of an independent one.
+_MANY_PEOPLE, _WORTH, _FEWEST_PATHS, _MOST_PATHS = 200, 0.3, 1 / 3, 1.5
 _JUMPS, _MOST_TRIES = 1.5, 10  # A draw tries jumps enough for so many to be accepted, on average.
 
 
@@ -92,9 +92,9 @@ class GuidedMoves(CoefficientMoves):
         self._seen: list[Floats] = []  # For each proposal, its rises in log M and in the times.
         self._updates, self._accepted, self._outcome = 0, 0.5, 0.0
         self._recent: deque[_State] = deque(maxlen=4)  # A path mostly ends at one of these.
-        spaces = [graph.spec.space for graph in self._summed]
-        is_costly = any(space.study.n >= _MANY_PEOPLE and not space.expressions for space in spaces)
-        self._period = 2 if is_costly else 1
+        self._is_costly = any(graph.spec.space.study.n >= _MANY_PEOPLE for graph in self._summed)
+        self._visited: list[Floats] = []
+        self._paths, self._due = 1.0, 0.0
 
     def _state(self, x: Floats) -> _State:
         for state in self._recent:
@@ -129,13 +129,16 @@ class GuidedMoves(CoefficientMoves):
         with np.errstate(all="ignore"):  # A path may leave for weights that overflow, and is cut.
             if self._summed and self._updates <= _FORCED[-1]:
                 return float(self._updates in _FORCED and self._start(tune))
-            if self._updates % self._period:
+            tries, self._due = divmod(self._due + (1 if tune else self._paths), 1)
+            if not self._summed:
+                tries = min(math.ceil(_JUMPS / self._accepted), _MOST_TRIES)
+            if not tries:
                 return self._outcome
-            tries = 1 if self._summed else min(math.ceil(_JUMPS / self._accepted), _MOST_TRIES)
-            outcomes = [self._guided(tune) for _ in range(tries)]
+            outcomes = [self._guided(tune) for _ in range(int(tries))]
         self._outcome = sum(outcomes) / tries
         if tune:
             self._accepted += 0.03 * (self._outcome - self._accepted)
+            self._visited.append(self._x)
         # Where room is short, a carried graph seldom fits. Where the times say much, a long jump
         # seldom succeeds. The base class's short jumps then help, if the evidence lets them.
         if self._accepted < 0.1 or (self._summed and self._chain.rng.random() < self._far_rate):
@@ -233,6 +236,11 @@ class GuidedMoves(CoefficientMoves):
         self._reference = self._chain.point
         for draws in self.draws:
             draws.tune()
+        if self._is_costly and len(visited := self._visited[len(self._visited) // 4 :]) > 10:
+            # At a lag-one autocorrelation r, (1 + r) / (1 - r) paths give an independent draw.
+            jumps = (np.diff(visited, axis=0) ** 2).mean(axis=0) + 1e-300
+            paths = (4 * np.var(visited, axis=0) / jumps - 1).max()
+            self._paths = min(max(_WORTH * paths, _FEWEST_PATHS), _MOST_PATHS)
         if seen := self._seen[len(self._seen) // 4 :]:  # The powers are slopes by least squares.
             rises, gains = np.array(seen)[:, :-1], np.array(seen)[:, -1].clip(-10, 10)
             gram = rises.T @ rises + 0.01 * np.eye(len(self._powers))

@@ -38,7 +38,7 @@ FITS = {
     "one-community": "as the first, with all seeds among 100 people around one",
     "flexible": "untidy codes and messy recruitment, with flexible()",
     "messy": "the studies of the last, with one rate",
-    "wrong-n-codes": "the studies of the first, with n_codes 10 times too high or too low",
+    "wrong-n-codes": "the studies of the first, with n_codes 3 times too high or too low",
     "flexible-alone": "messy recruitment, with flexible() and no evidence",
     "one-rate-alone": "the same studies, with one rate and no evidence",
     "counts": "untidy counts, whose recall is drawn from its Beta(6, 4) prior",
@@ -77,7 +77,7 @@ def model_of(fit, study=0):
     hazard = rds.hazards.flexible() if fit.startswith("flexible") else None
     if fit.endswith("alone"):
         return {"hazard": hazard}
-    n_codes = round(N_CODES * 10 ** ((-1) ** study if fit == "wrong-n-codes" else 0))
+    n_codes = round(N_CODES * 3 ** ((-1) ** study if fit == "wrong-n-codes" else 0))
     return {
         "evidence": rds.evidence.ContactCodes(n_codes=n_codes, tidy=fit == "assumed-tidy"),
         "prior": rds.priors.Population(pm.LogNormal.dist(np.log(5000), 1.2)),
