@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -6,6 +7,9 @@ from hypothesis import settings
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 os.environ.setdefault("MPLBACKEND", "Agg")
+# Compiling makes millions of objects, and records where each of PyTensor's variables was made.
+gc.set_threshold(100_000, 20, 100)
+os.environ["PYTENSOR_FLAGS"] = "traceback__limit=0," + os.getenv("PYTENSOR_FLAGS", "")
 
 # These sample, or start processes, for a quarter of a minute or more.
 SLOW = """

@@ -3,6 +3,7 @@
 import copy
 import inspect
 import multiprocessing
+import os
 from functools import cache
 
 import cloudpickle
@@ -30,11 +31,13 @@ pytestmark = pytest.mark.filterwarnings(
 
 
 @pytest.fixture(autouse=True)
-def mode(request):
+def mode(request, monkeypatch):
     """Compiling is most of the cost, so only two of the models are compiled as a user's are."""
     name = getattr(request.node, "callspec", None) and request.node.callspec.params.get("name")
     flags = {} if name in ("default", "real team") else {"mode": "FAST_COMPILE"}
-    with pytensor.config.change_flags(**flags):
+    # With fastmath, PyTensor's cached code rounds otherwise than its fresh code.
+    monkeypatch.setenv("PYTENSOR_FLAGS", os.environ["PYTENSOR_FLAGS"] + ",numba__fastmath=False")
+    with pytensor.config.change_flags(**flags, numba__fastmath=False):
         yield
 
 

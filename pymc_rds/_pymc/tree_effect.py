@@ -101,7 +101,7 @@ def _autoregression(
     half = _autoregression(
         np.where(depths[kept] >= 2, place[parents[above]], -1),
         depths[kept] // 2,
-        rho * rho,
+        rho**2,  # Products would merge into one of more operands than PyTensor can evaluate.
         e[kept] + pt.switch(above >= 0, rho * e[above], 0),
     )
     nearest = half[np.where(is_kept, place, place[parents])]  # One's own x, or one's parent's

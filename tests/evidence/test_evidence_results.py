@@ -166,7 +166,8 @@ def test_the_command_line_takes_evidence_and_writes_no_code(truth, tmp_path, cap
         "--population-size 200:2000 --draws 20 --tune 20 --chains 1 --seed 1"
     )
     out = tmp_path / "out"
-    assert main(["fit", str(tmp_path / "study.csv"), "--out", str(out), *flags.split()]) == 0
+    with pytensor.config.change_flags(mode=MODE):
+        assert main(["fit", str(tmp_path / "study.csv"), "--out", str(out), *flags.split()]) == 0
     assert not list(Fitted(rds.load(out / "posterior.nc")).study.traits)
     assert not (out / "network.png").exists() and not (out / "adjacency.png").exists()
     files = [path for path in out.iterdir() if path.suffix not in (".png", ".nc")]
