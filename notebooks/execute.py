@@ -18,8 +18,10 @@ NOTEBOOKS = sorted(Path(__file__).parent.glob("*.ipynb"))
 LOCAL_PATH = re.compile(r"(?<![\w.:/<])/(?:[\w.-]+/)+[\w.-]+|\b[A-Z]:\\\w|site-packages")
 WARNING_SOURCE = re.compile(r"^\S.*?:\d+: (?=\w*Warning: )", re.MULTILINE)
 TIMING = re.compile(r"(?<=draws total\)) took \d+ seconds")  # It depends on the machine's load.
-BLAS_NOTE = re.compile(
-    r"^UserWarning: PyTensor could not link.*?warn\(\n", re.MULTILINE | re.DOTALL
+# PyTensor's is about the machine, and ArviZ gives its own once a day.
+NOTICE = re.compile(
+    r"^\w+Warning: \s*(?:PyTensor could not link|ArviZ is undergoing).*?warn\(\n",
+    re.MULTILINE | re.DOTALL,
 )
 
 
@@ -42,7 +44,7 @@ def execute(path, quick=False):
     }
     for output in outputs(notebook):
         if "text" in output:
-            output.text = TIMING.sub("", BLAS_NOTE.sub("", WARNING_SOURCE.sub("", output.text)))
+            output.text = TIMING.sub("", NOTICE.sub("", WARNING_SOURCE.sub("", output.text)))
         elif "image/png" in output.data:
             output.data["image/png"] = with_palette(output.data["image/png"])
     return notebook
