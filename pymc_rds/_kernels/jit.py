@@ -28,7 +28,7 @@ def compiled(function: Callable[..., Any], **options: Any) -> Any:
 
     Reference counting is off: its atomic operations would cost more than a move does.
     """
-    options = {"error_model": "numpy", "_nrt": False, **options}
+    options = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, **options}
     try:
         kernel = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # Neither the package's folder nor the user's cache is writable.

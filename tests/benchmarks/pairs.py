@@ -5,6 +5,7 @@
 Each study has 300 people from a population of its own, whose size, degrees and mixing are drawn
 afresh. Fits have ``pm.sample``'s defaults and four chains, or one short chain with ``--short``.
 The model ``by-hand`` is the block model with its graph summed out in plain PyMC, and without times.
+Its only other unknown is the recall. ``plain`` is the nearest model to it in this package.
 """
 
 import argparse
@@ -77,6 +78,18 @@ def by_hand(study, traits):
         pm.Potential(f"named {count}", pm.math.log(tied * given + (1 - tied) * without).sum())
 
 
+def add_graph(model, study, traits, codes):
+    is_plain, priors = model == "plain", rds.priors
+    prior = priors.DegreeAware(0.25) if is_plain else priors.default()
+    prior += priors.Pairs(log_weights(model, traits))
+    if codes:
+        prior += priors.ReportedDegrees(0.1, damping=0.1) if is_plain else priors.ReportedDegrees()
+    graph = rds.LatentGraph("G", study, prior)
+    rds.RecruitmentTimes("waits", graph, pm.Gamma("rate", 1, 1))
+    if codes:
+        rds.TieEvidence("answers", graph, rds.evidence.ContactCodes(n_codes=N_CODES, tidy=is_plain))
+
+
 def measure(arguments, model, codes, study):
     made, traits, truth = drawn(model, np.random.default_rng([study, arguments.seed]))
     options = {"draws": 250, "tune": 100, "chains": 1} if arguments.short else {"chains": 4}
@@ -85,13 +98,7 @@ def measure(arguments, model, codes, study):
         if model == "by-hand":
             by_hand(made, traits)
         else:
-            prior = rds.priors.default() + rds.priors.Pairs(log_weights(model, traits))
-            graph = rds.LatentGraph(
-                "G", made, prior + rds.priors.ReportedDegrees() if codes else prior
-            )
-            rds.RecruitmentTimes("waits", graph, pm.Gamma("rate", 1, 1))
-            if codes:
-                rds.TieEvidence("answers", graph, rds.evidence.ContactCodes(n_codes=N_CODES))
+            add_graph(model, made, traits, codes)
         idata = pm.sample(cores=1, random_seed=study, progressbar=False, **options)
     row = {"seconds": time.process_time() - started}
     found = az.summary(idata, kind="diagnostics", round_to=4)
@@ -110,7 +117,7 @@ def measure(arguments, model, codes, study):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("file", type=Path)
-    models = ["regression", "block", "people", "by-hand"]
+    models = ["regression", "block", "people", "plain", "by-hand"]
     parser.add_argument("--models", nargs="+", choices=models, default=models)
     parser.add_argument("--codes", action="store_true")
     parser.add_argument("--short", action="store_true")
