@@ -173,9 +173,10 @@ class GraphSpace(Ranges):
         def linearised(effect: PriorEffect, own: list[float]) -> float:
             total = by_tie * effect.per_tie(*own) if effect.per_tie else 0.0
             if effect.by_distance:
-                total += by_near @ effect.by_distance(*own)
+                total += float(by_near @ effect.by_distance(*own))
             if effect.ends and effect.damping:
-                total += by_log_ends @ np.log(effect.ends(*own)) + by_damping * effect.damping(*own)
+                total += float(by_log_ends @ np.log(effect.ends(*own)))
+                total += by_damping * effect.damping(*own)
             return total
 
         for effect, (start, stop) in zip(self.effects, self._spans, strict=True):

@@ -139,7 +139,7 @@ def skip_pattern(columns: Codes, known: Mask, inside: Mask) -> tuple[str, Mask] 
     explain. The few who did may be slips of the interviewer.
     """
     count, blanks = inside.sum(), (inside & ~known).sum()
-    found, most = None, _FEWEST_SKIPPED * count
+    found, most = None, float(_FEWEST_SKIPPED * count)
     for name, codes in columns.items() if most < blanks < count else ():
         sizes = np.bincount(codes[inside] + 1, minlength=codes.max() + 2)
         given = np.bincount(codes[inside & known] + 1, minlength=len(sizes))
@@ -148,5 +148,5 @@ def skip_pattern(columns: Codes, known: Mask, inside: Mask) -> tuple[str, Mask] 
             is_skipped[k] = hypergeom.cdf(given[k], count, count - blanks, sizes[k]) < _BY_CHANCE
         skipped = inside & ~known & is_skipped[codes + 1]
         if skipped.sum() > most:
-            found, most = (name, skipped), skipped.sum()
+            found, most = (name, skipped), float(skipped.sum())
     return found
