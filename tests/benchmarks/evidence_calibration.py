@@ -43,7 +43,8 @@ FITS = {
     "one-rate-alone": "the same studies, with one rate and no evidence",
     "counts": "untidy counts, whose recall is drawn from its Beta(6, 4) prior",
 }
-CHOOSING = (*TUNING, "twitch", "astro", "hepth", "pgp")  # With other seeds than the default.
+# The defaults were chosen on these, with other seeds than the default.
+CHOOSING = (*TUNING, "twitch", "astro", "hepth", "pgp", "condmat2003")
 SAME_STUDIES = dict.fromkeys(("assumed-tidy", "wrong-n-codes"), "codes")
 SAME_STUDIES |= dict.fromkeys(("messy", "flexible-alone", "one-rate-alone"), "flexible")
 
@@ -157,7 +158,7 @@ if __name__ == "__main__":
     parser.add_argument("--fits", nargs="+", choices=FITS, default=["codes"])
     parser.add_argument("--studies", type=int, default=10, help="for each network")
     parser.add_argument("--draws", type=int, default=400)
-    parser.add_argument("--seed", type=int, default=3)
+    parser.add_argument("--seed", type=int, default=6)
     parser.add_argument("--keep", type=Path, help="a folder for what prevalence needs of each fit")
     arguments = parser.parse_args()
     networks = arguments.only or list(populations(arguments.networks))
