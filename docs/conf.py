@@ -8,6 +8,9 @@ import inspect
 import re
 from pathlib import Path
 
+from docutils import nodes
+from latex2mathml.converter import convert
+
 import pymc_rds
 
 project = "pymc_rds"
@@ -28,6 +31,7 @@ autodoc_member_order = "bysource"
 numpydoc_show_class_members = False
 toc_object_entries_show_parents = "hide"
 
+html_math_renderer = "mathml"
 html_theme = "pydata_sphinx_theme"
 html_title = f"pymc_rds {release}"
 html_show_copyright = html_show_sourcelink = html_copy_source = False
@@ -108,6 +112,16 @@ def find_public_name(app, env, node, text):
     return None
 
 
+def typeset(writer, node):
+    """Browsers draw MathML themselves, so a reader needs no network for the formulas."""
+    display = "block" if isinstance(node, nodes.math_block) else "inline"
+    mathml = convert(node.astext(), display=display)
+    if "\\" in mathml:
+        raise ValueError(f"This formula has a command that MathML lacks: {node.astext()}")
+    writer.body.append(mathml.replace("<mi>log</mi>", '<mo lspace=".2em" rspace=".2em">log</mo>'))
+    raise nodes.SkipNode
+
+
 def write_front_page(app, error):
     if error is None and app.builder.name == "html":
         site = Path(app.outdir)
@@ -115,6 +129,7 @@ def write_front_page(app, error):
 
 
 def setup(app):
+    app.add_html_math_renderer("mathml", (typeset, None), (typeset, None))
     app.connect("builder-inited", write_reference)
     app.connect("source-read", add_navigation)
     app.connect("missing-reference", find_public_name)
