@@ -39,13 +39,14 @@ FITS = {
     "flexible": "untidy codes and messy recruitment, with flexible()",
     "messy": "the studies of the last, with one rate",
     "wrong-n-codes": "the studies of the first, with n_codes 3 times too high or too low",
+    "tenfold-n-codes": "the studies of the first, with n_codes 10 times too high or too low",
     "flexible-alone": "messy recruitment, with flexible() and no evidence",
     "one-rate-alone": "the same studies, with one rate and no evidence",
     "counts": "untidy counts, whose recall is drawn from its Beta(6, 4) prior",
 }
 # The defaults were chosen on these, with other seeds than the default.
 CHOOSING = (*TUNING, "twitch", "astro", "hepth", "pgp", "condmat2003")
-SAME_STUDIES = dict.fromkeys(("assumed-tidy", "wrong-n-codes"), "codes")
+SAME_STUDIES = dict.fromkeys(("assumed-tidy", "wrong-n-codes", "tenfold-n-codes"), "codes")
 SAME_STUDIES |= dict.fromkeys(("messy", "flexible-alone", "one-rate-alone"), "flexible")
 
 
@@ -78,7 +79,8 @@ def model_of(fit, study=0):
     hazard = rds.hazards.flexible() if fit.startswith("flexible") else None
     if fit.endswith("alone"):
         return {"hazard": hazard}
-    n_codes = round(N_CODES * 3 ** ((-1) ** study if fit == "wrong-n-codes" else 0))
+    factor = {"wrong-n-codes": 3, "tenfold-n-codes": 10}.get(fit, 1)
+    n_codes = round(N_CODES * factor ** (-1) ** study)
     return {
         "evidence": rds.evidence.ContactCodes(n_codes=n_codes, tidy=fit == "assumed-tidy"),
         "prior": rds.priors.Population(pm.LogNormal.dist(np.log(5000), 1.2)),

@@ -147,8 +147,10 @@ def test_a_failed_fit_is_marked_in_every_table():
 )
 def test_which_failed_checks_bear_on_the_network(times, evidence, check, departure, is_harmless):
     table = pd.DataFrame({"result": "fail", "p_value": 2 * ndtr(-20 * departure)}, [check])
-    regime = Regime(times=times, evidence=evidence)
+    regime = Regime(reported_degrees=bool(evidence), times=times, evidence=evidence)
     assert harmless_to_network(table, regime, 400) == [check] * is_harmless
+    if times == "one rate":
+        assert harmless_to_network(table, regime._replace(reported_degrees=False), 400) == []
 
 
 def test_a_misfit_of_the_waits_marks_the_rate_and_not_what_codes_reveal(monkeypatch, tmp_path):

@@ -31,6 +31,8 @@ def departure(p_value: float, recruitments: int) -> float:
 def harmless_to_network(table: pd.DataFrame, regime: Regime, recruitments: int) -> list[str]:
     """The failed checks that matter little to the hidden ties, the size and the prevalence."""
     failed = table.loc[table["result"] == "fail", "p_value"]
-    limits = _TOLERATED["ContactCodes" in regime.evidence, regime.times == "pooled"]
+    # With exact degrees, noise in them narrows and shifts what the codes say.
+    has_codes = "ContactCodes" in regime.evidence and regime.reported_degrees
+    limits = _TOLERATED[has_codes, regime.times == "pooled"]
     sizes = {str(name): departure(p_value, recruitments) for name, p_value in failed.items()}
     return [name for name, size in sizes.items() if size <= limits.get(name, -1)]
