@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import os
 import sys
 import warnings
 from collections.abc import Callable
@@ -14,7 +15,7 @@ from .._study.likelihood import require_recruitment
 from .._study.study import Study, StudyError
 from .evidence_flags import add_evidence_flags, check_evidence_flags, terms_from_args
 from .fit_table import FLAGS, table_maker
-from .messages import progress, say, telling_of_compilation
+from .messages import progress, say
 from .reading_flags import add_reading_flags, read_from_args, reading_keywords
 from .table_flags import add_table_flags
 
@@ -96,20 +97,27 @@ def register(subparsers: Any) -> None:
 
 
 def _run(parser: argparse.ArgumentParser, args: argparse.Namespace) -> int:
-    from .._results.files import save
     from .._study.simulate import example_study
-    from . import outputs
-    from .folder import claimed
+    from .compiling import compiling_ahead
 
     if args.example and (flags := reading_keywords(args)):
         parser.error(f"--example reads no file, so --{next(iter(flags)).replace('_', '-')} is idle")
     check_evidence_flags(parser, args)
     study = example_study() if args.example else read_from_args(args)
     require_recruitment(study)
+    with compiling_ahead(has_spare_core=(args.cores or os.cpu_count() or 1) > 1):
+        return _fit_and_write(study, args)
+
+
+def _fit_and_write(study: Study, args: argparse.Namespace) -> int:
+    from .._results.files import save
+    from . import outputs
+    from .folder import claimed
+
     evidence, prior = terms_from_args(args, study)
     make_table = table_maker(args, study)
     folder = args.out.expanduser()
-    with claimed(folder, outputs.EVERY_FILE, args.file, args.overwrite), telling_of_compilation():
+    with claimed(folder, outputs.EVERY_FILE, args.file, args.overwrite):
         print(study, flush=True)
         progress("Compiling the model, and then sampling")
         try:

@@ -4,9 +4,6 @@ from __future__ import annotations
 
 import re
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
 
 from .._study.study import RepairWarning, StudyError
 from .reading_flags import in_flags
@@ -51,24 +48,3 @@ def _respelt(text: str) -> str:
 def progress(step: str) -> None:
     """Name a step that takes a while, before it begins."""
     print(f"{step}...", file=sys.stderr, flush=True)
-
-
-@contextmanager
-def telling_of_compilation() -> Iterator[None]:
-    """Say so, once, if numba's cache lacks our code."""
-    from numba.core import event
-
-    class Listener(event.Listener):
-        has_told = False
-
-        def on_start(self, started: Any) -> None:
-            module = started.data["dispatcher"].py_func.__module__ or ""
-            if module.startswith("pymc_rds._kernels") and not self.has_told:
-                self.has_told = True
-                progress("Compiling the sampler, which takes up to a minute. Later runs reuse it")
-
-        def on_end(self, ended: Any) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Listener()):
-        yield

@@ -15,7 +15,7 @@ from .._kernels.jit import LANES, Floats, address_of
 from .._kernels.near import NearPairs
 from .._kernels.timing import timing_of
 from .._kernels.view import CHANGE_ARGUMENTS, END, LAST_ACTIVE, LIMIT, START
-from .._kernels.weights import Weights
+from .._kernels.weights import BY_LATER_PERSON, Weights
 from .._study.likelihood import Ties, recruitment_edges
 from .._study.study import Study, StudyError
 from .._study.tree import DISTANCES, REACH
@@ -151,7 +151,10 @@ class GraphSpace(Ranges):
     def _calls(self) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
         effects = [self.effects[k] for k in self._called]
         bounds = np.cumsum([0] + [len(effect.values) for effect in effects])
-        addresses = np.array([address_of(e.change, CHANGE_ARGUMENTS) for e in effects], np.int64)
+        changes = (effect.change for effect in effects)
+        addresses = np.array(
+            [f if f is BY_LATER_PERSON else address_of(f, CHANGE_ARGUMENTS) for f in changes], int
+        )
         values = np.concatenate([np.empty(0)] + [effect.values for effect in effects])
         calls = np.column_stack([addresses, bounds[:-1], bounds[1:]])
         calls[[each.expression is not None for each in effects], 1:] = bounds[-1] + np.array(

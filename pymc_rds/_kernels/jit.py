@@ -37,7 +37,15 @@ def compiled(function: Callable[..., Any], **options: Any) -> Any:
         index = kernel._cache._cache_file  # numba discards it when its stamp differs.
         digest = digest_with_imports(Path(function.__code__.co_filename))
         index._source_stamp = (index._source_stamp, digest)
+        # Another process may read a new index just before its data replace the old ones.
+        index._data_name_pattern = index._data_name_pattern.replace(".nbc", f".{digest[:8]}.nbc")
     return kernel
+
+
+def lacks_cached_code(kernel: Any) -> bool:
+    """Whether a `compiled` function has a cache on disk, and it is empty or out of date."""
+    index = getattr(getattr(kernel, "_cache", None), "_cache_file", None)
+    return index is not None and not index._load_index()
 
 
 def vectorised(function: Callable[..., Any]) -> Any:

@@ -13,6 +13,10 @@ from .graph import Graph, blocked, free_stubs, link
 from .jit import Floats, call_at, compiled, inlined
 from .view import GraphView
 
+# It stands for the change function ``coef * values[j]``, and for its address. The default prior has
+# one, and calling it would make a proposal half as long again.
+BY_LATER_PERSON = 0
+
 
 class Weights(NamedTuple):
     """A prior at given coefficients. Tables by tree distance have far pairs at index 0."""
@@ -64,11 +68,12 @@ def distance_of(weights: Weights, i: int, j: int) -> int:
 
 @inlined
 def _call(graph: Graph, weights: Weights, term: int, i: int, j: int) -> float:
+    address, start, coef = weights.calls[term, 0], weights.calls[term, 1], weights.coefs[term]
+    if address == BY_LATER_PERSON:
+        return coef * weights.values[start + j]
     view = GraphView(graph.n, graph.people, graph.lists)
-    values = weights.values[weights.calls[term, 1] : weights.calls[term, 2]]
-    return call_at(
-        weights.calls[term, 0], (view, np.int64(i), np.int64(j), values, weights.coefs[term])
-    )
+    values = weights.values[start : weights.calls[term, 2]]
+    return call_at(address, (view, np.int64(i), np.int64(j), values, coef))
 
 
 @inlined

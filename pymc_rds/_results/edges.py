@@ -111,7 +111,7 @@ def edge_probabilities(
         rates = fitted.rates()[*chosen.T] if fitted.record.times else np.zeros(len(chosen))
         space = GraphSpace(study, prior)
         coefs = np.dstack([fitted.coefs, fitted.evidence_coefs]) if answers else fitted.coefs
-        blocks = _conditionals(space, graphs, coefs[*chosen.T], rates, design, answers)
+        blocks = conditionals(space, graphs, coefs[*chosen.T], rates, design, answers)
     ends, chances = [recruitment_edges(study)], [np.ones((~study.is_seed).sum())]
     for first, block in blocks:
         kept = (block > 0) & (block >= floor)
@@ -149,7 +149,7 @@ def _frequencies(n: int, graphs: list[Any]) -> Iterator[Block]:
         yield first, counts / len(graphs)
 
 
-def _conditionals(
+def conditionals(
     space: GraphSpace,
     graphs: list[Ties],
     coefs: Any,

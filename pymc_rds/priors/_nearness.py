@@ -9,14 +9,10 @@ import numpy as np
 
 from .._kernels.jit import Floats, compiled
 from .._kernels.view import GraphView
+from .._kernels.weights import BY_LATER_PERSON
 from .._study.study import Study
 from .._study.tree import DISTANCES, capped_free_ends, pair_mass
 from ._term import PriorEffect, PriorTerm, ShareTerm
-
-
-@compiled
-def _early_change(graph: GraphView, i: int, j: int, earliness: Floats, coef: float) -> float:
-    return coef * earliness[j]
 
 
 class Locality(ShareTerm, kind="Locality"):
@@ -53,12 +49,12 @@ class Locality(ShareTerm, kind="Locality"):
         kernel = DISTANCES**-2.0
         near = kernel @ pair_mass(study, ends)
         if near == 0:
-            return PriorEffect(change=_early_change, values=earliness)
+            return PriorEffect(change=BY_LATER_PERSON, values=earliness)
         lift = kernel * pairs.sum() / near
         return PriorEffect(
             per_tie=lambda share: math.log1p(-share),
             by_distance=lambda share: np.log1p(share / (1 - share) * lift),
-            change=_early_change,
+            change=BY_LATER_PERSON,
             values=earliness,
         )
 

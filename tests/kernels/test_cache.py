@@ -63,3 +63,29 @@ def test_the_search_finds_every_import_of_the_package_that_python_does():
                     assert source in read_source(file)[1], (file, name)
                     checked += 1
     assert checked > 100
+
+
+def test_a_first_run_compiles_ahead_the_very_kernels_that_a_fit_calls(monkeypatch):
+    from pymc_rds._cli import compiling
+    from pymc_rds._graphs.space import GraphSpace
+    from pymc_rds._graphs.walker import compile_kernels
+    from pymc_rds._kernels.moves import run
+
+    compile_kernels(GraphSpace(rds.example_study(), rds.priors.Uniform()), [0])
+    signatures = run.signatures
+    assert not compiling.lacks_cached_code(compiling.run_blocks)
+    compiling.fill_cache()
+    assert run.signatures == signatures
+
+    started, start = [], subprocess.Popen
+    monkeypatch.setattr(compiling, "lacks_cached_code", lambda _: True)
+    monkeypatch.setattr(
+        subprocess, "Popen", lambda *a, **k: started.append(start(*a, **k)) or started[-1]
+    )
+    with compiling.compiling_ahead(has_spare_core=False):
+        assert not started
+    with compiling.compiling_ahead(has_spare_core=True):
+        assert started[0].wait() == 0
+    with compiling.compiling_ahead(has_spare_core=True):
+        pass
+    assert started[1].returncode != 0  # It does not outlive the command.

@@ -68,9 +68,7 @@ def test_every_change_statistic_is_the_plain_formula(case, seed):
     episodes, grid, rates = cut(study, seed)
     space, likelihood = GraphSpace(study, rds.priors.Uniform()), loaded(study, grid, ties)
     graphs, ordered = [np.reshape(ties, (-1, 2))], rates[grid.rows]
-    [(_, conditional)] = edges._conditionals(
-        space, graphs, [[0]], [rates], Design(grid, len(rates))
-    )
+    [(_, conditional)] = edges.conditionals(space, graphs, [[0]], [rates], Design(grid, len(rates)))
     slopes = np.linspace(0.1, 0.3, study.n) * ~study.is_seed
     line = new_linear(study.n, likelihood.graph)
     likelihood.graph.rates[:] = ordered
@@ -94,7 +92,7 @@ def test_conditionals_of_a_large_study_are_within_their_bound():
     grid, rng = grid_of(study, episodes), np.random.default_rng(0)
     rates = rng.lognormal(-6, 1, len(episodes))
     space = GraphSpace(study, rds.priors.Uniform())
-    [(_, found)] = edges._conditionals(
+    [(_, found)] = edges.conditionals(
         space, [np.zeros((0, 2), int)], [[0]], [rates], Design(grid, len(rates))
     )
     bare = loaded(study, grid, []).pointwise(rates).sum()

@@ -32,7 +32,7 @@ def test_conditionals_are_exact(exact, name, monkeypatch):
     coefs = [[term.coef for term in space.terms]]
     for k in np.random.default_rng(0).choice(len(chances), 10, p=chances):
         ties = frozenset(exact.ties[k])
-        blocks = edges._conditionals(space, [np.reshape(exact.ties[k], (-1, 2))], coefs, [0.6])
+        blocks = edges.conditionals(space, [np.reshape(exact.ties[k], (-1, 2))], coefs, [0.6])
         found = np.concatenate([block for _, block in blocks])
         for pair in exact.pairs:
             tied, untied = chance_of.get(ties | {pair}, 0), chance_of[ties - {pair}]

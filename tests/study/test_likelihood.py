@@ -22,7 +22,7 @@ from pymc_rds._graphs.space import GraphSpace
 from pymc_rds._graphs.walker import Walker
 from pymc_rds._kernels.linear import new_linear
 from pymc_rds._kernels.toggles import fill_linear
-from pymc_rds._results.edges import _conditionals
+from pymc_rds._results.edges import conditionals
 
 
 @pytest.mark.parametrize("case", REFERENCE["likelihood"])
@@ -56,7 +56,7 @@ def test_likelihood_is_the_matrix_formula(case):
 def test_every_change_statistic_is_the_matrix_formula(case):
     study, ties = case
     space = GraphSpace(study, rds.priors.Uniform())
-    [(_, conditional)] = _conditionals(space, [np.reshape(ties, (-1, 2))], [[0]], [0.7])
+    [(_, conditional)] = conditionals(space, [np.reshape(ties, (-1, 2))], [[0]], [0.7])
     slopes, line = np.linspace(0.1, 0.3, study.n), new_linear(study.n)
     fill_linear(space.timing, slopes, 0.7, line)
     for j in range(study.n):
