@@ -98,7 +98,7 @@ def of_missing(answers: Answers, inside: Mask) -> str:
     if answers.skipped_by:
         return (
             f"{share:.0%} gave no answer, including everyone with some value of "
-            f"{answers.skipped_by!r}. If the question did not apply to them, say who was asked "
+            f"{answers.skipped_by}. If the question did not apply to them, say who was asked "
             "with among=."
         )
     text = f"{share:.0%} gave no answer, and they may differ from those who did."

@@ -61,7 +61,7 @@ def of_regression(found: Regression, formula: str, among: Any, prob: float) -> t
     note = _joined(
         f"The outcome is {response.name}. The figures are {figures} from a weighted {model}, "
         "except for the intercept. A row such as x[T.b] compares the category b of x with the "
-        "category that has no row.",
+        "reference, which is its first category unless the formula names another.",
         _note(found.survey, among),
     )
     reported = f"{figures} from the weighted {model} {formula}, with {100 * prob:g}% t intervals"

@@ -42,7 +42,7 @@ def size_of(survey: Survey, group: Group, prob: float) -> Count:
             outcome, k = condition(outcome.name, outcome.values[:, k] > 0, used), 1
             caution = (
                 f"The number of people leaves out those with no answer to {outcome.name!r} whom "
-                f"{skipped_by!r} shows not to have been asked."
+                f"{skipped_by} shows not to have been asked."
             )
         if used.sum() < (1 - MANY_MISSING) * inside.sum():
             return _blank(

@@ -35,7 +35,7 @@ class Answers(NamedTuple):
     asked: Mask
     """Those in the denominator, less any who seem to have skipped the question by design."""
     skipped_by: str | None
-    """The column that tells who skipped it, if there is one."""
+    """The quoted names of the columns that tell who skipped it, if there are any."""
 
 
 class Survey:
@@ -174,8 +174,10 @@ class Survey:
 
     def answers(self, known: Mask, inside: Mask) -> Answers:
         """Sort the people ``inside`` a denominator by whether their answer is ``known``."""
-        column, skipped = skip_pattern(self.columns, known, inside) or (None, np.False_)
-        return Answers(inside & known, inside & ~skipped, column)
+        asked, columns = inside, []
+        while found := skip_pattern(self.columns, known, asked):  # Each step of a cascade has one.
+            asked, columns = asked & ~found[1], [*columns, repr(found[0])]
+        return Answers(inside & known, asked, " or ".join(dict.fromkeys(columns)) or None)
 
     def shares(self, weights: Floats, answers: Answers) -> Floats:
         """Weights that add up to 1 over those who answered.

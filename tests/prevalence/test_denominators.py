@@ -137,3 +137,14 @@ def test_a_skip_pattern_survives_a_stray_answer():
         return table["people"].sum()
 
     assert people((hiv == "neg") | (k == 5)) == pytest.approx(people(hiv == "neg"), rel=0.02)
+
+
+def test_a_question_behind_two_skips_counts_only_those_who_were_asked(cascade):
+    aware = people(cascade, "aware", among={"hiv": "positive"}, balance=False)["yes"]
+    assert people(cascade, "sex", by="treated", balance=False).sum() == pytest.approx(aware)
+    conditions = [("hiv", "positive"), ("aware", "yes"), ("treated", "yes")]
+    counts = [
+        people(cascade, "sex", among=dict(each), balance=False).sum()
+        for each in (conditions, conditions[::-1], conditions[2:])
+    ]
+    np.testing.assert_allclose(counts, counts[0])
