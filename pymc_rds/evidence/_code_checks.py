@@ -29,6 +29,12 @@ def check_mentions(part: Any, graphs: list[Ties], coefs: Sequence[float]) -> Ite
 def _check_codes(part: Any) -> Finding:
     """The birthday problem. Repeats vary less than a Poisson count, so the test is cautious."""
     coded, possible = int((part.lists.own >= 0).sum()), part.n_codes
+    if possible > 2 * part.lists.spellable:  # Few repeats are expected, so they would not show it.
+        text = (
+            f"The characters in the respondents' codes can spell about {part.lists.spellable:,.0f} "
+            f"codes, and n_codes is {possible:,.0f}. Accidental matches pass for ties: lower it."
+        )
+        return Finding("codes", "fail", 0.0, text)
     repeats = coded - part.lists.n_owned
     expected = -np.expm1(np.arange(coded) * np.log1p(-1 / possible)).sum()
     cause = (

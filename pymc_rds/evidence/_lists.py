@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +22,7 @@ from ._term import column_of, refuse
 NO_CODE = -1
 _LOST_DIGITS = re.compile(r"\d[.,]\d+E\+\d+")
 _FILLER_REPEATS = 20
+_FEWEST_WORDS = 100
 
 
 class Lists(NamedTuple):
@@ -36,6 +39,8 @@ class Lists(NamedTuple):
     """The length of each person's list, repeats included."""
     room: int
     """The most codes that a list could hold."""
+    spellable: float
+    """The `n_spellable` of the respondents' own codes."""
 
     @property
     def strangers(self) -> NDArray[np.int64]:
@@ -176,7 +181,20 @@ def read_lists(
     lengths = np.array(list(map(len, rows)))
     numbers = np.array([numbering.owned.get(word, NO_CODE) for word in own_words])
     room = max(len(named), int(lengths.max()))
-    return Lists(numbers, len(numbering.owned), cells[:, 0], cells[:, 1], lengths, room)
+    spellable = n_spellable(list(numbering.owned))
+    return Lists(numbers, len(numbering.owned), cells[:, 0], cells[:, 1], lengths, room, spellable)
+
+
+def n_spellable(words: list[str]) -> float:
+    """About how many codes the characters in use at each place can spell. Few words set no limit.
+
+    If f of the n words have a character that no other has at that place, the characters seen there
+    are about the share ``1 - f / n`` of all (Good and Turing's estimate).
+    """
+    if (n := len(words)) < _FEWEST_WORDS:
+        return math.inf
+    places = (list(Counter(each).values()) for each in zip_longest(*(w[::-1] for w in words)))
+    return math.prod(len(seen) * n / max(n - seen.count(1), 1) for seen in places)
 
 
 def _refuse_filler(rows: list[list[int]]) -> None:

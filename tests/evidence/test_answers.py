@@ -12,6 +12,8 @@ from hypothesis import strategies as st
 import pymc_rds as rds
 from pymc_rds._graphs.evidence import JointEvidence
 from pymc_rds.evidence import ContactCodes, Enrolled
+from pymc_rds.evidence._code_checks import _check_codes
+from pymc_rds.evidence._lists import n_spellable
 from pymc_rds.evidence._naming import Reporting
 
 STUDY = answered_study()
@@ -158,3 +160,19 @@ def test_chance_differences_in_the_lists_are_not_followed():
     part = ContactCodes(n_codes=9999)._effect(study)
     sizes, strangers = (x / (study.free_ends + 0.25) for x in (part.sizes, part.lists.strangers))
     assert sizes.std() / sizes.mean() < strangers.std() / strangers.mean() / 2
+
+
+@settings(max_examples=60)
+@given(st.integers(0, 999), st.integers(2, 300), st.integers(1, 8), st.floats(0.01, 1))
+def test_a_right_n_codes_can_be_spelled(seed, letters, places, share):
+    rng, n_codes = np.random.default_rng(seed), max(round(share * min(letters**places, 10**15)), 1)
+    numbers = rng.integers(n_codes, size=rng.integers(100, 400)).tolist()
+    spelled = {"".join(chr(48 + x // letters**k % letters) for k in range(places)) for x in numbers}
+    for words in spelled, set(map(str, numbers)):
+        assert n_codes <= 2 * n_spellable(list(words))
+
+
+@pytest.mark.parametrize(("n_codes", "result"), [(10_000, "pass"), (30_000, "fail")])
+def test_an_n_codes_that_four_digits_cannot_spell_fails(n_codes, result):
+    study = rds.simulate(POPULATION, 150, 5, random_seed=1, n_codes=10_000).study
+    assert _check_codes(ContactCodes(n_codes=n_codes)._effect(study)).result == result
