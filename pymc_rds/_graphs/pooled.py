@@ -44,6 +44,13 @@ class ByEntry(NamedTuple):
     constant: Floats
     """What that leaves out."""
 
+    def pointwise(self, s: NDArray[np.int64], recruits: NDArray[np.intp]) -> Floats:
+        """Each entry's log likelihood, in a graph with the susceptible edges s."""
+        found = self.constant - s * self.timing.waits
+        with np.errstate(divide="ignore"):
+            found[recruits] += np.log((s + self.timing.offsets)[recruits])
+        return found
+
 
 class PooledLikelihood(TimesLikelihood):
     """Its ``rates`` have two rows: each episode's own rate, and its extra one."""
@@ -93,10 +100,7 @@ class PooledLikelihood(TimesLikelihood):
         return ByEntry(self.timing._replace(waits=own * self._per_edge, offsets=offsets), constant)
 
     def pointwise(self, rates: Floats) -> Floats:
-        timing, found = self.entries(rates)
-        with np.errstate(divide="ignore"):
-            found[self.recruits] += np.log((self.s + timing.offsets)[self.recruits])
-        return found - self.s * timing.waits
+        return self.entries(rates).pointwise(self.s, self.recruits)
 
     def exposures(self, weights: Floats | None = None) -> Floats:
         """What each rate is multiplied by in the hazard's integral, with a weight for each wait."""

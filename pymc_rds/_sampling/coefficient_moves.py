@@ -144,11 +144,11 @@ class CoefficientMoves:
         if not math.isfinite(log_ratio) or not self._needs_fresh_graphs(evaluation):
             return chain.accept(point, evaluation, log_ratio)
         for graph, draws in zip(self.graphs, self.draws, strict=True):
-            old = graph.prior_weights(chain.evaluation)
+            old, new = map(graph.prior_weights, (chain.evaluation, evaluation))
             graph.save()
             graph.use(evaluation.coefs[graph.index])
-            log_ratio += draws.gain_over(old)  # The chain's graph.
+            log_ratio += draws.log_weight(new) - draws.log_weight(old)  # The chain's graph.
             draws.draw(tune)
-            log_ratio -= draws.gain_over(old)  # The fresh one.
+            log_ratio -= draws.log_weight(new) - draws.log_weight(old)  # The fresh one.
             graph.restore()
         return chain.accept(point, evaluation, log_ratio)

@@ -10,23 +10,19 @@ from scipy import linalg
 from .._kernels.jit import Floats
 from .chain import Chain, Probes
 from .graph_moves import GraphMoves
+from .metric import scales_of
 from .position import Coordinates
 from .prior_draws import PriorDraws
 
 _UNSEEN = 1e-9  # A direction with less than this share of its precision from the priors is free.
-_UNTRANSFORMED = 20  # A value beyond this is taken for an amount, whose scale is its own size.
 
 
 def probe(chain: Chain, coordinates: Coordinates, graphs: list[GraphMoves], size: float) -> Probes:
     """Read the model around the chain's point, in steps of this relative size."""
     x = coordinates.read(chain.point)
-    steps = size * _scales(x)
+    steps = size * scales_of(x)
     steps[coordinates.discrete] = np.maximum(np.round(steps), 1)[coordinates.discrete]
     return chain.probe(coordinates, steps, graphs)
-
-
-def _scales(x: Floats) -> Floats:
-    return np.where(abs(x) > _UNTRANSFORMED, abs(x), 1.0)
 
 
 def tie_slopes(probes: Probes, graphs: list[GraphMoves], draws: list[PriorDraws]) -> Floats:
@@ -49,7 +45,7 @@ def slopes_and_curvature(
     """Of all the log density but the graphs' priors: the gradient, and a positive curvature."""
     probes = probe(chain, coordinates, graphs, 0.02)
     slopes, curvature = probes.slopes(chain.log_density), probes.curvature(chain.log_density)
-    scales = _scales(coordinates.read(chain.point))
+    scales = scales_of(coordinates.read(chain.point))
     return slopes, np.maximum(curvature, np.where(scales > 1, 10 / scales**2, 0.3))
 
 

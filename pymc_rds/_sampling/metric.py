@@ -17,7 +17,11 @@ from .._kernels.jit import Floats
 
 _MOST_CORRELATED = 150  # With more variables than this, only their scales are learned.
 _MOST_FITTED = 60
-_UNTRANSFORMED = 20
+
+
+def scales_of(x: Floats, shrink: float = 1) -> Floats:
+    """1, but a value beyond 20 is taken for an untransformed amount, whose scale is its size."""
+    return np.where(abs(x) > 20, abs(x) / shrink, 1.0)
 
 
 def _power(matrix: Floats, power: float) -> Floats:
@@ -56,8 +60,7 @@ class Metric:
 
         With many unknowns the mode is seldom typical, so only their scales at the start are taken.
         """
-        # An untransformed amount, such as a size, has a scale of its own.
-        scales = np.where(abs(start) > _UNTRANSFORMED, abs(start) / 3, 1.0)
+        scales = scales_of(start, shrink=3)
         if len(start) > _MOST_FITTED:
             scales /= np.sqrt(np.maximum(abs(log_density(start)[1] * scales), 1))
             self._set_root(np.diag(scales) if self._root.ndim == 2 else scales)

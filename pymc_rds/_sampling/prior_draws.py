@@ -34,10 +34,6 @@ class PriorDraws:
         self._scale.weights = weights
         return self._scale.load(self._walker.ties)
 
-    def gain_over(self, weights: Any) -> float:
-        """The log weight of the walker's graph under its own prior, less that under another."""
-        return self.log_weight(self._walker.weights) - self.log_weight(weights)
-
     def log_weight(self, weights: Weights) -> float:
         """The log weight of the walker's graph under any prior."""
         return float(self._parts(weights).sum())

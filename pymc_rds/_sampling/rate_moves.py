@@ -34,9 +34,8 @@ class RateMoves:
         directions = np.linalg.pinv(precision, hermitian=True) @ slopes.T
         self._carry = _rounded(directions * weights)
         variances = np.einsum("gk,kg->g", slopes, directions)
-        walked = (variances > 0) & np.concatenate(
-            [[len(part) == 1] * len(part) for part in parts]
-        ).astype(bool)
+        sizes = np.array([len(part) for part in parts])
+        walked = (variances > 0) & np.repeat(sizes == 1, sizes)
         self._strides = _rounded(2.4 * directions.T[walked] / np.sqrt(variances[walked, None]))
 
     def carried(self, point: Point, gains: NDArray[np.float64]) -> Point:

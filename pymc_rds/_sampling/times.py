@@ -179,9 +179,7 @@ class PooledRates(NoTimes):
     def log_likelihood(self, rate: Floats) -> float:
         if (entries := self._entries(rate)) is None:
             return -math.inf
-        s, timing = self.walker.s, entries.timing
-        logs = np.log((s + timing.offsets)[self._recruits]).sum()
-        return float(entries.constant.sum() + logs - s @ timing.waits)
+        return float(entries.pointwise(self.walker.s, self._recruits).sum())
 
     def sample(self, rate: Floats, schedule: Schedule) -> None:
         timing = self._timing(rate)
