@@ -50,7 +50,8 @@ _NEGLIGIBLE = 1e-3  # If 1 - F is below this at both ends, so is the error of le
 _FORCED = (2, 6)  # At these tuning draws the chain goes to the mode. The first finds some ties.
 # From so many people on, a path over summed graphs costs more than the rest of a draw. Tuning then
 # sets the paths in a draw, within limits, so that it is worth _WORTH of an independent one.
-_MANY_PEOPLE, _WORTH, _FEWEST_PATHS, _MOST_PATHS = 200, 0.3, 1 / 3, 1.5
+_MANY_PEOPLE, _WORTH, _FEWEST_PATHS, _MOST_PATHS = 200, 0.3, 2 / 3, 1.5
+_ENOUGH_TUNING = 200  # Later tuning has little to learn, so only one draw in three has a path.
 _JUMPS, _MOST_TRIES = 1.5, 10  # A draw tries jumps enough for so many to be accepted, on average.
 
 
@@ -129,7 +130,8 @@ class GuidedMoves(CoefficientMoves):
         with np.errstate(all="ignore"):  # A path may leave for weights that overflow, and is cut.
             if self._summed and self._updates <= _FORCED[-1]:
                 return float(self._updates in _FORCED and self._start(tune))
-            tries, self._due = divmod(self._due + (1 if tune else self._paths), 1)
+            share = 1 / 3 if self._is_costly and self._updates > _ENOUGH_TUNING else 1
+            tries, self._due = divmod(self._due + (share if tune else self._paths), 1)
             if not self._summed:
                 tries = min(math.ceil(_JUMPS / self._accepted), _MOST_TRIES)
             if not tries:

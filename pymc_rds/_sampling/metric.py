@@ -15,7 +15,7 @@ from scipy import optimize
 
 from .._kernels.jit import Floats
 
-_MOST_CORRELATED = 150  # With more variables than this, only their scales are learned.
+_MOST_CORRELATED = 500  # With more variables than this, only their scales are learned.
 _MOST_FITTED = 60
 
 
