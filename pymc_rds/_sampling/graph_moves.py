@@ -141,16 +141,15 @@ class GraphMoves:
         else:
             self.restore()
 
-    def begin(self, chain: Position, jumps: bool, is_guided: bool = False) -> None:
+    def begin(self, chain: Position, jumps: bool, is_guided: bool) -> None:
         """Set the tuning's first guesses from the current graph."""
         self.times.measure()
         self.times.tune(chain.evaluation.rates[self.index], 1)
         self._tuned = 0
-        self._most_sweeps: float = _SWEEPS_BESIDE_JUMPS if jumps else _MOST_SWEEPS
-        if self.spec.has_rest or self.spec.answers:
-            self._most_sweeps = _MOST_SWEEPS if self.spec.has_rest else _SWEEPS_WITH_ANSWERS
-        if is_guided and self.spec.answers:
-            self._most_sweeps = _SWEEPS_BESIDE_SUMS
+        most: float = _SWEEPS_BESIDE_JUMPS if jumps else _MOST_SWEEPS
+        if self.spec.answers:
+            most = _SWEEPS_BESIDE_SUMS if is_guided else _SWEEPS_WITH_ANSWERS
+        self._most_sweeps = _MOST_SWEEPS if self.spec.has_rest else most
         self._ties = float(self.walker.n_ties)
         self._yield = 0.5  # Ties replaced by one proposal.
         self._block = 8.0 if self.spec.has_rest else self._ties + SPARE_TIES

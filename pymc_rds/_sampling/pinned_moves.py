@@ -86,16 +86,9 @@ class PinnedMoves(CoefficientMoves):
         return self._x + np.where(self.coordinates.discrete, np.round(step), step)
 
     def _exchange(self, y: Vector, tune: bool) -> bool:
-        if not self._counts:
-            return super()._exchange(y, tune)
-        if not (found := self._read(y)):
-            return False
-        if self._needs_fresh_graphs(found[1]):
+        if self._counts and (found := self._read(y)) and self._needs_fresh_graphs(found[1]):
             return self._counts.exchange(*found, tune)
-        chain = self._chain
-        return chain.accept(
-            *found, chain.log_density(found[1]) - chain.log_density(chain.evaluation)
-        )
+        return super()._exchange(y, tune)
 
     def _measure(self) -> None:
         """Shape the proposals by the average of the last few measurements."""
