@@ -174,7 +174,8 @@ class Survey:
 
     def answers(self, known: Mask, inside: Mask) -> Answers:
         """Sort the people ``inside`` a denominator by whether their answer is ``known``."""
-        asked, columns = inside, []
+        asked = inside
+        columns: list[str] = []
         while found := skip_pattern(self.columns, known, asked):  # Each step of a cascade has one.
             asked, columns = asked & ~found[1], [*columns, repr(found[0])]
         return Answers(inside & known, asked, " or ".join(dict.fromkeys(columns)) or None)
