@@ -137,7 +137,7 @@ def population_graph(s, x, mu, variance, rho_V):
     xi = x.near_strength
     mean = 0.3 + 0.6 * (xi * (np.log(SIZE / s.n - 1) - 2) / (xi + 0.3) - x.communities)
     total += lognorm(xi, np.log(0.05), 1.75) + norm(x.communities, 0.7)
-    total += lognorm(x.allowance, mean, 0.38) + norm(x.hubs, 0, 0.5) + lognorm(x.damping, -2, 1.7)
+    total += lognorm(x.allowance, mean, 0.45) + norm(x.hubs, 0, 0.5) + lognorm(x.damping, -2, 1.7)
     return total + norm(x.assortativity, 0, 0.25) + lognorm(x.degree_noise, np.log(0.25), 0.7)
 
 

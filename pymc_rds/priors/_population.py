@@ -26,7 +26,6 @@ _ALLOWANCE_SD = 0.45
 _MEDIAN_ALLOWANCE = "1 + 2 * near**2 / (near**2 + 0.36)"  # As it prints.
 # Beside ReportedDegrees. These were fitted to simulated studies of real networks.
 _COMMUNITIES = 0.7, 1.0
-_REPORTED_SD = 0.38
 _REPORTED_MEAN = "0.3 + 0.6 * (near / (near + 0.3) * (log(size / n - 1) - 2) - communities)"
 _MOST_BELOW = 0.9  # Of a prior's draws of the size, the share that may be below the sample's.
 
@@ -55,8 +54,8 @@ class Population(PriorTerm, kind="Population"):
         mix. It is 1 in a well-mixed population. The study cannot tell it from the size, but
         it shows signs of communities. So by default it is log-normal with an SD of 0.45 and the
         median ``1 + 2 * near**2 / (near**2 + 0.36)``. Beside `ReportedDegrees`, as with evidence,
-        the SD is 0.38 and the median's log is ``0.3 + 0.6 * (near / (near + 0.3) * (log(size / n -
-        1) - 2) - communities)`` for n respondents. It is recorded as ``<graph name>_allowance``.
+        the median's log is ``0.3 + 0.6 * (near / (near + 0.3) * (log(size / n - 1) - 2) -
+        communities)`` for n respondents. It is recorded as ``<graph name>_allowance``.
     near
         The strength of ties between people d = 2 to 6 steps apart in the recruitment tree, which
         falls as ``1 / d**2`` and does not depend on the size. While small, it is about the share
@@ -127,7 +126,7 @@ class Population(PriorTerm, kind="Population"):
             # Of a clustered population, the sample reaches less the larger it is.
             outside = pm.math.log(pm.math.maximum(size.value - study.n, 1) / study.n)
             mean = 0.3 + 0.6 * (self.near / (self.near + 0.3) * (outside - 2) - self.communities)
-            allowance = allowance._replace(value=pm.LogNormal.dist(mean, _REPORTED_SD))
+            allowance = allowance._replace(value=pm.LogNormal.dist(mean, _ALLOWANCE_SD))
         return size, allowance, *others
 
     def _limits(self, study: Study) -> tuple[Limit, ...]:
@@ -138,7 +137,7 @@ class Population(PriorTerm, kind="Population"):
         size = shown(self.coef) if coefs[0].startswith("<Truncated") else coefs[0]
         allowance = coefs[1]
         if self._follows_near and self._has_reports:
-            allowance = f"pm.LogNormal.dist(mu=<{_REPORTED_MEAN}>, sigma={_REPORTED_SD})"
+            allowance = f"pm.LogNormal.dist(mu=<{_REPORTED_MEAN}>, sigma={_ALLOWANCE_SD})"
         elif self._follows_near:
             allowance = re.sub("<expression.*>", f"<log({_MEDIAN_ALLOWANCE})>", allowance)
         communities = coefs[3] if len(coefs) > 3 else None

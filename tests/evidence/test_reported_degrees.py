@@ -187,7 +187,7 @@ def test_every_unknown_of_the_prior_with_counts(exact):
         near, communities = ndtr(near), 0.7 + communities
         size = 25 * np.exp(0.3 * size)
         unreached = near / (near + 0.3) * (np.log(size / exact.study.n - 1) - 2)
-        allowance = np.exp(0.3 + 0.6 * (unreached - communities) + 0.38 * allowance)
+        allowance = np.exp(0.3 + 0.6 * (unreached - communities) + 0.45 * allowance)
         own = size, allowance, near, communities, mixing / 4
         return *own, 0.25 * np.exp(0.7 * noise), np.exp(1.7 * damping - 2), ndtr(recall)
 
