@@ -86,7 +86,8 @@ class SummedGraphs:
         if isinstance(self._mentions, Mentions):
             self._lone_layout = self._mentions.lone(self._lone_pairs)
         self._chances = np.empty(len(self._pairs))
-        self._is_read = np.tri(n, k=-1, dtype=bool).ravel()  # In the transposed matrix of Pairs
+        # The entries that are read of the transposed matrix of Pairs
+        self._is_read = np.tri(n if space.expressions else 0, k=-1, dtype=bool).ravel()
         self.hold(NO_TIES)
 
     def _sort_pairs(self, weights: Weights) -> None:
@@ -131,7 +132,7 @@ class SummedGraphs:
         logs = (prior.per_tie + prior.by_distance)[self._distances] + prior.coefs @ self._changes
         table = np.exp(np.minimum(logs, 300)) * self._is_open
         factors = np.minimum(coefs[space.n_coefs : space.size], 300)
-        np.exp(factors, out=factors, where=self._is_read[: len(factors)])
+        np.exp(factors, out=factors, where=self._is_read)
         weights = PairWeights(self._kinds, table, factors, prior.ends, prior.damping)
         naming, counting, total = self._no_naming, self._no_counting, 0.0
         if isinstance(self._counts, Counts):

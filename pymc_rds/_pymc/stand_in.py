@@ -16,6 +16,9 @@ from .compat import NUTSOnFunction, for_gradient
 from .structure import Structure
 
 _DEEPEST_TREE, _DEEPEST_EARLY = 7, 5
+# With evidence a gradient is the whole cost, and a target of 0.65 needs the fewest (Beskos and
+# others, 2013). Without, the graph drawn after each path costs more, so PyMC's own target is kept.
+_ACCEPT_WITH_EVIDENCE, _ACCEPT = 0.65, 0.8
 
 
 class Linearised:
@@ -51,7 +54,7 @@ class Linearised:
         outputs = [rest, vector, pt.concatenate([each.ravel() for each in gradients])]
         filled = {blanks[name]: part for name, part in parts.items()}
         rest, vector, gradient = graph_replace(outputs, filled, strict=False)
-        self._names = [value.name for value in others]
+        self._names, self.has_inputs = [value.name for value in others], bool(inputs)
         compiling = {"point_fn": False, "on_unused_input": "ignore", **options}
         compiled = structure.model.compile_fn
         self._inputs = compiled(vector, inputs=[x, *others], **compiling)
@@ -75,8 +78,13 @@ class StandInNUTS(NUTSOnFunction):
     """The `Guide` of some unknowns: PyMC's NUTS, which proposes and is no step of the model."""
 
     def __init__(self, vars: list[Any], density: Linearised, *, model: Any, point: Point) -> None:
-        depths = {"max_treedepth": _DEEPEST_TREE, "early_max_treedepth": _DEEPEST_EARLY}
-        super().__init__(vars, density.coordinates.size, model, point, step_scale=1.0, **depths)
+        options = {
+            "max_treedepth": _DEEPEST_TREE,
+            "early_max_treedepth": _DEEPEST_EARLY,
+            "step_scale": 1.0,
+            "target_accept": _ACCEPT_WITH_EVIDENCE if density.has_inputs else _ACCEPT,
+        }
+        super().__init__(vars, density.coordinates.size, model, point, **options)
         self.density = density
 
     def restart(self, rng: np.random.Generator) -> None:

@@ -136,10 +136,11 @@ class CoefficientMoves:
         )
 
     def _exchange(self, y: Vector, tune: bool) -> bool:
+        found = self._read(y)
+        return found is not None and self._exchange_to(*found, tune)
+
+    def _exchange_to(self, point: Point, evaluation: Evaluation, tune: bool) -> bool:
         chain = self._chain
-        if not (found := self._read(y)):
-            return False
-        point, evaluation = found
         log_ratio = chain.log_density(evaluation) - chain.log_density(chain.evaluation)
         if not math.isfinite(log_ratio) or not self._needs_fresh_graphs(evaluation):
             return chain.accept(point, evaluation, log_ratio)

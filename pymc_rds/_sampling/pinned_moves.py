@@ -16,6 +16,7 @@ from ..evidence._enrolled import Counts
 from .coefficient_moves import CoefficientMoves
 from .count_moves import CountMoves
 from .geometry import Geometry, precision, probe, slopes_and_curvature, tie_slopes
+from .position import Evaluation, Point
 from .proposals import GuidedWalk, Vector
 
 _NEWTON_STEPS = 15  # The first tuning draws, which go straight toward the posterior.
@@ -85,10 +86,10 @@ class PinnedMoves(CoefficientMoves):
     def _moved(self, step: Vector) -> Vector:
         return self._x + np.where(self.coordinates.discrete, np.round(step), step)
 
-    def _exchange(self, y: Vector, tune: bool) -> bool:
-        if self._counts and (found := self._read(y)) and self._needs_fresh_graphs(found[1]):
-            return self._counts.exchange(*found, tune)
-        return super()._exchange(y, tune)
+    def _exchange_to(self, point: Point, evaluation: Evaluation, tune: bool) -> bool:
+        if self._counts and self._needs_fresh_graphs(evaluation):
+            return self._counts.exchange(point, evaluation, tune)
+        return super()._exchange_to(point, evaluation, tune)
 
     def _measure(self) -> None:
         """Shape the proposals by the average of the last few measurements."""
