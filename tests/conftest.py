@@ -11,12 +11,29 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 gc.set_threshold(100_000, 20, 100)
 os.environ["PYTENSOR_FLAGS"] = "traceback__limit=0," + os.getenv("PYTENSOR_FLAGS", "")
 
+import pytensor  # noqa: E402
+
+# Compiling a tiny model in full takes longer than sampling it. In this mode each operation is
+# compiled once for all tests. `compiled_in_full` gives a module the mode that users have.
+USERS_MODE, pytensor.config.mode = pytensor.config.mode, pytensor.Mode("cvm", "fast_compile")
+
 # These sample, or start processes, for a quarter of a minute or more.
 SLOW = """
     routes notebooks docs formulas evidence_posterior evidence_results untidy_answers
     reported_degrees silent_data posterior outcome_models varying_rates settings habits pooled
     custom_terms pairs fit_command varying_results result_files
 """
+
+
+@pytest.fixture(scope="session")
+def users_mode():
+    return USERS_MODE
+
+
+@pytest.fixture(scope="module")
+def compiled_in_full(users_mode):
+    with pytensor.config.change_flags(mode=users_mode):
+        yield
 
 
 def pytest_collection_modifyitems(items):

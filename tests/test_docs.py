@@ -7,7 +7,6 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pymc as pm
 import pytest
-from sampled import QUICK
 
 import pymc_rds as rds
 from pymc_rds._results.fitted import Fitted, graph_names
@@ -50,7 +49,7 @@ def is_result(value):
 def test_code_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     short, sample = {"draws": 20, "tune": 30, "chains": 2, "cores": 1}, pm.sample
-    monkeypatch.setattr(pm, "sample", lambda *_, **options: sample(**options | short | QUICK))
+    monkeypatch.setattr(pm, "sample", lambda *_, **options: sample(**options | short))
     namespace = {"__name__": "__main__"}
     for block in code_of(page):
         exec(compile(block, page.name, "exec"), namespace)

@@ -1,5 +1,6 @@
 """The notebooks run at a reduced size, and their committed outputs are fit to publish."""
 
+import os
 import re
 import runpy
 from pathlib import Path
@@ -34,7 +35,8 @@ def test_all_six_are_found():
 
 @each_notebook
 def test_runs_and_draws_the_same_figures(path, monkeypatch):
-    monkeypatch.setenv("PYTENSOR_FLAGS", "mode=FAST_COMPILE")  # Compiling is most of the cost.
+    quick = ",mode=Mode,linker=cvm,optimizer=fast_compile"  # The mode of conftest.py
+    monkeypatch.setenv("PYTENSOR_FLAGS", os.environ["PYTENSOR_FLAGS"] + quick)
     notebook = runner.execute(path, quick=True)
     assert cells_with_figures(notebook) == cells_with_figures(nbformat.read(path, 4)) != []
     assert "2 chains for 25 tune and 25 draw" in runner.printed(notebook)

@@ -31,13 +31,14 @@ pytestmark = pytest.mark.filterwarnings(
 
 
 @pytest.fixture(autouse=True)
-def mode(request, monkeypatch):
-    """Compiling is most of the cost, so only two of the models are compiled as a user's are."""
-    name = getattr(request.node, "callspec", None) and request.node.callspec.params.get("name")
-    flags = {} if name in ("default", "real team") else {"mode": "FAST_COMPILE"}
+def mode(request, monkeypatch, users_mode):
+    """Compiling is most of the cost, so only some cases are compiled as a user's models are."""
+    case = request.node.callspec.params if hasattr(request.node, "callspec") else {}
+    in_full = case.get("name") == "default" or case == {"name": "real team", "method": "spawn"}
+    mode = users_mode if in_full else "FAST_COMPILE"  # The second also stands for no compiler.
     # With fastmath, PyTensor's cached code rounds otherwise than its fresh code.
     monkeypatch.setenv("PYTENSOR_FLAGS", os.environ["PYTENSOR_FLAGS"] + ",numba__fastmath=False")
-    with pytensor.config.change_flags(**flags, numba__fastmath=False):
+    with pytensor.config.change_flags(mode=mode, numba__fastmath=False):
         yield
 
 
@@ -48,9 +49,13 @@ def file(tmp_path_factory):
     return path
 
 
-@cache
 def in_process(name, file):
     """The model made by hand, its result in this process, and the steps that PyMC gave it."""
+    return _in_process(name, file, pytensor.config.mode)
+
+
+@cache
+def _in_process(name, file, mode):
     model, steps = MODELS[name].by_hand(rds.read_study(file)), []
     with pytest.MonkeyPatch.context() as patch:
         instantiate = pm.sampling.mcmc.instantiate_steppers

@@ -8,6 +8,7 @@ docs/development/architecture.md names, for each use, the test that reaches it t
 from __future__ import annotations
 
 import inspect
+import multiprocessing
 import sys
 import warnings
 from collections.abc import Callable
@@ -316,7 +317,8 @@ def _read_prior_draws(to_points: Callable[..., Any]) -> Callable[..., Any]:
 
 for _module in (conversion, forward):
     _module.dataset_to_point_list = _read_prior_draws(_module.dataset_to_point_list)
-let_arviz_extract_graphs()
+if not multiprocessing.current_process().name.startswith("worker_chain"):
+    let_arviz_extract_graphs()  # A spawned chain is spared the import of ArviZ.
 
 
 def rehearse_result(model: pm.Model) -> None:

@@ -27,6 +27,7 @@ d,b,4,300,
 e,b,3,420,negative
 """
 QUICK = ["--draws", "30", "--tune", "5", "--chains", "2", "--cores", "1", "--seed", "1"]
+pytestmark = pytest.mark.usefixtures("compiled_in_full")
 
 
 @pytest.fixture

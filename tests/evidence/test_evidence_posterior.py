@@ -26,7 +26,6 @@ from pymc_rds._sampling.coefficient_moves import CoefficientMoves
 RATE = 0.4
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(14)
 SHARES, LOG_WIDTHS = (NODES + 1) / 2, np.log(WEIGHTS)
-QUICK = {"compile_kwargs": {"mode": "FAST_COMPILE"}}
 
 
 @pytest.fixture(scope="module")
@@ -56,7 +55,7 @@ def test_counts_with_unknown_recall_saturation_and_locality(exact, no_jumps):
     prior = priors.DegreeAware(pm.Beta.dist(2, 3)) + priors.Locality(pm.Beta.dist(2, 2))
     with pm.Model():
         add_graph(exact, prior, counts_term(pm.Beta.dist(3, 3)))
-        idata = sample(4000, **QUICK)
+        idata = sample(4000)
     density, locality = map(exact.degree_aware, SHARES), list(map(exact.locality, SHARES))
     by_recall = log_beta(3, 3)[:, None] + [counts_log_likelihood(exact, r) for r in SHARES]
     chances = joint(
@@ -88,7 +87,7 @@ def test_codes_beside_counts_and_a_known_tie(exact, is_known):
         prior = priors.DegreeAware(pm.Beta.dist(2, 3)) + priors.Known([ids[[0, 3]]])
         graph = add_graph(exact, prior, codes_term(0.6 if is_known else None))
         rds.TieEvidence("more", graph, counts_term(0.7))
-        idata = sample(3000, **QUICK)
+        idata = sample(3000)
     recalls, log_prior = ([0.6], [0]) if is_known else (SHARES, LOG_WIDTHS)
     codes = np.array([[codes_log_likelihood(exact, r, o) for o in SHARES] for r in recalls])
     codes += np.add.outer(log_prior, LOG_WIDTHS)[..., None]
@@ -112,7 +111,7 @@ def test_an_unknown_size_and_allowance_with_counts(exact, no_jumps):
     n = exact.study.n
     with pm.Model():
         add_graph(exact, priors.Population(pm.LogNormal.dist(2.8, 0.7), near=0.3), counts_term(0.7))
-        idata = sample(3000, **QUICK)
+        idata = sample(3000)
     sizes = stats.lognorm(0.7, scale=np.exp(2.8))
     sizes = sizes.isf(SHARES * sizes.sf(n))  # The prior loses its part below the sample's size.
     allowances = stats.lognorm(0.45, scale=median_allowance(0.3)).ppf(SHARES)
@@ -129,7 +128,7 @@ def test_an_unknown_size_and_allowance_with_counts(exact, no_jumps):
 def test_an_unknown_near_strength_with_the_allowance_that_follows_it(exact, no_jumps):
     with pm.Model():
         add_graph(exact, priors.Population(20, near=pm.Uniform.dist(0, 2)), counts_term(0.7))
-        idata = sample(3000, **QUICK)
+        idata = sample(3000)
     nears = np.repeat(2 * SHARES, len(SHARES))
     allowances = median_allowance(nears) * np.tile(stats.lognorm(0.45).ppf(SHARES), len(SHARES))
     chances = joint(
@@ -148,7 +147,7 @@ def test_a_whole_size_joined_to_capture_recapture(exact, has_counts):
         size = pm.DiscreteUniform("size", 5, 60)
         pm.HyperGeometric("recaptured", N=size, k=5, n=5, observed=1)
         add_graph(exact, priors.Population(size, 1.2, 0.3), has_counts and counts_term(0.7))
-        idata = sample(4000, **QUICK)
+        idata = sample(4000)
     sizes = np.arange(exact.study.n + 1, 61)
     chances = joint(
         [population_log_weight(exact, size, 1.2, 0.3) for size in sizes],
@@ -165,7 +164,7 @@ def test_counts_beside_a_potential_and_an_unknown_rate(exact):
         rds.RecruitmentTimes("waits", graph, pm.Gamma("rate", 2, 3))
         rds.TieEvidence("answers", graph, counts_term(0.7))
         pm.Potential("fewer", -0.5 * rds.sample_degrees(graph)[0])
-        idata = sample(2500, **QUICK)
+        idata = sample(2500)
     log_weights = exact.degree_aware(0.5) + counts_log_likelihood(exact, 0.7)
     log_weights += exact.marginal_log_likelihood(2, 3) - 0.5 * exact.A[:, 0].sum(axis=1)
     assert_graphs(idata, exact, normalised(log_weights))

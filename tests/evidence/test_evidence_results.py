@@ -6,7 +6,6 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pymc as pm
-import pytensor
 import pytest
 from evidence_cases import with_traits
 
@@ -17,7 +16,7 @@ from pymc_rds._results.fitted import Fitted
 from pymc_rds.evidence import ContactCodes, Enrolled
 
 pytestmark = pytest.mark.filterwarnings("ignore::pymc_rds.FitWarning")
-N_CODES, MODE = 10**7, pytensor.compile.Mode("cvm", "fast_compile")
+N_CODES = 10**7
 BOTH = Enrolled("already_took_part", pm.Beta.dist(6, 4)) + ContactCodes(n_codes=N_CODES)
 
 
@@ -29,7 +28,7 @@ def simulated(**asked):
 def quick_fit(study, evidence, **options):
     defaults = {"draws": 60, "tune": 40, "chains": 1, "cores": 1, "random_seed": 1}
     quiet = {"progressbar": False, "compute_convergence_checks": False}
-    options = {**defaults, **quiet, "compile_kwargs": {"mode": MODE}, **options}
+    options = {**defaults, **quiet, **options}
     return rds.fit(study, evidence=evidence, **options)
 
 
@@ -166,8 +165,7 @@ def test_the_command_line_takes_evidence_and_writes_no_code(truth, tmp_path, cap
         "--population-size 200:2000 --draws 20 --tune 20 --chains 1 --seed 1"
     )
     out = tmp_path / "out"
-    with pytensor.config.change_flags(mode=MODE):
-        assert main(["fit", str(tmp_path / "study.csv"), "--out", str(out), *flags.split()]) == 0
+    assert main(["fit", str(tmp_path / "study.csv"), "--out", str(out), *flags.split()]) == 0
     assert not list(Fitted(rds.load(out / "posterior.nc")).study.traits)
     assert not (out / "network.png").exists() and not (out / "adjacency.png").exists()
     files = [path for path in out.iterdir() if path.suffix not in (".png", ".nc")]

@@ -18,7 +18,7 @@ from reported_cases import (
     posterior_of,
     reported,
 )
-from sampled import QUICK, assert_graphs, draws_of, sample
+from sampled import assert_graphs, draws_of, sample
 from scipy import stats
 from scipy.special import logsumexp, ndtr
 
@@ -143,7 +143,7 @@ def sampled(exact, prior, evidence, draws):
         graph = rds.LatentGraph("G", exact.study, prior)
         rds.RecruitmentTimes("waits", graph, pm.Gamma("rate", 2, 3))
         rds.TieEvidence("answers", graph, evidence)
-        return sample(draws, tune=100, **QUICK)
+        return sample(draws, tune=100)
 
 
 def assert_posterior(idata, exact, names, values, chances):

@@ -5,7 +5,6 @@ import argparse
 import networkx as nx
 import numpy as np
 import pymc as pm
-import pytensor
 import pytest
 from evidence_cases import with_traits
 from hypothesis import given, settings
@@ -149,7 +148,6 @@ def test_what_needs_exact_or_reported_degrees_says_so(untidy):
 def test_a_whole_fit_finds_ties_beyond_the_degrees(untidy, tmp_path):
     study, graph = untidy
     options = {"draws": 80, "tune": 80, "chains": 1, "random_seed": 1, "progressbar": False}
-    options["compile_kwargs"] = {"mode": pytensor.compile.Mode("cvm", "fast_compile")}
     hazard = rds.hazards.Degree()
     idata = rds.fit(study, SIZE, None, hazard, CODES, compute_convergence_checks=False, **options)
     for name, truth in {"G_n_edges": graph.size(), "G_population_size": 400}.items():

@@ -96,7 +96,7 @@ def test_graphs_and_their_probabilities_under_fixed_rates(exact):
     with pm.Model():
         G = rds.LatentGraph("G", exact.study, rds.priors.DegreeAware(0.6))
         rds.RecruitmentTimes("waits", G, 0.5, hazard=together(1.5))
-        idata = sample(3000, **uncompiled())
+        idata = sample(3000)
     logs = plain(exact.study, exact.A, np.full(exact.study.n, 0.5), 0.5 * np.exp(1.5))
     chances = normalised(exact.degree_aware(0.6) + logs)
     assert_graphs(idata, exact, chances)
@@ -144,7 +144,7 @@ def test_a_potential_on_the_scores_is_honoured(exact):
     hazard = together(0.0) + hazards.Willingness(1.0)
     with rds.build_model(exact.study, rds.priors.Uniform(), hazard=hazard) as model:
         pm.Potential("pinned", -50 * (model["G_willingness"][0] - 1) ** 2)
-        idata = sample(150, tune=100, target_accept=0.9, **uncompiled())
+        idata = sample(150, tune=100, target_accept=0.9)
     first = idata["sample_stats"]["G_rate"].to_numpy()[0, :, -exact.study.n]
     assert abs(first.mean() - 1) < 0.1 and 0.05 < first.std() < 0.2
 

@@ -14,7 +14,7 @@ from reported_cases import (
     log_prior,
     reported,
 )
-from sampled import QUICK, assert_graphs, draws_of, joint, sample
+from sampled import assert_graphs, draws_of, joint, sample
 from scipy import stats
 
 import pymc_rds as rds
@@ -47,8 +47,8 @@ def sampled(study, prior, evidence, moves, draws):
         rds.RecruitmentTimes("waits", graph, pm.Gamma("rate", 2, 3))
         if evidence:
             rds.TieEvidence("answers", graph, evidence)
-        step = rds.EdgeToggle(**QUICK)
-        idata = sample(draws, step=step, **QUICK)
+        step = rds.EdgeToggle()
+        idata = sample(draws, step=step)
     assert [type(family).__name__ for family in step._sampler.families] == [moves]
     return idata
 
@@ -95,7 +95,7 @@ def test_many_unknowns_that_the_data_say_nothing_of_return_their_prior(study):
         for name in "AB":
             graph = rds.LatentGraph(name, study, priors.DegreeAware(0.3) + term)
             rds.RecruitmentTimes(f"waits_{name}", graph, pm.Gamma(f"rate_{name}", 1, 1))
-        b = draws_of(sample(1000, tune=200, **QUICK), "b")
+        b = draws_of(sample(1000, tune=200), "b")
     assert_means(np.column_stack([b, b**2, b[:, 0] * b[:, 1]]), [0] * 8 + [2] * 8 + [1])
 
 
@@ -104,7 +104,7 @@ def test_forty_variables_need_no_compiler(study):
         level = pm.math.stack([pm.Normal(f"b{k}", 0, 0.1) for k in range(40)]).cumsum()[-1]
         prior = priors.DegreeAware(0.3) + priors.Pairs(level * np.ones((study.n, study.n)))
         rds.LatentGraph("G", study, prior)
-        assert np.ptp(draws_of(sample(5, tune=5, **QUICK), "b39")) > 0
+        assert np.ptp(draws_of(sample(5, tune=5), "b39")) > 0
 
 
 def test_fixed_weights_are_a_dyad_covariate_in_any_order_of_ids(study):
@@ -123,9 +123,9 @@ def test_new_data_change_the_prior(study):
     with pm.Model():
         level = pm.Data("level", np.zeros((study.n, study.n)))
         rds.LatentGraph("G", study, priors.DegreeAware(0.3) + priors.Pairs(level))
-        before = draws_of(sample(20, tune=20, **QUICK), "G_n_hidden")
+        before = draws_of(sample(20, tune=20), "G_n_hidden")
         pm.set_data({"level": np.full((study.n, study.n), -30.0)})
-        after = draws_of(sample(20, tune=20, **QUICK), "G_n_hidden")
+        after = draws_of(sample(20, tune=20), "G_n_hidden")
     assert before.min() > 10 and after.max() == 0
 
 
@@ -136,7 +136,7 @@ def test_a_loaded_result_names_the_unknowns(study, tmp_path):
         term = priors.Pairs(within[group] * np.equal.outer(group, group) + pm.Normal("level"))
         graph = rds.LatentGraph("G", study, priors.default() + term)
         rds.RecruitmentTimes("waits", graph, pm.Gamma("rate", 1, 1))
-        rds.save(sample(60, tune=30, **QUICK), tmp_path / "result.nc")
+        rds.save(sample(60, tune=30), tmp_path / "result.nc")
     loaded = rds.load(tmp_path / "result.nc")
     table = rds.summary(loaded)
     found = {each.variable: each.is_of_network for each in other_quantities(Fitted(loaded))}
@@ -153,7 +153,7 @@ def test_a_slow_sampler_is_announced():
     with pm.Model(), pytest.warns(RuntimeWarning, match="ReportedDegrees"):
         graph = rds.LatentGraph("G", study, priors.Pairs(pm.Normal("b") * np.ones((6, 6))))
         rds.TieEvidence("answers", graph, rds.evidence.Enrolled("count", 0.7))
-        rds.EdgeToggle(**QUICK)
+        rds.EdgeToggle()
 
 
 def second_graph(study):
@@ -175,7 +175,7 @@ def second_graph(study):
 def test_wrong_weights_name_their_cause(study, weights, cause):
     with pm.Model(), pytest.raises(ValueError, match=cause):
         rds.LatentGraph("G", study, priors.DegreeAware(0.3) + priors.Pairs(weights(study)))
-        sample(2, tune=2, **QUICK)
+        sample(2, tune=2)
 
 
 def test_a_study_beyond_the_stated_size():

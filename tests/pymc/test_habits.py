@@ -21,6 +21,8 @@ from pymc_rds import priors
 from pymc_rds._results.containers import groups_of, new_result
 from pymc_rds._results.fitted import group
 
+pytestmark = pytest.mark.usefixtures("compiled_in_full")
+
 
 @pytest.fixture(scope="module")
 def model():

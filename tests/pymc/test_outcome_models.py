@@ -87,12 +87,12 @@ def test_prior_draws():
     assert_means(prior["tree_sigma"][0] ** 2, 4)
 
 
-def test_nuts_gives_the_posterior_of_a_binary_outcome():
+def test_nuts_gives_the_posterior_of_a_binary_outcome(users_mode):
     study, outcome = other_study(), np.array([1, 1, 1, 1, 0, 1, 1])
     with pm.Model():
         effect = rds.TreeEffect("tree", study, pm.Uniform.dist(0, 1), pm.HalfNormal.dist(1.5))
         pm.Bernoulli("outcome", logit_p=effect, observed=outcome)
-        idata = sample(3000, target_accept=0.9)
+        idata = sample(3000, target_accept=0.9, compile_kwargs={"mode": users_mode})
     # Importance sampling from the prior, with the dense covariance.
     rng, rows = np.random.default_rng(1), []
     for rho in np.arange(0.005, 1, 0.01):

@@ -15,6 +15,7 @@ from pymc_rds import priors
 SHARES = (np.arange(100) + 0.5) / 100
 REALS = np.linspace(-6, 6, 121)
 RATES = np.linspace(0.005, 5, 500)
+pytestmark = pytest.mark.usefixtures("compiled_in_full")
 
 
 @pytest.fixture(scope="module")

@@ -12,6 +12,8 @@ import pymc_rds as rds
 from pymc_rds import hazards
 from pymc_rds._pymc import compat
 
+pytestmark = pytest.mark.usefixtures("compiled_in_full")
+
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(

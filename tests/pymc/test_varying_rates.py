@@ -35,7 +35,7 @@ def test_fixed_rates(exact, by):
         else:
             rds.RecruitmentTimes("waits", G, pd.Series(rate, study.ids)[::-1])
             rate = rate[episodes["person"]]
-        idata = sample(3000, **uncompiled())
+        idata = sample(3000)
     found = (
         exact.log_likelihood(rate[0]) if by == "equal" else log_likelihood(exact, episodes, rate)
     )
@@ -124,7 +124,7 @@ def test_a_rate_that_depends_on_the_graph(exact):
     with pm.Model():
         G = rds.LatentGraph("G", study, rds.priors.DegreeAware(0.6))
         rds.RecruitmentTimes("waits", G, 1 / (0.5 + rds.sample_degrees(G)))
-        idata = sample(2500, **uncompiled())
+        idata = sample(2500)
     found = [
         plain_pointwise(
             study, A[None], episodes, 1 / (0.5 + A.sum(axis=1))[episodes["person"]]

@@ -23,6 +23,8 @@ from pymc_rds._graphs.space import GraphSpace
 from pymc_rds._graphs.walker import Walker
 from pymc_rds._sampling.prior_draws import PriorDraws
 
+pytestmark = pytest.mark.usefixtures("compiled_in_full")
+
 
 @pytest.fixture(scope="module")
 def study():

@@ -2,12 +2,8 @@
 
 import numpy as np
 import pymc as pm
-import pytensor
 from enumeration import assert_means, normalised
 from scipy.special import logsumexp
-
-# Compiling a tiny model in full would take longer than sampling it.
-QUICK = {"compile_kwargs": {"mode": pytensor.compile.Mode("cvm", "fast_compile")}}
 
 
 def sample(draws=6000, **options):

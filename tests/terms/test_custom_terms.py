@@ -56,7 +56,7 @@ def test_own_evidence_adds_to_counts_and_informs_the_prior(exact):
     assert len(part.matches)
     for k in range(0, len(plain), 97):
         assert part.tally(np.array(exact.ties[k])) == pytest.approx(plain[k])
-    idata = sample(3000, model=model, **uncompiled())
+    idata = sample(3000, model=model)
     nodes, weights = np.polynomial.legendre.leggauss(14)
     shares = (nodes + 1) / 2
     chances = joint(
@@ -78,7 +78,7 @@ def test_an_own_covariate_adds_to_other_terms(exact):
     with pm.Model():
         graph = rds.LatentGraph("G", exact.study, priors.Uniform())
         rds.RecruitmentTimes("waits", graph, RATE, hazard=hazard)
-        idata = sample(3000, **uncompiled())
+        idata = sample(3000)
     rows = exact.study.episodes(delays=[1], times=[2])
     rates = RATE * np.exp(-0.8 * late(rows) + 0.5 * (rows["start"] >= 2)).to_numpy()
     chances = normalised(plain_pointwise(exact.study, exact.A, rows, rates).sum(axis=1))
