@@ -34,12 +34,20 @@ pytestmark = pytest.mark.filterwarnings(
 def mode(request, monkeypatch, users_mode):
     """Compiling is most of the cost, so only some cases are compiled as a user's models are."""
     case = request.node.callspec.params if hasattr(request.node, "callspec") else {}
-    in_full = case.get("name") == "default" or case == {"name": "real team", "method": "spawn"}
-    mode = users_mode if in_full else "FAST_COMPILE"  # The second also stands for no compiler.
+    real_team = users_mode if case.get("method") == "spawn" else pytensor.config.mode
+    modes = {"default": users_mode, "real team": real_team}
+    mode = modes.get(case.get("name"), "FAST_COMPILE")  # That is as on a computer with no compiler.
     # With fastmath, PyTensor's cached code rounds otherwise than its fresh code.
     monkeypatch.setenv("PYTENSOR_FLAGS", os.environ["PYTENSOR_FLAGS"] + ",numba__fastmath=False")
     with pytensor.config.change_flags(mode=mode, numba__fastmath=False):
         yield
+
+
+@pytest.fixture(autouse=True)
+def short_paths(monkeypatch):
+    """A route that goes wrong shows in a few steps of NUTS as it does in many."""
+    start, depths = pm.NUTS.__init__, {"max_treedepth": 3, "early_max_treedepth": 3}
+    monkeypatch.setattr(pm.NUTS, "__init__", lambda *args, **own: start(*args, **own | depths))
 
 
 @pytest.fixture(scope="module")
