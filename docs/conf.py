@@ -36,9 +36,8 @@ html_theme = "pydata_sphinx_theme"
 html_title = f"pymc_rds {release}"
 html_show_copyright = html_show_sourcelink = html_copy_source = False
 html_static_path, html_css_files = ["site.css"], ["site.css"]
-html_sidebars = {"README": []}
+html_sidebars = {"README": [], "docs/reference/formulas": []}  # The formulas need the width.
 html_theme_options = {"secondary_sidebar_items": ["page-toc"], "footer_start": [], "footer_end": []}
-html_sidebars = {"docs/reference/formulas": []}  # Its formulas need the width.
 
 API = Path(__file__).parent / "reference" / "api"
 PUBLIC = {
