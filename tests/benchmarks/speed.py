@@ -134,7 +134,7 @@ def sweeps():
     with rds.build_model(study_of(SIZES[0])):
         for count in (None, 96):
             step = rds.EdgeToggle(prior_sweeps=count)
-            idata = pm.sample(1500, tune=200, chains=1, step=step, random_seed=1, progressbar=False)
+            idata = pm.sample(1500, tune=400, chains=1, step=step, random_seed=1, progressbar=False)
             print(f"{int(idata['sample_stats']['G_prior_sweeps'].max())} sweeps")
             for name, values in idata["posterior"].data_vars.items():
                 x = values.to_numpy()
