@@ -74,7 +74,11 @@ _FLAGS: dict[str, dict[str, dict[str, Any]]] = {
         "time_unit": _flag("UNIT", "the unit of numeric times, such as week"),
     },
     "clock": {
-        "skip_weekends": {"action": "store_true", "help": "take out Saturdays and Sundays"},
+        "skip_weekends": {
+            "action": Switch,
+            "help": "take out Saturdays and Sundays, or keep every weekday (default: take out the "
+            "weekdays on which the site was clearly closed)",
+        },
         "breaks": _flag(
             "DAY,FIRST/LAST", "take out ISO dates, ranges and weekdays", _breaks, "extend"
         ),

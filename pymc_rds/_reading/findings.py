@@ -12,6 +12,7 @@ import pandas as pd
 from .._study.display import EQUAL_TIMES, counted
 from .._study.study import REPAIR_COLUMNS, RepairWarning, StudyError
 
+WEEKDAY_CLOSED = "weekday_closed"
 KINDS = {
     "made_seed": "made a seed because no recruiter was found",
     "recruiter_dropped": "named as a seed, so the recorded recruiter was dropped",
@@ -30,9 +31,11 @@ KINDS = {
     "time_moved": "time moved so that no recruit precedes the recruiter",
     "time_of_day_imputed": "time of day filled in",
     "time_in_break": "entered while the clock was stopped, so counted at the next opening",
+    WEEKDAY_CLOSED: "weekday taken off the clock, since the site was clearly closed on it "
+    "(to keep it, pass skip_weekends=False)",
     EQUAL_TIMES: "equal time spread out, recruiter first",
 }
-_NO_FAULT = (EQUAL_TIMES, "coupons_spent")
+_NO_FAULT = (EQUAL_TIMES, WEEKDAY_CLOSED, "coupons_spent")
 _NAMED = 20  # People named for one problem.
 
 
@@ -75,6 +78,7 @@ class Findings:
             self._problems.append(f"{cause}: {who}. {remedy}")
 
     def repair(self, kind: str, person: SupportsInt, before: Any, after: Any) -> None:
+        """The person -1 stands for the whole study, and has no id."""
         self._repairs[kind].append((int(person), before, after))
 
     def doubt(self, cause: str, people: Iterable[int], remedy: str, values: Any = None) -> None:
@@ -104,7 +108,7 @@ class Findings:
     def repairs(self, position: np.ndarray) -> pd.DataFrame:
         """The repairs by kind, and within a kind by `position` of entry."""
         rows = [
-            (self.ids[person], kind, before, after)
+            (self.ids[person] if person >= 0 else "", kind, before, after)
             for kind, changes in self._repairs.items()
             for person, before, after in sorted(changes, key=lambda change: position[change[0]])
         ]

@@ -40,6 +40,7 @@ from .survey.rows import conditions, doubt_left_out, select
 from .survey.traits import read_traits
 from .table import Table
 from .times.clock import Clock
+from .times.closed import further_breaks
 from .times.dates import DAY, time_zone
 from .times.equal_times import separate
 from .times.numeric_dates import check_date_format
@@ -65,7 +66,7 @@ def read_study(
     dayfirst: bool | None = None,
     timezone: str | None = None,
     time_unit: str | None = None,
-    skip_weekends: bool = False,
+    skip_weekends: bool | None = None,
     breaks: Iterable[Any] = (),
     opening_hours: tuple[Any, Any] | None = None,
     missing_codes: Iterable[Any] | Mapping[str, Any] | None = None,
@@ -117,7 +118,9 @@ def read_study(
     time_unit
         The unit of numeric times, such as ``"week"``. They are then never taken for dates.
     skip_weekends
-        Take Saturdays and Sundays out of the clock. The unit becomes the working day.
+        Weekdays on which the site was clearly closed are taken out of the clock, as a repair, and
+        the unit becomes the working day. True also takes out Saturdays and Sundays where that is
+        not clear. False keeps every day that is not in `breaks`.
     breaks
         Other days to take out: ISO dates, inclusive ``(first, last)`` pairs, names of weekdays.
     opening_hours
@@ -211,7 +214,8 @@ def read_study(
         check_count("max_degree", max_degree, least=1)
     check_date_format(date_format)
     wheres = conditions(where)
-    clock = Clock(skip_weekends, breaks, opening_hours)
+    breaks = as_list(breaks)
+    stated_clock = Clock(skip_weekends, breaks, opening_hours)
     zone = None if timezone is None else time_zone(timezone)
     keywords = dict(
         id=id,
@@ -247,7 +251,7 @@ def read_study(
             table.remarks.append(f"The choice of rows left out {counted(out.sum(), 'row')}.")
         findings = _check_rows(table, roles, spelling, label)
 
-        line, unit = None, time_unit or "time unit"
+        line, clock, unit = None, stated_clock, time_unit or "time unit"
         if "time" in roles:
             in_times = replace(spelling, missing=listed | (declared - {"0"})).of(*roles["time"])
             for name in roles["time"]:
@@ -263,10 +267,14 @@ def read_study(
                 unit_given=time_unit is not None,
                 calendar_needed=clock.stops or zone is not None,
             )
-            if recorded.in_days and time_unit not in (None, "day", clock.unit):
+            in_days = time_unit in (None, "day", clock.unit)
+            if recorded.in_days and not in_days:
                 raise StudyError("Dates are always counted in days. Leave out time_unit=...")
+            if in_days and skip_weekends is not False:
+                closed = further_breaks(as_timeline(recorded, local=True), clock, findings)
+                clock = Clock(skip_weekends, [*breaks, *closed], opening_hours)
             line = as_timeline(recorded, local=clock.stops)
-            unit = clock.unit if recorded.in_days else unit
+            unit = clock.unit if recorded.in_days or clock.stops else unit
             check_placeholders(line, table, roles["time"][0], findings)
         moments = np.full(len(table.rows), np.nan) if line is None else line.values
         recruitment = find_recruiters(

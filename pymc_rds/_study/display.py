@@ -126,7 +126,8 @@ def _repairs(study: Shown, shown: int | None) -> dict[str, list[str]]:
         if kind == EQUAL_TIMES and shown is not None:
             continue
         changes = [
-            f"id {row.id}: {_value(row.before)} -> {_value(row.after)}"
+            f"id {row.id}: " * bool(row.id)
+            + f"{_value(row.before)} -> {_value(row.after)}"
             + (" (prevalence uses the median)" * (kind == "degree_raised" and row.before == 0))
             for row in rows.iloc[:shown].itertuples()
         ]

@@ -11,21 +11,21 @@ from ..._study.study import StudyError
 from ..options import as_list
 from .dates import DAY, EPOCH, HOUR, microseconds, time_of_day
 
-_WEEKDAYS = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
+WEEKDAYS = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 _FIRST_DAY = np.datetime64(EPOCH.date())
 
 
 class Clock:
     """Turns local times into working days. One working day is one day's opening hours."""
 
-    def __init__(self, skip_weekends: bool, breaks: Any, opening_hours: Any) -> None:
-        if skip_weekends not in (True, False):
+    def __init__(self, skip_weekends: bool | None, breaks: Any, opening_hours: Any) -> None:
+        if skip_weekends not in (True, False, None):
             raise StudyError("skip_weekends is True or False. List other weekdays in breaks=...")
         week = [True] * 5 + [not skip_weekends] * 2
         closed: list[np.datetime64] = []
         for item in as_list(breaks):
             word = item.strip().casefold() if isinstance(item, str) else ""
-            if named := [i for i, day in enumerate(_WEEKDAYS) if word in (day, day[:3])]:
+            if named := [i for i, day in enumerate(WEEKDAYS) if word in (day, day[:3])]:
                 week[named[0]] = False
             else:
                 closed += list(_days(item))
@@ -34,6 +34,7 @@ class Clock:
         self._calendar = np.busdaycalendar(week, np.array(closed, dtype="datetime64[D]"))
         self._opens, self._closes = (0.0, DAY) if opening_hours is None else _hours(opening_hours)
         self.stops = not all(week) or bool(closed) or opening_hours is not None
+        self.open_weekdays = [day for day in range(7) if week[day]]
         self.day = self._closes - self._opens
         hours = "" if opening_hours is None else f"{self.day / HOUR:.3g}-hour "
         self.unit = f"{hours}working day" if self.stops else "day"

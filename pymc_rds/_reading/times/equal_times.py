@@ -37,12 +37,12 @@ def separate(
     mixed = line.dated and bare.any() and not bare.all()
     if mixed:
         _fill_time_of_day(line, forest, lots, findings)
-    values, scale = line.values, 1.0
-    coarse = clock.day if line.dated else line.widths.max()
-    if line.dated:
-        values, scale = clock.read(line.values), clock.day
+    values, scale, coarse = line.values, 1.0, line.day
+    if in_days := line.dated or clock.stops:
+        moments = line.values * (DAY / line.day)
+        values, scale, coarse = clock.read(moments), clock.day, clock.day
         if clock.stops:
-            stopped = clock.is_stopped(line.values, bare)
+            stopped = clock.is_stopped(moments, bare)
     parents = np.array(forest.parents)
     follows = (parents >= 0) & (line.values == line.values[parents])
     keys = turns(forest.parents, [one for one in forest.order if follows[one]], -np.log(lots))
@@ -65,7 +65,7 @@ def separate(
     if mixed:
         _widen_to_days(windows, times, bare[order], clock.day)
 
-    origin = windows[0, 0] if line.dated else 0
+    origin = windows[0, 0] if in_days else 0
     times, windows, start = ((part - origin) / scale for part in (times, windows, start))
     for i in range(1, len(times)):
         if times[i] <= times[i - 1]:  # The gap was too fine for a float.

@@ -29,6 +29,11 @@ class Timeline:
         """A bare date is compatible with a recruiter at any time up to the end of its day."""
         return np.where(self.dated & (self.widths > 0), DAY - 1, 0)
 
+    @property
+    def day(self) -> float:
+        """The length of a day, or the step of whole numbers, which may be days. Otherwise 0."""
+        return DAY if self.dated else float(self.widths.max())
+
     def show(self, person: int) -> Any:
         """A time as the user would write it."""
         value = float(self.values[person] + self.offsets[person])
