@@ -28,7 +28,8 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "balance": {
         "action": "append",
         "metavar": "TRAIT,...",
-        "help": "also balance the weights on these traits, which divide the population",
+        "help": "balance the weights on these traits (default: the columns that divide "
+        "recruitment)",
     },
     "no_balance": {"action": "store_true", "help": "leave the weights unbalanced"},
     "method": {

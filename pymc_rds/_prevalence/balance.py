@@ -32,7 +32,7 @@ _GUESS = (-1.0, 2.0)  # On what is added to the guess of `network_weights`. -1 u
 _DIVIDES = 0.4  # The correlation of recruits with recruiters above which a trait divides.
 _EXPLAINED, _BY_CHANCE = 0.25, 1e-4  # The R squared of the order of entry, and its p-value.
 _BACK = 0.05
-_FEWEST_PAIRS, _MANY_PAIRS, _FEWEST_PEOPLE = 8, 30, 10
+_FEWEST_PAIRS, _MANY_PAIRS = 8, 30
 
 
 def balanced(design: SiteWeights, own: Outcome | None, others: Sequence[Outcome] = ()) -> Floats:
@@ -106,7 +106,7 @@ def follows_entry(study: Study, outcome: Outcome) -> bool:
     if len(pairs) < _FEWEST_PAIRS:
         return False
     # Score each answer by how late in the study it is usually given.
-    columns, entry = _columns(outcome), progress(study)
+    columns, entry = scores_of(outcome), progress(study)
     centred = np.where(known, entry - entry[known].mean(), 0)
     slopes, _, rank, _ = np.linalg.lstsq(columns, centred, rcond=1e-9)
     scores = (columns @ slopes).round(9)
@@ -129,26 +129,12 @@ def follows_entry(study: Study, outcome: Outcome) -> bool:
     return bool(explained > _EXPLAINED and chance < _BY_CHANCE and not is_inherited)
 
 
-def divides(study: Study, outcome: Outcome) -> bool:
-    """Whether people clearly recruit their own kind. A column that follows entry never divides."""
-    pairs = _answered_pairs(study, outcome)
-    if len(pairs) < _MANY_PAIRS:
-        return False
-    least = max(_DIVIDES, 3 / np.sqrt(len(pairs)))
-    for column in _columns(outcome).T:
-        ends = np.array([column[pairs], column[study.recruiters[pairs]]])
-        fewest = min((ends[0] > 0).sum(), (ends[0] < 0).sum())
-        if fewest >= _FEWEST_PEOPLE and np.ptp(ends[1]) and np.corrcoef(ends)[0, 1] > least:
-            return not follows_entry(study, outcome)
-    return False
-
-
 def _answered_pairs(study: Study, outcome: Outcome) -> Indices:
     """The recruits who answered, and whose recruiters did."""
     return np.flatnonzero(~study.is_seed & outcome.known & outcome.known[study.recruiters])
 
 
-def _columns(outcome: Outcome) -> Floats:
+def scores_of(outcome: Outcome) -> Floats:
     """Centred indicators, or a number's ranks, which no outlier moves. A missing answer is 0."""
     columns, answers = np.zeros(outcome.values.shape), outcome.values[outcome.known]
     if len(answers) and np.ptp(answers, axis=0).any():
@@ -161,7 +147,10 @@ def _columns(outcome: Outcome) -> Floats:
 
 def _whitened(traits: Sequence[Outcome], n: int) -> Floats:
     """Uncorrelated combinations of the traits' columns, whose variances are nearly 1."""
-    distinct = {columns.tobytes(): columns for columns in map(_columns, traits)}
+    distinct = {  # A trait counts once, in whatever order its categories stand.
+        frozenset(column.tobytes() for column in columns.T if column.any()): columns
+        for columns in map(scores_of, traits)
+    }
     columns = np.hstack([np.zeros((n, 0)), *distinct.values()])
     variances, directions = np.linalg.eigh(columns.T @ columns / n)
     kept = variances > 1e-10

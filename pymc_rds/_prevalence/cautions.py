@@ -49,24 +49,14 @@ def of_sites(survey: Survey, used: Mask) -> str:
     return ""
 
 
-def dividing(survey: Survey, traits: list[Outcome]) -> list[str]:
-    """The names of those that divide the population, and are not in ``balance=``."""
-    done = {survey.likely_site, *(trait.name for trait in survey.balance)}
-    found = [trait.name for trait in traits if trait.name not in done and survey.divides(trait)]
-    return list(dict.fromkeys(found))
-
-
-def of_balance(survey: Survey, dividing: list[str], own: str) -> str:
-    """Whether the weights of the trait ``own`` ignore a trait that divides the population."""
-    names = [name for name in dividing if name != own or not survey.is_balanced]
-    if not names:
-        return ""
-    remedy = f"balance={[trait.name for trait in survey.balance] + dividing}"
-    return (
-        f"People recruited their own kind by {' and '.join(map(repr, names))}, so the choice of "
-        "seeds or uneven recruitment may bias this estimate. To correct it, give "
-        f"{remedy}{' and leave out method=' if survey.method else ''}."
+def of_degrees(survey: Survey, used: Mask) -> str:
+    """Whether many weights rest on a degree that was filled in."""
+    share = survey.lacks_degree[used].mean() if used.any() else 0
+    text = (
+        f"{share:.0%} gave no degree, and were weighted as if they had a typical one. The estimate "
+        "is biased if their degrees go with their answers."
     )
+    return text if share > MANY_MISSING else ""
 
 
 def of_numbers(cases: int | None, answered: int) -> str:

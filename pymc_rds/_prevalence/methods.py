@@ -20,7 +20,7 @@ RECRUITMENT = (
     "The figures are unweighted, and leave out people who did not answer. Own kind is the share of "
     "a category's recruits who are in it too. Homophily is near 0 if its members recruit as "
     "everyone does, and 1 if they recruit only their own kind. A trait with high homophily "
-    "divides the population, so balance the weights on it."
+    "divides the population, and the estimates are balanced on such traits."
 )
 _ESTIMATORS = {
     "rds_ii": "RDS-II weights, which are the inverses of the degrees (Volz and Heckathorn 2008)",
@@ -76,8 +76,13 @@ def _note(survey: Survey, among: Any) -> str:
         weights = f"The estimates use {_ESTIMATORS[survey.method]}"
     elif not survey.is_balanced:
         weights += ", and are not balanced"
-    elif survey.balance:
-        weights += f", and are balanced on {_listed(trait.name for trait in survey.balance)}"
+    elif names := survey.balanced_on():
+        weights += f", and are balanced on {_listed(names)}"
+        weights += ", by which people recruited their own kind" * survey.is_chosen
+    elif survey.is_chosen:
+        weights += (
+            ". No column was found to divide recruitment, so each trait is balanced on itself"
+        )
     return _joined(
         _denominator(survey, among),
         f"{weights}. The intervals allow for the correlation of answers along the trees.",
@@ -129,15 +134,30 @@ def _balance(survey: Survey, outcomes: list[Outcome]) -> str:
         for outcome in outcomes
         if all(follows_entry(site.design.study, site.part(outcome)) for site in survey.sites)
     ]
-    names = [trait.name for trait in survey.balance]
+    names = survey.balanced_on()
     if len(alone) < len(outcomes):
         names.insert(0, "the trait being estimated")
     return _joined(
         f"The weights were then balanced on {_listed(names, 'and on')}, so that about as many "
         "recruitments led from one group to another as led back. This extends the RDS-I estimator "
         "(Salganik and Heckathorn 2004)." * bool(names),
+        _choice(survey),
         f"Traits that follow the order of entry were not balanced on themselves: {_listed(alone)}."
         * bool(alone),
+    )
+
+
+def _choice(survey: Survey) -> str:
+    if not survey.is_chosen:
+        return ""
+    test = (
+        "the correlation between recruiters' and recruits' answers, with a Bonferroni correction "
+        "for the number of variables"
+    )
+    if not survey.balanced_on():
+        return f"No variable was found to divide recruitment, by a test of {test}."
+    return (
+        f"The variables were chosen{' within each site' * bool(survey.site)} by a test of {test}."
     )
 
 

@@ -15,11 +15,11 @@ from .table import _index
 
 
 def recruitment_table(study: Any, traits: Any, *, name: str | None = None) -> pd.DataFrame:
-    """Describe recruitment by category, to find the traits that divide the population.
+    """Describe recruitment by category, to see how traits divide the population.
 
     A trait whose categories mostly recruit their own kind divides the population. If the seeds
     came mostly from one of its categories, or one recruited more than the others, the sample leans
-    that way. Give such traits to `prevalence` as ``balance``. The figures are unweighted, and the
+    that way. `prevalence` finds and balances on such traits. The figures are unweighted, and the
     table shows categories however small, so share the one that the command line makes.
 
     Parameters

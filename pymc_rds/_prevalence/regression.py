@@ -63,6 +63,7 @@ def regression(
           The intercept's is the odds or the prevalence where every other term is 0.
         - ``n``: the respondents in the fit. ``missing`` were left out for a blank.
         - ``caution``: why the row should not be trusted, or an empty string.
+        - ``balanced_on``: as for `prevalence`.
 
     Raises
     ------
@@ -136,10 +137,12 @@ def regression_of(
         n=used.sum(),
         missing=(survey.among.inside & ~used).sum(),
         caution=list(map(" ".join, said.values())),
+        balanced_on=", ".join(survey.balanced_on(used)),
     )
     table.attrs.update(
         prob=prob, population_size=survey.size, family=family, outcome=model.response.name
     )
+    table.attrs["balance"] = survey.balanced_on()
     return Regression(table, survey, model, family, said)
 
 
@@ -225,10 +228,9 @@ def _cautions(
     used, names = model.used, [each.name for each in model.predictors]
     y = model.response.values[used, 0]
     cases = y > 0 if np.isin(y, [0, 1]).all() else None
-    dividing = cautions.dividing(survey, [model.outcome, *model.predictors])
     general = [
         cautions.of_fit(survey),
-        cautions.of_balance(survey, dividing, model.outcome.name),
+        cautions.of_degrees(survey, used),
         "" if survey.site and survey.site.name in names else cautions.of_sites(survey, used),
         *model.cautions,
         cautions.of_numbers(None, len(y)),

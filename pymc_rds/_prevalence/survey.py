@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 
 from .._study.study import Study
-from .._study.traits import is_numeric
-from .balance import balanced, divides, follows_entry
+from .._study.traits import is_numeric, trait_values
+from .balance import balanced, follows_entry
 from .denominators import Codes, Mask, coded_columns, denominator_of, skip_pattern
 from .design import SiteWeights, design_of, study_in
+from .divides import as_divide, candidates_of, coded, dividing
 from .forest import Floats, Forest
 from .intervals import Precision, precision
-from .outcomes import MEAN, Outcome, outcome_of, outcomes_of
+from .outcomes import MEAN, Outcome, outcome_of
 from .sites import Site, is_bridged, likely_site, sites_of
 
 METHODS = ("successive_sampling", "rds_ii")
@@ -51,8 +52,10 @@ class Survey:
         That of all sites together, or None.
     among
         The denominator, and ``has_among`` whether the user chose it.
-    is_balanced, balance
-        Whether a trait is balanced on itself, and the traits on which all are balanced.
+    is_balanced, divides
+        Whether a trait is balanced on itself, and each site's traits on which all are balanced.
+    is_chosen, balance
+        Whether those were chosen here, and otherwise the first site's, for their names.
     method
         One of `METHODS`, or None for our own weights.
     """
@@ -88,37 +91,61 @@ class Survey:
         self.size = sum(site.design.size or 0 for site in self.sites) or None
         self.among, self.has_among = denominator_of(self.study, among), among is not None
         self.method, self.is_balanced = method, balance is not False and method is None
-        self.balance = self._to_balance(balance)
+        self.divides = self._to_balance(balance)
+        self.is_chosen = self.is_balanced and (balance is None or balance is True)
+        self.balance = [] if self.is_chosen else self.divides[0]
 
-    def _to_balance(self, balance: Any) -> list[Outcome]:
+    def _to_balance(self, balance: Any) -> list[list[Outcome]]:
+        if self.is_balanced and (balance is None or balance is True):
+            candidates = candidates_of(self.study)
+            return [dividing(site.design.study, site.people, candidates) for site in self.sites]
         is_empty = isinstance(balance, list | tuple) and not balance
         if balance is None or isinstance(balance, bool) or is_empty:
-            return []
+            return [[] for _ in self.sites]
         if self.method:
             raise ValueError(
                 f"method={self.method!r} gives that estimator as published, which balances on "
                 "nothing. Leave out method= or balance=."
             )
-        columns = self.study.traits
-        for name in balance if isinstance(balance, list | tuple) else [balance]:
-            # Dates have too many values to be read as categories, so they are tried as ranks.
-            if isinstance(name, str) and name in columns and not is_numeric(columns[name]):
-                known, ranks = (
-                    columns[name].notna().to_numpy(),
-                    columns[name].astype(object).map(str).rank(),
-                )
-                as_number = Outcome(name, [MEAN], ranks.to_numpy()[:, None], known, True, MEAN)
-                if self._follows_entry(as_number):
-                    raise ValueError(_FOLLOWS_ENTRY.format(name))
-            elif isinstance(name, str) and name == self.study.columns.get("time"):
-                raise ValueError(_FOLLOWS_ENTRY.format(name))
-        traits = outcomes_of(self.study, balance)
-        for trait in filter(self._follows_entry, traits):
-            raise ValueError(_FOLLOWS_ENTRY.format(trait.name))
-        return traits
+        if isinstance(balance, pd.DataFrame):
+            balance = [column for _, column in balance.items()]
+        is_one = isinstance(balance, str | pd.Series | np.ndarray) or not np.iterable(balance)
+        named = [self._named(trait) for trait in ([balance] if is_one else balance)]
+        return [list(traits) for traits in zip(*named, strict=True)]
 
-    def _follows_entry(self, trait: Outcome) -> bool:
-        return any(follows_entry(site.design.study, site.part(trait)) for site in self.sites)
+    def _named(self, trait: Any) -> list[Outcome]:
+        """Each site's answers to a trait of ``balance=``. A column is read as if it were chosen."""
+        is_column = isinstance(trait, str) and trait in self.study.traits
+        if isinstance(trait, str) and trait == self.study.columns.get("time"):
+            raise ValueError(_FOLLOWS_ENTRY.format(trait))
+        if is_column:
+            values = trait_values(self.study, trait)
+            if not is_numeric(values):  # Dates have too many values for categories: try ranks.
+                ranks = values.astype(object).map(str).rank().to_numpy()[:, None]
+                as_number = Outcome(trait, [MEAN], ranks, values.notna().to_numpy(), True, MEAN)
+                self._refuse_entry([site.part(as_number) for site in self.sites])
+            codes, numbers = coded(values, [])
+            parts = [as_divide(x.design.study, trait, codes[x.people], numbers) for x in self.sites]
+        if not is_column or 2 * sum(x.values.any(axis=1).sum() for x in parts) <= values.count():
+            outcome = outcome_of(self.study, trait)  # It says what is wrong with free text.
+            parts = [site.part(outcome) for site in self.sites]
+        self._refuse_entry(parts)
+        return parts
+
+    def _refuse_entry(self, parts: list[Outcome]) -> None:
+        for site, part in zip(self.sites, parts, strict=True):
+            if follows_entry(site.design.study, part):
+                raise ValueError(_FOLLOWS_ENTRY.format(part.name))
+
+    def balanced_on(self, used: Mask | None = None) -> list[str]:
+        """The names of `divides`, at every site or at those of the people who are ``used``."""
+        names = (
+            trait.name
+            for site, traits in zip(self.sites, self.divides, strict=True)
+            if traits and (used is None or used[site.people].any())
+            for trait in traits
+        )
+        return list(dict.fromkeys(names))
 
     @cached_property
     def columns(self) -> Codes:
@@ -136,6 +163,11 @@ class Survey:
         named = {trait.name for trait in self.balance}
         columns = {x: c for x, c in self.columns.items() if not (x in named and self.is_bridged(x))}
         return likely_site(self.study, Forest(self.study), columns)
+
+    @cached_property
+    def lacks_degree(self) -> Mask:
+        """Who reported no degree, or one of zero."""
+        return ~(self.study.reported_degrees > 0)
 
     def is_bridged(self, column: str) -> bool:
         """Whether chains of recruitment lead from one of the column's values into another."""
@@ -155,8 +187,8 @@ class Survey:
             return self._joined([site.design.weights for site in self.sites])
         return self._joined(
             [
-                balanced(site.design, own and site.part(own), list(map(site.part, self.balance)))
-                for site in self.sites
+                balanced(site.design, own and site.part(own), traits)
+                for site, traits in zip(self.sites, self.divides, strict=True)
             ]
         )
 
@@ -166,11 +198,6 @@ class Survey:
         for site, part in zip(self.sites, parts, strict=True):
             weights[site.people] = part * ((site.design.size or len(part)) / part.sum())
         return weights
-
-    def divides(self, trait: Outcome) -> bool:
-        """Whether people clearly recruit their own kind at some site, and the trait may be used."""
-        is_divided = any(divides(site.design.study, site.part(trait)) for site in self.sites)
-        return is_divided and not self._follows_entry(trait)
 
     def answers(self, known: Mask, inside: Mask) -> Answers:
         """Sort the people ``inside`` a denominator by whether their answer is ``known``."""

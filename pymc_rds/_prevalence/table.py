@@ -58,9 +58,10 @@ def prevalence(
     name
         Which graph, if the model has several.
     balance
-        Traits that divide the population, such as district. Each trait's weights are balanced on
-        itself and on these, which corrects for untypical seeds and for groups that recruit more
-        than others. ``False`` balances on nothing, and gives the estimates of version 0.3.0.
+        Each trait's weights are balanced on itself and on the columns that divide recruitment, such
+        as district. That corrects for untypical seeds and for groups that recruit more than others.
+        By default those columns are found in the study. A list of traits replaces that choice, so
+        ``[]`` balances each trait on itself alone. ``False`` balances on nothing.
     among
         The denominator: a mapping of columns to a value or a list of values, such as
         ``{"hiv": "positive"}``, or a boolean Series indexed by id. Everyone else stays in the
@@ -89,6 +90,8 @@ def prevalence(
           in the denominator.
         - ``caution``: why the row should not be trusted, or an empty string.
         - ``se``: the standard error. ``denominator``: the respondents who answered.
+        - ``balanced_on``: the columns on which the row's weights were balanced, besides the trait
+          itself. ``attrs["balance"]`` has those of the whole table as a list.
 
     See Also
     --------
@@ -149,8 +152,9 @@ def sampling_weights(
     source, population_size, name, site, method
         As for `prevalence`.
     balance
-        The traits to balance on, and by default none. To get the weights of a trait's row in
-        `prevalence`, list that trait too.
+        The traits to balance on. By default they are the columns that divide recruitment, which
+        ``attrs["balance"]`` lists. For the weights of a trait's row in `prevalence`, list those
+        and the trait itself.
 
     Returns
     -------
@@ -163,8 +167,10 @@ def sampling_weights(
     --------
     >>> import numpy as np, pymc_rds as rds
     >>> study = rds.example_study()
-    >>> mean = np.average(study.traits["age"], weights=rds.sampling_weights(study, balance="age"))
-    >>> bool(np.isclose(mean, rds.prevalence(study, "age")["estimate"].item()))
+    >>> table = rds.prevalence(study, "age")
+    >>> weights = rds.sampling_weights(study, balance=[*table.attrs["balance"], "age"])
+    >>> mean = np.average(study.traits["age"], weights=weights)
+    >>> bool(np.isclose(mean, table["estimate"].item()))
     True
     """
     survey = Survey(
@@ -175,7 +181,9 @@ def sampling_weights(
         site=site,
         method=method,
     )
-    return pd.Series(survey.weights(), pd.Index(survey.study.ids, name="id"), name="weight")
+    weights = pd.Series(survey.weights(), pd.Index(survey.study.ids, name="id"), name="weight")
+    weights.attrs["balance"] = survey.balanced_on()
+    return weights
 
 
 class Estimates(NamedTuple):
@@ -198,23 +206,22 @@ def estimates_of(survey: Survey, traits: Any, by: Any = None, prob: float = 0.9)
     outcomes, columns = outcomes_of(survey.study, traits), columns_of(survey.study, by)
     subgroups = subgroups_of(survey.among, columns)
     sizes = {key: people.size_of(survey, g, prob) for key, g in subgroups.items() if survey.size}
-    of_fit, dividing = cautions.of_fit(survey), cautions.dividing(survey, outcomes + columns)
+    of_fit = cautions.of_fit(survey)
     rows, said = {}, {}
     for outcome in outcomes:
         weights = survey.weights(outcome)
-        general = of_fit, cautions.of_balance(survey, dividing, outcome.name)
         for subgroup, group in subgroups.items():
             found = _rows(survey, outcome, weights, group, sizes.get(subgroup), prob)
             for level, row in zip(levels_of(outcome), found, strict=True):
                 key = outcome.name, level, *subgroup
-                said[key] = [text for text in (*general, *row["caution"]) if text]
+                said[key] = [text for text in (of_fit, *row["caution"]) if text]
                 rows[key] = row | {"caution": " ".join(said[key])}
     names = ["trait", "level"]
     for column in columns:
         names.append("subgroup" if column.name in names else column.name)
     table = pd.DataFrame(list(rows.values()), _index(list(rows), names))
     table = table.iloc[np.lexsort(table.index.codes[::-1])]
-    table.attrs.update(prob=prob, population_size=survey.size)
+    table.attrs.update(prob=prob, population_size=survey.size, balance=survey.balanced_on())
     return Estimates(table, survey, outcomes, columns, subgroups, said)
 
 
@@ -253,17 +260,19 @@ def _rows(
         count = count if outcome.is_mean else people.count_of(survey, size, found, answers)
         columns |= dict(zip(people.COLUMNS, count.figures, strict=True))
     columns |= {"caution": "", "se": found.se, "denominator": answered}
+    balanced_on, of_degrees = ", ".join(survey.balanced_on(used)), cautions.of_degrees(survey, used)
     shares = survey.shares(weights, answers)[used]
     of_sites = cautions.of_sites(survey, used)
     of_trees = cautions.of_trees(survey, weights, outcome.values, used)
     for k, figures in enumerate(zip(*np.broadcast_arrays(*columns.values()), strict=True)):
-        row = dict(zip(columns, figures, strict=True))
+        row = dict(zip(columns, figures, strict=True)) | {"balanced_on": balanced_on}
         category = None if outcome.is_mean else outcome.values[used, k] > 0
         row["caution"] = [
             of_sites,
             of_trees[0 if outcome.is_mean else k],
             cautions.of_numbers(None if outcome.is_mean else row["n"], answered),
             cautions.of_missing(answers, group.inside),
+            of_degrees,
             cautions.of_weight(shares, category),
             cautions.of_constant(outcome, used),
             count.caution,

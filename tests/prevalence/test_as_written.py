@@ -124,7 +124,8 @@ def assert_proportional(found, expected, total):
 @pytest.mark.parametrize("size", [None, 200, 90])
 def test_the_weights_of_a_survey(study, size):
     d, u, v = unbalanced(study, size)
-    assert_proportional(rds.sampling_weights(study, population_size=size), v, size or study.n)
+    plain = rds.sampling_weights(study, population_size=size, balance=False)
+    assert_proportional(plain, v, size or study.n)
     found = rds.sampling_weights(study, population_size=size, balance=["block", "town", "age"])
     assert_proportional(
         found, balanced(study, d, u, v, ["block", "town"], ["age"]), size or study.n

@@ -50,24 +50,23 @@ def test_balancing_is_the_default_and_corrects_a_fault(fault):
     assert abs(default) < plain / 2
 
 
-def test_a_dividing_trait_is_named_until_it_is_balanced_on():
-    study = branching_survey(np.random.default_rng(4), alike=0.7)
-
-    def told(**options):
-        table = rds.prevalence(study, **{"traits": ["y", "x"]} | options)
-        return table["caution"].str.contains("balance=['y']", regex=False).tolist()
-
-    assert told() == [False, False, True]
-    assert told(balance=False) == told(method="rds_ii") == [True] * 3
-    assert told(balance=["y"]) == [False] * 3
-    assert told(traits="x", by="y") == [True] * 2
+@pytest.mark.parametrize("blank", [0.1, 0.6])
+def test_many_missing_degrees_are_a_caution(study, blank):
+    table = study.traits.reset_index().assign(
+        recruiter=np.where(study.is_seed, None, study.ids[study.recruiters]),
+        degree=np.where(np.random.default_rng(0).random(N) < blank, np.nan, study.degrees),
+    )
+    with pytest.warns(rds.RepairWarning):
+        holed = rds.read_study(table, coupons=3, require_times=False)
+    for found in (rds.prevalence(holed, "y"), rds.regression(holed, "y ~ x")):
+        assert (found["caution"].str.contains("gave no degree") == (blank > 0.2)).all()
 
 
 def test_a_column_that_follows_entry_is_refused_for_balancing(study):
     dated = with_traits(study, y=study.traits["y"].to_numpy(), week=np.arange(N) // 25)
     with pytest.raises(ValueError, match="'week' follows the order of entry"):
         rds.prevalence(dated, "y", balance=["week"])
-    default, plain = (rds.prevalence(dated, "week", balance=b) for b in (None, False))
+    default, plain = (rds.prevalence(dated, "week", balance=b) for b in ([], False))
     assert default["estimate"].item() == pytest.approx(plain["estimate"].item())
 
 
@@ -95,7 +94,7 @@ def test_a_usual_estimator_gets_the_interval_and_the_weights(study, method):
 def test_quantiles_are_those_of_the_weights(study):
     table = rds.prevalence(study, ["degree:median", "x:quartiles", "x"]).loc["x"].drop("mean")
     assert table.index.tolist() == ["lower quartile", "median", "upper quartile"]
-    x, weights = study.traits["x"], rds.sampling_weights(study, balance="x")
+    x, weights = study.traits["x"], rds.sampling_weights(study, balance=["y", "x"])
     for column, w in {"estimate": weights, "sample": np.ones(N)}.items():
         expected = np.quantile(x, [0.25, 0.5, 0.75], weights=w, method="inverted_cdf")
         np.testing.assert_array_equal(table[column], expected)

@@ -236,7 +236,7 @@ def test_the_recruitment_table_hides_the_seeds_answers_and_rare_categories():
 @pytest.mark.parametrize(
     ("keywords", "said", "unsaid"),
     [
-        ({}, ["on the trait being estimated,", "size was not given"], ["inferred network"]),
+        ({}, ["on the trait being estimated and on", "size was not given"], ["inferred network"]),
         ({"balance": "sex"}, ["the trait being estimated and on sex"], []),
         (
             {"balance": False, "prob": 0.95},

@@ -1,0 +1,156 @@
+"""Find the columns that divide recruitment, among the hundreds that a file may have.
+
+docs/reference/formulas.md gives the test. Nothing here raises or warns, whatever a column holds.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .._study.doubts import likely_codes
+from .._study.study import Study
+from .._study.traits import is_numeric
+from .balance import scores_of
+from .fieldwork import describes_fieldwork, is_fieldwork_name
+from .forest import Floats, Indices
+from .outcomes import MEAN, Outcome, _are_amounts
+
+_LEAST = 0.2  # The correlation of recruits with recruiters at which a column divides.
+_BY_CHANCE = 0.05  # That any column of noise is chosen.
+_FEWEST_PAIRS, _FEWEST_PEOPLE, _MOST_COLUMNS, _MOST_CATEGORIES = 30, 10, 5, 30
+_NEW = 0.1  # The least variance of a direction that the columns already chosen do not explain.
+
+
+class Candidates(NamedTuple):
+    """The columns that could divide."""
+
+    names: list[str]
+    codes: Indices
+    """A row for each column, which numbers its answers from 0, with -1 for none."""
+    numbers: list[Floats | None]
+    """The numbers behind the codes, in rising order, or None for text."""
+
+
+def candidates_of(study: Study) -> Candidates:
+    """Every column whose type and name allow it."""
+    found, declared, roles = {}, study.missing_codes, set(study.columns.values())
+    for name, values in study.traits.items():
+        if values.dtype.kind in "mMc" or name in roles or is_fieldwork_name(str(name)):
+            continue
+        try:
+            found[str(name)] = coded(values, [x for x in declared.get(name, []) if str(x) != "0"])
+        except TypeError:  # Its cells are lists.
+            continue
+    codes = np.array([each[0] for each in found.values()], int).reshape(-1, study.n)
+    return Candidates(list(found), codes, [each[1] for each in found.values()])
+
+
+def coded(values: pd.Series, blanks: list[object]) -> tuple[Indices, Floats | None]:
+    """One column as `Candidates` holds it."""
+    codes, answers = pd.factorize(values)
+    if not is_numeric(answers) or blanks:
+        kept = ~answers.astype(object).isin(["", *blanks])
+        codes = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)[codes]
+        answers = answers[kept].infer_objects()
+    if not is_numeric(answers):
+        return codes, None
+    numbers, places = np.unique(answers.to_numpy(float), return_inverse=True)
+    return np.append(places, -1)[codes], numbers
+
+
+def dividing(study: Study, people: Indices, candidates: Candidates) -> list[Outcome]:
+    """The columns to balance one site on, strongest first. ``study`` is that of its ``people``."""
+    if (~study.is_seed).sum() < _FEWEST_PAIRS or not candidates.names:
+        return []
+    codes = candidates.codes[:, people]
+    by_kind, by_rank, pairs = _homophily(study, codes)
+    by_rank[[numbers is None for numbers in candidates.numbers]] = 0
+    is_answered = (pairs >= _FEWEST_PAIRS) & ((codes >= 0).mean(axis=1) >= 0.5)
+    is_tested = is_answered & ((by_kind != 0) | (by_rank != 0))
+    beyond_chance = -special.ndtri(_BY_CHANCE / max(is_tested.sum(), 1))
+    least = np.maximum(_LEAST, beyond_chance / np.sqrt(pairs.clip(1)))
+    strength = np.maximum(by_kind, by_rank).round(9)
+    passed = np.flatnonzero(is_tested & (strength > least))
+
+    chosen: list[Outcome] = []
+    explained = np.zeros((study.n, 0))
+    for k in sorted(passed, key=lambda k: (-strength[k], candidates.names[k])):
+        column = as_divide(study, candidates.names[k], codes[k], candidates.numbers[k])
+        new = _beyond(scores_of(column), explained)
+        if chosen and _correlation(study, new) <= least[k]:
+            continue
+        if not describes_fieldwork(study, column, codes[k]):
+            chosen.append(column)
+            explained = np.hstack([explained, new])
+        if len(chosen) == _MOST_COLUMNS:
+            break
+    return chosen
+
+
+def as_divide(study: Study, name: str, codes: Indices, numbers: Floats | None) -> Outcome:
+    """One site's column as balancing takes it: as categories, or as a number.
+
+    Numbers that could be amounts are codes if recruits match their recruiters exactly more clearly
+    than they resemble them. Of many categories, only the largest are told apart.
+    """
+    known = codes >= 0
+    if numbers is not None and known.any():
+        values = np.where(known, numbers[codes], 0)
+        [by_kind], [by_rank], _ = _homophily(study, codes[None])
+        is_finite = known & np.isfinite(values)
+        if by_kind < max(by_rank, _LEAST) and _are_amounts(pd.Series(values[is_finite])):
+            known = is_finite & ~np.isin(values, likely_codes(pd.Series(values[is_finite])))
+            return Outcome(name, [MEAN], np.where(known, values, 0)[:, None], known, True, MEAN)
+    sizes = np.bincount(codes[known], minlength=_MOST_CATEGORIES + 1)
+    levels = np.flatnonzero(sizes > np.sort(sizes)[-_MOST_CATEGORIES - 1])
+    return Outcome(name, levels.tolist(), (codes[:, None] == levels) * 1.0, known, False)
+
+
+def _homophily(study: Study, codes: Indices) -> tuple[Floats, Floats, Indices]:
+    """For each row, how alike recruits and recruiters are in kind and in rank, and the pairs.
+
+    Without homophily, each of the first two has a mean of 0 and a variance of about 1 / pairs.
+    """
+    recruits = np.flatnonzero(~study.is_seed)
+    found = []
+    for part in np.array_split(codes, codes.size // 2**17 + 1):  # Each fits the processor's cache.
+        known, width = part >= 0, part.max(initial=0) + 2
+        keys = part + 1 + width * np.arange(len(part))[:, None]
+        sizes = np.bincount(keys.ravel(), minlength=width * len(part)).reshape(-1, width)
+        sizes[:, 0] = 0
+        count = sizes.sum(axis=1, keepdims=True).clip(1)
+        ranks = (sizes.cumsum(axis=1) - sizes / 2) / count - 0.5
+        ranks[:, 0] = 0
+        spread = (sizes * ranks**2).sum(axis=1) / count[:, 0]
+        # A match counts by the rarity of its category, and not at all if that is very rare.
+        rarity = np.where(sizes >= _FEWEST_PEOPLE, count / sizes.clip(1), 0)
+        later, earlier = keys[:, recruits], keys[:, study.recruiters[recruits]]
+        is_pair = known[:, recruits] & known[:, study.recruiters[recruits]]
+        pairs, worth = is_pair.sum(axis=1), rarity.ravel()[earlier] * is_pair
+        expected = (worth > 0).sum(axis=1)
+        excess = (worth * (later == earlier)).sum(axis=1) - expected
+        by_kind = excess / np.sqrt(((worth.sum(axis=1) - expected) * pairs).clip(1))
+        products = (ranks.ravel()[later] * ranks.ravel()[earlier]).sum(axis=1)
+        found.append([by_kind, products / (pairs * spread).clip(1e-9), pairs])
+    by_kind, by_rank, pairs = (np.concatenate(each) for each in zip(*found, strict=True))
+    return by_kind, by_rank, pairs
+
+
+def _beyond(scores: Floats, explained: Floats) -> Floats:
+    """Uncorrelated columns of variance 1, for the part of the scores that is not ``explained``."""
+    for least in (1e-10, _NEW):
+        variances, directions = np.linalg.eigh(scores.T @ scores / len(scores))
+        new = scores @ directions[:, variances > least] / np.sqrt(variances[variances > least])
+        scores = new - explained @ (explained.T @ new) / len(new)
+    return new
+
+
+def _correlation(study: Study, columns: Floats) -> float:
+    """The homophily of uncorrelated columns, on the scale of `_homophily`."""
+    recruits = np.flatnonzero(~study.is_seed)
+    total = np.vdot(columns[recruits], columns[study.recruiters[recruits]]) / len(recruits)
+    return float(total / np.sqrt(max(columns.shape[1], 1)))
