@@ -6,7 +6,6 @@ import multiprocessing
 import os
 import secrets
 import warnings
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,9 +18,9 @@ from ._pymc import build_model
 from ._pymc.compat import is_hidden
 from ._pymc.conjugate import conjugate_rates
 from ._pymc.structure import Structure
-from ._results.checks.screening import OneRateWarning, plain_misfits
 from ._results.checks.verdict import FitWarning, check_fit
 from ._results.fitted import Result, group
+from ._results.intervals import PROB, levels_of
 from ._study.study import Study
 from .evidence import Evidence
 from .hazards import Hazard
@@ -36,6 +35,7 @@ def fit(
     evidence: Evidence | None = None,
     *,
     prevalence: Any = None,
+    prob: float = PROB,
     **sample_kwargs: Any,
 ) -> Result:
     """Sample the posterior of the hidden network and the recruitment rate.
@@ -46,18 +46,23 @@ def fit(
         The study, from `read_study` or `simulate`.
     prior
         The prior on the network, as a sum of terms. By default it is `priors.default`, to which
-        `build_model` may add a term for the evidence. `priors.Uniform` gives the paper's model.
+        a sum without ``Uniform``, ``Edges``, ``DegreeAware`` or ``Population`` is added.
+        `build_model` may add terms for the evidence. `priors.Uniform` is the paper's prior.
     rate_prior
         Any ``pm.<Distribution>.dist(...)`` of a positive number; by default `empirical_rate_prior`.
+        It is the prior of the overall rate, which the hazard's terms multiply.
     hazard
-        How the rate varies by person and over time. A real study usually needs
-        `hazards.flexible`. By default there is one rate, as in the paper.
+        How the rate varies by person and over time; by default `hazards.flexible`. A sum that
+        you give takes its place, so extend it as in ``flexible() + Trait("sex")``.
+        `hazards.Constant` gives one rate, as in the paper.
     evidence
         What else the survey asked about ties, such as `evidence.Enrolled` or
         `evidence.ContactCodes`.
     prevalence
         Traits, as for `prevalence`. The result then holds their table, without its rows of few
         people. `report` shows it, even after ``save(traits=False)``.
+    prob
+        The probability of that table's intervals. `summary` and `report` take their own.
     **sample_kwargs
         Passed to ``pm.sample``. The defaults are 4 chains of 1,000 draws after 400 of tuning
         (200 with evidence), on up to 4 cores. A step's options go by its name, as in
@@ -73,9 +78,8 @@ def fit(
     Warns
     -----
     FitWarning
-        If `check_fit` finds that the model does not fit the study. Without a ``hazard``, a quick
-        test also warns before sampling if one rate plainly cannot describe it. Where warnings are
-        errors, the result is the exception's ``idata``.
+        If `check_fit` finds that the model does not fit the study. Where warnings are errors, the
+        result is the exception's ``idata``.
 
     See Also
     --------
@@ -94,9 +98,14 @@ def fit(
     >>> import networkx as nx, pymc_rds as rds
     >>> study = rds.simulate(nx.karate_club_graph(), n=20, seeds=2, random_seed=1).study
     >>> idata = rds.fit(study, draws=100, tune=50, chains=1, random_seed=1, progressbar=False)
-    >>> rds.summary(idata).index.tolist()
-    ['G_n_hidden', 'rate', 'G_saturation', 'G_locality']
+    >>> rds.summary(idata).index.tolist()[:4]
+    ['G_n_hidden', 'rate', 'G_degree_power', 'G_willingness_sd']
     """
+    levels_of(prob)
+    if prevalence is None and prob != PROB:
+        raise TypeError(
+            "fit makes no interval without prevalence=. Give prob= to summary or to report."
+        )
     model = build_model(study, prior, rate_prior, hazard, evidence)
     outcomes = None if prevalence is None else outcomes_of(study, prevalence)
     # The hidden ones are among the sampler's statistics already, and are too large to hold twice.
@@ -107,12 +116,10 @@ def fit(
     if options.get("random_seed") is None:  # A seed of our own choice can be reported.
         options["random_seed"] = secrets.randbelow(2**31)
     _require_usable(options, model)
-    if hazard is None and (text := plain_misfits(study)):
-        warnings.warn(OneRateWarning(text, partial(_sample, model, study, options)), stacklevel=2)
     idata = _sample(model, study, options)
     if "posterior" in idata:
         if outcomes:
-            _add_prevalence(idata, outcomes)
+            _add_prevalence(idata, outcomes, prob)
         _warn_of_misfit(idata, prior)
     return idata
 
@@ -162,9 +169,9 @@ def _cores() -> int:
     return min(usable or 1, 4)
 
 
-def _add_prevalence(idata: Result, outcomes: list[Outcome]) -> None:
+def _add_prevalence(idata: Result, outcomes: list[Outcome], prob: float) -> None:
     try:
-        store(idata, outcomes)
+        store(idata, outcomes, prob=prob)
     except (Exception, KeyboardInterrupt) as error:  # Nothing here may cost a finished result.
         _warn(RuntimeWarning(f"Prevalence was not estimated ({error!r})."), idata)
 
@@ -180,7 +187,7 @@ def _warn_of_misfit(idata: Result, prior: Prior | None) -> None:
         lines = ["The model does not fit this study, so its estimates may be far off.", *findings]
         if check._spares_network:
             lines[0] = check._verdict
-        if isinstance(prior, Uniform):
+        if prior and any(isinstance(term, Uniform) for term in prior.terms):
             lines.append("The uniform prior fills the graph, which alone can cause this.")
         text = "\n- ".join(lines) + "\npymc_rds.check_fit(idata) shows every check."
         _warn(FitWarning(text), idata)

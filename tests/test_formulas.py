@@ -59,8 +59,8 @@ def log_prior_of_rate(s, rate):
     return stats.expon.logpdf(rate, scale=len(s.recruits) * np.mean(1 / (sums @ np.diff(s.t))))
 
 
-def test_the_default_model(s):
-    found, x = package(rds.build_model(s.study), s)
+def test_the_default_prior_with_one_rate(s):
+    found, x = package(rds.build_model(s.study, hazard=rds.hazards.Constant()), s)
     sums = np.array([edges_before(s, k)[1].sum() for k in range(s.n)])
     times = np.log(x.rate * sums[s.recruits]).sum() - x.rate * sums[1:] @ np.diff(s.t)
     E = np.tile(-np.log(np.arange(s.n) / s.n + 0.05), (s.n, 1))

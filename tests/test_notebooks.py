@@ -11,7 +11,7 @@ import pytest
 
 FOLDER = Path(__file__).parents[1] / "notebooks"
 runner = SimpleNamespace(**runpy.run_path(str(FOLDER / "execute.py")))
-EXPECTED = {"RepairWarning", "FitWarning", "OneRateWarning"}
+EXPECTED = {"RepairWarning", "FitWarning"}
 each_notebook = pytest.mark.parametrize("path", runner.NOTEBOOKS, ids=lambda path: path.stem)
 
 

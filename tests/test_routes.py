@@ -35,7 +35,7 @@ def mode(request, monkeypatch, users_mode):
     """Compiling is most of the cost, so only some cases are compiled as a user's models are."""
     case = request.node.callspec.params if hasattr(request.node, "callspec") else {}
     real_team = users_mode if case.get("method") == "spawn" else pytensor.config.mode
-    modes = {"default": users_mode, "real team": real_team}
+    modes = {"paper": users_mode, "real team": real_team}
     mode = modes.get(case.get("name"), "FAST_COMPILE")  # That is as on a computer with no compiler.
     # With fastmath, PyTensor's cached code rounds otherwise than its fresh code.
     monkeypatch.setenv("PYTENSOR_FLAGS", os.environ["PYTENSOR_FLAGS"] + ",numba__fastmath=False")
@@ -111,7 +111,7 @@ def test_the_table_has_every_term_and_sampler(file):
     for model in MODELS.values():
         parts = [model.added(), *(model.keywords(study).values() if model.keywords else ())]
         used.update(type(term) for part in parts for term in part.terms)
-    used.update(map(type, rds.priors.default().terms))
+    used.update(map(type, (*rds.priors.default().terms, *rds.hazards.flexible().terms)))
     public = [getattr(family, name) for family in (rds.priors, rds.hazards, rds.evidence)
               for name in family.__all__]  # fmt: skip
     assert {kind for kind in public if inspect.isclass(kind) and issubclass(kind, Term)} == used

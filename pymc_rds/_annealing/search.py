@@ -16,7 +16,9 @@ from .._study.arguments import require_count
 from .._study.likelihood import graph_of, require_recruitment
 from .._study.study import Study
 from .._terms.base import is_variable
+from ..hazards._term import Constant, is_constant
 from ..priors import Prior, Uniform
+from ..priors._term import whole_prior
 from .annealer import Annealer, Point
 from .rate_mode import rate_mode
 
@@ -57,7 +59,7 @@ def find_map(
     moves: int | None = None,
     restarts: int = 0,
     progressbar: bool = True,
-    hazard: None = None,
+    hazard: Constant | None = None,
 ) -> MapEstimate:
     """Find the joint mode of the graph and the rate, by the paper's simulated annealing.
 
@@ -69,7 +71,8 @@ def find_map(
     study
         The study.
     prior
-        Any sum of terms whose coefficients are numbers. The default is the paper's.
+        Any sum of terms whose coefficients are numbers. The default is the paper's, which
+        ``Uniform() + term`` tilts. A term alone is added to ``priors.default()``, as in `fit`.
     rate_prior
         Any continuous ``pm.<Distribution>.dist(...)``; by default `empirical_rate_prior`. The
         rate's mode has a closed form under a Gamma, and is found numerically otherwise.
@@ -90,7 +93,7 @@ def find_map(
     progressbar
         Whether to show progress.
     hazard
-        Must be None. The search is for one rate; `fit` takes rates that vary.
+        None or ``hazards.Constant()``. The search is for one rate; `fit` takes rates that vary.
 
     Returns
     -------
@@ -138,7 +141,7 @@ def find_map(
     >>> [(a, b) for a, b, recruited in best.graph.edges(data="recruitment") if not recruited]
     [('B', 'C')]
     """
-    if hazard is not None:
+    if hazard is not None and not is_constant(hazard):
         raise ValueError(
             "find_map searches for one rate, and does not support rates that vary. Use "
             "fit(study, hazard=...) for those."
@@ -146,7 +149,7 @@ def find_map(
     require_recruitment(study)
     temperatures = _checked_schedule(schedule)
     require_count("restarts", restarts, 0)
-    space = GraphSpace(study, _UNIFORM if prior is None else prior)
+    space = GraphSpace(study, _UNIFORM if prior is None else whole_prior(prior))
     if space.regime.reported_degrees:
         raise ValueError("find_map takes degrees as exact. Leave ReportedDegrees out of the prior.")
     _require_fixed_coefficients(space)
@@ -201,5 +204,7 @@ def _require_fixed_coefficients(space: GraphSpace) -> None:
         raise ValueError(
             "find_map needs a number for every coefficient of the prior, and has none for "
             f"{' + '.join(map(repr, unknown))}. Give numbers, as in priors.DegreeAware(0.3), or "
-            "use fit(), which learns them."
+            "use fit(), which learns them. A prior without Uniform, Edges, DegreeAware or "
+            "Population is added to priors.default(), which has unknowns. To tilt the paper's "
+            "prior, write priors.Uniform() + term."
         )

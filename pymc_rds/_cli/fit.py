@@ -16,6 +16,7 @@ from .._study.study import Study, StudyError
 from .evidence_flags import add_evidence_flags, check_evidence_flags, terms_from_args
 from .fit_table import FLAGS, table_maker
 from .messages import progress, say
+from .prob_flag import add_prob_flag
 from .reading_flags import add_reading_flags, read_from_args, reading_keywords
 from .table_flags import add_table_flags
 
@@ -53,7 +54,8 @@ def register(subparsers: Any) -> None:
     )
     source.add_argument("--example", action="store_true", help="fit a simulated study of 813")
 
-    add = parser.add_argument_group("output").add_argument
+    output = parser.add_argument_group("output")
+    add = output.add_argument
     add("--out", metavar="DIR", type=Path, default="results", help="the folder (default: results)")
     add("--overwrite", action="store_true", help="replace the results that are in the folder")
     add(
@@ -62,6 +64,7 @@ def register(subparsers: Any) -> None:
         action="append",
         help="estimate how common these traits are, in prevalence.csv and the report",
     )
+    add_prob_flag(output, 0.9)
     add("--keep-traits", action="store_true", help="write the file's other columns too")
     add(
         "--edge-floor",
@@ -80,10 +83,10 @@ def register(subparsers: Any) -> None:
     )
     add(
         "--hazard",
-        choices=["constant", "flexible"],
-        default="constant",
-        help="one rate, as in the paper, or rates that vary by person and over time, as a real "
-        "study usually needs (default: constant)",
+        choices=["flexible", "constant"],
+        default="flexible",
+        help="rates that vary by person and over time, or one rate, as in the paper "
+        "(default: flexible)",
     )
     add("--draws", metavar="N", type=_at_least(1), help="draws kept in each chain")
     add("--tune", metavar="N", type=_at_least(0), help="tuning steps before those")
@@ -129,7 +132,9 @@ def _fit_and_write(study: Study, args: argparse.Namespace) -> int:
             idata["posterior"].attrs["interrupted"] = 1
         table = make_table(idata)
         save(idata, folder / outputs.POSTERIOR, traits=args.keep_traits)
-        all_written = outputs.write_all(idata, folder, args.edge_floor, args.keep_traits, table)
+        all_written = outputs.write_all(
+            idata, folder, args.edge_floor, args.keep_traits, args.prob, table
+        )
         all_written &= not args.prevalence or (folder / outputs.PREVALENCE).exists()
     return _INTERRUPTED if not is_whole else int(not all_written)
 
@@ -138,7 +143,6 @@ def _sample(study: Study, args: argparse.Namespace, evidence: Any, prior: Any) -
     """The result, and whether it has all the draws that were asked for."""
     from .. import hazards, priors
     from .._fit import fit
-    from .._results.checks.screening import OneRateWarning
     from .._results.checks.verdict import FitWarning
     from .interrupt import watching_for_ctrl_c
 
@@ -146,13 +150,12 @@ def _sample(study: Study, args: argparse.Namespace, evidence: Any, prior: Any) -
     options = {name: value for name, value in given.items() if value is not None}
     with warnings.catch_warnings(), watching_for_ctrl_c() as watch:
         warnings.simplefilter("ignore", FitWarning)  # The whole check is printed afterwards.
-        warnings.simplefilter("always", OneRateWarning)
         warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")  # None is used.
         try:
             idata = fit(
                 study,
                 priors.Uniform() if args.prior == "uniform" else prior,
-                hazard=hazards.flexible() if args.hazard == "flexible" else None,
+                hazard=hazards.Constant() if args.hazard == "constant" else None,
                 evidence=evidence,
                 random_seed=args.seed,
                 progressbar=sys.stdout.isatty(),

@@ -14,7 +14,7 @@ from .table_flags import errors_in_flags, in_table_flags, require_traits, table_
 if TYPE_CHECKING:
     from .._prevalence.shared import Shared
 
-FLAGS = ("by", "among", "balance", "no_balance", "method", "prob", "min_count")
+FLAGS = ("by", "among", "balance", "no_balance", "method", "min_count")
 
 
 def table_maker(args: argparse.Namespace, study: Study) -> Callable[[Any], Shared | None]:
@@ -27,7 +27,7 @@ def table_maker(args: argparse.Namespace, study: Study) -> Callable[[Any], Share
         return lambda _: None
     with errors_in_flags("--prevalence: "):
         outcomes = outcomes_of(study, split_names(args.prevalence, study.traits))
-        keywords = table_keywords(args, study)
+        keywords = table_keywords(args, study) | {"prob": args.prob}
         shared_table(study, outcomes, **keywords)
 
     def make(idata: Any) -> Shared | None:

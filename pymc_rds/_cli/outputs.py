@@ -22,7 +22,8 @@ from .._results.checks.status import status_of
 from .._results.edges import edge_probabilities
 from .._results.files import replacing
 from .._results.fitted import Fitted, Result, group
-from .._results.summary import interval, summary
+from .._results.intervals import interval
+from .._results.summary import summary
 from .._study.study import Study
 from .messages import progress, say, with_flags
 from .table_files import write_csv, xml_text
@@ -37,13 +38,13 @@ _WORK, _FEWEST_DRAWS, _MOST_PEOPLE = 60_000_000, 100, 1000  # See _Outputs.proba
 
 
 def write_all(
-    idata: Result, folder: Path, floor: float, traits: bool, shared: Shared | None = None
+    idata: Result, folder: Path, floor: float, traits: bool, prob: float, shared: Shared | None
 ) -> bool:
     """Write and print the results. One that fails stops no other; tell whether none did."""
     for name in EVERY_FILE[1:]:  # An earlier run's files must not pass for this one's.
         (folder / name).unlink(missing_ok=True)
     print(f"Saved the posterior in {folder / POSTERIOR}.", flush=True)
-    outputs, failures = _Outputs(Fitted(idata), floor, traits), []
+    outputs, failures = _Outputs(Fitted(idata), floor, traits, prob), []
 
     def attempt(task: str, action: Callable[[], None]) -> None:
         try:
@@ -89,17 +90,18 @@ def write_all(
 class _Outputs:
     """The writers of one result's files, and what they share."""
 
-    def __init__(self, fitted: Fitted, floor: float, traits: bool) -> None:
+    def __init__(self, fitted: Fitted, floor: float, traits: bool, prob: float) -> None:
         self.fitted, self.study, self.floor, self.traits = fitted, fitted.study, floor, traits
+        self.prob = prob
         self.told: list[str] = []
 
     @cached_property
     def answers(self) -> pd.DataFrame:
-        return summary(self.fitted.idata)
+        return summary(self.fitted.idata, prob=self.prob)
 
     @cached_property
     def gallery(self) -> Gallery:
-        return Gallery(self.fitted, lambda: self.probabilities)
+        return Gallery(self.fitted, lambda: self.probabilities, self.prob)
 
     @cached_property
     def probabilities(self) -> pd.DataFrame:
@@ -172,7 +174,7 @@ class _Outputs:
         reading = "\n- ".join(["Warnings and repairs on reading:", *notes])
         listed = wording.terms(self.fitted)
         terms = ["\n- ".join([f"{heading}:", *texts]) for heading, texts in listed.items()]
-        paragraph = wording.methods(self.fitted, shared)
+        paragraph = wording.methods(self.fitted, shared, self.prob)
         methods = "\n".join([textwrap.fill(paragraph, 88), *terms])
         parts = [repr(self.study), *self.told, reading, methods]
         if shared and shared.banner:
@@ -187,17 +189,19 @@ def _every_variable(idata: Result, answers: pd.DataFrame) -> pd.DataFrame:
     """ArviZ's columns, which depend on its version, and then those of `summary`, which do not."""
     import arviz as az
 
+    prob = answers.attrs["prob"]
+    keyword = "hdi_prob" if az.__version__.startswith("0.") else "ci_prob"
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # Of few draws, which the check explains.
-        table = pd.DataFrame(az.summary(idata, round_to="none")).astype(float)
+        table = pd.DataFrame(az.summary(idata, round_to="none", **{keyword: prob})).astype(float)
     intervals = {}
     for name, variable in group(idata, "posterior").data_vars.items():
         draws = variable.transpose("chain", "draw", ...)
         if draws.ndim == 2:
-            intervals[name] = interval(draws)
+            intervals[name] = interval(draws, prob)
         else:
             for k, level in enumerate(draws[draws.dims[2]].to_numpy()):
-                intervals[f"{name}[{level}]"] = interval(draws[:, :, k])
+                intervals[f"{name}[{level}]"] = interval(draws[:, :, k], prob)
     table = table.join(pd.DataFrame.from_dict(intervals, orient="index"))
     return table.join(answers[[name for name in answers if name not in table]])
 

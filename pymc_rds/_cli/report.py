@@ -9,9 +9,11 @@ from typing import Any
 from .._study.study import Study
 from .lists import split_names
 from .messages import progress, say, with_flags
+from .prob_flag import add_prob_flag
 from .reading_flags import add_reading_flags
 from .table_command import input_path, read_source, require_free, study_with_traits
 from .table_flags import (
+    EVERY_FLAG,
     add_table_flags,
     errors_in_flags,
     in_table_flags,
@@ -39,7 +41,8 @@ def register(subparsers: Any) -> None:
         action="append",
         help="estimate how common these traits are (default: the table that a result holds)",
     )
-    add_table_flags(parser)
+    add_prob_flag(parser, None)
+    add_table_flags(parser, [name for name in EVERY_FLAG if name != "prob"])
     add_reading_flags(parser)
     parser.set_defaults(run=_run)
 
@@ -58,18 +61,18 @@ def _run(args: argparse.Namespace) -> None:
     from .._results.checks.status import status_of
     from .._results.files import replacing
 
-    def table_of(name: str | None) -> Any:
+    def table_of(name: str | None, prob: float) -> Any:
         if not args.prevalence:
             return None if isinstance(source, Study) else stored(source)
         study = study_with_traits(source, name)
         traits = split_names(args.prevalence, study.traits)
-        return shared_table(source, traits, name=name, **table_keywords(args, study))
+        return shared_table(source, traits, name=name, prob=prob, **table_keywords(args, study))
 
     with errors_in_flags():
         if not isinstance(source, Study):
             progress("Checking the fit, and drawing the figures")
-        galleries = galleries_of(source, args.name)
-        tables = [table_of(gallery.name) for gallery in galleries]
+        galleries = galleries_of(source, args.name, args.prob, bool(args.prevalence))
+        tables = [table_of(gallery.name, gallery.prob) for gallery in galleries]
     with replacing(page) as draft:
         write_page(galleries, [x and x.reworded(in_table_flags) for x in tables], draft, with_flags)
     for fitted in filter(None, (gallery.fitted for gallery in galleries)):

@@ -38,10 +38,6 @@ class GraphSpace(Ranges):
     """
 
     def __init__(self, study: Study, prior: Prior) -> None:
-        if not isinstance(prior, Prior):
-            raise TypeError(
-                f"prior must be a sum of terms such as priors.DegreeAware(), not {prior!r}."
-            )
         self.study = study
         self.terms = prior.terms or Uniform().terms
         regime = Regime.of_prior(term._kind for term in self.terms)

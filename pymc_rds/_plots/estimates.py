@@ -11,6 +11,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 
 from .._kernels.jit import Floats
 from .._results.fitted import Fitted
+from .._results.intervals import PROB, percent
 from .._results.quantities import Quantity, hidden_ties, other_quantities
 from .._results.summary import estimates, in_words
 from .canvas import BLUE, INK, inches, key, panel, plain, stamp
@@ -20,7 +21,12 @@ _REACH = 1.5  # How far the axis may go beyond the posterior, in units of the po
 
 
 def plot_posterior(
-    idata: Any, variable: str | None = None, *, name: str | None = None, ax: Axes | None = None
+    idata: Any,
+    variable: str | None = None,
+    *,
+    prob: float = PROB,
+    name: str | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """Draw a quantity's posterior, with its prior as an outline in front.
 
@@ -32,6 +38,8 @@ def plot_posterior(
         The result of `fit` or ``pm.sample``.
     variable
         A row of `summary`, such as ``"rate"``. By default the number of hidden ties.
+    prob
+        The probability of the intervals.
     name, ax
         As for `plot_trees`.
 
@@ -51,7 +59,7 @@ def plot_posterior(
     """
     fitted = Fitted(idata, name)
     quantity = _chosen(fitted, variable)
-    ax, row = panel(ax), estimates(quantity)
+    row, ax = estimates(quantity, prob), panel(ax)
     draws, prior = quantity.draws.ravel(), quantity.prior if row["basis"] != "unknown" else None
     is_log = quantity.kind == "population_size" or "_hazard_ratio" in quantity.variable
     if is_log:
@@ -79,7 +87,7 @@ def plot_posterior(
     ax.plot(median, -0.045 * top, "o", color=BLUE, mec="white", ms=7)
     title = textwrap.fill(plain(quantity.words), max(int(11 * inches(ax)[0]), 30))
     ax.set(title=title, yticks=[], ylim=(-0.09 * top, 1.32 * top), xlim=bounds[[0, -1]])
-    ax.set_xlabel("Median and 90% interval" + (", on a log scale" if is_log else ""))
+    ax.set_xlabel(f"Median and {percent(prob)} interval" + (", on a log scale" if is_log else ""))
     ax.spines["left"].set_visible(False)
     if is_log:
         ax.set_xscale("log")

@@ -12,24 +12,28 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 from numpy.typing import NDArray
 
 from .._results.fitted import Fitted, Result
+from .._results.intervals import PROB, levels_of
 from .._study.study import Study
 from ..hazards._design import Piece, TermDesign
 from .canvas import BLUE, GREY, panels, plain, stamp
 
-_QUANTILES = (0.05, 0.5, 0.95)
 _COLUMNS = 3
 
 
-def plot_hazard(idata: Result, *, name: str | None = None, ax: Any = None) -> NDArray[Any]:
+def plot_hazard(
+    idata: Result, *, prob: float = PROB, name: str | None = None, ax: Any = None
+) -> NDArray[Any]:
     """Draw how the fitted rate varies with degree, delay, the calendar and traits.
 
-    Each panel has one effect's posterior median and 90% interval, as a multiple of the rate at a
+    Each panel has one effect's posterior median and interval, as a multiple of the rate at a
     typical recruitment. That of `Together` is the extra rate. A trait's panel has hazard ratios.
 
     Parameters
     ----------
     idata
-        The result of a fit with a ``hazard``.
+        The result of a fit whose hazard has terms, as the default has.
+    prob
+        The probability of the intervals.
     name
         Which graph, if the model has several.
     ax
@@ -39,7 +43,7 @@ def plot_hazard(idata: Result, *, name: str | None = None, ax: Any = None) -> ND
     -------
     array of Axes
     """
-    fitted = Fitted(idata, name)
+    fitted, quantiles = Fitted(idata, name), levels_of(prob)
     if not (pieces := drawn_pieces(fitted)):
         raise ValueError(
             "This result has no hazard terms to draw. Fit with hazard=pymc_rds.hazards.flexible()."
@@ -51,9 +55,9 @@ def plot_hazard(idata: Result, *, name: str | None = None, ax: Any = None) -> ND
     axes, vectors = panels(ax, len(pieces), (0, 0)), np.concatenate(fitted.rates())
     for one, parts in zip(axes, pieces, strict=True):
         if parts[0].effect.axis is None:
-            _draw_ratios(one, parts[0], vectors[:, parts[0].place])
+            _draw_ratios(one, parts[0], vectors[:, parts[0].place], quantiles)
         else:
-            _draw_curve(one, parts, vectors, fitted.study)
+            _draw_curve(one, parts, vectors, fitted.study, quantiles)
     stamp(axes[0], fitted, is_of_network=False)
     return axes
 
@@ -77,19 +81,25 @@ def grid_of_axes(figure: Any, count: int) -> list[Axes]:
     return axes
 
 
-def _draw_curve(ax: Axes, parts: list[Piece], vectors: NDArray[np.float64], study: Study) -> None:
+def _draw_curve(
+    ax: Axes,
+    parts: list[Piece],
+    vectors: NDArray[np.float64],
+    study: Study,
+    quantiles: Sequence[float],
+) -> None:
     piece, basis = parts[0], np.hstack([part.basis for part in parts])
     coefs = np.hstack([vectors[:, part.place] for part in parts])
     label, places = piece.effect.axis or ("", np.zeros(0))
     if len(places) == len(piece.basis):  # A place for each level.
         places, levels = np.unique(places, return_index=True)
-        low, middle, high = np.exp(np.quantile(coefs @ basis[levels].T, _QUANTILES, axis=0))
+        middle, low, high = np.exp(np.quantile(coefs @ basis[levels].T, quantiles, axis=0))
         ax.fill_between(places, low, high, color=BLUE, alpha=0.2, lw=0)
         ax.plot(places, middle, color=BLUE)
         ax.set_xscale("log")
         _plain_ticks(ax.xaxis, places[-1] / places[0])
     else:  # The edges of the levels.
-        low, middle, high = np.exp(np.quantile(coefs @ basis.T, _QUANTILES, axis=0))
+        middle, low, high = np.exp(np.quantile(coefs @ basis.T, quantiles, axis=0))
         ax.stairs(high, places, baseline=low, fill=True, color=BLUE, alpha=0.2, lw=0)
         ax.stairs(middle, places, baseline=None, color=BLUE, lw=1.5)
     ax.axhline(1, color=GREY, lw=0.8, zorder=0)
@@ -99,8 +109,10 @@ def _draw_curve(ax: Axes, parts: list[Piece], vectors: NDArray[np.float64], stud
     _plain_ticks(ax.yaxis, reach[1] / reach[0])
 
 
-def _draw_ratios(ax: Axes, piece: Piece, coefs: NDArray[np.float64]) -> None:
-    low, middle, high = np.exp(np.quantile(coefs, _QUANTILES, axis=0))
+def _draw_ratios(
+    ax: Axes, piece: Piece, coefs: NDArray[np.float64], quantiles: Sequence[float]
+) -> None:
+    middle, low, high = np.exp(np.quantile(coefs, quantiles, axis=0))
     rows = np.arange(len(middle))
     ax.errorbar(middle, rows, xerr=[middle - low, high - middle], fmt="o", color=BLUE)
     ax.axvline(1, color=GREY, lw=0.8, zorder=0)

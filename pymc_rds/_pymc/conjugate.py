@@ -80,7 +80,8 @@ class ConjugateRate(Step):
     Examples
     --------
     >>> import pymc as pm, pymc_rds as rds
-    >>> with rds.build_model(rds.example_study(), rate_prior=pm.Gamma.dist(2, 100)):
+    >>> study, one_rate = rds.example_study(), rds.hazards.Constant()
+    >>> with rds.build_model(study, rate_prior=pm.Gamma.dist(2, 100), hazard=one_rate):
     ...     step = rds.ConjugateRate()
     >>> step.vars
     [rate_log__]

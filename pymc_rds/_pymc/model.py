@@ -9,9 +9,11 @@ import pymc as pm
 from .._study.likelihood import require_recruitment
 from .._study.study import Study
 from ..evidence import ContactCodes, Evidence
-from ..hazards import Hazard
-from ..priors import Assortativity, DegreeAware, Hubs, Population, Prior, ReportedDegrees, default
+from ..hazards import Hazard, flexible
+from ..hazards._term import is_constant
+from ..priors import Assortativity, DegreeAware, Hubs, Population, Prior, ReportedDegrees
 from ..priors._hubs import has_hubs
+from ..priors._term import whole_prior
 from .compat import register_copy
 from .rate_prior import checked_rate_prior
 from .tie_evidence import TieEvidence
@@ -51,7 +53,8 @@ def build_model(
     study
         The study.
     prior
-        The prior on G_S; by default ``priors.default()``. Give an unknown coefficient as a
+        The prior on G_S; by default ``priors.default()``, to which a sum without ``Uniform``,
+        ``Edges``, ``DegreeAware`` or ``Population`` is added. Give an unknown coefficient as a
         distribution, as in ``Homophily("sex", pm.Normal.dist())``. A prior that has
         ``DegreeAware`` or ``Population`` gains `priors.ReportedDegrees` and `priors.Assortativity`
         with codes or counts, unless those have ``exact_degrees=True``. With codes it gains
@@ -60,8 +63,8 @@ def build_model(
         Any ``pm.<Distribution>.dist(...)`` of a positive number; by default
         `empirical_rate_prior`.
     hazard
-        How the rate varies by person and over time, such as ``hazards.flexible()``. ``rate`` is
-        then its overall level. By default there is one rate, as in the paper.
+        How the rate varies by person and over time; by default ``hazards.flexible()``. ``rate`` is
+        its overall level. ``hazards.Constant()`` gives one rate, as in the paper.
     evidence
         What else the survey asked about ties, such as ``evidence.Enrolled(column, recall)``. The
         model then also has ``answers``.
@@ -74,14 +77,16 @@ def build_model(
     Examples
     --------
     >>> import pymc_rds as rds
-    >>> rds.build_model(rds.example_study(), prior=rds.priors.Uniform()).free_RVs
-    [rate, G]
+    >>> rds.build_model(rds.example_study()).observed_RVs
+    [waits]
     """
     require_recruitment(study)
-    prior = _with_terms_for_evidence(default() if prior is None else prior, study, evidence)
+    prior = _with_terms_for_evidence(whole_prior(prior), study, evidence)
+    hazard = flexible() if hazard is None else hazard
     with pm.Model(model=None) as model:
         distribution = checked_rate_prior(study, rate_prior)
-        options = {} if hazard is None else scaled(distribution, 2 / (~study.is_seed).sum() ** 0.5)
+        spread = 2 / (~study.is_seed).sum() ** 0.5
+        options = {} if is_constant(hazard) else scaled(distribution, spread)
         rate = register_copy(distribution, "rate", **options)
         graph = LatentGraph("G", study, prior)
         RecruitmentTimes("waits", graph, rate, hazard=hazard)

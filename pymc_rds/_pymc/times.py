@@ -19,6 +19,7 @@ from .._terms.base import is_variable
 from .._terms.compat import as_tensor
 from ..hazards import Hazard
 from ..hazards._design import Design, TermDesign
+from ..hazards._term import is_constant
 from .compat import is_random, register_op
 from .hazard import hazard_vector
 from .latent import Totals
@@ -49,7 +50,9 @@ def RecruitmentTimes(
         A table from `Study.episodes`, or any other with ``person``, ``start`` and ``stop`` whose
         rows cover each person's time with coupons once.
     hazard
-        A sum of terms from `pymc_rds.hazards`, which multiply a scalar ``rate``.
+        A sum of terms from `pymc_rds.hazards`, which multiply a scalar ``rate``. By default there
+        is none, so that a scalar ``rate`` gives the paper's likelihood. `fit` uses
+        ``hazards.flexible()``.
 
     Returns
     -------
@@ -86,6 +89,7 @@ def RecruitmentTimes(
     study = latent.space.study
     require_recruitment(study)
     rate = _as_tensor(study, rate, episodes)
+    hazard = None if is_constant(hazard) else hazard
     _require_own_variables(graph, name)
     _require_own_variables(rate, f"The rate of {name}")
     events = f"{latent.name}_event"

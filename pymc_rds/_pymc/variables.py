@@ -18,6 +18,7 @@ from .._study.likelihood import require_study
 from .._study.study import Study
 from .._terms.base import is_variable
 from .._terms.coefficients import Coefficient
+from ..priors._term import whole_prior
 from .compat import (
     GraphName,
     HiddenName,
@@ -151,7 +152,8 @@ def LatentGraph(name: str, study: Study, prior: priors.Prior | None = None) -> A
     study
         The study.
     prior
-        A sum of terms from `pymc_rds.priors`; by default ``priors.default()``.
+        A sum of terms from `pymc_rds.priors`; by default ``priors.default()``. A sum without
+        ``Uniform``, ``Edges``, ``DegreeAware`` or ``Population`` is added to that default.
 
     Returns
     -------
@@ -186,7 +188,7 @@ def LatentGraph(name: str, study: Study, prior: priors.Prior | None = None) -> A
     """
     model = pm.modelcontext(None)
     require_study(study)
-    space = GraphSpace(study, priors.default() if prior is None else prior)
+    space = GraphSpace(study, whole_prior(prior))
     wanted = [each for term in space.terms for each in term._coefficients_in(study)]
     coefs = coefficient_vector(name, wanted)
     if space.expressions:

@@ -14,6 +14,7 @@ from .. import _plots
 from .._plots.hazards import drawn_pieces, grid_of_axes
 from .._results.checks.status import status_of
 from .._results.fitted import Fitted
+from .._results.intervals import PROB
 from .._results.quantities import other_quantities
 from .._study.study import Study
 
@@ -34,13 +35,18 @@ class Gallery:
     """It draws each figure once, when that is first asked for."""
 
     def __init__(
-        self, source: Fitted | Study, edges: Callable[[], pd.DataFrame] | None = None
+        self,
+        source: Fitted | Study,
+        edges: Callable[[], pd.DataFrame] | None = None,
+        prob: float = PROB,
     ) -> None:
         self.fitted = source if isinstance(source, Fitted) else None
         self.study = source.study if isinstance(source, Fitted) else source
         self.name = self.fitted.name if self.fitted else None
         self.kinds = list(OF_STUDY if self.study.has_times else _WITHOUT_TIMES)
         """The figures that there are, and that may be shared."""
+        self.prob = prob
+        """That of every interval, in the figures and on their page."""
         self._edges = edges
         self._drawn: dict[str, bytes] = {}
         self._variables: dict[str, str] = {}
@@ -79,6 +85,8 @@ class Gallery:
             plot = partial(_plots.plot_posterior, variable=self._variables[kind])
         else:
             plot = getattr(_plots, f"plot_{kind}")
+        if kind in self._variables or kind == "hazard":
+            plot = partial(plot, prob=self.prob)
         if kind == "adjacency" and self._edges:
             plot = partial(plot, probabilities=self._edges())
         source = self.fitted.idata if self.fitted and kind not in OF_STUDY else self.study

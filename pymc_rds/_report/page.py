@@ -17,7 +17,8 @@ from .._results.checks.cautions import cautions_of
 from .._results.checks.status import status_of
 from .._results.files import replacing
 from .._results.fitted import Fitted, Result, graph_names
-from .._results.summary import LEGEND, rows_of, summary
+from .._results.intervals import PROB, levels_of, percent
+from .._results.summary import legend, rows_of, summary
 from .._study.disclosure import SMALLEST_CATEGORY
 from .._study.study import Study
 from . import wording
@@ -31,7 +32,7 @@ _CAPTIONS = {
         "rate": "How fast a coupon passes along one edge to someone who has not yet taken part.",
         "network": "One of very many networks that fit about as well. It shows how many ties there "
         "may be, and not who knows whom.",
-        "hazard": "How the rate of recruitment varies, with 90% intervals.",
+        "hazard": "How the rate of recruitment varies, with {prob} intervals.",
     },
     "checks": {
         "residuals": "Under the model, most points lie inside the grey bands.",
@@ -54,6 +55,7 @@ def report(
     *,
     name: str | None = None,
     prevalence: Any = None,
+    prob: float | None = None,
     min_count: int = SMALLEST_CATEGORY,
     **keywords: Any,
 ) -> Path:
@@ -76,12 +78,15 @@ def report(
     prevalence
         Traits, as for `prevalence`, whose table goes near the top, rounded and without its rows of
         few people. By default it is the table that `fit` was asked for, if any.
+    prob
+        The probability of every interval on the page. By default it is 0.9, or that of the table
+        which the result holds.
     min_count
-        That table withholds counts of fewer respondents than this, and 1 withholds nothing. Below
+        The table withholds counts of fewer respondents than this, and 1 withholds nothing. Below
         5, the page is marked as confidential.
     **keywords
-        Those of `prevalence`, for that table: ``by``, ``among``, ``balance``, ``site``,
-        ``population_size``, ``method`` and ``prob``.
+        Those of `prevalence`, for the table: ``by``, ``among``, ``balance``, ``site``,
+        ``population_size`` and ``method``.
 
     Returns
     -------
@@ -103,9 +108,10 @@ def report(
     def table_of(gallery: Gallery) -> Shared | None:
         if prevalence is None:
             return stored(idata) if gallery.fitted else None
-        return shared_table(idata, prevalence, name=gallery.name, min_count=min_count, **keywords)
+        options = {**keywords, "prob": gallery.prob, "min_count": min_count}
+        return shared_table(idata, prevalence, name=gallery.name, **options)
 
-    galleries = galleries_of(idata, name)
+    galleries = galleries_of(idata, name, prob, has_new_table=prevalence is not None)
     with replacing(path) as draft:
         if path.is_file():
             with path.open("rb") as file:
@@ -115,11 +121,25 @@ def report(
     return path
 
 
-def galleries_of(source: Result | Study, name: str | None) -> list[Gallery]:
-    """One for each part of the page."""
+def galleries_of(
+    source: Result | Study, name: str | None, prob: float | None, has_new_table: bool
+) -> list[Gallery]:
+    """One for each part of the page. All its intervals have one probability."""
+    parts: list[Fitted] | list[Study]
     if isinstance(source, Study):
-        return [Gallery(source)]
-    return [Gallery(Fitted(source, graph)) for graph in ([name] if name else graph_names(source))]
+        parts, held = [source], None
+    else:
+        parts = [Fitted(source, graph) for graph in ([name] if name else graph_names(source))]
+        held = None if has_new_table else stored(source)
+    if prob is None:
+        prob = held.prob if held else PROB
+    levels_of(prob)
+    if held and held.prob != prob:
+        raise ValueError(
+            f"This result holds a table of prevalence with {percent(held.prob)} intervals. For "
+            f"{percent(prob)} intervals, make the table anew: name its traits with prevalence=."
+        )
+    return [Gallery(part, prob=prob) for part in parts]
 
 
 def write_page(
@@ -139,7 +159,7 @@ def write_page(
         parts=parts,
         worst=min(fits, key=lambda status: _ORDER.index(status.state), default=None),
         banner=next((table.banner for table in tables if table), ""),
-        legend=LEGEND,
+        legend=legend(galleries[0].prob),
         references=wording.references(" ".join(part["methods"] for part in parts)),
     )
     path.write_text(page, encoding="utf-8", errors="backslashreplace")
@@ -151,20 +171,26 @@ def _part(gallery: Gallery, table: Shared | None, advice: Advice | None) -> dict
         "label": gallery.study.label,
         "facts": wording.study_facts(gallery.study),
         "notes": wording.reading_notes(gallery.study),
-        "methods": wording.methods(gallery.fitted, table),
+        "methods": wording.methods(gallery.fitted, table, gallery.prob),
         "figures": {
             section: [
-                (base64.b64encode(gallery.png(kind)).decode(), caption, kind in _WIDE)
+                (
+                    base64.b64encode(gallery.png(kind)).decode(),
+                    caption.format(prob=percent(gallery.prob)),
+                    kind in _WIDE,
+                )
                 for kind, caption in captions.items()
                 if kind in gallery.kinds
             ]
             for section, captions in _CAPTIONS.items()
         },
     }
-    return part | (_of_fit(gallery.fitted, advice) if gallery.fitted else {"status": None})
+    return part | (
+        _of_fit(gallery.fitted, gallery.prob, advice) if gallery.fitted else {"status": None}
+    )
 
 
-def _of_fit(fitted: Fitted, advice: Advice | None) -> dict[str, Any]:
+def _of_fit(fitted: Fitted, prob: float, advice: Advice | None) -> dict[str, Any]:
     status = status_of(fitted)
     checks = status.check.table.sort_values("result", key=lambda x: x != "fail", kind="stable")
     if advice:
@@ -176,7 +202,7 @@ def _of_fit(fitted: Fitted, advice: Advice | None) -> dict[str, Any]:
         "status": status,
         "cautions": cautions_of(fitted),
         "interrupted": wording.INTERRUPTED if wording.was_interrupted(fitted) else "",
-        "answers": rows_of(summary(fitted.idata, name=fitted.name)),
+        "answers": rows_of(summary(fitted.idata, prob=prob, name=fitted.name)),
         "checks": [(row.Index, row.result, row.finding) for row in checks.itertuples()],
         "convergence": status.check._convergence,
         "terms": wording.terms(fitted),

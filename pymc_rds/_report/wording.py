@@ -10,6 +10,7 @@ from .. import __version__
 from .._prevalence.shared import Shared
 from .._reading.findings import KINDS
 from .._results.fitted import Fitted, group
+from .._results.intervals import percent
 from .._study.display import EQUAL_TIMES, counted, facts_of
 from .._study.study import Study
 from .._terms.base import StoredTerm
@@ -68,13 +69,13 @@ def references(text: str) -> list[str]:
     return [reference for citation, reference in _REFERENCES.items() if citation in text]
 
 
-def methods(fitted: Fitted | None, table: Shared | None) -> str:
+def methods(fitted: Fitted | None, table: Shared | None, prob: float) -> str:
     """A paragraph to adapt for a paper. It refers to the terms that `terms` lists."""
     of_table = [table.paragraph or _OF_FORMAT_3] if table else []
-    return " ".join([*(_of_fit(fitted) if fitted else ()), *of_table])
+    return " ".join([*(_of_fit(fitted, prob) if fitted else ()), *of_table])
 
 
-def _of_fit(fitted: Fitted) -> list[str]:
+def _of_fit(fitted: Fitted, prob: float) -> list[str]:
     study = fitted.study
     posterior = group(fitted.idata, "posterior")
     attrs = {**fitted.idata.attrs, **posterior.attrs}
@@ -99,7 +100,8 @@ def _of_fit(fitted: Fitted) -> list[str]:
     sentences += [
         f"{sampling}.",
         "The random seed was not recorded." if seed is None else f"The random seed was {seed}.",
-        "For the network we report posterior medians with equal-tailed 90% credible intervals.",
+        f"For the network we report posterior medians with equal-tailed {percent(prob)} credible "
+        "intervals.",
         "The priors and the model's terms are listed below.",
     ]
     return sentences

@@ -16,6 +16,7 @@ from .checks.status import mark_if_failed
 from .containers import diagnostics
 from .draws import NoPriorDraws, draws_of
 from .fitted import Fitted
+from .intervals import levels_of
 
 Measure = Callable[[list[Ties]], NDArray[Any]]  # Graphs -> a row of quantities for each.
 
@@ -30,8 +31,7 @@ def beside_prior(
     diagnose: bool = True,
 ) -> pd.DataFrame:
     """A row for each quantity. ``bare`` has their values in the recruitment graph."""
-    if not 0 < prob < 1:
-        raise ValueError(f"prob must lie strictly between 0 and 1, as in 0.9, not {prob!r}.")
+    ends = levels_of(prob)[1:]
     if prior_draws not in (None, 0):
         require_count("prior_draws", prior_draws)
     found = draws_of(fitted, "posterior", draws)
@@ -45,7 +45,7 @@ def beside_prior(
     columns = {"recruitment": bare}
     for label, values in {"prior": prior, "posterior": posterior}.items():
         # Bounds that are values of draws keep the intervals of counts whole.
-        bounds = np.quantile(values, [(1 - prob) / 2, (1 + prob) / 2], axis=0, method="nearest")
+        bounds = np.quantile(values, ends, axis=0, method="nearest")
         columns[label] = values.mean(axis=0)
         columns[f"{label}_low"], columns[f"{label}_high"] = bounds.astype(float)
     if diagnose:

@@ -15,11 +15,10 @@ from .._study.study import Study
 from .checks.cautions import cautions_of
 from .checks.status import status_of
 from .fitted import Fitted, Result, graph_names
+from .intervals import ESTIMATES, PROB, interval, levels_of, percent
 from .quantities import Quantity, hidden_ties, other_quantities
 
-_LEVELS = 0.5, 0.05, 0.95
-_ESTIMATES = ["median", "low", "high"]
-_OF_PRIOR = [f"prior_{name}" for name in _ESTIMATES]
+_OF_PRIOR = [f"prior_{name}" for name in ESTIMATES]
 _BARELY, _PARTLY = 3 / 4, 1 / 3  # Shares of the prior inside the posterior's 90% interval.
 _SHIFT = 0.2  # Of the prior, between its own median and the posterior's.
 _BASES = {
@@ -29,7 +28,10 @@ _BASES = {
     "unknown": "Not compared with the prior",
 }
 _UNFIT = "Unreliable: the model does not fit"
-LEGEND = "Each value is a median, with its equal-tailed 90% interval."
+
+
+def legend(prob: float) -> str:
+    return f"Each value is a median, with its equal-tailed {percent(prob)} interval."
 
 
 class Row(NamedTuple):
@@ -54,7 +56,7 @@ class Summary(pd.DataFrame):
         for row in rows_of(self):
             lines += ["", f"{row.quantity} [{row.variable}]", f"    {row.estimate}"]
             lines.append(f"    Prior: {row.prior or 'unknown'}. {row.meaning}.")
-        return "\n".join([*lines, "", LEGEND])
+        return "\n".join([*lines, "", legend(self.attrs["prob"])])
 
     def _repr_html_(self) -> str | None:
         if not _is_whole(self):
@@ -64,13 +66,13 @@ class Summary(pd.DataFrame):
         verdicts = "".join(f"<p><b>{escape(text)}</b></p>" for text in self.attrs["verdicts"])
         return (
             f'<div class="tex2jax_ignore mathjax_ignore">{verdicts}'
-            f"{table.to_html(index=False, border=0)}<p>{LEGEND}</p></div>"
+            f"{table.to_html(index=False, border=0)}<p>{legend(self.attrs['prob'])}</p></div>"
         )
 
 
 def _is_whole(table: pd.DataFrame) -> bool:
     """Whether nobody has added or dropped a column in place."""
-    columns = ["quantity", *_ESTIMATES, *_OF_PRIOR, "basis", "fit"]
+    columns = ["quantity", *ESTIMATES, *_OF_PRIOR, "basis", "fit"]
     return list(table) == columns and "verdicts" in table.attrs
 
 
@@ -94,7 +96,7 @@ def study_of(idata: Result, *, name: str | None = None) -> Study:
 
 
 def summary(
-    idata: Result, *, prior_draws: int | None = None, name: str | None = None
+    idata: Result, *, prob: float = PROB, prior_draws: int | None = None, name: str | None = None
 ) -> pd.DataFrame:
     """Return the main answers in plain words, each beside its prior. Print it to read it.
 
@@ -105,6 +107,8 @@ def summary(
     ----------
     idata
         The result of `fit`, ``pm.sample`` or `load`.
+    prob
+        The probability of every interval, the prior's included.
     prior_draws
         How many graphs give the prior of the hidden ties, as for `graph_summary`. By default 200,
         or 61 in a large study whose prior has at most two unknowns.
@@ -117,7 +121,7 @@ def summary(
         It is indexed by the variables' names, and has these columns.
 
         - ``quantity``: the variable in words.
-        - ``median``, ``low``, ``high``: the posterior median and equal-tailed 90% interval.
+        - ``median``, ``low``, ``high``: the posterior median and equal-tailed interval.
         - ``prior_median``, ``prior_low``, ``prior_high``: the same before the data are seen.
         - ``basis``: "data", "data and prior", "assumption", or "unknown" without a prior.
         - ``fit``: "passed", "unconverged", "unchecked", or "failed" with the checks that failed
@@ -125,9 +129,10 @@ def summary(
 
     Notes
     -----
-    The basis is "data" if the posterior's interval holds under a third of the prior. It is
+    The basis is "data" if the posterior's 90% interval holds under a third of the prior. It is
     "assumption" if it holds 75% or more and the posterior's median lies between the prior's 30th
-    and 70th percentiles. A posterior that equals its prior holds 90% of it.
+    and 70th percentiles. A posterior that equals its prior holds 90% of it. The basis is the same
+    at any ``prob``.
 
     Examples
     --------
@@ -138,6 +143,7 @@ def summary(
     >>> table.loc["G_locality", "basis"]
     'assumption'
     """
+    levels_of(prob)
     if prior_draws not in (None, 0):
         require_count("prior_draws", prior_draws)
     names = graph_names(idata) if name is None else [name]
@@ -155,30 +161,25 @@ def summary(
                     shared["fit"] = own.mark
             else:
                 words = start + each.words
-                rows[each.variable] = {"quantity": words, **estimates(each), "fit": own.mark}
+                rows[each.variable] = {"quantity": words, **estimates(each, prob), "fit": own.mark}
     table = Summary(pd.DataFrame.from_dict(rows, orient="index").rename_axis("variable"))
-    table.attrs["verdicts"] = verdicts
+    table.attrs.update(verdicts=verdicts, prob=prob)
     return table
 
 
-def estimates(quantity: Quantity) -> dict[str, Any]:
+def estimates(quantity: Quantity, prob: float = PROB) -> dict[str, Any]:
     """The numbers of one row, and its basis."""
-    found = interval(quantity.draws)
+    found = interval(quantity.draws, prob)
     if (prior := quantity.prior) is None or not len(prior):
         return {**found, **dict.fromkeys(_OF_PRIOR, np.nan), "basis": "unknown"}
-    median, low, high = found.values()
+    median, low, high = interval(quantity.draws).values()
     held = np.mean((low <= prior) & (prior <= high))
     shift = max(np.mean(prior < median), np.mean(prior > median)) - 0.5
     basis = "data" if held < _PARTLY else "data and prior"
     if held >= _BARELY and shift <= _SHIFT:
         basis = "assumption"
-    return {**found, **dict(zip(_OF_PRIOR, interval(prior).values(), strict=True)), "basis": basis}
-
-
-def interval(values: Any) -> dict[str, float]:
-    """The median and the 90% interval. They are values that occur, so counts stay whole."""
-    found = np.quantile(np.asarray(values, float), _LEVELS, method="nearest")
-    return dict(zip(_ESTIMATES, found.tolist(), strict=True))
+    before = dict(zip(_OF_PRIOR, interval(prior, prob).values(), strict=True))
+    return {**found, **before, "basis": basis}
 
 
 def rows_of(table: pd.DataFrame) -> list[Row]:
@@ -187,7 +188,7 @@ def rows_of(table: pd.DataFrame) -> list[Row]:
         Row(
             str(variable),
             row["quantity"],
-            in_words(*row[_ESTIMATES]),
+            in_words(*row[ESTIMATES]),
             in_words(*row[_OF_PRIOR]),
             row["basis"],
             _UNFIT if row["fit"].startswith("failed") else _BASES.get(row["basis"], ""),

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dis
 import math
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -137,11 +136,10 @@ def _in_order(study: Study, table: pd.DataFrame, subject: str) -> pd.DataFrame:
     else:  # pandas numbers rows in this way by itself, so the numbers need not be ids.
         is_doubtful = set(labels) == set(ids) and labels.tolist() != ids
     if is_doubtful:
-        warnings.warn(
-            f"The values of {subject} were taken by position, in the order of study.ids, and not "
-            "by their labels. To match them by id, label them with the ids as text. To keep the "
-            "positions without this warning, pass an array.",
-            stacklevel=2,
+        raise ValueError(
+            f"The values of {subject} could be matched to people by their labels or by their "
+            "positions, and the two differ. To match them by id, label them with the ids as text. "
+            "To take them in the order of study.ids, pass an array."
         )
     return table
 

@@ -7,11 +7,12 @@ allows the paper's model of one rate, and what real studies do.
 from ._custom import Custom
 from ._people import Degree, Trait, Willingness
 from ._steps import Calendar, Delay, Expiry
-from ._term import Hazard
+from ._term import Constant, Hazard
 from ._together import Together
 
 __all__ = [
     "Calendar",
+    "Constant",
     "Custom",
     "Degree",
     "Delay",
@@ -25,7 +26,7 @@ __all__ = [
 
 
 def flexible() -> Hazard:
-    """Return the terms that a real study usually needs, with their default priors.
+    """Return the hazard used when none is given: the terms that a real study usually needs.
 
     Examples
     --------

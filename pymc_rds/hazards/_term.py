@@ -57,6 +57,9 @@ class HazardEffect(NamedTuple):
 class Hazard(Sum):
     """How the rate along one edge varies: a sum of terms. Build one by adding terms with ``+``."""
 
+    def __repr__(self) -> str:
+        return super().__repr__() or "Constant()"
+
     def _pace(self, population: nx.Graph, rng: np.random.Generator) -> Pace:
         """The terms at work in `simulate`."""
         for term in self.terms:
@@ -67,6 +70,31 @@ class Hazard(Sum):
                 )
         factors = [term._simulated(population, rng) for term in self.terms]
         return Pace(Cuts.of([factor.cuts for factor in factors]), factors)
+
+
+class Constant(Hazard):
+    """One rate along every edge at all times, as in the paper.
+
+    Real studies seldom have one rate, and the model then reads their changes of pace as hidden
+    ties. Use it to reproduce the paper, and `flexible` to estimate. It adds nothing to a sum.
+
+    Examples
+    --------
+    >>> import pymc_rds as rds
+    >>> paper = rds.build_model(
+    ...     rds.example_study(), rds.priors.Uniform(), hazard=rds.hazards.Constant()
+    ... )
+    >>> paper.free_RVs
+    [rate, G]
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+
+
+def is_constant(hazard: Any) -> bool:
+    """Whether this is a hazard without terms, such as `Constant`."""
+    return isinstance(hazard, Hazard) and not hazard.terms
 
 
 class HazardTerm(Term, Hazard):

@@ -54,3 +54,6 @@ def default() -> Prior:
     import pymc as pm
 
     return DegreeAware(pm.Beta.dist(0.75, 1)) + Locality()
+
+
+Prior._default = default

@@ -24,6 +24,7 @@ class Uniform(PriorTerm, kind="Uniform"):
 
     Nearly all compatible graphs are almost full, so this prior overstates both the number of
     hidden ties and the rate. Use it to reproduce the paper, and `default` to estimate.
+    ``Uniform() + term`` tilts it, where the term alone would be added to `default`.
 
     References
     ----------
@@ -32,6 +33,7 @@ class Uniform(PriorTerm, kind="Uniform"):
     """
 
     _coef_name = None
+    _is_base = True
     _reveals_ties = False
 
     def __init__(self) -> None:
@@ -56,6 +58,7 @@ class Edges(PriorTerm, kind="Edges"):
     Edges(-3.0)
     """
 
+    _is_base = True
     _reveals_ties = False
 
     def _effect(self, study: Study) -> PriorEffect:
@@ -86,6 +89,7 @@ class DegreeAware(ShareTerm, kind="DegreeAware"):
     _coef_name = "saturation"
     _words = "Saturation (how much of people's networks is sampled)"
     _reveals_ties = False
+    _is_base = True
     _has_reports = False
 
     def __init__(self, saturation: Any = None) -> None:

@@ -71,12 +71,13 @@ class Population(PriorTerm, kind="Population"):
     --------
     >>> import pymc as pm, pymc_rds as rds
     >>> prior = rds.priors.Population(pm.LogNormal.dist(8.5, 1))
-    >>> rds.build_model(rds.example_study(), prior).free_RVs
+    >>> rds.build_model(rds.example_study(), prior, hazard=rds.hazards.Constant()).free_RVs
     [rate, G_population_size, G_near_strength, G_allowance, G]
     """
 
     _coef_name = "size"
     _bounds = (1, np.inf)
+    _is_base = True
     _reveals_ties = False
     _has_reports = False
 

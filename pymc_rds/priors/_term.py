@@ -46,7 +46,38 @@ class PriorEffect:
 
 
 class Prior(Sum):
-    """A prior on G_S: a sum of terms. Build one by adding terms with ``+``."""
+    """A prior on G_S: a sum of terms. Build one by adding terms with ``+``.
+
+    One without `Uniform`, `Edges`, `DegreeAware` or `Population` is added to `default`, whose
+    `Locality` gives way to its own. ``print`` shows the whole prior, and ``repr`` what was written.
+
+    Examples
+    --------
+    >>> from pymc_rds import priors
+    >>> print(priors.Homophily("sex", 1))
+    DegreeAware(pm.Beta.dist(alpha=0.75, beta=1)) + Locality() + Homophily('sex', 1.0)
+    >>> print(priors.Uniform() + priors.Homophily("sex", 1))
+    Uniform() + Homophily('sex', 1.0)
+    """
+
+    _default: ClassVar[Callable[[], Prior]]  # It is made of subclasses, so the package sets it.
+
+    def _on_a_base(self) -> Prior:
+        """The prior that a model takes. A saved result lists every term, and never needs this."""
+        if any(term._is_base for term in self.terms):
+            return self
+        kinds = {term._kind for term in self.terms}
+        return Prior(*(term for term in Prior._default().terms if term._kind not in kinds)) + self
+
+    def __str__(self) -> str:
+        return repr(self._on_a_base())
+
+
+def whole_prior(prior: Prior | None) -> Prior:
+    """The prior that a user means by this argument."""
+    if not isinstance(prior, Prior | None):
+        raise TypeError(f"prior must be a sum of terms such as priors.default(), not {prior!r}.")
+    return (prior or Prior())._on_a_base()
 
 
 class PriorTerm(Term, Prior):
@@ -56,6 +87,7 @@ class PriorTerm(Term, Prior):
     _coef_name: ClassVar[str | None] = "coef"
     _bounds: ClassVar[tuple[float, float]] = (-np.inf, np.inf)
     _words: ClassVar[str | None] = ""  # See `Coefficient.words`.
+    _is_base: ClassVar[bool] = False  # Whether the term says how many ties there are.
 
     def __init__(self, coef: Any) -> None:
         super().__init__(self)

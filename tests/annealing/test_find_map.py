@@ -76,7 +76,7 @@ def test_reaches_the_reference_mode(seed):
 def test_reaches_the_enumerated_mode_under_every_term(make_study, name):
     exact = enumerated(make_study)
     prior, log_weights = cases(exact)[name]
-    assert_is_the_mode(anneal(exact.study, prior), exact, log_weights)
+    assert_is_the_mode(anneal(exact.study, priors.Uniform() + prior), exact, log_weights)
 
 
 @settings(derandomize=True, deadline=None, database=None, max_examples=20)

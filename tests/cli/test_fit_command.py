@@ -27,6 +27,7 @@ d,b,4,300,
 e,b,3,420,negative
 """
 QUICK = ["--draws", "30", "--tune", "5", "--chains", "2", "--cores", "1", "--seed", "1"]
+QUICK += ["--hazard", "constant"]
 pytestmark = pytest.mark.usefixtures("compiled_in_full")
 
 
@@ -124,6 +125,19 @@ def test_a_failed_fit_is_marked_in_every_table_with_a_remedy_in_flags(
     assert all(step in said.err for step in ("Compiling", "probability...", "figures..."))
 
 
+def test_prob_sets_every_interval(survey, fitted_studies, no_figures, capsys):
+    assert main(["fit", "survey.csv", "--out", ".", "--prob", "0.5"]) == 0
+    rate = np.quantile(saved()["posterior"]["rate"], [0.25, 0.75], method="nearest")
+    table = pd.read_csv("summary.csv", index_col=0)
+    np.testing.assert_allclose(table.loc["rate", ["low", "high"]].astype(float), rate)
+    assert not [name for name in table if "89" in name or "97" in name]  # ArviZ's own defaults
+    assert main(["report", "posterior.nc", "--out", "again.html", "--prob", "0.5"]) == 0
+    files = [Path(name).read_text() for name in ("report.txt", "report.html", "again.html")]
+    for text in (capsys.readouterr().out, *files):
+        assert "50% interval" in text
+        assert "90%" not in text
+
+
 def test_report_is_made_from_a_saved_result_and_replaces_nothing_else(survey, no_figures, capsys):
     rds.save(saved(), "posterior.nc")
     assert main(["report", "posterior.nc"]) == main(["report", "."]) == 0
@@ -189,7 +203,7 @@ def test_a_traits_name_may_have_a_comma(survey, monkeypatch):
     frame.to_csv("survey.csv", index=False)
     asked = []
 
-    def shared_table(_, outcomes):
+    def shared_table(_, outcomes, prob):
         asked.extend(outcome.name for outcome in outcomes)
         raise KeyboardInterrupt
 
@@ -239,6 +253,7 @@ def test_one_ctrl_c_stops_all_chains_and_keeps_the_draws(
         ["survey.csv", "--example"],
         ["--example", "--id", "x"],
         ["--example", "--draws", "0"],
+        ["--example", "--prob", "95"],
         ["--example", "--edge-floor", "nan"],
     ],
 )

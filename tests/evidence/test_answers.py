@@ -58,7 +58,9 @@ def test_bad_terms_are_refused(make, message):
 
 
 def test_a_recall_whose_prior_starts_out_of_range_is_refused():
-    model = rds.build_model(STUDY, evidence=Enrolled("count", pm.Normal.dist(2, 1)))
+    model = rds.build_model(
+        STUDY, evidence=Enrolled("count", pm.Normal.dist(2, 1)), hazard=rds.hazards.Constant()
+    )
     with pytest.raises(ValueError, match="recall must be above 0 and at most 1"):
         rds.EdgeToggle(model=model, compile_kwargs={"mode": "FAST_COMPILE"})
 

@@ -29,7 +29,7 @@ def quick_fit(study, evidence, **options):
     defaults = {"draws": 60, "tune": 40, "chains": 1, "cores": 1, "random_seed": 1}
     quiet = {"progressbar": False, "compute_convergence_checks": False}
     options = {**defaults, **quiet, **options}
-    return rds.fit(study, evidence=evidence, **options)
+    return rds.fit(study, evidence=evidence, hazard=rds.hazards.Constant(), **options)
 
 
 @pytest.fixture(scope="module")
@@ -162,7 +162,7 @@ def test_the_command_line_takes_evidence_and_writes_no_code(truth, tmp_path, cap
     table.to_csv(tmp_path / "study.csv", index=False)
     flags = (
         f"--enrolled already_took_part --enrolled-recall 0.4:0.8 --n-codes {N_CODES} "
-        "--population-size 200:2000 --draws 20 --tune 20 --chains 1 --seed 1"
+        "--population-size 200:2000 --draws 20 --tune 20 --chains 1 --seed 1 --hazard constant"
     )
     out = tmp_path / "out"
     assert main(["fit", str(tmp_path / "study.csv"), "--out", str(out), *flags.split()]) == 0

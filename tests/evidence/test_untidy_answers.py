@@ -88,6 +88,7 @@ def kinds(study, prior, evidence):
         (SIZE, ContactCodes(n_codes=N_CODES, tidy=True), "Population Hubs"),
         (SIZE, Enrolled("already_took_part", 0.5), "Population Assortativity ReportedDegrees"),
         (priors.Uniform(), CODES, "Uniform"),
+        (priors.Hubs(0), CODES, "DegreeAware Locality Hubs Assortativity ReportedDegrees"),
     ],
 )
 def test_the_prior_gains_what_the_evidence_needs(untidy, prior, evidence, expected):
@@ -133,7 +134,7 @@ def test_many_contacts_bring_a_caution(untidy):
 def test_what_needs_exact_or_reported_degrees_says_so(untidy):
     study, reports = untidy.study, priors.DegreeAware(0.3) + priors.ReportedDegrees(0.3, 0.1)
     with pytest.raises(ValueError, match="changes DegreeAware or Population"):
-        rds.build_model(study, priors.ReportedDegrees())
+        rds.build_model(study, priors.Uniform() + priors.ReportedDegrees())
     with pytest.raises(ValueError, match="communities of Population need evidence"):
         rds.build_model(study, priors.Population(900, communities=1))
     with pytest.raises(ValueError, match="find_map takes degrees as exact"):

@@ -39,7 +39,9 @@ def study(simulation):
 @pytest.fixture(scope="module")
 def idata(study):
     options = {"chains": 2, "cores": 1, "progressbar": False, "compute_convergence_checks": False}
-    return rds.fit(study, draws=50, tune=50, random_seed=1, **options)
+    return rds.fit(
+        study, draws=50, tune=50, random_seed=1, hazard=rds.hazards.Constant(), **options
+    )
 
 
 @pytest.fixture(scope="module")

@@ -14,7 +14,7 @@ import pymc_rds as rds
 from pymc_rds._cli import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::pymc_rds.FitWarning")
-QUICK = ["--draws", "20", "--tune", "5", "--chains", "1", "--seed", "1"]
+QUICK = ["--draws", "20", "--tune", "5", "--chains", "1", "--seed", "1", "--hazard", "constant"]
 TOWNS = ["<i>north"] * 20 + ["south"] * 12 + ["east"] * 7 + ["hamlet"]
 
 

@@ -151,7 +151,8 @@ def test_a_loaded_result_names_the_unknowns(study, tmp_path):
 def test_a_slow_sampler_is_announced():
     study = reported().study
     with pm.Model(), pytest.warns(RuntimeWarning, match="ReportedDegrees"):
-        graph = rds.LatentGraph("G", study, priors.Pairs(pm.Normal("b") * np.ones((6, 6))))
+        prior = priors.Uniform() + priors.Pairs(pm.Normal("b") * np.ones((6, 6)))
+        graph = rds.LatentGraph("G", study, prior)
         rds.TieEvidence("answers", graph, rds.evidence.Enrolled("count", 0.7))
         rds.EdgeToggle()
 

@@ -25,7 +25,9 @@ def test_population_weight_is_the_plain_formula(make, coefs):
 
 def test_the_true_size_gives_about_the_true_number_of_ties():
     study, graph = rds.simulate(nx.gnm_random_graph(2000, 10_000, seed=1), 500, 10, random_seed=1)
-    model = rds.build_model(study, Population(2000, allowance=1, near=1e-6))
+    model = rds.build_model(
+        study, Population(2000, allowance=1, near=1e-6), hazard=rds.hazards.Constant()
+    )
     edges = pm.draw(model["G_n_edges"], 10, random_seed=1, mode="FAST_COMPILE")
     hidden = graph.size() - 490
     assert abs(edges.mean() - graph.size()) < 4 * hidden**0.5
@@ -38,7 +40,9 @@ def test_a_size_below_the_samples_is_refused(size):
 
 
 def test_a_prior_loses_its_part_below_the_sample():
-    model = rds.build_model(tiny_study(), Population(pm.LogNormal.dist(np.log(8), 1)))
+    model = rds.build_model(
+        tiny_study(), Population(pm.LogNormal.dist(np.log(8), 1)), hazard=rds.hazards.Constant()
+    )
     sizes, _ = pm.draw([model["G_population_size"], model["G"]], 20, 1, mode="FAST_COMPILE")
     assert sizes.min() > 8
 

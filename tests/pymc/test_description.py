@@ -114,7 +114,7 @@ def test_an_observed_parent_of_a_coefficient_is_not_drawn_again():
 
 
 def test_the_default_prior_is_described_by_its_distributions():
-    record = Fitted(prior_of(rds.build_model(tiny_study()))).record
+    record = Fitted(prior_of(rds.build_model(tiny_study(), hazard=rds.hazards.Constant()))).record
     assert [term.text for term in record.terms] == [
         "DegreeAware(pm.Beta.dist(alpha=0.75, beta=1))",
         "Locality(pm.Beta.dist(alpha=1, beta=1))",

@@ -26,7 +26,9 @@ pytestmark = pytest.mark.usefixtures("compiled_in_full")
 
 @pytest.fixture(scope="module")
 def model():
-    return rds.build_model(tiny_study(), rate_prior=pm.Gamma.dist(2, 1))
+    return rds.build_model(
+        tiny_study(), rate_prior=pm.Gamma.dist(2, 1), hazard=rds.hazards.Constant()
+    )
 
 
 @pytest.fixture(scope="module")
@@ -48,7 +50,16 @@ def quietly(model):
 
 def fit(study, seed=1, **options):
     quiet = {"progressbar": False, "compute_convergence_checks": False, **uncompiled()}
-    return rds.fit(study, draws=20, tune=10, chains=1, random_seed=seed, **quiet, **options)
+    return rds.fit(
+        study,
+        draws=20,
+        tune=10,
+        chains=1,
+        random_seed=seed,
+        hazard=rds.hazards.Constant(),
+        **quiet,
+        **options,
+    )
 
 
 def test_the_log_prior_is_given_for_all_but_the_graph(model, idata):

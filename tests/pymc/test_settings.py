@@ -17,7 +17,7 @@ pytestmark = pytest.mark.usefixtures("compiled_in_full")
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
-    "hazard", [None, hazards.Degree() + hazards.Willingness(), hazards.flexible()]
+    "hazard", [hazards.Constant(), hazards.Degree() + hazards.Willingness(), hazards.flexible()]
 )
 def test_float32_gives_the_same_density_and_can_be_checked(hazard):
     def log_density(model):

@@ -147,7 +147,9 @@ def test_bad_arguments():
 
 
 def test_graphviz():
-    source = pm.model_to_graphviz(rds.build_model(tiny_study())).source
+    source = pm.model_to_graphviz(
+        rds.build_model(tiny_study(), hazard=rds.hazards.Constant())
+    ).source
     assert "G -> waits" in source
     assert "G_saturation -> G" in source
 

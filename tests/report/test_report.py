@@ -10,6 +10,7 @@ import pytest
 from made_results import built, misfit, saved, two_sites, uncompiled
 
 import pymc_rds as rds
+from pymc_rds._prevalence.sharing import store
 from pymc_rds._report.gallery import Gallery
 
 
@@ -51,6 +52,18 @@ def test_an_old_result_gets_the_summarys_numbers(tmp_path, no_figures):
     text = Page(saved(), tmp_path).text
     assert "{:.0f} ({:.0f} to {:.0f})".format(*row[["median", "low", "high"]]) in text
     assert "seed was not recorded" in text
+
+
+def test_every_interval_of_a_page_has_one_probability(tmp_path, no_figures):
+    idata = saved()
+    row = rds.summary(idata, prob=0.5).loc["G_n_hidden"]
+    asked = Page(idata, tmp_path, prob=0.5, prevalence=["sex"]).text
+    store(idata, ["sex"], prob=0.5)
+    for text in (asked, Page(idata, tmp_path).text):
+        assert "{:.0f} ({:.0f} to {:.0f})".format(*row[["median", "low", "high"]]) in text
+        assert set(re.findall(r"(\d+)% (?:\w+ )?interval", text)) == {"50"}
+    with pytest.raises(ValueError, match="prevalence="):
+        Page(idata, tmp_path, prob=0.9)
 
 
 def test_each_graph_has_its_part(tmp_path, no_figures):

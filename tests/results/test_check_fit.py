@@ -89,21 +89,6 @@ def test_the_count_of_companions_has_its_stated_mean_and_variance():
     assert abs(np.mean(squares) - variance / 150) < 4 * stats.sem(squares)
 
 
-def test_fit_warns_before_sampling_only_where_one_rate_plainly_fails(monkeypatch):
-    def sample(**_):
-        raise KeyboardInterrupt
-
-    monkeypatch.setattr("pymc.sample", sample)
-    messy = simulated(1, hazard=rds.hazards.Together([1e-5], 8.5)).study
-    with pytest.raises(rds.FitWarning, match=r"plainly(?s:.*)hazards\.flexible\(\)") as caught:
-        rds.fit(messy)
-    with pytest.raises(KeyboardInterrupt):  # Asking for the result samples after all.
-        caught.value.idata  # noqa: B018
-    for study, hazard in ((simulated(1).study, None), (messy, rds.hazards.Together())):
-        with pytest.raises(KeyboardInterrupt):
-            rds.fit(study, hazard=hazard)
-
-
 def test_rounded_times_are_noticed_without_their_windows():
     study, graph = simulated(2)
     times, _ = by_day(study, 30)
@@ -182,13 +167,22 @@ def test_fit_warns_once_of_misfit_and_survives_a_broken_check(monkeypatch):
     study = simulated(3, n=100, wait_shape=0.3).study
     options = {"draws": 3, "tune": 5, "chains": 1, "progressbar": False, "random_seed": 0}
     with pytest.warns(rds.FitWarning, match="sooner after their own entry") as caught:
-        idata = rds.fit(study, rds.priors.DegreeAware(0.2), **options)
+        idata = rds.fit(
+            study, rds.priors.DegreeAware(0.2), hazard=rds.hazards.Constant(), **options
+        )
     assert [w.filename for w in caught if w.category is rds.FitWarning] == [__file__]
 
     monkeypatch.setattr("pymc.sample", lambda **_: idata)
     monkeypatch.setattr("pymc_rds._fit.check_fit", lambda _: 1 / 0)
     with pytest.warns(RuntimeWarning, match="was not checked"):
-        assert rds.fit(simulated(3, n=100).study, rds.priors.DegreeAware(0.2)) is idata
+        assert (
+            rds.fit(
+                simulated(3, n=100).study,
+                rds.priors.DegreeAware(0.2),
+                hazard=rds.hazards.Constant(),
+            )
+            is idata
+        )
 
 
 def test_a_result_is_decoded_once_and_checked_once(monkeypatch):

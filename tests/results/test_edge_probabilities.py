@@ -41,7 +41,12 @@ def test_conditionals_are_exact(exact, name, monkeypatch):
 
 def test_table_from_a_result(exact):
     parts = [cases(exact)[name] for name in ("known", "match", "sparse", "closure", "entry")]
-    with rds.build_model(exact.study, sum(prior for prior, _ in parts), pm.Gamma.dist(2, 1)):
+    with rds.build_model(
+        exact.study,
+        sum(prior for prior, _ in parts),
+        pm.Gamma.dist(2, 1),
+        hazard=rds.hazards.Constant(),
+    ):
         idata = sample(4000)
     table = rds.edge_probabilities(idata)
     assert list(table) == ["source", "target", "probability", "recruitment"]
@@ -60,7 +65,7 @@ def test_table_from_a_result(exact):
 
 
 def test_a_potential_falls_back_on_frequencies(exact):
-    with rds.build_model(exact.study, rds.priors.Uniform()) as model:
+    with rds.build_model(exact.study, rds.priors.Uniform(), hazard=rds.hazards.Constant()) as model:
         pm.Potential("sparse", -0.8 * rds.edge_sum(model["G"]))
         idata = sample(100, tune=50)
     table = rds.edge_probabilities(idata)

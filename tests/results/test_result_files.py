@@ -82,7 +82,7 @@ def test_an_older_results_rate_has_one_row_though_its_two_copies_round_apart():
 
 def test_a_result_that_is_saved_again_cites_the_version_that_made_it(path):
     rds.save(rds.load(HERE / "format1-pymc5.nc"), path, traits=False)
-    assert "using pymc_rds 0.1.0 and" in methods(Fitted(rds.load(path)), None)
+    assert "using pymc_rds 0.1.0 and" in methods(Fitted(rds.load(path)), None, 0.9)
     assert rds.__version__ != "0.1.0"
 
 

@@ -98,11 +98,35 @@ def test_a_failed_check_survives_the_loss_of_the_answers_that_it_tested(tmp_path
         assert f"seed was {everything()['posterior'].attrs['random_seed']}." in page
 
 
+def test_prob_sets_the_intervals_and_not_the_basis():
+    usual, narrow = (rds.summary(saved(), prob=prob) for prob in (0.9, 0.5))
+    ends = np.quantile(saved()["posterior"]["rate"], [0.25, 0.75], method="nearest")
+    assert list(narrow.loc["rate", ["low", "high"]]) == list(ends)
+    assert narrow.loc["G_locality", "prior_high"] == pytest.approx(0.75, abs=0.05)
+    assert list(narrow["basis"]) == list(usual["basis"])
+    assert "50% interval" in repr(narrow) and "50% interval" in narrow._repr_html_()
+    ax = rds.plot_posterior(saved(), "rate", prob=0.5)
+    assert list(ax.lines[0].get_xdata()) == list(ends) and "50%" in ax.get_xlabel()
+    plt.close(ax.figure)
+    with pytest.raises(ValueError, match="between 0 and 1"):
+        rds.summary(saved(), prob=95)
+
+
+def test_prob_sets_the_bands_of_the_hazard():
+    ratios = everything()["posterior"]["G_trait_site_hazard_ratio"].to_numpy()[0]
+    axes = rds.plot_hazard(everything(), prob=0.5)
+    ends = np.array(axes[-1].collections[0].get_segments())[..., 0]
+    np.testing.assert_allclose(np.log(ends.T), np.quantile(np.log(ratios), [0.25, 0.75], axis=0))
+    plt.close(axes[0].figure)
+
+
 def test_the_seed_that_fit_chose_repeats_its_draws():
     def fit(**seed):
         study, options = rds.study_of(saved()), {**QUICK, **uncompiled(), **seed}
         with warnings.catch_warnings(action="ignore"):
-            return rds.fit(study, compute_convergence_checks=False, **options)["posterior"]
+            return rds.fit(
+                study, compute_convergence_checks=False, hazard=rds.hazards.Constant(), **options
+            )["posterior"]
 
     first = fit()
     assert first["rate"].equals(fit(random_seed=int(first.attrs["random_seed"]))["rate"])

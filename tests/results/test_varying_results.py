@@ -38,7 +38,7 @@ def test_the_terms_are_recovered_and_mend_the_checks(study, idata):
     assert rds.check_fit(idata).ok
     assert "fitted again" not in " ".join(str(rds.summary(idata)).split())
 
-    one = rds.fit(study, draws=150, tune=50, **QUICK)
+    one = rds.fit(study, draws=150, tune=50, hazard=rds.hazards.Constant(), **QUICK)
     table = rds.check_fit(one).table
     assert {"degree", "together"} <= set(table.index[table["result"] == "fail"])
     assert table.loc[table["result"] == "fail", "finding"].str.contains("hazards.").all()

@@ -32,7 +32,10 @@ def study():
 
 
 def test_plain_sampling_is_quiet_and_shows_only_meaningful_variables(study, caplog):
-    with rds.build_model(study, priors.Uniform()), caplog.at_level(logging.INFO, "pymc"):
+    with (
+        rds.build_model(study, priors.Uniform(), hazard=rds.hazards.Constant()),
+        caplog.at_level(logging.INFO, "pymc"),
+    ):
         idata = pm.sample(chains=4, cores=1, random_seed=1)
     assert "EdgeToggle: [G]" in caplog.text
     assert "rhat" not in caplog.text
@@ -49,7 +52,7 @@ def test_the_progress_bar_shows_the_share_of_moves_kept(study, monkeypatch):
     monkeypatch.setenv("COLUMNS", "200")
     screen = io.StringIO()
     monkeypatch.setattr(rich.console.Console, "file", screen)
-    with rds.build_model(study, priors.Uniform()):
+    with rds.build_model(study, priors.Uniform(), hazard=rds.hazards.Constant()):
         last = sample(20, tune=20, progressbar=True)["sample_stats"].isel(chain=0, draw=-1)
     shown = screen.getvalue()
     assert "Edge accept" in shown
@@ -57,7 +60,7 @@ def test_the_progress_bar_shows_the_share_of_moves_kept(study, monkeypatch):
 
 
 def test_chains_start_apart_unless_given_a_graph(study):
-    with rds.build_model(study, priors.DegreeAware(0.3)):
+    with rds.build_model(study, priors.DegreeAware(0.3), hazard=rds.hazards.Constant()):
         options = {"draws": 4, "tune": 0, "chains": 4, "step": rds.EdgeToggle(moves=1)}
         apart = sample(**options)
         start = apart["sample_stats"]["G_edges"].to_numpy()[0, 0]
@@ -71,7 +74,7 @@ def test_ctrl_c_keeps_the_draws_so_far(study):
         if draw.draw_idx == 59:
             raise KeyboardInterrupt
 
-    with rds.build_model(study, priors.Uniform()):
+    with rds.build_model(study, priors.Uniform(), hazard=rds.hazards.Constant()):
         idata = sample(tune=10, callback=interrupt)
     assert idata["sample_stats"]["G_edges"].shape[:2] == (1, 50)
     assert len(rds.edge_probabilities(idata)) > study.n
@@ -85,7 +88,7 @@ def test_a_study_of_seeds_alone_is_refused(n):
 
 def test_no_free_ends_leaves_one_graph():
     study = rds.Study("abcd", [-1, 0, 0, 1], [2, 2, 1, 1], [0, 1, 2, 4])
-    with rds.build_model(study, rate_prior=pm.Gamma.dist(2, 1)):
+    with rds.build_model(study, rate_prior=pm.Gamma.dist(2, 1), hazard=rds.hazards.Constant()):
         idata = sample(1500, tune=100)
     exact = Enumeration(study)
     assert set(draws_of(idata, "G_n_edges")) == {3}
@@ -96,7 +99,7 @@ def test_no_free_ends_leaves_one_graph():
 def test_an_absurd_degree_takes_no_room(study):
     degrees = np.concatenate([[10**9], study.degrees[1:]])
     absurd = rds.Study(study.ids, study.recruiters, degrees, study.times)
-    with rds.build_model(absurd) as model:
+    with rds.build_model(absurd, hazard=rds.hazards.Constant()) as model:
         idata = sample(30, tune=30)
     assert model["G"].type.shape[0] < study.degrees.sum()
     assert np.isfinite(draws_of(idata, "rate")).all()

@@ -56,9 +56,12 @@ class Model(NamedTuple):
                 self.own(study)
                 return model
             given = self.keywords(study)
-            hazard, belief = given.get("hazard"), rds.empirical_rate_prior(study)
+            hazard, belief = (
+                given.get("hazard", hazards.flexible()),
+                rds.empirical_rate_prior(study),
+            )
             # The transform does not change the posterior, but does change which draws a seed gives.
-            scale = scaled(belief, 2 / (~study.is_seed).sum() ** 0.5) if hazard else {}
+            scale = scaled(belief, 2 / (~study.is_seed).sum() ** 0.5) if hazard.terms else {}
             rate = model.register_rv(belief, "rate", **scale)
             graph = rds.LatentGraph("G", study, given.get("prior", priors.default()) + self.added())
             rds.RecruitmentTimes("waits", graph, rate, hazard=hazard)
@@ -70,7 +73,6 @@ class Model(NamedTuple):
 def _real_team(study):
     return {
         "prior": priors.Population(_positive((50.0, 200.0))),
-        "hazard": hazards.flexible(),
         "evidence": evidence.Enrolled("already_took_part", 0.7)
         + evidence.ContactCodes(n_codes=N_CODES),
     }
@@ -78,7 +80,8 @@ def _real_team(study):
 
 def _exact_counts(study):
     recall = _share((0.5, 0.9))
-    return {"evidence": evidence.Enrolled("already_took_part", recall, exact_degrees=True)}
+    counts = evidence.Enrolled("already_took_part", recall, exact_degrees=True)
+    return {"hazard": hazards.Constant(), "evidence": counts}
 
 
 def _other_terms(study):
@@ -136,21 +139,21 @@ def _people_with_codes(study):
 
 MODELS = {
     "default": Model(
-        ["OneRate"], ["CoefficientMoves"], ["ConjugateRate", "EdgeToggle"], lambda study: {}, ""
+        ["PooledRates"], ["CoefficientMoves"], ["HazardNUTS", "EdgeToggle"], lambda study: {}, ""
     ),
-    "uniform and flexible": Model(
-        ["PooledRates"],
+    "paper": Model(
+        ["OneRate"],
         [],
-        ["HazardNUTS", "EdgeToggle"],
-        lambda study: {"prior": priors.Uniform(), "hazard": hazards.flexible()},
-        "--prior uniform --hazard flexible",
+        ["ConjugateRate", "EdgeToggle"],
+        lambda study: {"prior": priors.Uniform(), "hazard": hazards.Constant()},
+        "--prior uniform --hazard constant",
     ),
     "real team": Model(
         ["PooledRates"],
         ["GuidedMoves"],
         ["HazardNUTS", "EdgeToggle"],
         _real_team,
-        "--population-size 50:200 --hazard flexible --enrolled already_took_part "
+        "--population-size 50:200 --enrolled already_took_part "
         f"--enrolled-recall 0.7 --n-codes {N_CODES}",
         lambda: priors.Hubs() + priors.Assortativity() + priors.ReportedDegrees(),
     ),
@@ -159,7 +162,7 @@ MODELS = {
         ["PinnedMoves"],
         ["ConjugateRate", "EdgeToggle"],
         _exact_counts,
-        "--enrolled already_took_part --enrolled-recall 0.5:0.9 --exact-degrees",
+        "--enrolled already_took_part --enrolled-recall 0.5:0.9 --exact-degrees --hazard constant",
     ),
     "other terms": Model(["VaryingRates"], ["PinnedMoves"], ["NUTS", "EdgeToggle"], _other_terms),
     "blocks": Model(

@@ -192,5 +192,5 @@ def test_a_table_of_values_is_matched_by_its_ids(exact, make):
         np.testing.assert_array_equal(read(each), values)
     with pytest.raises(ValueError, match="labelled by study"):
         read(table.iloc[1:])
-    with pytest.warns(UserWarning, match="taken by position"):
-        np.testing.assert_array_equal(read(table.rename(index="x{}".format)), values)
+    with pytest.raises(ValueError, match="by their labels or by their positions"):
+        read(table.rename(index="x{}".format))

@@ -55,7 +55,10 @@ class Rumours(EvidenceTerm, kind="tests.Rumours"):
 
 def test_a_new_term_needs_no_edit_elsewhere(tmp_path):
     model = rds.build_model(
-        tiny_study(), rds.priors.Uniform(), evidence=Rumours(pm.Beta.dist(2, 2))
+        tiny_study(),
+        rds.priors.Uniform(),
+        evidence=Rumours(pm.Beta.dist(2, 2)),
+        hazard=rds.hazards.Constant(),
     )
     idata = sample(10, tune=5, model=model, **uncompiled())
     assert rds.summary(idata, prior_draws=0).loc["G_trust", "quantity"] == "Trust in rumours"

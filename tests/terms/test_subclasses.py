@@ -24,7 +24,12 @@ class OtherSex(SameSex):
 
 
 def run(term):
-    return sample(20, tune=5, model=rds.build_model(tiny_study(), term), **uncompiled())
+    return sample(
+        20,
+        tune=5,
+        model=rds.build_model(tiny_study(), priors.Uniform() + term, hazard=rds.hazards.Constant()),
+        **uncompiled(),
+    )
 
 
 @pytest.fixture(scope="module")
