@@ -41,6 +41,14 @@ def test_the_default_hazard_is_flexible_however_small_the_study(name):
     assert np.isfinite(rds.summary(idata, prior_draws=0)["median"]).all()
 
 
+def test_recruiting_in_no_time_at_all_leaves_the_posterior_proper():
+    study = rds.Study("ABCD", [-1, 0, -1, 2], [2, 2, 2, 2], [0, 0, 1, 1])
+    options = {**QUICK, "draws": 20, "tune": 20, "compute_convergence_checks": False}
+    posterior = rds.fit(study, **options, **uncompiled())["posterior"]
+    assert "G_degree_power" in posterior and "G_willingness_sd" not in posterior
+    assert 1e-6 < posterior["rate"].median() < 1e3
+
+
 def test_constant_is_one_rate_wherever_a_hazard_goes():
     constant, study = hazards.Constant(), tiny_study()
     assert repr(constant) == repr(constant + constant) == "Constant()"

@@ -9,7 +9,7 @@ import pymc as pm
 from .._study.likelihood import require_recruitment
 from .._study.study import Study
 from ..evidence import ContactCodes, Evidence
-from ..hazards import Hazard, flexible
+from ..hazards import Hazard, Willingness, flexible
 from ..hazards._term import is_constant
 from ..priors import Assortativity, DegreeAware, Hubs, Population, Prior, ReportedDegrees
 from ..priors._hubs import has_hubs
@@ -37,6 +37,17 @@ def _with_terms_for_evidence(prior: Prior, study: Study, evidence: Evidence | No
         damping = None if has_codes else pm.LogNormal.dist(0.5, 1.3)
         needed += [Assortativity(), ReportedDegrees(damping=damping)]
     return sum((term for term in needed if not has(prior, type(term))), prior)
+
+
+def _default_hazard(study: Study) -> Hazard:
+    """`flexible`, without a term that would leave this study no proper posterior.
+
+    Someone who recruits with no time at risk has a likelihood that grows with their willingness
+    without limit. That takes equal times in a `Study` made by hand, as `read_study` spreads them.
+    """
+    is_instant = (study.n_recruits > 0) & (study.times[study.last_active] == study.times)
+    left_out = (Willingness,) if is_instant.any() else ()
+    return Hazard(*(term for term in flexible().terms if not isinstance(term, left_out)))
 
 
 def build_model(
@@ -82,7 +93,7 @@ def build_model(
     """
     require_recruitment(study)
     prior = _with_terms_for_evidence(whole_prior(prior), study, evidence)
-    hazard = flexible() if hazard is None else hazard
+    hazard = _default_hazard(study) if hazard is None else hazard
     with pm.Model(model=None) as model:
         distribution = checked_rate_prior(study, rate_prior)
         spread = 2 / (~study.is_seed).sum() ** 0.5

@@ -79,6 +79,7 @@ def one_study(folder, name, file, number, prior, wait_shape):
         idata = rds.fit(
             study,
             None if prior == "default" else rds.priors.Uniform(),
+            hazard=rds.hazards.Constant(),
             draws=draws,
             tune=tune,
             chains=1,

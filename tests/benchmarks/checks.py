@@ -54,6 +54,7 @@ def failures(scenario, turn, n):
     study = draw_study(population(turn, n, rng), rng, n=n, wait_shape=shape).study
     idata = rds.fit(
         with_dates(study, days) if days else study,
+        hazard=rds.hazards.Constant(),
         draws=80,
         tune=50,
         chains=1,

@@ -32,7 +32,7 @@ def timed(study, seed, **model):
 
 def measure(arguments, network, study):
     if network == "example":
-        return {"seconds": timed(rds.example_study(), study)[1]}
+        return {"seconds": timed(rds.example_study(), study, hazard=rds.hazards.Constant())[1]}
     population = populations(arguments.networks)[network]
     rng = np.random.default_rng([zlib.crc32(network.encode()), study, arguments.seed])
     table, _ = drawn_study(population, "flexible", rng)

@@ -76,7 +76,7 @@ def drawn_study(population, fit, rng):
 def model_of(fit, study=0):
     if fit == "counts":
         return {"evidence": rds.evidence.Enrolled("already_took_part", pm.Beta.dist(6, 4))}
-    hazard = rds.hazards.flexible() if fit.startswith("flexible") else None
+    hazard = rds.hazards.flexible() if fit.startswith("flexible") else rds.hazards.Constant()
     if fit.endswith("alone"):
         return {"hazard": hazard}
     factor = {"wrong-n-codes": 3, "tenfold-n-codes": 10}.get(fit, 1)

@@ -40,6 +40,7 @@ if __name__ == "__main__":
     for kind in sys.argv[1:] or EVIDENCE:
         study = rds.example_study() if kind == "timing" else like_the_example()
         options = {"evidence": EVIDENCE[kind], "random_seed": 1, "progressbar": False}
+        options["hazard"] = rds.hazards.Constant()
         rds.fit(study, draws=5, tune=20, chains=1, **options)
         started, used = time.perf_counter(), sum(os.times()[:4])
         idata = rds.fit(study, **options)

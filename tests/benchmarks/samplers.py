@@ -34,6 +34,7 @@ SWITCHES = {
 
 def efficiency(study, evidence):
     options = {"evidence": evidence, "chains": 1, "random_seed": 1, "progressbar": False}
+    options["hazard"] = rds.hazards.Constant()
     rds.fit(study, draws=5, tune=20, **options)  # It fills the caches.
     started = time.process_time()
     idata = rds.fit(study, draws=1500, **options)

@@ -86,7 +86,9 @@ def proposals():
 
 
 def our_efficiency(study, nuts, draws):
-    with rds.build_model(study, rds.priors.Uniform(), pm.Gamma.dist(1, 1)) as model:
+    with rds.build_model(
+        study, rds.priors.Uniform(), pm.Gamma.dist(1, 1), hazard=rds.hazards.Constant()
+    ) as model:
         step = pm.NUTS([model["rate"]]) if nuts else None
         clock = []
         idata = pm.sample(
@@ -131,7 +133,7 @@ def efficiency():
 
 def sweeps():
     """Whether draws from the prior are long enough: eight times longer ones must agree."""
-    with rds.build_model(study_of(SIZES[0])):
+    with rds.build_model(study_of(SIZES[0]), hazard=rds.hazards.Constant()):
         for count in (None, 96):
             step = rds.EdgeToggle(prior_sweeps=count)
             idata = pm.sample(1500, tune=400, chains=1, step=step, random_seed=1, progressbar=False)
@@ -144,7 +146,8 @@ def sweeps():
 
 def _fit(study, flexible, chains, cores, seed):
     logging.getLogger("pymc").setLevel(logging.ERROR)
-    options = {"hazard": rds.hazards.flexible() if flexible else None, "progressbar": False}
+    hazard = rds.hazards.flexible() if flexible else rds.hazards.Constant()
+    options = {"hazard": hazard, "progressbar": False}
     start = sum(os.times()[:4])
     idata = rds.fit(study, chains=chains, cores=cores, random_seed=seed, **options)
     cost, check = sum(os.times()[:4]) - start, rds.check_fit(idata)
@@ -174,9 +177,9 @@ def fit(studies, flexible, chains, cores, seed=1):
 def command(curitiba):
     """By the clock, so the machine must be idle."""
     columns = "--id MyUniID --degree NS1 --own-coupon refCoupNum --time interviewDt2"
-    flags = f"{columns} --issued-coupons coup1,coup2,coup3 --skip-weekends --hazard flexible"
+    flags = f"{columns} --issued-coupons coup1,coup2,coup3 --skip-weekends"
     costs = []
-    for arguments in (["--example"], [curitiba, *flags.split()]):
+    for arguments in (["--example", "--hazard", "constant"], [curitiba, *flags.split()]):
         with tempfile.TemporaryDirectory() as out:
             start = time.perf_counter()
             call = [sys.executable, "-m", "pymc_rds", "fit", *arguments, "--out", out]
