@@ -75,7 +75,8 @@ def test_a_fit_writes_everything_and_no_traits(survey, capsys):
     rate = float(idata["posterior"]["rate"].mean())
     table, answers = pd.read_csv(out / "summary.csv", index_col=0), rds.summary(idata)
     assert table.loc["rate", "mean"] == pytest.approx(rate)
-    assert list(table)[:9] == list(az.summary(idata))
+    keyword = "hdi_prob" if az.__version__.startswith("0.") else "ci_prob"
+    assert list(table)[:9] == list(az.summary(idata, **{keyword: 0.9}))
     shared = ["median", "low", "high", "prior_median", "prior_low", "prior_high"]
     np.testing.assert_allclose(table.loc[answers.index, shared], answers[shared])
     assert table["median"].notna().all()

@@ -18,6 +18,7 @@ from scipy.special import ndtr
 import pymc_rds as rds
 from pymc_rds._graphs.prior_graphs import stratified
 from pymc_rds._results.checks.bearing import harmless_to_network
+from pymc_rds._results.fitted import Fitted
 from pymc_rds._results.quantities import Quantity
 from pymc_rds._results.summary import estimates, in_words
 from pymc_rds._terms.findings import Finding
@@ -102,7 +103,8 @@ def test_prob_sets_the_intervals_and_not_the_basis():
     usual, narrow = (rds.summary(saved(), prob=prob) for prob in (0.9, 0.5))
     ends = np.quantile(saved()["posterior"]["rate"], [0.25, 0.75], method="nearest")
     assert list(narrow.loc["rate", ["low", "high"]]) == list(ends)
-    assert narrow.loc["G_locality", "prior_high"] == pytest.approx(0.75, abs=0.05)
+    locality = Fitted(saved()).record.prior_coefs[:, 1]
+    assert narrow.loc["G_locality", "prior_high"] == np.quantile(locality, 0.75, method="nearest")
     assert list(narrow["basis"]) == list(usual["basis"])
     assert "50% interval" in repr(narrow) and "50% interval" in narrow._repr_html_()
     ax = rds.plot_posterior(saved(), "rate", prob=0.5)
