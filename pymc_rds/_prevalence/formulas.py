@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import re
-import warnings
 from numbers import Real
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,7 +13,9 @@ from .._study.study import Study
 from .._study.traits import is_degree
 from .denominators import Mask
 from .forest import Floats
-from .outcomes import Outcome, outcome_of
+from .formula_syntax import CALL, COLUMN, Node, Parser, Term, terms_of, unreadable
+from .formula_values import CODES, CONTRASTS, Values, factor, functions, is_categories, numbers
+from .outcomes import MEAN, Outcome, outcome_of
 
 _YES = re.compile(r"1|true|y(es)?|pos\w*|reactive|s[ií]m?|oui", re.IGNORECASE)
 
@@ -31,153 +32,232 @@ class Model(NamedTuple):
     used: Mask
     matrix: pd.DataFrame
     """A row for each person who is ``used``, and a column for each coefficient."""
-    cautions: list[str]
+    offset: Floats
+    variables: list[tuple[str, ...]]
+    """For each coefficient, the variables of its term, such as ``("sex", "log(age)")``."""
+    categories: dict[str, pd.Series]
+    """Those of the variables that are categories or take two values, for the people ``used``."""
+    reads: list[tuple[str, ...]]
+    """For each coefficient, the survey's columns behind its term, as the study spells them."""
+    outcome_reads: tuple[str, ...]
+    """Those behind the outcome and the offset, on which every coefficient depends."""
 
 
-class _Columns:
-    """The study's columns in a formula. Each gets a plain alias, so that any name will do."""
+class _Table:
+    """The answers of the people ``inside`` the denominator, as a formula sees them."""
 
-    def __init__(self, study: Study) -> None:
-        self.study, self.traits = study, study.traits
+    def __init__(self, study: Study, inside: Mask) -> None:
+        self.study, self.inside = study, inside
         self.found: dict[str, Outcome] = {}
-        self.names = [str(name) for name in self.traits]
         degrees = dict.fromkeys(["degree", study.columns.get("degree")])
-        self.names += [x for x in degrees if x and is_degree(study, x)]
+        self.names = [*map(str, study.traits), *(x for x in degrees if x and is_degree(study, x))]
+        self.values = Values(self._column)
 
-    def aliased(self, text: str) -> str:
-        names = [name for name in self.names if re.search(r"[^\W\d]", name)]
-        bare = "|".join(map(re.escape, sorted(names, key=len, reverse=True))) or "(?!)"
-        pattern = (
-            r"""`(?P<ticked>[^`]*)`|\bQ\((["'])(?P<quoted>.*?)\2\)|"[^"]*"|'[^']*'"""
-            rf"|(?<![\w.])(?P<bare>{bare})(?![\w.(]|\s*=[^=])"
-        )
-        return re.sub(pattern, self._alias, text)
-
-    def _alias(self, match: re.Match[str]) -> str:
-        if not (name := match["ticked"] or match["quoted"] or match["bare"]):
-            return match[0]
+    def outcome(self, name: str) -> Outcome:
         if name not in self.found:
             self.found[name] = outcome_of(self.study, name)
-        return f"_v{list(self.found).index(name)}_"
+        return self.found[name]
 
-    def restored(self, text: str) -> str:
-        text = re.sub(r"(?<=\d)\.0\]", "]", text)
-        return re.sub(r"\b_v(\d+)_", lambda match: list(self.found)[int(match[1])], text)
+    def _column(self, name: str) -> pd.Series:
+        outcome = self.outcome(name)
+        values, known = outcome.values[self.inside], outcome.known[self.inside]
+        are_numbers = all(isinstance(level, Real) for level in outcome.levels)
+        dtype = self.study.traits.dtypes.get(outcome.name)
+        if outcome.is_mean or (are_numbers and dtype != "category"):
+            found = pd.Series(values @ np.array([1] if outcome.is_mean else outcome.levels, float))
+            found = found.where(known)
+            return found.astype("boolean") if outcome.levels[0] is False else found
+        codes = np.where(known, values.argmax(axis=1), -1)
+        levels = pd.Index(outcome.levels, dtype=object)
+        is_ordered = bool(getattr(dtype, "ordered", False))
+        found = pd.Series(pd.Categorical.from_codes(codes, levels, is_ordered), name=outcome.name)
+        found.attrs[CODES] = outcome.levels if are_numbers else None
+        return found
 
-    def are_numbers(self, outcome: Outcome) -> bool:
-        is_declared = outcome.name in self.traits and self.traits[outcome.name].dtype == "category"
-        return outcome.is_mean or (
-            not is_declared and all(isinstance(level, Real) for level in outcome.levels)
-        )
+    def variable(self, node: Node) -> pd.Series | pd.DataFrame:
+        found = self.values.of(node)
+        if not isinstance(found, pd.Series | pd.DataFrame):
+            raise unreadable(f"{node.label} does not give a value for each person.")
+        return found
 
-    def matrix(self, terms: str, used: Mask) -> pd.DataFrame:
-        """Of aliased terms."""
-        import formulaic
-
-        data = pd.DataFrame(index=pd.RangeIndex(int(used.sum())))
-        for k, outcome in enumerate(self.found.values()):
-            if self.are_numbers(outcome):
-                data[f"_v{k}_"] = _numbers(outcome)[used]
-            else:
-                codes = outcome.values[used].argmax(axis=1)
-                column = pd.Categorical.from_codes(codes, pd.Index(outcome.levels, dtype=object))
-                data[f"_v{k}_"] = column.remove_unused_categories()
-        try:
-            with np.errstate(all="ignore"), warnings.catch_warnings():
-                warnings.simplefilter("error", formulaic.errors.DataMismatchWarning)
-                found = formulaic.model_matrix(terms, data, context={}, na_action="raise")
-                matrix = pd.DataFrame(found.to_numpy(float), columns=found.columns)
-        except Exception as error:  # A formula may hold any expression.
-            cause = self.restored(str(error).splitlines()[0])
-            raise ValueError(
-                f"The formula cannot be worked out: {cause} The study's columns are {self.names}, "
-                "and C(column) takes one as categories."
-            ) from None
-        matrix = matrix.rename(columns=self.restored)
-        if len(broken := matrix.columns[~np.isfinite(matrix).all()]):
-            raise ValueError(f"{broken[0]} is infinite for some people, as the log of 0 is.")
-        return matrix
+    def reads(self, nodes: Any) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(self.outcome(x).name for node in nodes for x in node.columns()))
 
 
-def _numbers(outcome: Outcome) -> Floats:
-    return outcome.values @ (np.ones(1) if outcome.is_mean else np.array(outcome.levels, float))
-
-
-def model_of(study: Study, formula: str, inside: Mask, is_linear: bool) -> Model:
-    """Among the people ``inside`` the denominator who answered every column that is named."""
-    if not isinstance(formula, str) or not re.fullmatch(r"[^~]*[^~\s][^~]*~[^~]*", formula):
+def model_of(study: Study, formula: str, inside: Mask) -> Model:
+    """Among the people ``inside`` the denominator who have the outcome and every term."""
+    if not isinstance(formula, str) or "~" not in formula:
         raise ValueError(
             f'Write the formula as "outcome ~ predictors", as in "hiv ~ age", not {formula!r}.'
         )
-    left, right = (side.strip() for side in formula.split("~"))
-    columns = _Columns(study)
-    right, predictors = columns.aliased(right), list(columns.found.values())
-    if re.search(r"(^|[+*:\s])\.($|[-+*:\s])", right):
-        raise ValueError("Name each predictor in the formula, in place of the dot.")
-    if re.search(r"(^|[-+*:])\s*_v\d+_\s*(\^|\*\*)", re.sub(r"\([^()]*\)", "()", right)):
-        raise ValueError("In a formula, x**2 and x^2 mean x alone. Write a square as I(x**2).")
-    name = left.strip("`") if re.fullmatch("`[^`]*`", left) else left
-    is_level = "==" not in name and any(name.startswith(f"{x}=") for x in columns.names)
-    is_column = name in columns.names or name.isidentifier()
-    outcome = outcome_of(study, name) if is_column or is_level else None
-    left = "" if outcome else columns.aliased(left)
-    named = [*columns.found.values(), *filter(None, [outcome])]
-    used = np.logical_and.reduce([inside, *(each.known for each in named)])
-    if not used.any():
-        raise ValueError("Nobody in the denominator answered every column of the formula.")
-    if outcome is None:
-        values = np.zeros((study.n, 1))
-        values[used] = columns.matrix(f"0 + I(({left}) * 1.0)", used)
-        outcome = Outcome(name, ["mean"], values, used, True, "mean")
-        if np.isin(values, [0, 1]).all():
-            outcome = Outcome(
-                name, [0, 1], np.hstack([used[:, None] - values, values]), used, False
-            )
-    for each in [outcome, *predictors]:
-        if not np.ptp(each.values[used], axis=0).any():
-            raise ValueError(
-                f"{each.name!r} is the same for all who answered every "
-                "column of the formula, so it can explain nothing and nothing can explain it."
-            )
-    response, cautions = _response(outcome, columns.are_numbers(outcome), is_linear, is_level)
-    matrix = columns.matrix(right, used)
-    if matrix.empty:
+    table = _Table(study, inside)
+    chosen, formula = _chosen_category(table, formula)
+    parser = Parser(formula, table.names, functions())
+    left, terms = parser.side("~"), terms_of(parser.side("end"))
+    while left.kind == "(":
+        left = left.parts[0]
+    offsets = [term[0] for term in terms if len(term) == 1 and _is_offset(term[0])]
+    terms = [term for term in terms if len(term) != 1 or term[0] not in offsets]
+    if not terms:
         raise ValueError("The formula has no terms. For the intercept alone, write 1 after the ~.")
-    cautions += [
-        f"{each.name!r} was taken as an amount. If its numbers are codes for categories, write "
-        f"C({each.name})."
-        for each in predictors
-        if each.name in matrix and not each.is_mean and np.ptp(_numbers(each)[used]) != 1
+    if any(_is_offset(node) for term in terms for node in term):
+        raise unreadable("an offset has no coefficient, so add it alone: + offset(log(years)).")
+    if any(left in term for term in terms):
+        raise unreadable(f"{left.label} is on both sides. Leave it out of the predictors.")
+    nodes = list(dict.fromkeys([left, *offsets, *(node for term in terms for node in term)]))
+    found = {node: table.variable(node) for node in nodes}
+    rows = _complete(table.values, found)
+    used = inside.copy()
+    used[inside] = rows
+    found = {node: _checked(node, each[rows]) for node, each in found.items()}
+
+    outcome, response = _response(table, left, found[left], used, chosen)
+    matrix, owners = _matrix(terms, {node: found[node] for term in terms for node in term}, used)
+    return Model(
+        response,
+        outcome,
+        [table.outcome(name) for name in dict.fromkeys(x for n in nodes[1:] for x in n.columns())],
+        used,
+        matrix,
+        sum((found[node].to_numpy(float) for node in offsets), np.zeros(len(matrix))),
+        [tuple(node.label for node in term) for term in owners],
+        {
+            node.label: factor(each).rename(node.label)
+            for node, each in found.items()
+            if node != left and each.ndim == 1 and (is_categories(each) or each.nunique() == 2)
+        },
+        [table.reads(term) for term in owners],
+        table.reads([left, *offsets]),
+    )
+
+
+def _is_offset(node: Node) -> bool:
+    return node.kind == CALL and node.value == "offset"
+
+
+def _chosen_category(table: _Table, formula: str) -> tuple[Outcome | None, str]:
+    """The outcome of ``hiv=positive ~ age``, whose label has no quotes, and the formula less it."""
+    names = "|".join(map(re.escape, sorted(table.names, key=len, reverse=True)))
+    start = re.match(rf"\s*(`?)({names})\1\s*(~|=(?!=))\s*", formula, re.IGNORECASE)
+    if not start or start[3] == "~":
+        return None, formula
+    column, rest = outcome_of(table.study, start[2], "category"), formula[start.end() :]
+    labels = "|".join(map(re.escape, sorted(map(str, column.levels), key=len, reverse=True)))
+    label = re.match(rf"""(["'`]?)({labels}|[^~]*?)\1\s*~""", rest)
+    if not label:
+        return None, formula
+    chosen = outcome_of(table.study, f"{column.name}={label[2]}")
+    table.found[column.name] = column
+    return chosen, f"`{column.name}` ~{rest[label.end() :]}"
+
+
+def _complete(values: Values, variables: dict[Node, Any]) -> Mask:
+    """Who has every variable. A gap that is not from a missing answer is an error."""
+    gaps = {x: pd.DataFrame(each).isna().any(axis=1).to_numpy() for x, each in variables.items()}
+    for node, lost in values.undefined.items():
+        own = np.any([gaps[x] for x in gaps if node in x.nodes()], axis=0)
+        others = np.any([gaps[x] for x in gaps if node not in x.nodes()], axis=0)
+        if (lost & own & ~others).any():
+            remedy = {
+                "cut": "Widen the breaks, as with -Inf and Inf, or add include.lowest=TRUE",
+                **dict.fromkeys(("factor", "C"), "List every category in levels="),
+            }.get(node.value, "Change the term")
+            raise unreadable(
+                f"{node.label} has no value for some people who answered. {remedy}, or leave them "
+                "out with among=."
+            )
+    complete = ~np.any(list(gaps.values()), axis=0)
+    if not complete.any():
+        raise ValueError("Nobody in the denominator answered every column of the formula.")
+    return complete
+
+
+def _checked(node: Node, values: Any) -> Any:
+    values = values.reset_index(drop=True)
+    if not is_categories(values) and not np.isfinite(values.to_numpy(float)).all():
+        raise ValueError(f"{node.label} is infinite for some people, as the log of 0 is.")
+    if values.ndim == 1 and values.nunique() == 1 and not _is_offset(node):
+        raise ValueError(
+            f"{node.label!r} is the same for all who answered every "
+            "column of the formula, so it can explain nothing and nothing can explain it."
+        )
+    return values
+
+
+def _matrix(
+    terms: list[Term], found: dict[Node, Any], used: Mask
+) -> tuple[pd.DataFrame, list[Term]]:
+    """The columns, which formulaic codes from the finished variables, and the term of each."""
+    import formulaic
+    from formulaic.parser import types
+    from formulaic.transforms.contrasts import C, TreatmentContrasts
+
+    class Condition(TreatmentContrasts):
+        FACTOR_FORMAT_REDUCED = "{name}"
+
+    context = {}
+    for node, values in found.items():
+        if is_categories(values):
+            context[node.label] = C(factor(values), values.attrs.get(CONTRASTS))
+        elif values.ndim == 1 and values.dtype == "boolean":
+            context[node.label] = C(values.astype(bool), Condition())
+        else:
+            context[node.label] = values
+    one = [types.Factor("1", eval_method="literal")]
+    spec = [
+        types.Term([types.Factor(node.label, eval_method="lookup") for node in term] or one)
+        for term in terms
     ]
-    return Model(response, outcome, predictors, used, matrix, cautions)
+    people = pd.DataFrame(index=range(used.sum()))
+    try:
+        coded = formulaic.Formula(spec).get_model_matrix(
+            people, context=context, output="numpy", na_action="ignore"
+        )
+    except (ValueError, TypeError, IndexError) as error:
+        raise unreadable(f"the contrasts do not suit the categories. {error}") from None
+    owners = []
+    for term, part in zip(terms, coded.model_spec.structure, strict=True):
+        owners += [term] * len(part.columns)
+    names = pd.Index(coded.model_spec.column_names)
+    if names.has_duplicates:
+        raise unreadable(f"two terms are named {names[names.duplicated()][0]}. Rename a column.")
+    return pd.DataFrame(np.asarray(coded, float), columns=names), owners
 
 
 def _response(
-    outcome: Outcome, are_numbers: bool, is_linear: bool, is_chosen: bool
-) -> tuple[Outcome, list[str]]:
-    """Numbers as they are, or the indicator of one of two categories."""
-    name, levels, cautions = outcome.name, outcome.levels, []
-    if are_numbers and (is_linear or len(levels) != 2):
-        values = _numbers(outcome)
-        if not outcome.is_mean and levels != [0, 1]:
-            cautions.append(
-                f"{name!r} was taken as an amount. If its numbers are codes for categories, choose "
-                f"one, as in {name}={levels[0]} ~ ..."
+    table: _Table, left: Node, values: Any, used: Mask, chosen: Outcome | None
+) -> tuple[Outcome, Outcome]:
+    """The outcome, and its numbers: as they are, or the indicator of one of two categories."""
+    if values.ndim > 1:
+        raise unreadable(f"the outcome must be one column, and {left.label} has several.")
+    outcome = chosen or (table.outcome(left.value) if left.kind == COLUMN else None)
+    name, y = outcome.name if outcome else left.label, np.zeros((len(used), 1))
+    if chosen:
+        name, y = f"{name}={chosen.levels[0]}", chosen.values[:, :1]
+        if not np.ptp(y[used]):
+            raise ValueError(f"{name} is the same for all who answered every column.")
+    elif is_categories(values):
+        levels = factor(values).cat.categories.tolist()
+        if len(levels) != 2:
+            raise ValueError(
+                f"The outcome {name!r} has {len(levels)} categories. Choose one to set against the "
+                f'rest, as in "{name} == {levels[-1]!r} ~ ...".'
             )
-    elif len(levels) != 2:
-        raise ValueError(
-            f"The outcome {name!r} has {len(levels)} categories. Choose one to set against the "
-            f'rest, as in "{name}=CATEGORY ~ ...".'
-        )
-    else:
         is_yes = [bool(_YES.fullmatch(str(level))) for level in levels]
-        k = 0 if is_chosen or (is_yes == [True, False] and not are_numbers) else 1
-        values = outcome.values[:, k]
-        if levels != [0, 1]:
-            name = f"{name}={levels[k]}"
-        if not (is_chosen or is_yes[k]):
-            cautions.append(
-                f"The outcome is {name}. For the other category, write "
-                f"{outcome.name}={levels[0]} ~ ..."
+        is_first = outcome and is_yes == [True, False] and isinstance(levels[0], str)
+        level = levels[0 if is_first else 1]
+        name, y[used, 0] = f"{name}={level}", values == level
+    else:
+        y[used, 0] = numbers(values)
+        pair = np.unique(y[used])
+        if outcome and len(pair) == 2 and pair.tolist() != [0, 1] and not outcome.is_mean:
+            raise ValueError(
+                f"The outcome {name!r} has the codes {pair[0]:g} and {pair[1]:g}, and either may "
+                f'mean yes. Choose one, as in "{name}={pair[0]:g} ~ ..." or "{name}={pair[1]:g} ~ '
+                f'...". For amounts, write "as.numeric({name}) ~ ...".'
             )
-    return Outcome(name, ["mean"], values[:, None], outcome.known, True, "mean"), cautions
+    known = outcome.known if outcome else used
+    response = Outcome(name, [MEAN], y, known, True, MEAN)
+    if outcome is None and np.isin(y, [0, 1]).all():
+        outcome = Outcome(name, [0, 1], np.hstack([used[:, None] - y, y]), used, False)
+    return outcome or response, response

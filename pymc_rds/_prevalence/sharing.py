@@ -172,9 +172,16 @@ def shared_regression(
     limit, survey = checked_limit(min_count), Survey(source, **keywords)
     found, among = regression_of(survey, formula, family, prob), survey.among.inside
     model, used = found.model, found.model.used
-    categories = [each.values[used] > 0 for each in model.predictors if not each.is_mean]
+    categories = [
+        (each.values[used] @ np.arange(1, len(each.levels) + 1)).astype(int)
+        for each in model.predictors
+        if not each.is_mean
+    ]
+    categories += [x.cat.codes.to_numpy(int) for x in model.categories.values()]
     answers = members(model.response, used)[used]
     hidden = rare_terms(model.matrix.to_numpy(), categories, answers, limit)
+    if model.offset.any():  # It is part of the outcome, and bears on every coefficient.
+        hidden |= rare_terms(model.offset[:, None], [], answers, limit)
     counted = [used, *[among & ~used] * bool((among & ~used).sum() >= limit)]
     secrets = secrets_of(survey.columns, among, [used], [], [], limit)
     [is_uncounted] = revealing(np.ones((len(used), 1), bool), [np.column_stack(counted)], secrets)

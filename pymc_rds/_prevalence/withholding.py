@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from itertools import combinations
+from itertools import chain, combinations
 from numbers import Integral
 from typing import Any
 
@@ -14,7 +14,8 @@ from scipy import linalg
 
 from .._study.disclosure import SMALLEST_CATEGORY
 from .denominators import Codes, Mask
-from .forest import Floats
+from .forest import Floats, Indices
+from .glm import indicators
 from .outcomes import Outcome
 
 _MOST_CODES = 4  # With so few values, a mean can tell how many people gave each.
@@ -126,31 +127,34 @@ def secrets_of(
     return np.hstack([x[:, (x.sum(axis=0) > 0) & (x.sum(axis=0) < limit)] for x in parts])
 
 
-def rare_terms(matrix: Floats, categories: Sequence[Mask], answers: Mask, limit: int) -> Mask:
+def rare_terms(matrix: Floats, categories: Sequence[Indices], answers: Mask, limit: int) -> Mask:
     """Which coefficients of a regression would tell of few people.
 
-    ``categories`` has the columns of each categorical predictor, and ``answers`` the `members` of
-    the outcome. A set of people is few if it has few with some answer. If a model can fit such a
-    set's own mean, all the coefficients that single it out are withheld: one for a rare category,
-    or the intercept and a whole term for a rare reference.
+    ``categories`` numbers each person's category of each predictor, and ``answers`` has the
+    `members` of the outcome. A set of people is few if it has few with some answer. If a model can
+    fit such a set's own mean, all the coefficients that single it out are withheld: one for a rare
+    category, or the intercept and a whole term for a rare reference.
     """
 
-    def are_few(sets: Mask) -> Mask:
-        return sets.any(axis=0) & ((sets.T * 1.0 @ answers).min(axis=1) < limit) & (limit > 1)
+    def are_few(sets: Any) -> Mask:
+        return (sets.sum(axis=0) > 0) & ((sets.T @ (answers * 1.0)).min(axis=1) < limit)
 
-    if are_few(np.ones((len(matrix), 1), bool)).any():
-        return np.ones(matrix.shape[1], bool)
+    if limit == 1 or are_few(np.ones((len(matrix), 1))).any():
+        return np.full(matrix.shape[1], limit > 1)
     differs = matrix != pd.DataFrame(matrix).mode().iloc[0].to_numpy()
     is_dummy = pd.DataFrame(matrix).nunique().to_numpy() == 2
-    cells = np.unique(differs[:, is_dummy], axis=0, return_inverse=True)[1].reshape(-1, 1)
-    sets = [~differs[:, is_dummy], *categories, cells == np.unique(cells)]
+    cells = np.unique(differs[:, is_dummy], axis=0, return_inverse=True)[1].ravel()
+    groups = [cells, *categories]
     for one, other in combinations(categories, 2):
-        sets.append((one[:, :, None] & other[:, None, :]).reshape(len(matrix), -1))
-    few = np.hstack([each[:, are_few(each)] for each in sets]) * 1.0
-    scaled = matrix / abs(matrix).max(axis=0)
-    parts = np.linalg.pinv(scaled) @ few
-    is_fitted = np.isclose(scaled @ parts, few, atol=1e-6).all(axis=0)
-    return are_few(differs) | (abs(parts[:, is_fitted]) > 1e-6).any(axis=1)
+        groups.append(one * (other.max() + 1) + other)
+    basis, triangle = np.linalg.qr(matrix / abs(matrix).max(axis=0))
+    hidden = are_few(differs)
+    for sets in chain([~differs[:, is_dummy] * 1.0], map(indicators, groups)):
+        within = sets.T @ basis  # A set is fitted if projecting it on the terms keeps its length.
+        is_fitted = abs((within**2).sum(axis=1) - sets.sum(axis=0)) < 1e-6
+        parts = np.linalg.solve(triangle, within[is_fitted & are_few(sets)].T)
+        hidden |= (abs(parts) > 1e-6).any(axis=1)
+    return hidden
 
 
 def revealing(known: Mask, published: Sequence[Mask], secrets: Mask) -> list[bool]:

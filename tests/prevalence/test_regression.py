@@ -1,3 +1,6 @@
+import re
+import tracemalloc
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,6 +9,7 @@ from scipy import special, stats
 from surveys import branching_survey, joined, with_traits
 
 import pymc_rds as rds
+from pymc_rds._prevalence.sharing import shared_regression
 
 N = 400
 
@@ -94,10 +98,7 @@ def test_blanks_and_declared_codes_are_left_out_even_within_an_expression(study)
     np.testing.assert_allclose(table["estimate"], expected["estimate"])
 
 
-def test_codes_are_amounts_with_a_caution_until_they_are_called_categories(study):
-    assert "write C(code)" in rds.regression(study, "x ~ code").loc["code", "caution"]
-    years = more(study, year=np.arange(N) % 2 * 4 + 2020)
-    assert "write C(year)" in rds.regression(years, "x ~ year").loc["year", "caution"]
+def test_codes_may_be_called_categories(study):
     table = rds.regression(study, "x ~ C(code, contr.treatment(2))")
     assert [term[-5:] for term in table.index[1:]] == ["[T.1]", "[T.3]"]
     assert not table["caution"].any()
@@ -105,12 +106,73 @@ def test_codes_are_amounts_with_a_caution_until_they_are_called_categories(study
     np.testing.assert_allclose(rds.regression(declared, "x ~ code")["se"], table["se"])
 
 
-def test_an_outcome_with_no_plain_yes_says_which_category_is_modelled(study):
+@pytest.mark.parametrize("family", ["linear", "logistic", "log"])
+def test_an_outcome_coded_1_and_2_must_say_which_is_yes(study, family):
     coded = more(study, q=2 - study.traits["y"].to_numpy())
-    second, first = (rds.regression(coded, f"{q} ~ x", family="logistic") for q in ("q", "q=1"))
-    assert second["caution"].str.startswith("The outcome is q=2.").all()
-    assert not first["caution"].any()
-    np.testing.assert_allclose(first["estimate"], -second["estimate"], rtol=1e-4)
+    with pytest.raises(ValueError, match=r"q=1 ~ .*q=2 ~"):
+        rds.regression(coded, "q ~ x", family=family)
+    chosen, plain = (rds.regression(coded, f"{q} ~ x", family=family) for q in ("q=1", "y"))
+    np.testing.assert_allclose(chosen["estimate"], plain["estimate"], rtol=1e-4)
+
+
+def test_the_table_says_which_category_is_modelled(study):
+    assert "sex=m" in str(rds.regression(study, "sex ~ x", family="logistic"))
+
+
+@pytest.mark.parametrize("family", ["logistic", "log"])
+def test_the_score_is_zero_however_skewed_a_predictor(study, family):
+    rng = np.random.default_rng(3)
+    for _ in range(10):
+        x = np.round(rng.lognormal(1, 2.5, N)) + 0.5
+        y = (rng.random(N) < special.expit(0.5 - 0.1 * x)) * 1
+        table = rds.regression(more(study, x=x, y=y), "y ~ x", family=family, method="rds_ii")
+        design = sm.add_constant(x)
+        mean = (np.exp if family == "log" else special.expit)(design @ table["estimate"])
+        np.testing.assert_allclose((y - mean) / study.degrees @ design, 0, atol=1e-7)
+
+
+def test_an_offset_gives_a_rate(study):
+    rng = np.random.default_rng(4)
+    years = rng.uniform(1, 9, N)
+    events = rng.poisson(2 * years)
+    timed, w = more(study, years=years, events=events), 1 / study.degrees
+    table = rds.regression(timed, "events ~ offset(log(years))", family="log", method="rds_ii")
+    assert table["ratio"].item() == pytest.approx(w @ events / (w @ years))
+
+
+@pytest.mark.parametrize("family", ["logistic", "log"])
+@pytest.mark.parametrize("right", ["x + band*sex", "C(band, contr.sum)*sex", "0 + band:sex"])
+@pytest.mark.parametrize(("band", "sex"), [("a", ""), ("c", ""), ("a", "f"), ("b", "m")])
+def test_separation_names_the_category_with_no_cases(study, family, right, band, sex):
+    bands = np.array(["a", "b", "c"])[np.arange(N) % 3]
+    is_safe = (bands == band) & study.traits["sex"].str.startswith(sex).to_numpy(bool)
+    safe = more(study, band=bands, y=study.traits["y"].to_numpy() * ~is_safe)
+    with pytest.raises(ValueError, match="Separation") as caught:
+        rds.regression(safe, f"y ~ {right}", family=family)
+    assert set(re.findall(r"=([abc])\b", str(caught.value))) == {band}
+    assert not sex or re.findall(r"sex=(.)", str(caught.value)) == [sex]
+
+
+def test_an_interaction_names_its_empty_cell(study):
+    band = np.where(study.traits["sex"] == "f", np.array(["b", "c"])[np.arange(N) % 2], "a")
+    band[np.flatnonzero(band == "a")[:60]] = ["b", "c"] * 30
+    with pytest.raises(ValueError, match="Nobody in the fit has band=a and sex=f"):
+        rds.regression(more(study, band=band), "y ~ band*sex")
+
+
+def test_memory_is_linear_in_the_people():
+    def peak(n):
+        rng = np.random.default_rng(5)
+        flags = {f"q{k}": rng.random(n) < 0.5 for k in range(12)}
+        study = branching_survey(rng, n, **flags)
+        tracemalloc.start()
+        shared_regression(study, f"y ~ {' + '.join(flags)}", family="logistic")
+        most = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return most
+
+    _, small, large = map(peak, [200, 750, 3000])  # The first call's imports take memory too.
+    assert large < 5 * small
 
 
 def test_a_category_of_one_person_has_no_interval(study):
@@ -131,9 +193,9 @@ def test_a_category_of_one_person_has_no_interval(study):
         ("y ~ hiv", "linear", "determine 'y' exactly"),
         ("y ~ x + same", "linear", "'same' is the same for all who"),
         ("same ~ x", "linear", "'same' is the same for all who"),
-        ("hiv == 'Positive' ~ x", "log", "is the same for all who"),
+        ("hiv == 'Positve' ~ x", "log", "no category 'Positve'"),
         ("y ~ x + I(2 * x)", "linear", r"I\(2 \* x\) is constant, or is determined"),
-        ("y ~ agee", "linear", "agee.*The study's columns are"),
+        ("y ~ agee", "linear", "no trait 'agee'.*'sex'"),
         ("hivv ~ x", "linear", "no trait 'hivv'"),
         ("y ~ x +* (", "linear", "cannot be worked out"),
         ("x ~ np.log(y)", "linear", r"np.log\(y\) is infinite"),
