@@ -3,20 +3,28 @@
 from __future__ import annotations
 
 import textwrap
+import warnings
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap, to_hex
 from matplotlib.ticker import PercentFormatter
 from numpy.typing import NDArray
 
 from .._prevalence.cautions import SMALLEST_TREE
-from .._prevalence.forest import Floats, Forest
-from .._prevalence.outcomes import MEDIAN, QUARTILES, Outcome, outcome_of
+from .._prevalence.forest import Floats, Forest, Indices
+from .._prevalence.outcomes import MEDIAN, QUARTILES, Outcome, outcome_of, outcomes_of
 from .._prevalence.survey import Survey
 from .._prevalence.table import estimates_of
 from .._study.disclosure import SMALLEST_CATEGORY, shown_names
+from .._study.study import Study
 from .canvas import BLUE, CATEGORIES, INK, count_ticks, inches, key, panels, plain, stamp
+
+_FEWEST_SIZES, _MOST_SIZES = 20, 100
+_CELLS = 2e6  # Each size reads the table again, so a larger one gets fewer.
+_MOST_IN_KEY = 12
 
 
 def plot_prevalence(
@@ -34,9 +42,11 @@ def plot_prevalence(
 ) -> NDArray[Any]:
     """Draw the estimate as the sample grew: overall, and in each seed's tree.
 
-    The first line should level off, or the sample had not left its seeds behind. The trees' lines
-    should meet, or the population has communities that recruitment seldom crosses. Both use the
-    final weights, and a study without times is taken wave by wave.
+    The first line should level off, or the sample had not left its seeds behind. Each of its
+    points is what `prevalence` gives for the people who had entered by then, without a fit. The
+    trees' lines use the final weights, and are numbered from the largest. They should meet, or the
+    population has communities that recruitment seldom crosses. A study without times is taken wave
+    by wave.
 
     Parameters
     ----------
@@ -76,20 +86,22 @@ def plot_prevalence(
     if not answers.used.any():
         raise ValueError(f"Nobody in the denominator answered {outcome.name!r}. Check among=.")
     row = estimates_of(survey, [outcome]).table.loc[(outcome.name, outcome.levels[k])]
-    order = np.arange(study.n) if study.has_times else np.argsort(study.waves, kind="stable")
-    order = order[answers.used[order]]
+    entered = np.arange(study.n) if study.has_times else np.argsort(study.waves, kind="stable")
+    order = entered[answers.used[entered]]
     values = outcome.values[order, k]
     weights = survey.shares(survey.weights(outcome), answers)[order]
 
     axes = overall, trees = panels(ax, 2, (9.0, 3.8))
     band = overall.axhspan(row["low"], row["high"], color=BLUE, alpha=0.15, lw=0)
     band.set_label("Final 90% interval")
-    line = _running(overall, values, weights, color=BLUE, lw=2, label="Estimate so far")
-    key(overall, [line, band], "upper right")
-    seeds = Forest(study).seed_of[order]
-    for number, seed in enumerate(np.flatnonzero(np.bincount(seeds) >= SMALLEST_TREE)):
-        colour = CATEGORIES[number % len(CATEGORIES)]
-        _running(trees, values[seeds == seed], weights[seeds == seed], color=colour, lw=1.4)
+    counts, estimates = _estimates_so_far(survey, outcome, k, entered, balance)
+    label = "Estimate so far" + ", from the survey alone" * bool(survey.fitted)
+    key(
+        overall,
+        [_line(overall, counts, estimates, color=BLUE, lw=2, label=label), band],
+        "upper right",
+    )
+    _draw_trees(trees, Forest(study).seed_of[order], values, weights)
 
     sizes = [len(order)] if outcome.is_mean else outcome.values[order].sum(axis=0)
     label = plain(f"{outcome.name}: {shown_names(outcome.levels, sizes)[k]}")
@@ -117,13 +129,90 @@ def _place(outcome: Outcome, level: Any) -> int:
     return outcome.levels.index(level)
 
 
-def _running(ax: Axes, values: Floats, weights: Floats, **style: Any) -> Any:
-    """A point for every few people, since a step for each would show each answer."""
-    counts = np.arange(len(values), SMALLEST_CATEGORY - 1, -SMALLEST_CATEGORY)[::-1]
-    means = np.cumsum(values * weights) / np.cumsum(weights)
-    return ax.plot(
-        counts, means[counts - 1], marker="o", markevery=[-1] * (len(counts) > 0), ms=4, **style
-    )[0]
+def _estimates_so_far(
+    survey: Survey, outcome: Outcome, k: int, entered: Indices, balance: Any
+) -> tuple[list[int], list[float]]:
+    """Numbers of answers, and the estimate from all who had entered by each.
+
+    They are at least a few people apart, since a step for each would show each answer.
+    """
+    places = np.flatnonzero((outcome.known & survey.among.inside)[entered])
+    most = np.clip(_CELLS / (survey.study.traits.size + 1), _FEWEST_SIZES, _MOST_SIZES)
+    step = SMALLEST_CATEGORY * int(np.ceil(len(places) / SMALLEST_CATEGORY / most))
+    counts, estimates = [], []
+    for count in range(len(places), SMALLEST_CATEGORY - 1, -step)[::-1]:
+        people = np.sort(entered if count == len(places) else entered[: places[count - 1] + 1])
+        try:
+            with warnings.catch_warnings(action="ignore"):  # The whole study has given them.
+                earlier = _earlier(survey, people, balance)
+        except ValueError:  # So few people gave no estimate.
+            continue
+        own = _part(outcome, people)
+        answers = earlier.answers(own.known, survey.among.inside[people])
+        counts.append(count)
+        estimates.append(earlier.shares(earlier.weights(own), answers) @ own.values[:, k])
+    return counts, estimates
+
+
+def _part(outcome: Outcome, people: Indices) -> Outcome:
+    return outcome._replace(values=outcome.values[people], known=outcome.known[people])
+
+
+def _earlier(survey: Survey, people: Indices, balance: Any) -> Survey:
+    """The survey when only these people had entered. A site that had not begun has no part."""
+    whole = survey.study
+    study = Study(
+        whole.ids[people],
+        np.where(whole.is_seed[people], -1, np.searchsorted(people, whole.recruiters[people])),
+        whole.degrees[people],
+        whole.times[people] if whole.has_times else None,
+        whole.coupons[people],
+        traits=whole.traits.iloc[people],
+        repairs=whole.repairs,
+        columns=whole.columns,
+        missing_codes=whole.missing_codes,
+    )
+    begun = {x.label: x.design.size for x in survey.sites if np.isin(x.people, people).any()}
+    if survey.balance:
+        given = balance if isinstance(balance, list | tuple) else [balance]
+        balance = [
+            part
+            for x in given
+            for part in (
+                [x] if isinstance(x, str) else [_part(y, people) for y in outcomes_of(whole, x)]
+            )
+        ]
+    return Survey(
+        study,
+        population_size=begun if survey.site and survey.size else survey.size,
+        balance=balance,
+        site=survey.site and _part(survey.site, people),
+        method=survey.method,
+    )
+
+
+def _draw_trees(ax: Axes, seeds: Indices, values: Floats, weights: Floats) -> None:
+    """Each has a colour of its own, and a number that tells only its rank by size."""
+    sizes = np.bincount(seeds)
+    large = np.argsort(-sizes, kind="stable")[: (sizes >= SMALLEST_TREE).sum()]
+    colours: Any = CATEGORIES
+    if len(large) > len(colours):
+        ramp = colormaps["turbo"](np.linspace(0, 1, 32))
+        colours = LinearSegmentedColormap.from_list("", ramp, len(large))(range(len(large)))
+    for number, (seed, colour) in enumerate(zip(large, colours, strict=False), 1):
+        own = seeds == seed
+        counts = np.arange(sizes[seed], SMALLEST_CATEGORY - 1, -SMALLEST_CATEGORY)[::-1]
+        means = (np.cumsum((values * weights)[own]) / np.cumsum(weights[own]))[counts - 1]
+        _line(ax, counts, means, color=to_hex(colour), lw=1.4, label=f"Tree {number}")
+        end = counts[-1], means[-1]
+        ax.annotate(str(number), end, (4, 0), textcoords="offset points", va="center", size="small")
+    if 0 < len(large) <= _MOST_IN_KEY:
+        key(ax, list(ax.lines), "upper right", ncols=2)
+
+
+def _line(ax: Axes, counts: Any, estimates: Any, **style: Any) -> Any:
+    ends = [-1] * (len(counts) > 0)
+    return ax.plot(counts, estimates, marker="o", markevery=ends, ms=4, **style)[0]
 
 
 def _caution(ax: Axes, text: str) -> None:
