@@ -60,6 +60,9 @@ _FLAGS: dict[str, dict[str, dict[str, Any]]] = {
         "seeds": _flag(
             "ID,ID|COLUMN", "all the true seeds, or a column that marks them", split_names, "extend"
         ),
+        "site": _flag(
+            "COLUMN,...", "the columns that tell separate studies apart, such as city,round"
+        ),
     },
     "spelling": {
         "sheet": _flag("NAME", "a workbook's sheet, an R file's data frame or a zipped file"),
@@ -111,6 +114,11 @@ def add_reading_flags(parser: argparse.ArgumentParser) -> None:
         group = parser.add_argument_group(title)
         for keyword, settings in flags.items():
             group.add_argument("--" + keyword.replace("_", "-"), default=None, **settings)
+        if "site" in flags:
+            says = "the file is one study, though recruitment stays within some column's values"
+            group.add_argument(
+                "--no-site", dest="site", action="store_false", default=None, help=says
+            )
 
 
 def reading_keywords(args: argparse.Namespace) -> dict[str, Any]:

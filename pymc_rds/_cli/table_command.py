@@ -68,7 +68,7 @@ def read_source(path: Path, args: argparse.Namespace) -> Any:
             return read_from_args(args, require_times=False)
     from .._results.files import load
 
-    if flags := list(reading_keywords(args)):
+    if flags := [name for name in reading_keywords(args) if name != "site"]:
         flag = "--" + flags[0].replace("_", "-")
         raise StudyError(f"{flag} is for reading a survey, and this is a result. Leave it out.")
     with errors_in_flags():

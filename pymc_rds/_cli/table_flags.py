@@ -37,7 +37,6 @@ _FLAGS: dict[str, dict[str, Any]] = {
         "type": lambda text: text.lower().replace("-", "_"),
         "help": "use this estimator's weights in place of the package's own",
     },
-    "site": {"metavar": "COLUMN", "help": "a column that tells separate studies apart"},
     "population_size": {
         "action": "append",
         "metavar": "N|SITE=N,...",
@@ -52,7 +51,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
     },
 }
 EVERY_FLAG = tuple(_FLAGS)
-_KEYWORD = "|".join([*_FLAGS, "name", "family", "prevalence"])
+_KEYWORD = "|".join([*_FLAGS, "site", "name", "family", "prevalence"])
 _TEXT = r"""'[^']*'|"[^"]*\""""
 # A trait such as method=pill is no keyword, so a value is taken only as Python would write it.
 _VALUE = rf"False|(?<=count=)\d+|{_TEXT}|\[[^]]*\]|\{{[^}}]*\}}|(?!\w)"

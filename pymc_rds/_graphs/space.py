@@ -38,6 +38,7 @@ class GraphSpace(Ranges):
     """
 
     def __init__(self, study: Study, prior: Prior) -> None:
+        study.require_one_site()
         self.study = study
         self.terms = prior.terms or Uniform().terms
         regime = Regime.of_prior(term._kind for term in self.terms)

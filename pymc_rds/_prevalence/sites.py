@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._reading.links.sites import is_site_name
+from .._study.sites import is_site_name
 from .._study.study import Study
 from .denominators import Codes, as_text
 from .design import SiteWeights, given_size, network_of

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, SupportsInt
 
 import numpy as np
@@ -87,6 +88,17 @@ class Findings:
             note = f"{cause} ({counted(len(people), 'row')})."
             self.doubts.append(Doubt(note, f"See {self.who(people, values, most=5)}. {remedy}"))
 
+    def parts(self, groups: list[np.ndarray]) -> Iterator[tuple[np.ndarray, Findings]]:
+        """Each group of rows, with findings of its own. What several find is then said once."""
+        found: _Gathered = defaultdict(dict)
+        for rows in groups:
+            part = _Part(self, rows.tolist(), found)
+            yield rows, part
+            self.doubts += [doubt for doubt in part.doubts if doubt not in self.doubts]
+            self.remarks += [remark for remark in part.remarks if remark not in self.remarks]
+        for (record, cause, remedy, has_values), people in found.items():
+            record(cause, people, remedy, people if has_values else None)
+
     @property
     def usable(self) -> bool:
         return not self._problems
@@ -140,6 +152,38 @@ class Findings:
         if lines := [*repairs.values(), *self.doubts]:
             text = f"{self.label} {heading}:{_bullets(lines)}"
             warnings.warn(text, RepairWarning, stacklevel=3)
+
+
+_Gathered = dict[tuple[Callable[..., None], str, str, bool], dict[int, Any]]
+
+
+class _Part(Findings):
+    """The findings of some rows, which count from 0."""
+
+    def __init__(self, whole: Findings, people: list[int], found: _Gathered) -> None:
+        super().__init__([whole.ids[p] for p in people], [whole.rows[p] for p in people])
+        self._whole, self._people, self._found = whole, people, found
+
+    def repair(self, kind: str, person: SupportsInt, before: Any, after: Any) -> None:
+        self._whole.repair(kind, self._people[int(person)], before, after)
+
+    def problem(self, cause: str, people: Iterable[int], remedy: str, values: Any = None) -> None:
+        self._gather(self._whole.problem, cause, people, remedy, values)
+
+    def doubt(self, cause: str, people: Iterable[int], remedy: str, values: Any = None) -> None:
+        self._gather(self._whole.doubt, cause, people, remedy, values)
+
+    def _gather(
+        self,
+        record: Callable[..., None],
+        cause: str,
+        people: Iterable[int],
+        remedy: str,
+        values: Any,
+    ) -> None:
+        self._found[record, cause, remedy, values is not None] |= {
+            self._people[p]: None if values is None else values[p] for p in people
+        }
 
 
 def _bullets(lines: Iterable[object]) -> str:

@@ -20,9 +20,8 @@ from .formats.files import open_table
 from .formats.limits import within_memory
 from .formats.workbooks import check_formulas
 from .links.damage import check_floats, doubt_dates
-from .links.matching import check_ids
 from .links.recruitment import find_recruiters, link_columns
-from .links.sites import doubt_sites, refuse_shared_codes
+from .links.sites import candidates, count_periods, find_sites, tell_sites
 from .options import as_list, check_choices, check_count
 from .survey.counts import (
     check_coupon_counts,
@@ -42,7 +41,7 @@ from .table import Table
 from .times.clock import Clock
 from .times.closed import further_breaks
 from .times.dates import DAY, time_zone
-from .times.equal_times import separate
+from .times.equal_times import draw_lots, separate
 from .times.numeric_dates import check_date_format
 from .times.placeholders import check_placeholders
 from .times.recorded import read_times
@@ -81,6 +80,7 @@ def read_study(
     seeds: Iterable[Any] | str | None = None,
     date_format: str | None = None,
     require_times: bool = True,
+    site: str | Sequence[str] | Literal[False] | None = None,
 ) -> Study:
     """Read a respondent-driven sample, and repair what can be repaired without guessing.
 
@@ -98,6 +98,7 @@ def read_study(
         The column of recruiters' ids. A seed has a blank, ``NA``, ``seed``, 0, -1 or their own id.
     own_coupon, issued_coupons
         In place of `recruiter`: the column of the coupon redeemed, and those of the coupons given.
+        The first is enough if each code begins with the recruiter's, as 121 begins with 12.
     time
         The column of times, or those of dates and of times of day. Numbers are used in their own
         unit. Dates become days since the study began.
@@ -161,6 +162,10 @@ def read_study(
         ``study.has_times`` is then False, and people keep the order of their rows, except that
         recruiters come before their recruits. Times that are there are used as usual, unless they
         have a fault. That gives a warning, and a study without times.
+    site
+        The column, or the columns, whose values are separate studies, such as cities and rounds.
+        By default they are those within which recruitment stays. Each site is repaired by itself,
+        and may reuse ids and coupons. False says that the table is one study.
 
     Returns
     -------
@@ -277,6 +282,7 @@ def read_study(
             unit = clock.unit if recorded.in_days or clock.stops else unit
             check_placeholders(line, table, roles["time"][0], findings)
         moments = np.full(len(table.rows), np.nan) if line is None else line.values
+        site_columns = candidates(table, roles, site)
         recruitment = find_recruiters(
             table,
             left_out,
@@ -286,34 +292,45 @@ def read_study(
             findings,
             seeds=seeds,
             duplicate_coupon=duplicate_coupon,
+            site_columns=site_columns,
+            is_named=bool(site),
         )
         forest = recruitment.forest
         if line is not None and time_unit is None and date_format is None:
             check_not_hours(table, roles, line.values, np.array(forest.parents), in_times)
-        doubt_sites(table, roles, forest, moments, 14 * DAY if line and line.dated else 0, findings)
+        periods = count_periods(forest, moments, 14 * DAY if line and line.dated else 0)
+        known = list(site_columns) if site else recruitment.sites.names
+        sites = find_sites(site_columns, known, forest, periods)
+        tell_sites(table, sites, bool(site), periods, findings)
 
         name = roles["degree"][0]
         in_degrees = decode_numbers(table, name, spelling.of(name), findings)
         cells = table.cells(name)
-        reported, missing = read_counts(cells, name, "degree", in_degrees, findings)
+        reported, no_degree = read_counts(cells, name, "degree", in_degrees, findings)
         if no_answer.everywhere is None and name not in no_answer.own:
             doubt_codes(reported, findings)
-        degrees = repair_degrees(
-            cells, reported, missing, forest, missing_degree, max_degree, findings
-        )
 
         issued = recruitment.n_issued
-        held, missing = _coupon_counts(table, roles, count, issued, spelling, findings)
+        held, no_count = _coupon_counts(table, roles, count, issued, spelling, findings)
         failed = [(name, ~rows[out]) for name, rows in met]
         spent = spent_coupons(left_out, failed, roles, recruitment, spelling, findings)
-        held = repair_coupons(held, missing, spent, forest, findings)
+
+        degrees, lots = np.zeros((2, len(cells)))
+        for rows, part in sites.each(findings):
+            trees, given_as = forest.only(rows), [cells[row] for row in rows]
+            degrees[rows] = repair_degrees(
+                given_as, reported[rows], no_degree[rows], trees, missing_degree, max_degree, part
+            )
+            held[rows] = repair_coupons(held[rows], no_count[rows], spent[rows], trees, part)
+            if line is not None:
+                repair_times(own := line.only(rows), trees, part, **time_rules)
+                line.values[rows] = own.values
+                counts = np.nan_to_num(np.column_stack([degrees[rows], held[rows]])).clip(0, 1e15)
+                lots[rows] = draw_lots(own, counts, trees, part.ids)
 
         order, times, windows = np.array(forest.order), None, None
-        if line is not None:
-            repair_times(line, forest, findings, **time_rules)
-            if findings.usable:
-                counts = np.column_stack([degrees, held])
-                order, times, windows = separate(line, forest, counts, clock, findings)
+        if line is not None and findings.usable:
+            order, times, windows = separate(line, forest, lots, clock, findings)
         findings.stop_if_unusable(strict)
 
         position = np.append(np.argsort(order), -1)
@@ -334,7 +351,9 @@ def read_study(
             time_windows=windows,
             time_unit=unit,
             label=label,
-            columns={role: ", ".join(names) for role, names in roles.items()},
+            columns={
+                role: ", ".join(x) for role, x in (roles | {"site": sites.names}).items() if x
+            },
             missing_codes=coded,
         )
 
@@ -363,15 +382,12 @@ def _check_rows(
     findings = Findings([""] * n, table.rows, label)
     findings.doubts += table.doubts
     findings.remarks += table.remarks
-    findings.ids = ids = codes(table.cells(roles["id"][0]), roles["id"][0], findings)
+    findings.ids = codes(table.cells(roles["id"][0]), roles["id"][0], findings)
     check_floats(table, roles["id"] + link_columns(roles), findings)
     doubt_dates(table, roles["id"] + link_columns(roles), findings)
     check_formulas(table, roles, findings)
     doubt_unfinished(table, roles, findings)
     doubt_interviews(table, roles, spelling, findings)
-    named = codes(table.cells(roles["recruiter"][0])) if "recruiter" in roles else []
-    refuse_shared_codes(table, roles, [[name] for name in ids], named, "ids", findings)
-    check_ids(ids, findings)
     return findings
 
 

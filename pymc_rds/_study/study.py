@@ -271,6 +271,15 @@ class Study:
         if not self.has_times:
             raise StudyError(f"This study has no times of entry. {WITHOUT_TIMES}")
 
+    def require_one_site(self) -> None:
+        """Raise a `StudyError` if the study was read as several sites, which no model can join."""
+        if names := self._columns.get("site"):
+            raise StudyError(
+                f"Recruitment stays within each value of {names!r}, as in separate studies, and a "
+                "model of them all would tie people of different sites. Read one site with "
+                "where=..., or if they are one population, pass site=False when reading."
+            )
+
     @property
     def times(self) -> NDArray[np.float64]:
         """Each person's time of entry."""

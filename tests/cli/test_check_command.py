@@ -43,8 +43,10 @@ def test_unusable_files_give_advice_in_flags(tmp_path, capsys):
 def test_choosing_rows_and_seeds(tmp_path, capsys):
     north = survey(own_coupon=["S1", "S2", 101, 201, 102, 301], site="São José")
     path = str(written(tmp_path, pd.concat([north, north.assign(site="B")]).to_csv(index=False)))
-    assert main(["check", path]) == 1
+    assert main(["check", path]) == 0
     assert "--where 'site=São José'" in capsys.readouterr().err
+    assert main(["check", path, "--no-site"]) == 1
+    assert "name their column with --site" in capsys.readouterr().err
     assert main(["check", path, "--where", "site=São José", "--seeds", "1,2", "--strict"]) == 0
     assert capsys.readouterr().err == ""
 

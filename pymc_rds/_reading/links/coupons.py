@@ -19,16 +19,14 @@ _ROUND_CODE = re.compile(r"([789])\1+|99+[0-8]")
 
 
 def issued_codes(
-    columns: list[list[str]],
+    rows: list[list[str]],
     own: list[str],
     times: NDArray[np.float64],
     spelling: Spelling,
     findings: Findings,
 ) -> tuple[list[list[str]], set[str]]:
-    """Each person's coupons, and the fillers that were found to stand for none."""
-    rows = [[column[person] for column in columns] for person in range(len(times))]
-    redeemed = Counter(loose(code) for code in own if not is_blank(code))
-    rows = _split_lists(rows, set(redeemed), spelling)
+    """Each person's coupons among their `listed_codes`, and the fillers that stand for none."""
+    redeemed = _redeemed(own)
     uses = Counter(code for row in rows for code in row)
     marks = {code for code in uses if is_nobody(code, spelling)}
     fillers = _fillers(rows, uses, marks, redeemed)
@@ -96,8 +94,13 @@ def _listed(codes: Iterable[str]) -> list[int | str]:
     return [int(c) if re.fullmatch(r"-?[1-9]\d{0,9}", c) else c for c in sorted(set(codes))[:10]]
 
 
-def _split_lists(rows: list[list[str]], redeemed: set[str], spelling: Spelling) -> list[list[str]]:
-    """Cells such as "101;102" as several coupons, if it is the parts that people redeemed."""
+def _redeemed(own: list[str]) -> Counter[str]:
+    return Counter(loose(code) for code in own if not is_blank(code))
+
+
+def listed_codes(columns: list[list[str]], own: list[str], spelling: Spelling) -> list[list[str]]:
+    """Each person's cells. One such as "101;102" is split, if its parts were redeemed."""
+    rows, redeemed = list(map(list, zip(*columns, strict=True))), set(_redeemed(own))
 
     def parts(cell: str) -> list[str]:
         if is_blank(cell) or is_error(cell) or spelling.is_listed(cell):

@@ -25,6 +25,12 @@ class Recruitments(NamedTuple):
     def n_recruits(self) -> np.ndarray:
         return np.bincount(np.array(self.parents) + 1, minlength=len(self.parents) + 1)[1:]
 
+    def only(self, rows: np.ndarray) -> Recruitments:
+        """The whole trees of some rows, whose people then count from 0."""
+        place = {row: k for k, row in enumerate(rows.tolist())}
+        parents = [place.get(self.parents[row], -1) for row in place]
+        return Recruitments(parents, _from_the_seeds(parents)[0])
+
 
 class Owners:
     """Who has each code. An exact match wins, so "07" and "7" may be two people."""
@@ -66,7 +72,8 @@ def check_ids(ids: list[str], findings: Findings) -> None:
     findings.problem(
         "An id is used more than once (duplicate ids)",
         sorted(repeated, key=ids.__getitem__),
-        "Delete the repeated row, or give each person an id of their own.",
+        "Delete the repeated row, or give each person an id of their own. If sites or rounds reuse "
+        "the ids, name their column with site=...",
     )
 
 
@@ -124,8 +131,8 @@ def by_coupon(
     )
     if len(set(twice.values())) > 2 and len(twice) > len(own) / 4:
         remedy = (
-            "The table may hold several sites or rounds, whose people must not be linked. Read one "
-            "study for each with where=..., or correct the codes."
+            "The table may hold several sites or rounds, whose people must not be linked. Name "
+            "their column with site=..., read one with where=..., or correct the codes."
         )
         findings.doubts += (
             [] if unclear else [Doubt("Many coupon codes were issued twice.", remedy)]
@@ -170,9 +177,8 @@ def check_agreement(
     )
 
 
-def as_forest(parents: list[int], findings: Findings) -> Recruitments:
-    """Order people from the seeds down. A cycle is reported and cut, so that checks can go on."""
-    parents = list(parents)
+def _from_the_seeds(parents: list[int]) -> tuple[list[int], list[int]]:
+    """An order with recruiters first, and the people in cycles, who are made seeds."""
     order: list[int] = []
     reached_from = [-1] * len(parents)
     in_cycles = []
@@ -187,6 +193,13 @@ def as_forest(parents: list[int], findings: Findings) -> Recruitments:
                 in_cycles.append(member)
                 parents[member] = -1
         order += reversed(path)
+    return order, in_cycles
+
+
+def as_forest(parents: list[int], findings: Findings) -> Recruitments:
+    """Order people from the seeds down. A cycle is reported and cut, so that checks can go on."""
+    parents = list(parents)
+    order, in_cycles = _from_the_seeds(parents)
     findings.problem(
         "People recruit each other in a cycle",
         in_cycles,

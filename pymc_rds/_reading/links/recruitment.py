@@ -8,14 +8,24 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._study.sites import Codes
 from ..cells import Spelling, codes, is_error, loose
 from ..findings import Doubt, Findings
 from ..table import Table
-from .coupons import issued_codes
+from .coupons import issued_codes, listed_codes
 from .damage import refuse_dates
-from .matching import Recruitments, as_forest, by_coupon, by_recruiter, check_agreement, is_nobody
+from .lineage import lineage_of
+from .matching import (
+    Recruitments,
+    as_forest,
+    by_coupon,
+    by_recruiter,
+    check_agreement,
+    check_ids,
+    is_nobody,
+)
 from .seeds import came_first, named_seeds, seed_column, settle_seeds
-from .sites import refuse_shared_codes
+from .sites import Sites, own_ids, reusing
 
 
 class Recruitment(NamedTuple):
@@ -23,13 +33,14 @@ class Recruitment(NamedTuple):
     n_issued: NDArray[np.float64]  # NaN if the table has no coupon codes.
     offered: list[list[str]]  # What each person's recruits would give: coupons, or the id.
     sources: list[str]  # What each person gave: a coupon, or the recruiter's id.
+    sites: Sites  # Those that were linked one by one.
 
 
 def link_roles(roles: dict[str, list[str]]) -> tuple[str, list[str]]:
     """The column that points at a recruiter, and the columns that it points into."""
     if "recruiter" in roles:
         return roles["recruiter"][0], roles["id"]
-    return roles["own_coupon"][0], roles["issued_coupons"]
+    return roles["own_coupon"][0], roles.get("issued_coupons", roles["own_coupon"])
 
 
 def link_columns(roles: dict[str, list[str]]) -> list[str]:
@@ -49,32 +60,61 @@ def find_recruiters(
     *,
     seeds: Any,
     duplicate_coupon: str,
+    site_columns: dict[str, Codes],
+    is_named: bool,
 ) -> Recruitment:
+    """``site_columns`` could be sites, and ``is_named`` says that the user knows them to be."""
     named, own, given = (
         [codes(table.cells(name), name, findings) for name in roles.get(role, [])]
         for role in ("recruiter", "own_coupon", "issued_coupons")
     )
-    issued, fillers = issued_codes(given, own[0] if own else [], times, spelling, findings)
-    sources = (named or own)[0]
-    if named:
-        offered = [[name] for name in findings.ids]
-        parents, unlinked = by_recruiter(sources, findings)
-        for person in unlinked:  # One's own id marks a seed.
-            if loose(sources[person]) == loose(findings.ids[person]):
-                sources[person] = "seed"
-        if own:
-            check_agreement(parents, own[0], issued, findings)
-    else:
-        offered, spelling = issued, replace(spelling, missing=spelling.missing | fillers)
-        refuse_shared_codes(table, roles, issued, sources, "coupon codes", findings)
-        parents, unlinked = by_coupon(sources, issued, times, duplicate_coupon, findings)
+    ids, redeemed, unsure = findings.ids, own[0] if own else [], []
+    issued = listed_codes(given, redeemed, spelling) if given else [[] for _ in ids]
+    if own and not given and (lineage := lineage_of(table, roles["own_coupon"][0], roles["id"][0])):
+        redeemed, issued, unsure = lineage
+        findings.remarks.append(
+            f"The recruiters were read from {roles['own_coupon'][0]!r}, in which each code begins "
+            "with the recruiter's."
+        )
+    sources = named[0] if named else redeemed
+    offered = [[name] for name in ids] if named else issued
+    pointers = ["" if is_nobody(code, spelling) else code for code in sources]
+    sites = reusing(table, site_columns, is_named, offered, pointers, findings)
+
+    parents, unlinked, fillers = [-1] * len(ids), [], set()
+    for rows, part in sites.each(findings):
+        check_ids(part.ids, part)
+        theirs, coupons = [redeemed[row] for row in rows if own], [issued[row] for row in rows]
+        if given:
+            coupons, found = issued_codes(coupons, theirs, times[rows], spelling, part)
+            fillers |= found
+        if named:
+            above, alone = by_recruiter([sources[row] for row in rows], part)
+            check_agreement(above, theirs, coupons, part)
+        else:
+            above, alone = by_coupon(theirs, coupons, times[rows], duplicate_coupon, part)
+        for row, parent, kept in zip(rows, above, coupons, strict=True):
+            parents[row], issued[row] = -1 if parent < 0 else int(rows[parent]), kept
+        unlinked += rows[alone].tolist()
+    if not named:
+        spelling = replace(spelling, missing=spelling.missing | fillers)
+    for person in unlinked if named else ():  # One's own id marks a seed.
+        if loose(sources[person]) == loose(ids[person]):
+            sources[person] = "seed"
 
     declared, column = None, None
     if seeds is None:
-        column = seed_column(table, findings.ids, parents, {*link_roles(roles)[:1], *roles["id"]})
+        column = seed_column(table, ids, parents, {*link_roles(roles)[:1], *roles["id"]})
+        findings.problem(
+            "Seeds are numbered past 9, so a code could be a seed's or a recruit's",
+            [p for p in unsure if not column or p in column[1]],
+            "List the ids of the true seeds with seeds=...",
+            sources,
+        )
     else:
-        declared = named_seeds(seeds, table, findings.ids, codes(left_out.cells(roles["id"][0])))
-    failed = settle_seeds(parents, unlinked, sources, declared, column, spelling, findings)
+        declared = named_seeds(seeds, table, ids, codes(left_out.cells(roles["id"][0])))
+    own_ids(table, sites, findings)
+    failed = settle_seeds(parents, sorted(unlinked), sources, declared, column, spelling, findings)
 
     source, targets = link_roles(roles)
     elsewhere = {loose(code) for name in targets for code in codes(left_out.cells(name))}
@@ -100,7 +140,7 @@ def find_recruiters(
     elif better:
         findings.doubts.append(Doubt("Another column would link more people.", better))
     counts = np.array([len(row) if given else np.nan for row in issued], dtype=float)
-    return Recruitment(as_forest(parents, findings), counts, offered, sources)
+    return Recruitment(as_forest(parents, findings), counts, offered, sources, sites)
 
 
 def _better_column(

@@ -1,30 +1,51 @@
-"""Notice several sites or rounds in one table. Each is a study of its own."""
+"""Find the sites or rounds in one table. Each is a study of its own."""
 
 from __future__ import annotations
 
 import json
 import re
-from collections import Counter, defaultdict
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
-from ..cells import loose
+from ..._study.arguments import split_names
+from ..._study.display import some_of
+from ..._study.sites import (
+    MOST_SITES,
+    STAYING,
+    Codes,
+    crossed,
+    inherited,
+    is_site_name,
+    seeds_of,
+    separating,
+)
+from ..._study.study import StudyError
+from ..cells import is_blank, loose, text
 from ..findings import Doubt, Findings
+from ..names import key, short_key
+from ..options import as_list
 from ..table import Table
 from .matching import Recruitments
 
-_MOST = 100  # Sites in one file.
-_SITE = re.compile(
-    r"site|s[ií]tio|city|cidade|ciudad|ville|town|munic[ií]p|distri[ct]|provinc|regi[oó]n|sede"
-    r"|cent(er|re|ro)|clinic|locat|country|round|ronda|data_access_group|event_name"
-    "|\u0433\u043e\u0440\u043e\u0434|\u043c\u0456\u0441\u0442\u043e",
-    re.IGNORECASE,
-)
+_NEARLY_ALL = 0.9
+_EVENT = "redcap_event_name"  # A record's events are one person's.
 
 
-def is_site_name(name: str) -> bool:
-    return bool(_SITE.search(name)) and "ethnicity" not in name.casefold()
+class Sites(NamedTuple):
+    """The columns that tell a table's sites apart, of which there may be none."""
+
+    names: list[str]
+    cells: Codes
+    """Each row's site."""
+
+    def each(self, findings: Findings) -> Iterator[tuple[Codes, Findings]]:
+        """Each site's rows, and findings that count those rows from 0."""
+        order = np.argsort(self.cells, kind="stable")
+        return findings.parts(np.split(order, np.flatnonzero(np.diff(self.cells[order])) + 1))
 
 
 def where_advice(name: str, value: str) -> str:
@@ -32,97 +53,168 @@ def where_advice(name: str, value: str) -> str:
     return "where=" + json.dumps({name: int(value) if number else value}, ensure_ascii=False)
 
 
-def _candidates(table: Table, roles: dict[str, list[str]]) -> list[str]:
-    used = {name for names in roles.values() for name in names}
-    names = [name for name in table.groupings(min(_MOST, len(table.rows) // 2)) if name not in used]
-    return sorted(names, key=lambda name: not is_site_name(name))
+def candidates(table: Table, roles: dict[str, list[str]], site: Any) -> dict[str, Codes]:
+    """The columns that ``site=`` names, or else all that could be sites."""
+    if site is False:
+        return {}
+    if site is None:
+        used = {name for names in roles.values() for name in names}
+        most = min(MOST_SITES, len(table.rows) // 2)
+        return {name: _codes(table, name) for name in table.groupings(most) if name not in used}
+    found = {}
+    for wanted in split_names(map(text, as_list(site)), table.frame):
+        names = [name for name in table.frame if key(wanted) in (key(name), short_key(name))]
+        if len(names := [wanted] if wanted in names else names) != 1:
+            raise StudyError(
+                f"There is no single column {wanted!r}, which was named in site=... The columns "
+                f"are {some_of(list(table.frame), 60)}."
+            )
+        found[names[0]] = _codes(table, names[0])
+    return found
 
 
-def _one_each(name: str, groups: list[str]) -> str:
-    return f"Read one study for each site, such as {where_advice(name, max(groups, key=bool))}."
+def _codes(table: Table, name: str) -> Codes:
+    numbers, cells = pd.factorize(table.frame[name])
+    words = [None if is_blank(word) else loose(word) for word in map(text, cells)]
+    return np.append(pd.factorize(np.array(words, dtype=object))[0], -1)[numbers]
 
 
-def refuse_shared_codes(
+def reusing(
     table: Table,
-    roles: dict[str, list[str]],
+    columns: dict[str, Codes],
+    is_named: bool,
     offered: list[list[str]],
     sources: list[str],
-    what: str,
     findings: Findings,
-) -> None:
-    """Stop if ids or coupons recur because sites share them. A repair would join the sites."""
-    owners = defaultdict(list)
-    for person, row in enumerate(offered):
-        for code in set(row) - {""}:
-            owners[code].append(person)
-    shared = {code: people for code, people in owners.items() if len(people) > 1}
-    if not shared or (what != "ids" and not set(map(loose, shared)) & set(map(loose, sources))):
+) -> Sites:
+    """The sites, if they reuse each other's ids or coupons, and must so be linked one by one.
+
+    ``offered`` and ``sources`` are those of a `Recruitment`, without the marks for nobody.
+    """
+    n, everyone = len(sources), np.arange(len(sources))
+    owners = np.repeat(everyone, [len(row) for row in offered])
+    words = [*(code for row in offered for code in row), *sources]
+    numbers = pd.factorize(np.array([loose(word) or None for word in words], dtype=object))[0]
+    held, claimed = numbers[: len(owners)], numbers[len(owners) :]
+    claims = np.flatnonzero(np.isin(claimed, held) & (claimed >= 0))
+    ids = pd.factorize(np.array([name or None for name in findings.ids], dtype=object))[0]
+    is_redeemed = np.isin(held, claimed[claims])
+    people = np.r_[everyone[ids >= 0], owners[is_redeemed]]
+    marks = np.r_[ids[ids >= 0], n + held[is_redeemed]]
+    width = n + len(words) + 1
+
+    def spread(cells: Codes) -> Codes:
+        """In how many cells each id and each redeemed code occurs."""
+        return np.bincount(np.unique(cells[people] * width + marks) % width, minlength=width)
+
+    uses, one = spread(everyone), Sites([], np.zeros(n, np.int64))
+    if not (recurs := uses > 1).any():
+        return one
+
+    def told_apart(cells: Codes) -> float:
+        return float(np.mean((spread(cells)[recurs] - 1) / (uses[recurs] - 1)))
+
+    def is_inside(cells: Codes) -> NDArray[np.bool_]:
+        """For each claim, whether somebody in the same cell holds its code."""
+        return np.isin(cells[claims] * width + claimed[claims], cells[owners] * width + held)
+
+    def keeps_links(cells: Codes) -> bool:
+        # Where few codes recur, they may be slips, in a population that is only divided.
+        least = _NEARLY_ALL if 2 * recurs[n + claimed[claims]].sum() > len(claims) else STAYING
+        return bool(is_inside(cells).sum() >= least * len(claims))
+
+    names, best = list(columns) if is_named else [], 0.0
+    left = [x for x in columns if not is_named and (is_site_name(x) or recurs.sum() >= 3)]
+    while left and best < 1:
+        tried = {x: crossed([columns[name] for name in (*names, x)], n) for x in left}
+        scores = {x: told_apart(cells) for x, cells in tried.items() if keeps_links(cells)}
+        if left := [x for x in scores if scores[x] > 1.02 * best]:
+            names.append(max(left, key=lambda x: (is_site_name(x), scores[x])))
+            best = scores[names[-1]]
+    cells = crossed([columns[name] for name in names], n)
+    if not (told_apart(cells) > 0 if is_named else best >= _NEARLY_ALL):
+        return one
+
+    # A further visit repeats its recruiter or gives none. Sites may number their people alike too.
+    again = claims[recurs[ids[claims]]]
+    same = np.unique(ids[again] * width + claimed[again], return_counts=True)[1] - 1
+    repeats = same.sum() > _NEARLY_ALL * (len(again) - len(np.unique(ids[again])))
+    is_unlinked = recurs[ids] & ~np.isin(cells, cells[claims[is_inside(cells)]])
+    are_visits = repeats and not all(map(is_site_name, names))
+    are_visits |= 3 * is_unlinked.sum() > recurs[ids].sum() or _EVENT in names
+    if are_visits and not is_named:
+        first = where_advice(names[0], max(table.words(names[0]), key=bool))
+        findings.problem(
+            f"The same people seem to recur under different values of {some_of(names)}",
+            np.flatnonzero(ids == np.bincount(ids + 1)[1:].argmax()),
+            f"If these are further visits, choose one, as with {first}. If they are separate "
+            f"studies, pass site={names}.",
+        )
+        findings.stop_if_unusable()
+    for name in names:
+        findings.problem(
+            f"The sites reuse ids or coupons, and {name!r} is blank",
+            np.flatnonzero(columns[name] < 0),
+            "Fill it in.",
+        )
+    findings.stop_if_unusable()
+    return Sites(names, cells)
+
+
+def own_ids(table: Table, sites: Sites, findings: Findings) -> None:
+    """Put each person's site before their id, if the sites reuse ids."""
+    if len(set(findings.ids)) == len(findings.ids) or not sites.names:
         return
-    claims = [(person, shared[code]) for person, code in enumerate(sources) if code in shared]
-    for name in _candidates(table, roles):
-        if len(shared) < 3 and not is_site_name(name):
-            return
-        groups = table.words(name)
-        apart = [len({groups[p] for p in people}) == len(people) for people in shared.values()]
-        inside = [any(groups[p] == groups[person] for p in people) for person, people in claims]
-        if np.mean(apart) >= 0.9 and np.mean(inside or [True]) >= 0.9:
-            findings.problem(
-                f"The same {what} recur under different values of {name!r}, so the table seems "
-                "to hold several sites or rounds",
-                next(iter(shared.values())),
-                _one_each(name, groups),
-            )
-            findings.stop_if_unusable()
+    first = np.unique(sites.cells, return_index=True)[1][sites.cells]
+    labels = list(zip(*(table.words(name) for name in sites.names), strict=True))
+    findings.ids = [
+        "/".join([*labels[row], name]) for row, name in zip(first, findings.ids, strict=True)
+    ]
+    pattern = "/".join([*sites.names, "id"])
+    findings.remarks.append(f"The sites reuse ids, so each id is written as {pattern}.")
 
 
-def doubt_sites(
-    table: Table,
-    roles: dict[str, list[str]],
-    forest: Recruitments,
-    times: NDArray[np.float64],
-    pause: float,
-    findings: Findings,
-) -> None:
-    """Point out trees that keep to one place, or to a period of their own."""
+def find_sites(
+    columns: dict[str, Codes], names: list[str], forest: Recruitments, periods: int
+) -> Sites:
+    """The sites ``names``, and any further ones. A whole tree is at its seed's site."""
     parents = np.array(forest.parents)
-    recruits = np.flatnonzero(parents >= 0)
-    trees = np.arange(len(parents))
-    for person in forest.order:
-        if parents[person] >= 0:
-            trees[person] = trees[parents[person]]
-    if len(np.unique(trees[recruits])) < 2:
-        return
-    periods = _periods(trees, recruits, times, pause)
-    for name in _candidates(table, roles):
-        words = table.words(name)
-        groups = np.unique(words, return_inverse=True)[1]
-        inside = recruits[groups[recruits] == groups[parents[recruits]]]
-        sizes = np.array(sorted(Counter(groups[inside]).values()))
-        if len(inside) < 0.98 * len(recruits) or len(sizes) < 2 or sizes[-2] < 2:
-            continue
-        # Under another name it must be no accident, nor just a property of each tree's seed.
-        by_chance = np.prod((sizes / sizes.sum()) ** sizes.astype(float))
-        several = len(sizes) < len(np.unique(trees[recruits])) and "seed" not in name.casefold()
-        if is_site_name(name) or periods > 1 or (several and by_chance < 1e-6):
-            note = (
-                f"Recruitment stays within each value of {name!r}, as if they were separate sites."
-            )
-            together = "For estimates over all of them, name this column as the site."
-            findings.doubts.append(Doubt(note, f"{_one_each(name, words)} {together}"))
-            return
-    if periods > 1:
+    given = [inherited(parents, columns[name]) for name in names]
+    others = {name: codes for name, codes in columns.items() if name not in names}
+    names = names + separating(parents, others, given, periods > 1)
+    cells = crossed([inherited(parents, columns[name]) for name in names], len(parents))
+    cells = cells[seeds_of(parents)]
+    return Sites(names if np.ptp(cells) else [], cells)
+
+
+def tell_sites(
+    table: Table, sites: Sites, is_named: bool, periods: int, findings: Findings
+) -> None:
+    """Say that the table was read as several studies, or that it may be."""
+    if sites.names:
+        note = (
+            f"Recruitment stays within each value of {some_of(sites.names)}, so these were read as "
+            f"{len(np.unique(sites.cells)):,} separate sites, and each was repaired by itself."
+        )
+        one = where_advice(sites.names[0], max(table.words(sites.names[0]), key=bool))
+        advice = f"To read one alone, pass {one}. If they are one population, pass site=False."
+        if is_named:
+            findings.remarks.append(note)
+        else:
+            findings.doubts.append(Doubt(note, advice))
+    elif periods > 1:
         note = f"The trees fall into {periods} periods far apart, like separate sites or rounds."
-        findings.doubts.append(Doubt(note, "If they are, read one study for each with where=..."))
+        remedy = "If they are, add a column that tells them apart, and name it with site=..."
+        findings.doubts.append(Doubt(note, remedy))
 
 
-def _periods(
-    trees: NDArray[np.int64], recruits: NDArray[np.int64], times: NDArray[np.float64], pause: float
-) -> int:
+def count_periods(forest: Recruitments, times: NDArray[np.float64], pause: float) -> int:
     """How many spells of recruitment there are, between pauses that no tree spans."""
+    trees = seeds_of(np.array(forest.parents))
     first, last = np.full(len(trees), np.inf), np.full(len(trees), -np.inf)
     np.fmin.at(first, trees, times)
     np.fmax.at(last, trees, times)
-    grown = np.flatnonzero(np.bincount(trees[recruits]) >= 2)
+    grown = np.flatnonzero(np.bincount(trees) > 2)
     grown = grown[np.argsort(first[grown])]
     if len(grown) < 2 or not np.isfinite(first[grown]).all():
         return 1

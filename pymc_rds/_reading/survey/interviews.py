@@ -8,11 +8,12 @@ from collections import Counter
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._study.sites import is_site_name
 from ..cells import Spelling, codes, is_blank, loose
 from ..findings import Findings
 from ..links.matching import Owners, is_nobody
 from ..links.recruitment import Recruitment, link_roles
-from ..links.sites import is_site_name, where_advice
+from ..links.sites import where_advice
 from ..names import short_key
 from ..table import Table
 

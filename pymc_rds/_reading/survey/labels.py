@@ -46,7 +46,7 @@ def decode_links(table: Table, roles: dict[str, list[str]], spelling: Spelling) 
     """Put labels for codes in the ids, recruiters and coupons, where the labels are what match."""
     sides = [(roles["id"], roles["recruiter"][0])] if "recruiter" in roles else []
     if "own_coupon" in roles:
-        sides.append((roles["issued_coupons"], roles["own_coupon"][0]))
+        sides.append((roles.get("issued_coupons", roles["own_coupon"]), roles["own_coupon"][0]))
     decoded: set[str] = set()
     if "recruiter" not in roles and _is_encoded(table, name := roles["id"][0], spelling):
         labels = _used(table, name)[1].values()

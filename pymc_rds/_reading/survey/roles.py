@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import re
+from itertools import islice
 
 from ..._study.arguments import split_names
 from ..._study.study import WITHOUT_TIMES, StudyError
 from ..cells import Spelling
+from ..links.lineage import lineage_of
 from ..names import USUAL, header_score, key, short_key
 from ..options import as_list
 from ..table import Table
 from ..times.hours import are_hours
 
 _LISTED = 60  # Columns named in a message.
+_COUPON = re.compile("coup|cup[oó][nm]|voucher|ticket", re.IGNORECASE)
 _NEEDED = {
     "id": "No column of ids was recognised. Name it with id=...",
     "degree": "No column of degrees (network sizes) was recognised. Name it with degree=...",
@@ -76,10 +79,14 @@ def find_roles(
             )
         elif role not in roles:
             problems.append(message)
-    if "recruiter" not in roles and not {"own_coupon", "issued_coupons"} <= roles.keys():
+    is_linked = "recruiter" in roles or {"own_coupon", "issued_coupons"} <= roles.keys()
+    if not is_linked and (spelt := _with_lineage(table, roles)):
+        roles["own_coupon"] = spelt
+    elif not is_linked:
         problems.append(
             "Nothing says who recruited whom. Name the recruiter's id with recruiter=..., "
-            "or the coupon codes with own_coupon=... and issued_coupons=..."
+            "or the coupon codes with own_coupon=... and issued_coupons=... The first of these "
+            "is enough if each code begins with the recruiter's, as 121 begins with 12."
         )
     if "recruiter" in roles and "issued_coupons" not in roles:
         roles.pop("own_coupon", None)
@@ -92,6 +99,15 @@ def find_roles(
         lines = ["The columns are not clear:", *problems, *map(str, table.doubts)]
         raise StudyError("\n- ".join(lines) + f"\n{columns}")
     return {role: roles[role] for role in USUAL if role in roles and (timed or role != "time")}
+
+
+def _with_lineage(table: Table, roles: dict[str, list[str]]) -> list[str]:
+    """The column of coupons or of ids whose codes hold the recruiters', if there is one."""
+    if not roles.get("id") or "issued_coupons" in roles:
+        return []
+    likely = [name for name in table.frame if _COUPON.search(name)] + roles["id"]
+    found = (x for x in roles.get("own_coupon", likely) if lineage_of(table, x, roles["id"][0]))
+    return list(islice(found, 1))
 
 
 def _usual(role: str, names: list[str], table: Table) -> list[str]:

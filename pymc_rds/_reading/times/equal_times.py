@@ -29,11 +29,10 @@ class Ordering(NamedTuple):
 
 
 def separate(
-    line: Timeline, forest: Recruitments, counts: np.ndarray, clock: Clock, findings: Findings
+    line: Timeline, forest: Recruitments, lots: np.ndarray, clock: Clock, findings: Findings
 ) -> Ordering:
-    """Order people and spread equal times. `counts` has each person's degree and coupons."""
+    """Order people and spread equal times, by the lots of `draw_lots`."""
     bare = line.widths > 0
-    lots = _lots(line.values, np.column_stack([counts, bare]), forest, findings.ids)
     mixed = line.dated and bare.any() and not bare.all()
     if mixed:
         _fill_time_of_day(line, forest, lots, findings)
@@ -97,16 +96,15 @@ def _digest(*parts: Any) -> int:
     return int.from_bytes(hashlib.blake2b(repr(parts).encode(), digest_size=8).digest())
 
 
-def _lots(values: np.ndarray, counts: np.ndarray, forest: Recruitments, ids: Any) -> np.ndarray:
+def draw_lots(line: Timeline, counts: np.ndarray, forest: Recruitments, ids: Any) -> np.ndarray:
     """A number in (0, 1) for each person that behaves as if drawn at random.
 
     It is a hash of the person's place in the whole study, which no row order or naming changes.
-    Ids only tell apart people who are alike in everything that the model sees.
+    Ids only tell apart people who are alike in everything that the model sees. `counts` has each
+    person's degree and coupons.
     """
-    n = len(values)
-    facts = (
-        np.column_stack([np.unique(values, return_inverse=True)[1], counts]).astype(int).tolist()
-    )
+    n, ranks = len(counts), np.unique(line.values, return_inverse=True)[1]
+    facts = np.column_stack([ranks, counts, line.widths > 0]).astype(int).tolist()
     below: list[list[int]] = [[] for _ in range(n + 1)]  # The last holds the seeds.
     shapes = [0] * n
     for person in reversed(forest.order):

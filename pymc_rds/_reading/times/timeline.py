@@ -34,6 +34,10 @@ class Timeline:
         """The length of a day, or the step of whole numbers, which may be days. Otherwise 0."""
         return DAY if self.dated else float(self.widths.max())
 
+    def only(self, rows: np.ndarray) -> Timeline:
+        values, missing = self.values[rows], self.missing[rows]
+        return Timeline(values, missing, self.dated, self.widths[rows], self.offsets[rows])
+
     def show(self, person: int) -> Any:
         """A time as the user would write it."""
         value = float(self.values[person] + self.offsets[person])

@@ -109,7 +109,7 @@ def test_a_missing_degree_alone_is_no_sign_of_that():
     assert "no interview" not in warned(frame)[1]
 
 
-@pytest.mark.parametrize("name", ["site", "ciudad", "q17"])
+@pytest.mark.parametrize("name", ["site", "ciudad"])
 @pytest.mark.parametrize("later", [0, 90])
 @pytest.mark.parametrize("rule", ["auto", "earliest", "latest"])
 def test_sites_that_share_codes_are_never_linked(name, later, rule):
@@ -118,10 +118,11 @@ def test_sites_that_share_codes_are_never_linked(name, later, rule):
         two_sites(survey, name, later),
         two_sites(by_recruiter, name, later),
     ]:
-        message = refusal(frame, duplicate_coupon=rule)
+        study, message = warned(frame, duplicate_coupon=rule)
         assert f'where={{"{name}": "north"}}' in message
-        assert "duplicate_coupon" not in message
-        assert rds.read_study(frame, where={name: "south"}).coupons.tolist() == [2] * 6
+        sites = study.traits[name].to_numpy()
+        assert (sites == sites[study.recruiters])[~study.is_seed].all()
+        assert (study.is_seed.sum(), study.coupons.tolist()) == (4, [2] * 12)
 
 
 @pytest.mark.parametrize("rule", ["auto", "earliest", "latest"])
