@@ -40,7 +40,8 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "population_size": {
         "action": "append",
         "metavar": "N|SITE=N,...",
-        "help": "its size, respondents included, or with --site the size of each",
+        "help": "its size, respondents included, or the size of each site, such as "
+        "Alpha=2500,Bravo=7000, or Alpha/2020=2500,... for two columns",
     },
     "prob": {"metavar": "P", "type": float, "help": "of the intervals (default: 0.9)"},
     "min_count": {
@@ -87,6 +88,8 @@ def table_keywords(args: argparse.Namespace, study: Study) -> dict[str, Any]:
         if "balance" in given:
             raise StudyError("--balance and --no-balance contradict each other. Leave one out.")
         given["balance"] = False
+    if args.site is not None:
+        given["site"] = args.site and split_names(args.site, study.traits)
     if "among" in given:
         given["among"] = _among(given["among"], study)
     if "population_size" in given:

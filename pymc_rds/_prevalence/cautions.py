@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
+
 import numpy as np
 from scipy import special
 
@@ -31,22 +33,23 @@ def of_fit(survey: Survey) -> str:
     return _OF_FITS.get(status_of(survey.fitted).of_network.state, "")
 
 
-def of_sites(survey: Survey, used: Mask) -> str:
-    """Whether an estimate pools sites in proportion to their samples."""
-    name = survey.likely_site
-    if name and (survey.size or np.ptp(survey.columns[name][used] if used.any() else 0)):
-        text = (
-            f"Recruitment stays within each value of {name!r}, as if they were separate sites, and "
-            f"each counts by the size of its sample. If they are, give site={name!r} and the "
-            "population_size of each."
-        )
-        remedy = f"balance={[*(trait.name for trait in survey.balance), name]}"
-        return text + f" If they are parts of one population, give {remedy}." * survey.is_bridged(
-            name
-        )
-    if not survey.size and sum(used[site.people].any() for site in survey.sites) > 1:
-        return "Each site counts by the size of its sample. Give the population_size of each."
-    return ""
+def of_sites(survey: Survey, used: Mask, adjusted: Collection[str] = ()) -> str:
+    """Whether an estimate pools sites, or parts of a population, in proportion to their samples.
+
+    A regression may be ``adjusted`` for their columns. Sites that were only guessed are refused.
+    """
+    layout = survey.layout
+    layout.require_named(used, adjusted)
+    said = [layout.caution.strip()]
+    if not survey.size and layout.spanned(used, set(layout.names) - set(adjusted)):
+        said.append("Each site counts by the size of its sample. Give the population_size of each.")
+    said += [
+        f"Hardly any recruitment crosses between the values of {name!r}, so each counts by the "
+        "size of its sample."
+        for name, codes in layout.parts.items()
+        if name not in adjusted and used.any() and np.ptp(codes[used])
+    ]
+    return " ".join(filter(None, said))
 
 
 def of_degrees(survey: Survey, used: Mask) -> str:
@@ -118,7 +121,7 @@ def of_weight(shares: Floats, category: Mask | None = None) -> str:
 def of_trees(survey: Survey, weights: Floats, values: Floats, used: Mask) -> list[str]:
     """For each column, whether the trees of some site disagree."""
     found = np.zeros(values.shape[1], bool)
-    for _, people, design in survey.sites:
+    for people, design in (survey.sites[k] for k in survey.sites_with(used)):
         seeds = design.forest.seed_of
         large = used[people] & (np.bincount(seeds, used[people])[seeds] >= SMALLEST_TREE)
         if len(np.unique(seeds[large])) > 1:

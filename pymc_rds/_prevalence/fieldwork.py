@@ -10,11 +10,11 @@ import unicodedata
 
 import numpy as np
 
+from .._study.sites import is_bridged, separating
 from .._study.study import Study
 from .balance import follows_entry, scores_of
 from .forest import Floats, Forest, Indices
 from .outcomes import Outcome
-from .sites import is_bridged, likely_site
 from .weights import progress
 
 _FIELDWORK = re.compile(
@@ -106,4 +106,5 @@ def _goes_with_the_period(study: Study, scores: Floats) -> bool:
 
 def _is_site(study: Study, name: str, codes: Indices) -> bool:
     """Balancing needs recruitments that cross."""
-    return not is_bridged(study, codes) or bool(likely_site(study, Forest(study), {name: codes}))
+    above = study.recruiters
+    return not is_bridged(above, codes) or bool(separating(above, {name: codes}))

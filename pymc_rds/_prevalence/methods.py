@@ -157,7 +157,7 @@ def _choice(survey: Survey) -> str:
     if not survey.balanced_on():
         return f"No variable was found to divide recruitment, by a test of {test}."
     return (
-        f"The variables were chosen{' within each site' * bool(survey.site)} by a test of {test}."
+        f"The variables were chosen{' within each site' * bool(survey.layout.names)} by a test of {test}."
     )
 
 
@@ -165,13 +165,13 @@ def _size(survey: Survey) -> str:
     size = f"The population was taken to have about {survey.size or 0:,.0f} people."
     if (sizes := survey.sites[0].design.sizes) is not None and np.ptp(sizes):
         size = f"The fit put the population at about {survey.size:,.0f} people."
-    if not survey.site:
+    if not (names := survey.layout.names):
         return size if survey.size else "The population's size was not given."
     by = "its population" if survey.size else "its sample, since no population's size was given"
     return _joined(
-        f"Each of the {len(survey.sites)} sites in {survey.site.name} had its own weights, and "
+        f"Each of the {len(survey.sites)} sites in {_listed(names)} had its own weights, and "
         f"counted by the size of {by}.",
-        size * bool(survey.size),
+        size * bool(survey.size and not survey.layout.rounds()),
     )
 
 

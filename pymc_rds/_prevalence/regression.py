@@ -156,7 +156,7 @@ def _cautions(
     general = [
         cautions.of_fit(survey),
         cautions.of_degrees(survey, used),
-        "" if survey.site and survey.site.name in names else cautions.of_sites(survey, used),
+        cautions.of_sites(survey, used, names),
         cautions.of_numbers(None, len(y)),
         cautions.of_missing(answers, survey.among.inside),
         cautions.of_weight(shares[used], cases),

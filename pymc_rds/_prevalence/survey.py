@@ -18,7 +18,7 @@ from .divides import as_divide, candidates_of, coded, dividing
 from .forest import Floats, Forest
 from .intervals import Precision, precision
 from .outcomes import MEAN, Outcome, outcome_of
-from .sites import Site, is_bridged, likely_site, sites_of
+from .sites import Layout, Site, sites_of
 
 METHODS = ("successive_sampling", "rds_ii")
 _FOLLOWS_ENTRY = (
@@ -46,8 +46,8 @@ class Survey:
     ----------
     study, fitted
         The whole study, and the fit if there is one.
-    site, sites
-        The column of sites or None, and a `Site` for each. There is always at least one.
+    layout, sites
+        Which site each person is at, and a `Site` for each. There is always at least one.
     size
         That of all sites together, or None.
     among
@@ -76,17 +76,17 @@ class Survey:
         self.study: Study = (
             source.study if isinstance(source, SiteWeights) else study_in(source, name)
         )
-        self.site = None if site is None else outcome_of(self.study, site, "category")
-        if self.site:
-            self.sites = sites_of(source, self.site, population_size, name)
-        elif isinstance(population_size, Mapping | pd.Series):
-            raise ValueError(
-                "population_size has a size for each site. Name their column in site=."
-            )
+        named = balance if isinstance(balance, list | tuple) else [balance]
+        named = [getattr(trait, "name", trait) for trait in named]
+        names = [x.casefold() for x in named if isinstance(x, str)]
+        balanced = [x for x in self.columns if x.casefold() in names]
+        self.layout = layout = Layout(self.study, self.columns, site, balanced, population_size)
+        if layout.names:
+            self.sites = sites_of(source, layout, name)
         else:
             is_made = isinstance(source, SiteWeights)
             design = source if is_made else design_of(source, population_size, name)
-            self.sites = [Site(None, np.arange(self.study.n), design)]
+            self.sites = [Site(np.arange(self.study.n), design)]
         self.fitted = self.sites[0].design.fitted
         self.size = sum(site.design.size or 0 for site in self.sites) or None
         self.among, self.has_among = denominator_of(self.study, among), among is not None
@@ -139,39 +139,22 @@ class Survey:
 
     def balanced_on(self, used: Mask | None = None) -> list[str]:
         """The names of `divides`, at every site or at those of the people who are ``used``."""
-        names = (
-            trait.name
-            for site, traits in zip(self.sites, self.divides, strict=True)
-            if traits and (used is None or used[site.people].any())
-            for trait in traits
-        )
-        return list(dict.fromkeys(names))
+        sites = range(len(self.sites)) if used is None else self.sites_with(used)
+        return list(dict.fromkeys(trait.name for k in sites for trait in self.divides[k]))
 
     @cached_property
     def columns(self) -> Codes:
         """The study's columns that could be categories."""
         return coded_columns(self.study)
 
-    @cached_property
-    def likely_site(self) -> str | None:
-        """A column that looks like one of sites, if ``site=`` names none.
-
-        A column of ``balance=`` that recruitment bridges is a divide within one population.
-        """
-        if self.site:
-            return None
-        named = {trait.name for trait in self.balance}
-        columns = {x: c for x, c in self.columns.items() if not (x in named and self.is_bridged(x))}
-        return likely_site(self.study, Forest(self.study), columns)
+    def sites_with(self, people: Mask) -> list[int]:
+        """The places in ``sites`` of those at which some of these people are."""
+        return np.flatnonzero(np.bincount(self.layout.cells[people])).tolist()
 
     @cached_property
     def lacks_degree(self) -> Mask:
         """Who reported no degree, or one of zero."""
         return ~(self.study.reported_degrees > 0)
-
-    def is_bridged(self, column: str) -> bool:
-        """Whether chains of recruitment lead from one of the column's values into another."""
-        return is_bridged(self.study, self.columns[column])
 
     @cached_property
     def other_weights(self) -> dict[str, Floats]:
@@ -213,10 +196,9 @@ class Survey:
         They stand for the others who were asked at their site, so that a site counts by its size
         however many there refused.
         """
-        shares = weights * answers.used
-        for site in self.sites:
-            if total := shares[site.people].sum():
-                shares[site.people] *= weights[site.people] @ answers.asked[site.people] / total
+        shares, cells = weights * answers.used, self.layout.cells
+        totals = np.bincount(cells, shares)
+        shares *= (np.bincount(cells, weights * answers.asked) / np.where(totals, totals, 1))[cells]
         return shares / (shares.sum() or np.nan)
 
     def precision(
@@ -227,7 +209,7 @@ class Survey:
         ``is_finite`` allows for the share of the population that is in the sample.
         """
         shares, parts = self.shares(weights, answers), []
-        sites = [site for site in self.sites if answers.used[site.people].any()]
+        sites = [self.sites[k] for k in self.sites_with(answers.used)]
         for site in sites or self.sites[:1]:
             people, design = site.people, site.design
             used, asked = answers.used[people], answers.asked[people]

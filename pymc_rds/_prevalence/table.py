@@ -51,8 +51,9 @@ def prevalence(
         People who did not answer are in none.
     population_size
         The number of people in the population, respondents included. With ``site``, a mapping of
-        each site to its size. By default it is that of a fit with the `Population` prior, or else
-        unknown.
+        each site to its size, whose keys are tuples if there are several columns. A place's size
+        serves for all its rounds. By default it is that of a fit with the `Population`
+        prior, or else unknown.
     prob
         The probability of the intervals.
     name
@@ -67,9 +68,11 @@ def prevalence(
         ``{"hiv": "positive"}``, or a boolean Series indexed by id. Everyone else stays in the
         trees, and is not counted as missing.
     site
-        A column whose values are separate studies, such as cities or rounds. Each gets its own
-        weights. The rows are for all sites together, in proportion to their sizes. Give the same
-        column to ``by`` for each site's rows.
+        A column, or a list of columns, whose values are separate studies, such as cities and
+        rounds. Each gets its own weights. The rows are for all sites together, in proportion to
+        their sizes. Give the same columns to ``by`` for each site's rows. If recruitment stays
+        within the values of another column, a row that would pool them is refused. ``False`` says
+        that they are one population.
     method
         ``"successive_sampling"`` or ``"rds_ii"`` takes that estimator's weights for the estimate
         and its interval. They are never balanced.
@@ -181,6 +184,7 @@ def sampling_weights(
         site=site,
         method=method,
     )
+    survey.layout.require_named(survey.among.inside)
     weights = pd.Series(survey.weights(), pd.Index(survey.study.ids, name="id"), name="weight")
     weights.attrs["balance"] = survey.balanced_on()
     return weights
@@ -203,9 +207,9 @@ class Estimates(NamedTuple):
 def estimates_of(survey: Survey, traits: Any, by: Any = None, prob: float = 0.9) -> Estimates:
     """`prevalence`, with all that sharing its table needs."""
     check_prob(prob)
-    outcomes, columns = outcomes_of(survey.study, traits), columns_of(survey.study, by)
+    outcomes, columns = outcomes_of(survey.study, traits), columns_of(survey.study, by, survey.layout.names)
     subgroups = subgroups_of(survey.among, columns)
-    sizes = {key: people.size_of(survey, g, prob) for key, g in subgroups.items() if survey.size}
+    sizes = people.sizes_of(survey, subgroups, prob) if survey.size else {}
     of_fit = cautions.of_fit(survey)
     rows, said = {}, {}
     for outcome in outcomes:

@@ -6,7 +6,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
 from .study import Study
@@ -22,6 +22,11 @@ class TrueDegrees(NamedTuple):
     variance: float
     noise: float
     """The variance of the log of a report over the truth."""
+
+
+def usual_degree(known: ArrayLike) -> int:
+    """What fills a blank degree: the others' median, rounded half up."""
+    return int(np.floor(np.median(np.asarray(known)) + 0.5))
 
 
 def true_degrees(degrees: NDArray[np.int64], noise: float) -> TrueDegrees:

@@ -137,8 +137,9 @@ def reusing(
 
     # A further visit repeats its recruiter or gives none. Sites may number their people alike too.
     again = claims[recurs[ids[claims]]]
-    same = np.unique(ids[again] * width + claimed[again], return_counts=True)[1] - 1
-    repeats = same.sum() > _NEARLY_ALL * (len(again) - len(np.unique(ids[again])))
+    people_again = len(np.unique(ids[again]))
+    answers = len(np.unique(ids[again] * width + claimed[again]))
+    repeats = _NEARLY_ALL * answers <= people_again < len(again)
     is_unlinked = recurs[ids] & ~np.isin(cells, cells[claims[is_inside(cells)]])
     are_visits = repeats and not all(map(is_site_name, names))
     are_visits |= 3 * is_unlinked.sum() > recurs[ids].sum() or _EVENT in names

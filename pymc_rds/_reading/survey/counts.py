@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._study.degrees import usual_degree
 from ..._study.doubts import LIKELY_CODES
 from ..._study.study import MAX_COUNT
 from ..cells import Spelling, refuse_unsure, text
@@ -117,7 +118,7 @@ def repair_degrees(
         )
     else:
         if fill == "median":
-            fill = int(np.floor(np.median(degrees[known]) + 0.5))
+            fill = usual_degree(degrees[known])
         usual = 0 if fill == "minimum" else min(int(fill), cap or MAX_COUNT)
         for person in np.flatnonzero(missing):
             degrees[person] = max(usual, least[person])
