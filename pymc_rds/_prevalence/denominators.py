@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from scipy.stats import hypergeom
 
 from .._study.disclosure import SMALLEST_CATEGORY
+from .._study.sites import MOST_SITES
 from .._study.study import Study
 from .._study.traits import trait_values
 from .forest import Indices
@@ -88,15 +89,19 @@ def as_text(value: Any) -> str:
     return f"{float(value):.15g}" if isinstance(value, Real | np.bool_) else str(value)
 
 
-def columns_of(study: Study, by: Any) -> list[Outcome]:
-    """The columns of ``by``, which is one trait or several."""
+def columns_of(study: Study, by: Any, sites: Collection[str] = ()) -> list[Outcome]:
+    """The columns of ``by``, which is one trait or several. One of ``sites`` may have many values."""
     if isinstance(by, pd.DataFrame):
         by = [column for _, column in by.items()]
     elif by is None:
         by = []
     elif isinstance(by, Outcome) or not isinstance(by, list | tuple) or len(by) == study.n:
         by = [by]  # A list as long as the study holds the values of one trait.
-    columns = [outcome_of(study, each, "category") for each in by]
+    many = [name.casefold() for name in sites]
+    columns = [
+        outcome_of(study, each, "category", str(getattr(each, "name", each)).casefold() in many)
+        for each in by
+    ]
     names = [column.name for column in columns]
     if twice := [name for name in names if names.count(name) > 1]:
         raise ValueError(f"by= names {twice[0]!r} twice. Leave one out, or rename a Series.")
@@ -126,7 +131,7 @@ def coded_columns(study: Study) -> Codes:
             numbers, distinct = pd.factorize(values)
         except TypeError:  # Its cells are lists.
             continue
-        if 1 < len(distinct) <= _MOST_VALUES:
+        if 1 < len(distinct) <= max(_MOST_VALUES, min(MOST_SITES, study.n // 2)):
             is_blank = np.flatnonzero(distinct.astype(object).isin(["", *codes.get(name, [])]))
             found[str(name)] = np.where(np.isin(numbers, is_blank), -1, numbers)
     return found
@@ -141,6 +146,8 @@ def skip_pattern(columns: Codes, known: Mask, inside: Mask) -> tuple[str, Mask] 
     count, blanks = inside.sum(), (inside & ~known).sum()
     found, most = None, float(_FEWEST_SKIPPED * count)
     for name, codes in columns.items() if most < blanks < count else ():
+        if codes.max() >= _MOST_VALUES:
+            continue
         sizes = np.bincount(codes[inside] + 1, minlength=codes.max() + 2)
         given = np.bincount(codes[inside & known] + 1, minlength=len(sizes))
         is_skipped = (given <= _MOST_SLIPS * sizes) & (sizes > 0) & (np.arange(len(sizes)) > 0)

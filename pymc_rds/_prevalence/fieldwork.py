@@ -13,7 +13,7 @@ import numpy as np
 from .._study.sites import is_bridged, separating
 from .._study.study import Study
 from .balance import follows_entry, scores_of
-from .forest import Floats, Forest, Indices
+from .forest import Floats, Indices
 from .outcomes import Outcome
 from .weights import progress
 

@@ -47,7 +47,7 @@ def outcomes_of(study: Study, traits: Any) -> list[Outcome]:
     return found
 
 
-def outcome_of(study: Study, trait: Any, kind: str | None = None) -> Outcome:
+def outcome_of(study: Study, trait: Any, kind: str | None = None, is_site: bool = False) -> Outcome:
     """From a column's name, which may end in ``:median`` or ``=positive``, or from the values."""
     if isinstance(trait, Outcome):
         return trait
@@ -74,7 +74,7 @@ def outcome_of(study: Study, trait: Any, kind: str | None = None) -> Outcome:
         )
         raise ValueError(f"The trait {name!r} {why}")
     is_mean = kind in _OF_NUMBERS if kind else is_degree(study, trait) or _are_amounts(answers)
-    levels = [MEAN] if is_mean else _categories(answers, name)
+    levels = [MEAN] if is_mean else _categories(answers, name, is_site)
     columns = np.zeros((study.n, len(levels)))
     for column, level in zip(columns.T, levels, strict=True):
         column[known] = answers if is_mean else answers == level
@@ -105,10 +105,11 @@ def _are_amounts(answers: pd.Series) -> bool:
     return True
 
 
-def _categories(answers: pd.Series, name: str) -> list[Any]:
+def _categories(answers: pd.Series, name: str, is_site: bool) -> list[Any]:
     is_declared = isinstance(answers.dtype, pd.CategoricalDtype)
     levels = (answers.cat.categories if is_declared else answers.drop_duplicates()).tolist()
-    if len(levels) > _MOST_CATEGORIES or answers.nunique() > max(10, len(answers) / 2):
+    is_many = len(levels) > _MOST_CATEGORIES or answers.nunique() > max(10, len(answers) / 2)
+    if is_many and not is_site:
         why = ("" if is_numeric(answers) else why_not_numbers(answers)) or (
             f"has {len(levels):,} different answers from {len(answers):,} people, as free text, "
             f"dates or ids do. Group them into at most {_MOST_CATEGORIES} categories first."

@@ -70,7 +70,12 @@ def sizes_of(survey: Survey, groups: Mapping[Any, Group], prob: float) -> dict[A
 
 
 def _step(
-    survey: Survey, outcome: Outcome, k: int, inside: Mask, weights: dict[bytes, Floats], prob: float
+    survey: Survey,
+    outcome: Outcome,
+    k: int,
+    inside: Mask,
+    weights: dict[bytes, Floats],
+    prob: float,
 ) -> tuple[Floats, Mask, str]:
     """The share of those ``inside`` who are in a category, who they are, and a caution."""
     (used, asked, skipped_by), caution = survey.answers(outcome.known, inside), ""

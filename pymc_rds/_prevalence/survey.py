@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -15,7 +14,7 @@ from .balance import balanced, follows_entry
 from .denominators import Codes, Mask, coded_columns, denominator_of, skip_pattern
 from .design import SiteWeights, design_of, study_in
 from .divides import as_divide, candidates_of, coded, dividing
-from .forest import Floats, Forest
+from .forest import Floats
 from .intervals import Precision, precision
 from .outcomes import MEAN, Outcome, outcome_of
 from .sites import Layout, Site, sites_of

@@ -207,7 +207,10 @@ class Estimates(NamedTuple):
 def estimates_of(survey: Survey, traits: Any, by: Any = None, prob: float = 0.9) -> Estimates:
     """`prevalence`, with all that sharing its table needs."""
     check_prob(prob)
-    outcomes, columns = outcomes_of(survey.study, traits), columns_of(survey.study, by, survey.layout.names)
+    outcomes, columns = (
+        outcomes_of(survey.study, traits),
+        columns_of(survey.study, by, survey.layout.names),
+    )
     subgroups = subgroups_of(survey.among, columns)
     sizes = people.sizes_of(survey, subgroups, prob) if survey.size else {}
     of_fit = cautions.of_fit(survey)

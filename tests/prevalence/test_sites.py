@@ -3,6 +3,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from field import read
 from surveys import branching_survey, joined, with_traits
 
 import pymc_rds as rds
@@ -70,31 +71,100 @@ def test_sites_without_sizes_are_told(study):
 
 
 @pytest.mark.parametrize("column", ["city", "q7"])
-def test_sites_that_were_not_named_are_told_and_get_no_count(study, column):
-    traits = study.traits.reset_index(drop=True).rename(columns={"city": column})
-    table = rds.prevalence(with_traits(study, **traits), "y", population_size=10_000)
-    assert table["caution"].str.contains(f"give site='{column}'").all()
-    assert table["people"].isna().all()
+def test_sites_that_were_not_named_are_never_pooled(study, column):
+    named = rds.prevalence(study, "y", by="city", site="city")
+    study = with_traits(
+        study, **study.traits.reset_index(drop=True).rename(columns={"city": column})
+    )
+    for call in (
+        lambda: rds.prevalence(study, "y"),
+        lambda: rds.prevalence(study, "y", by=column, population_size=10_000),
+        lambda: rds.regression(study, "y ~ x"),
+        lambda: rds.sampling_weights(study),
+    ):
+        with pytest.raises(ValueError, match=rf"site='{column}'.*balance=\['{column}'\]"):
+            call()
+    np.testing.assert_allclose(rds.prevalence(study, "y", by=column)["se"], named["se"])
+    sized = rds.prevalence(study, "y", population_size=SIZES)
+    pd.testing.assert_frame_equal(
+        sized, rds.prevalence(study, "y", site=column, population_size=SIZES)
+    )
+    assert not rds.regression(study, f"y ~ {column}")["caution"].str.contains("sample").any()
 
 
 @pytest.mark.parametrize("is_inherited", [False, True])
-def test_a_divide_that_chains_cross_is_counted_and_mistyped_sites_are_not(study, is_inherited):
+@pytest.mark.parametrize("whole", [{"balance": "city"}, {"site": False}])
+def test_a_divide_that_chains_cross_is_counted_and_mistyped_sites_are_not(
+    study, is_inherited, whole
+):
     city = study.traits["city"].to_numpy(object, copy=True)
     strays = np.flatnonzero((study.n_recruits == 1) & (city == "Alpha"))[-2:]
     moved = np.isin(np.arange(study.n), strays)
     for person in np.flatnonzero(~study.is_seed & is_inherited):
         moved[person] |= moved[study.recruiters[person]]
     city[moved] = "Bravo"
-    traits = study.traits.reset_index(drop=True).assign(city=city)
-    study = rds.Study(study.ids, study.recruiters, study.degrees, None, traits=traits)
-    plain, balanced = (
-        rds.prevalence(study, "y", population_size=10_000, balance=each).iloc[0]
-        for each in (None, "city")
+    study = replaced(study, city=city)
+    with pytest.raises(ValueError, match="site='city'"):
+        rds.prevalence(study, "y")
+    row = rds.prevalence(study, "y", population_size=10_000, **whole).iloc[0]
+    assert ("Hardly any recruitment crosses" in row["caution"]) != is_inherited
+    assert np.isfinite(row["people"]) == is_inherited
+
+
+@pytest.fixture(scope="module")
+def rounds():
+    rng = np.random.default_rng(7)
+    keys = [(city, year) for city in SIZES for year in (2020, 2024)]
+    parts = {f"{city} {year}": branching_survey(rng, 120, share=0.3) for city, year in keys}
+    study = joined(**parts)
+    city, year = zip(*study.traits["city"].str.split(), strict=True)
+    return replaced(study, city=list(city), round=list(map(int, year))), parts
+
+
+@pytest.mark.parametrize(
+    "sites",
+    [
+        SITES,
+        {"site": ["city", "round"], "population_size": SIZES},
+        {
+            "site": ["round", "city"],
+            "population_size": {(t, x): size for x, size in SIZES.items() for t in (2020, 2024)},
+        },
+    ],
+)
+def test_rounds_cross_with_sites_and_each_has_the_whole_population(rounds, sites):
+    study, parts = rounds
+    table = rds.prevalence(study, "y", by="round", **sites)
+    assert table["people"].groupby("round").sum().tolist() == pytest.approx([10_000] * 2)
+    alone = [
+        rds.prevalence(parts[f"{city} 2024"], "y", population_size=size).loc[("y", 1), "people"]
+        for city, size in SIZES.items()
+    ]
+    assert table.loc[("y", 1, 2024), "people"] == pytest.approx(sum(alone))
+
+
+def test_rounds_are_not_pooled_unasked_and_their_people_never_added(rounds):
+    with pytest.raises(ValueError, match=r"site=\['city', 'round'\]"):
+        rds.prevalence(rounds[0], "y", **SITES)
+    table = rds.prevalence(rounds[0], "y", site=["city", "round"], population_size=SIZES)
+    assert table["people"].isna().all()
+    assert table["caution"].str.contains("would count in each 'round'").all()
+
+
+def test_many_sites_have_their_own_rows_and_their_own_blank_degrees():
+    rng = np.random.default_rng(8)
+    frame = pd.concat(
+        pd.DataFrame({"id": 100 * k + np.arange(1, 13), "q7": k, "y": rng.integers(2, size=12)})
+        .assign(recruiter=lambda x: x["id"].shift().astype("Int64"))
+        .assign(degree=np.where(np.arange(12) % 4, (k + 1) * rng.integers(3, 9, 12), np.nan))
+        for k in range(40)
     )
-    assert "give site='city'" in plain["caution"]
-    assert ("give balance=['city']" in plain["caution"]) == is_inherited
-    assert ("give site='city'" in balanced["caution"]) != is_inherited
-    assert np.isfinite([plain["people"], balanced["people"]]).tolist() == [is_inherited] * 2
+    study, alone = (read(x, require_times=False) for x in (frame, frame[frame["q7"] == 2]))
+    table = rds.prevalence(study, "y", site="q7", by="q7")
+    assert len(table) == 80
+    np.testing.assert_allclose(
+        table.xs(2, level="q7")["estimate"], rds.prevalence(alone, "y")["estimate"]
+    )
 
 
 def test_a_rare_trait_or_a_seeds_label_is_no_site(parts):
@@ -110,6 +180,7 @@ def test_a_rare_trait_or_a_seeds_label_is_no_site(parts):
     ("sizes", "words"),
     [
         ({"Alpha": 1000}, "no size for the site 'Bravo'"),
+        (SIZES | {"Charlie": 500}, "'Charlie', and no respondent"),
         (10_000, "must map each value of 'city'"),
         ({"Alpha": 100, "Bravo": 900}, "site 'Alpha' is 100, and the sample alone has 300"),
         ({"Alpha": np.nan, "Bravo": 900}, "site 'Alpha' must be a number"),
@@ -120,14 +191,18 @@ def test_sizes_are_checked(study, sizes, words):
         rds.prevalence(study, "y", site="city", population_size=sizes)
 
 
-def test_a_blank_site_is_refused_and_a_stray_recruit_is_told(study):
+def test_a_blank_site_is_that_of_the_tree_and_a_stray_recruit_is_told(study):
     city = study.traits["city"].to_numpy(object, copy=True)
     city[299] = "Bravo"
-    with pytest.warns(UserWarning, match="1 of 484 recruitments lead to another 'city'"):
-        table = rds.prevalence(replaced(study, city=city), "x", by="city", **SITES)
+    table = rds.prevalence(replaced(study, city=city), "x", by="city", **SITES)
     assert table["n"].tolist() == [299, 201]
-    city[299] = None
-    with pytest.raises(ValueError, match="blank for 1 of 500"):
+    assert table["caution"].str.contains("1 of 484 recruitments lead to another 'city'").all()
+    city[[0, 299]] = None
+    table = rds.prevalence(replaced(study, city=city), "y", **SITES)
+    assert table["estimate"].equals(rds.prevalence(study, "y", **SITES)["estimate"])
+    assert table["caution"].str.contains("blank for 2 people").all()
+    city[:300] = None
+    with pytest.raises(ValueError, match="blank for 300 of 500"):
         rds.prevalence(replaced(study, city=city), "y", **SITES)
 
 
