@@ -78,6 +78,7 @@ def plot_prevalence(
         among=among,
         site=site,
         method=method,
+        traits=trait,
     )
     study, outcome = survey.study, outcome_of(survey.study, trait)
     if outcome.statistic in (MEDIAN, QUARTILES):

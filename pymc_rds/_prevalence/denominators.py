@@ -90,7 +90,7 @@ def as_text(value: Any) -> str:
 
 
 def columns_of(study: Study, by: Any, sites: Collection[str] = ()) -> list[Outcome]:
-    """The columns of ``by``, which is one trait or several. One of ``sites`` may have many values."""
+    """The columns of ``by``, one trait or several. Those in ``sites`` may have many values."""
     if isinstance(by, pd.DataFrame):
         by = [column for _, column in by.items()]
     elif by is None:

@@ -156,7 +156,8 @@ def _choice(survey: Survey) -> str:
     )
     if not survey.balanced_on():
         return f"No variable was found to divide recruitment, by a test of {test}."
-    return f"The variables were chosen{' within each site' * bool(survey.layout.names)} by a test of {test}."
+    where = " within each site" * bool(survey.layout.names)
+    return f"The variables were chosen{where} by a test of {test}."
 
 
 def _size(survey: Survey) -> str:

@@ -52,7 +52,7 @@ def shared_table(
     **keywords: Any,
 ) -> Shared:
     """`prevalence`, rounded and without its small rows. A row says that a trait has lost some."""
-    limit, survey = checked_limit(min_count), Survey(source, **keywords)
+    limit, survey = checked_limit(min_count), Survey(source, traits=traits, **keywords)
     found = estimates_of(survey, traits, by, prob)
     names = [column.name for column in found.by]
     by = names[0] if len(names) == 1 else names or None

@@ -41,7 +41,7 @@ class Layout:
 
     The sites are the combinations of the columns in ``site``, and of any others within whose values
     recruitment stays. Those others could also be parts of one population, which ``site=False``
-    and the names in ``balanced`` say that they are.
+    and the names in ``whole`` say that they are.
 
     Attributes
     ----------
@@ -58,7 +58,7 @@ class Layout:
     """
 
     def __init__(
-        self, study: Study, columns: Codes, site: Any, balanced: Collection[str], sizes: Any
+        self, study: Study, columns: Codes, site: Any, whole: Collection[str], sizes: Any
     ) -> None:
         self.study, self.caution = study, ""
         self.codes: Codes = {}
@@ -68,7 +68,7 @@ class Layout:
         read = split_names(study.columns.get("site", ""), study.traits)
         read = [name for name in read if name in columns and name not in self.codes]
         found = [*read, *separating(study.recruiters, columns, self._given(columns, read))]
-        whole = [name for name in found if site is False or name in balanced]
+        whole = [name for name in found if site is False or name in whole]
         self.parts = {x: columns[x] for x in whole if not is_bridged(study.recruiters, columns[x])}
         self.guessed = []
         for name in found:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from .._study.sites import is_site_name
 from .._study.study import Study
 from .._study.traits import is_numeric, trait_values
 from .balance import balanced, follows_entry
@@ -69,17 +71,17 @@ class Survey:
         among: Any = None,
         site: Any = None,
         method: str | None = None,
+        traits: Any = (),
     ) -> None:
         if method is not None and method not in METHODS:
             raise ValueError(f"method must be one of {list(METHODS)} or None, not {method!r}.")
         self.study: Study = (
             source.study if isinstance(source, SiteWeights) else study_in(source, name)
         )
-        named = balance if isinstance(balance, list | tuple) else [balance]
-        named = [getattr(trait, "name", trait) for trait in named]
-        names = [x.casefold() for x in named if isinstance(x, str)]
-        balanced = [x for x in self.columns if x.casefold() in names]
-        self.layout = layout = Layout(self.study, self.columns, site, balanced, population_size)
+        # What the user asks about is a trait of people, unless it is named like a site.
+        whole = [x for x in self._columns_in(traits) if not is_site_name(x)]
+        whole += self._columns_in(balance)
+        self.layout = layout = Layout(self.study, self.columns, site, whole, population_size)
         if layout.names:
             self.sites = sites_of(source, layout, name)
         else:
@@ -93,6 +95,13 @@ class Survey:
         self.divides = self._to_balance(balance)
         self.is_chosen = self.is_balanced and (balance is None or balance is True)
         self.balance = [] if self.is_chosen else self.divides[0]
+
+    def _columns_in(self, traits: Any) -> list[str]:
+        """The columns that one trait or several name, with or without ``=level`` or ``:mean``."""
+        several = traits if isinstance(traits, list | tuple) else [traits]
+        names = (getattr(trait, "name", trait) for trait in several)
+        stems = {re.split("[:=]", x)[0].casefold() for x in names if isinstance(x, str)}
+        return [x for x in self.columns if re.split("[:=]", x)[0].casefold() in stems]
 
     def _to_balance(self, balance: Any) -> list[list[Outcome]]:
         if self.is_balanced and (balance is None or balance is True):
@@ -109,8 +118,12 @@ class Survey:
         if isinstance(balance, pd.DataFrame):
             balance = [column for _, column in balance.items()]
         is_one = isinstance(balance, str | pd.Series | np.ndarray) or not np.iterable(balance)
-        named = [self._named(trait) for trait in ([balance] if is_one else balance)]
-        return [list(traits) for traits in zip(*named, strict=True)]
+        named = [
+            self._named(trait)
+            for trait in ([balance] if is_one else balance)
+            if not self.layout.parts.keys() & self._columns_in(trait)  # No recruitment crosses it.
+        ]
+        return [[parts[k] for parts in named] for k in range(len(self.sites))]
 
     def _named(self, trait: Any) -> list[Outcome]:
         """Each site's answers to a trait of ``balance=``. A column is read as if it were chosen."""

@@ -131,6 +131,7 @@ def prevalence(
         among=among,
         site=site,
         method=method,
+        traits=traits,
     )
     return estimates_of(survey, traits, by, prob).table
 

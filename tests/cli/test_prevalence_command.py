@@ -23,8 +23,9 @@ def survey(tmp_path):
     study = branching_survey(np.random.default_rng(0), 200, town=town, **others)
     recruiters = np.where(study.is_seed, "", study.ids[study.recruiters])
     table = study.traits.assign(recruiter=recruiters, degree=study.degrees, coupons=3)
-    table["city"] = np.where(Forest(study).seed_of % 2, "Alpha, north", "Bravo")
     table.to_csv(tmp_path / "survey.csv")
+    table["city"] = np.where(Forest(study).seed_of % 2, "Alpha, north", "Bravo")
+    table.to_csv(tmp_path / "cities.csv")
     return str(tmp_path / "survey.csv")
 
 
@@ -49,12 +50,14 @@ def test_a_saved_result_uses_its_network(capsys):
 
 def test_refusals(survey, tmp_path, capsys):
     rds.save(rds.load(SAVED), tmp_path / "bare.nc", traits=False)
+    cities = str(tmp_path / "cities.csv")
     for arguments, words in [
+        ([cities, "y"], "give --site city and the --population-size of each"),
         ([survey, "hiv"], "no trait 'hiv'"),
         ([survey, "y", "--population-size", "20"], "--population-size is 20"),
         ([survey, "y", "--population-size", "2,500"], "without commas"),
         ([survey, "y", "--population-size", "A=900"], "Name their column in --site"),
-        ([survey, "y", "--site", "city", "--population-size", "Bravo=900"], "no size for the site"),
+        ([cities, "y", "--site", "city", "--population-size", "Bravo=900"], "no size for the site"),
         ([survey, "y", "--among", "sex"], "--among needs COLUMN=VALUE"),
         ([survey, "y", "--among", "sex=x"], "which --among asks for"),
         ([survey, "y", "--balance", "sex", "--no-balance"], "contradict"),
@@ -76,6 +79,7 @@ def test_refusals(survey, tmp_path, capsys):
         (["--no-balance"], {"balance": False}),
         (["--balance", "sex,ages, grouped"], {"balance": ["sex", "ages, grouped"]}),
         (["--method", "rds_ii"], {"method": "rds_ii"}),
+        (["--no-site"], {"site": False}),
         (["--among", "sex=f", "--among", "y=0,1"], {"among": {"sex": "f"}}),
         (["--by", "sex", "--by", "ages, grouped"], {"by": ["sex", "ages, grouped"]}),
         (
@@ -86,6 +90,7 @@ def test_refusals(survey, tmp_path, capsys):
 )
 def test_each_flag_is_its_keyword(survey, flags, keywords, monkeypatch, tmp_path):
     monkeypatch.setattr("pymc_rds._prevalence.sharing.rounded", lambda row, _: row)
+    survey = str(tmp_path / "cities.csv") if "site" in keywords else survey
     assert main(["prevalence", survey, "y", *flags, "--out", str(tmp_path / "t.csv")]) == 0
     exact = rds.prevalence(rds.read_study(survey, require_times=False), "y", **keywords)
     columns = ["estimate", "low", "high", "n", "denominator"]
