@@ -173,7 +173,8 @@ def _earlier(survey: Survey, people: Indices, balance: Any) -> Survey:
         columns=whole.columns,
         missing_codes=whole.missing_codes,
     )
-    begun = {x.label: x.design.size for x in survey.sites if np.isin(x.people, people).any()}
+    cells, is_one = survey.layout.cells[people], not survey.layout.names
+    begun = {int(k): survey.sites[k].design.size for k in np.unique(cells)}
     if survey.balance:
         given = balance if isinstance(balance, list | tuple) else [balance]
         balance = [
@@ -185,9 +186,9 @@ def _earlier(survey: Survey, people: Indices, balance: Any) -> Survey:
         ]
     return Survey(
         study,
-        population_size=begun if survey.site and survey.size else survey.size,
+        population_size=survey.size if is_one or not survey.size else begun,
         balance=balance,
-        site=survey.site and _part(survey.site, people),
+        site=False if is_one else cells,
         method=survey.method,
     )
 
