@@ -28,8 +28,8 @@ def simulated(**asked):
 def quick_fit(study, evidence, **options):
     defaults = {"draws": 60, "tune": 40, "chains": 1, "cores": 1, "random_seed": 1}
     quiet = {"progressbar": False, "compute_convergence_checks": False}
-    options = {**defaults, **quiet, **options}
-    return rds.fit(study, evidence=evidence, hazard=rds.hazards.Constant(), **options)
+    options = {"hazard": rds.hazards.Constant(), **defaults, **quiet, **options}
+    return rds.fit(study, evidence=evidence, **options)
 
 
 @pytest.fixture(scope="module")
