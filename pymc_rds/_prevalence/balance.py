@@ -48,7 +48,7 @@ def balanced(design: SiteWeights, own: Outcome | None, others: Sequence[Outcome]
     if own is not None and not follows_entry(study, own):
         traits.append(own)
     recruits = np.flatnonzero(~study.is_seed)
-    z = _whitened(traits, study.n)
+    z = whitened(traits, study.n)
     taken = design.degrees.sum() / (design.by_degree @ design.degrees)  # Of all edge ends.
     if not z.shape[1] or not len(recruits) or taken > 1 - 1e-9:
         return design.weights
@@ -145,7 +145,7 @@ def scores_of(outcome: Outcome) -> Floats:
     return columns
 
 
-def _whitened(traits: Sequence[Outcome], n: int) -> Floats:
+def whitened(traits: Sequence[Outcome], n: int) -> Floats:
     """Uncorrelated combinations of the traits' columns, whose variances are nearly 1."""
     distinct = {  # A trait counts once, in whatever order its categories stand.
         frozenset(column.tobytes() for column in columns.T if column.any()): columns

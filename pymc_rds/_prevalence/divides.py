@@ -67,14 +67,18 @@ def dividing(study: Study, people: Indices, candidates: Candidates) -> list[Outc
     if (~study.is_seed).sum() < _FEWEST_PAIRS or not candidates.names:
         return []
     codes = candidates.codes[:, people]
-    by_kind, by_rank, pairs = _homophily(study, codes)
-    by_rank[[numbers is None for numbers in candidates.numbers]] = 0
-    is_answered = (pairs >= _FEWEST_PAIRS) & ((codes >= 0).mean(axis=1) >= 0.5)
-    is_tested = is_answered & ((by_kind != 0) | (by_rank != 0))
-    beyond_chance = -special.ndtri(_BY_CHANCE / max(is_tested.sum(), 1))
+    alike, skews, pairs = _homophily(study, codes)
+    alike[1, [numbers is None for numbers in candidates.numbers]] = 0
+    alike[:, (pairs < _FEWEST_PAIRS) | ((codes >= 0).mean(axis=1) < 0.5)] = 0
+    beyond_chance = -special.ndtri(_BY_CHANCE / max(np.count_nonzero(alike), 1))
     least = np.maximum(_LEAST, beyond_chance / np.sqrt(pairs.clip(1)))
-    strength = np.maximum(by_kind, by_rank).round(9)
-    passed = np.flatnonzero(is_tested & (strength > least))
+    # A few matches in a rare category are no surprise, so the tail is that of a Poisson count.
+    excess = (alike * skews).clip(1e-4)
+    as_normal = alike * np.sqrt(2 * ((1 + excess) * np.log1p(excess) - excess)) / excess
+    passed = np.flatnonzero(
+        ((alike > _LEAST) & (as_normal * np.sqrt(pairs) > beyond_chance)).any(axis=0)
+    )
+    strength = alike.max(axis=0).round(9)
 
     chosen: list[Outcome] = []
     explained = np.zeros((study.n, 0))
@@ -100,7 +104,7 @@ def as_divide(study: Study, name: str, codes: Indices, numbers: Floats | None) -
     known = codes >= 0
     if numbers is not None and known.any():
         values = np.where(known, numbers[codes], 0)
-        [by_kind], [by_rank], _ = _homophily(study, codes[None])
+        by_kind, by_rank = _homophily(study, codes[None])[0][:, 0]
         is_finite = known & np.isfinite(values)
         if by_kind < max(by_rank, _LEAST) and _are_amounts(pd.Series(values[is_finite])):
             known = is_finite & ~np.isin(values, likely_codes(pd.Series(values[is_finite])))
@@ -111,13 +115,14 @@ def as_divide(study: Study, name: str, codes: Indices, numbers: Floats | None) -
 
 
 def _homophily(study: Study, codes: Indices) -> tuple[Floats, Floats, Indices]:
-    """For each row, how alike recruits and recruiters are in kind and in rank, and the pairs.
+    """For each row of codes, how alike recruits and recruiters are, a skewness, and the pairs.
 
-    Without homophily, each of the first two has a mean of 0 and a variance of about 1 / pairs.
+    The first two have a row for likeness in kind, and one for likeness in rank. Without homophily,
+    each pair adds to the first a term of mean 0, variance 1 and that skewness, over the pairs.
     """
     recruits = np.flatnonzero(~study.is_seed)
     found = []
-    for part in np.array_split(codes, codes.size // 2**17 + 1):  # Each fits the processor's cache.
+    for part in np.array_split(codes, min(codes.size // 2**17 + 1, len(codes))):  # To bound memory.
         known, width = part >= 0, part.max(initial=0) + 2
         keys = part + 1 + width * np.arange(len(part))[:, None]
         sizes = np.bincount(keys.ravel(), minlength=width * len(part)).reshape(-1, width)
@@ -125,19 +130,22 @@ def _homophily(study: Study, codes: Indices) -> tuple[Floats, Floats, Indices]:
         count = sizes.sum(axis=1, keepdims=True).clip(1)
         ranks = (sizes.cumsum(axis=1) - sizes / 2) / count - 0.5
         ranks[:, 0] = 0
-        spread = (sizes * ranks**2).sum(axis=1) / count[:, 0]
+        spread = ((sizes * ranks**2).sum(axis=1) / count[:, 0]).clip(1e-9)
         # A match counts by the rarity of its category, and not at all if that is very rare.
         rarity = np.where(sizes >= _FEWEST_PEOPLE, count / sizes.clip(1), 0)
         later, earlier = keys[:, recruits], keys[:, study.recruiters[recruits]]
         is_pair = known[:, recruits] & known[:, study.recruiters[recruits]]
         pairs, worth = is_pair.sum(axis=1), rarity.ravel()[earlier] * is_pair
-        expected = (worth > 0).sum(axis=1)
-        excess = (worth * (later == earlier)).sum(axis=1) - expected
-        by_kind = excess / np.sqrt(((worth.sum(axis=1) - expected) * pairs).clip(1))
+        odds = (worth - 1).clip(0)  # The variance of a pair's match, times its worth.
+        variance = (odds.sum(axis=1) / pairs.clip(1)).clip(1e-9)
+        excess = (worth * (later == earlier)).sum(axis=1) - (worth > 0).sum(axis=1)
         products = (ranks.ravel()[later] * ranks.ravel()[earlier]).sum(axis=1)
-        found.append([by_kind, products / (pairs * spread).clip(1e-9), pairs])
-    by_kind, by_rank, pairs = (np.concatenate(each) for each in zip(*found, strict=True))
-    return by_kind, by_rank, pairs
+        alike = np.array([excess / np.sqrt(variance), products / spread]) / pairs.clip(1)
+        of_kinds = (odds * (odds - 1)).sum(axis=1) / pairs.clip(1) / variance**1.5
+        of_ranks = ((sizes * ranks * ranks**2).sum(axis=1) / count[:, 0]) ** 2 / spread**3
+        found.append([alike, np.array([of_kinds, of_ranks]), pairs])
+    alike, skews, pairs = (np.concatenate(each, axis=-1) for each in zip(*found, strict=True))
+    return alike, skews, pairs
 
 
 def _beyond(scores: Floats, explained: Floats) -> Floats:

@@ -10,7 +10,7 @@ import unicodedata
 
 import numpy as np
 
-from .._study.sites import is_bridged, separating
+from .._study.sites import is_bridged
 from .._study.study import Study
 from .balance import follows_entry, scores_of
 from .forest import Floats, Indices
@@ -47,7 +47,7 @@ def describes_fieldwork(study: Study, column: Outcome, codes: Indices) -> bool:
         or _is_made_from_design(study, column, scores)
         or _goes_with_the_period(study, scores)
         or follows_entry(study, column)
-        or (not column.is_mean and _is_site(study, column.name, codes))
+        or (not column.is_mean and not is_bridged(study.recruiters, codes))  # A site.
     )
 
 
@@ -102,9 +102,3 @@ def _goes_with_the_period(study: Study, scores: Floats) -> bool:
     return bool(
         np.vdot(within[recruits], earlier) < _INHERITED * np.vdot(scores[recruits], earlier)
     )
-
-
-def _is_site(study: Study, name: str, codes: Indices) -> bool:
-    """Balancing needs recruitments that cross."""
-    above = study.recruiters
-    return not is_bridged(above, codes) or bool(separating(above, {name: codes}))

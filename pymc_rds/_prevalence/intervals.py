@@ -21,6 +21,18 @@ _SEEDS_FURTHER = 2.0
 # Sampling a share f moves the right estimate about f / 2 of the way to the unweighted one. This is
 # the SD of that move when f is unknown.
 _UNKNOWN_SIZE = 0.125
+# Balancing is shrunk, and sees only one or two steps of a chain, so the move that it makes is
+# itself in doubt. This is the SD of its error, as a share of the move.
+_OF_THE_MOVE = 0.5
+
+
+class Balancing(NamedTuple):
+    """What one site's weights were balanced on, and from."""
+
+    divides: Floats
+    """Everyone's scores on the columns that divide recruitment. There may be none."""
+    before: Floats
+    """The weights before balancing."""
 
 
 class Precision(NamedTuple):
@@ -39,7 +51,8 @@ def precision(
     weights: Floats,
     influence: Floats,
     inside: NDArray[np.bool_],
-    fraction: Floats | float = 0.0,
+    fraction: float = 0.0,
+    balancing: Balancing | None = None,
 ) -> Precision:
     """The precision of estimates whose errors are, to first order, weighted means.
 
@@ -54,8 +67,7 @@ def precision(
     - for sites of known sizes, the answers less their own site's estimate.
 
     ``fraction`` is the share of the population that is in the sample, or 0 if that is unknown:
-    ``design.fraction`` times the share who answered. It is one number, or one for each person.
-    With nobody inside, all is NaN.
+    ``design.fraction`` times the share who answered. With nobody inside, all is NaN.
     """
     if not inside.any():
         return Precision(*np.full((3, influence.shape[1]), np.nan))
@@ -70,24 +82,58 @@ def precision(
     residual = np.where(varies, weights**2 @ z**2, alone)
     independent = _FROM_RESIDUALS * residual + (1 - _FROM_RESIDUALS) * alone
 
-    chances = autocorrelation.posterior(forest, values, inside)
+    if balancing is None:
+        correlated = _correlated(forest, weights, z, inside)
+    else:
+        correlated = _in_two_parts(forest, weights, z, inside, balancing.divides)
+        before = balancing.before[inside] / balancing.before[inside].sum()
+        correlated += (_OF_THE_MOVE * before @ z[inside]) ** 2
+
+    # The chance of being left out, 1 - 1 / weight, averaged with the squares of the weights.
+    unsampled = max(1 - fraction / (alone * inside.sum()), 1e-18)
+    # An error that whole communities share is one about the part of them that was not sampled.
+    variance = independent * unsampled + correlated * (1 - fraction) ** 2
+    if not fraction:
+        variance += (_UNKNOWN_SIZE * z[inside].mean(axis=0)) ** 2
+    effective_n = 1 / np.maximum(variance, 1e-12)
+    se = np.sqrt(np.where(varies, spread, np.nan) / max(1 - alone, 1e-16) / effective_n)
+    return Precision(se, np.full_like(se, max(1 / alone - 1, 1)), effective_n)
+
+
+def _in_two_parts(
+    forest: Forest, weights: Floats, z: Floats, inside: NDArray[np.bool_], divides: Floats
+) -> Floats:
+    """`_correlated`, for the part of each column that the divides explain and for the rest.
+
+    A trait that only goes with a divide shows too little autocorrelation for its own to be
+    estimated well. The divide shows its own clearly, and the trait inherits that in proportion.
+    """
+    terms, roots = divides - weights @ divides, np.sqrt(weights)[:, None]
+    directions, sizes, turns = np.linalg.svd(roots * terms, full_matrices=False)
+    kept = sizes > 1e-6
+    by_chance = kept.sum() * (weights @ weights)  # The R squared of a column of noise.
+    if not 0 < by_chance < 0.5:
+        return _correlated(forest, weights, z, inside)
+    fitted = terms @ (turns[kept].T / sizes[kept]) @ (directions[:, kept].T @ (roots * z))
+    parts = np.hstack([fitted, z - fitted])
+    spread = weights @ parts**2
+    parts /= np.sqrt(np.where(spread > 1e-10, spread, np.inf))
+    of_divides, of_rest = np.split(_correlated(forest, weights, parts, inside), 2)
+    share = ((spread[: z.shape[1]] - by_chance) / (1 - by_chance)).clip(0, 1)
+    return share * of_divides + (1 - share) * of_rest
+
+
+def _correlated(forest: Forest, weights: Floats, z: Floats, inside: NDArray[np.bool_]) -> Floats:
+    """What autocorrelation and the seeds add to the variance of each standardised column's mean."""
+    chances = autocorrelation.posterior(forest, z, inside)
     by_decay = (chances * autocorrelation.SHARE).reshape(len(chances), -1, len(DECAYS)).sum(axis=1)
-    correlated = by_decay @ (forest.pair_sum(weights, DECAYS) - alone)
+    correlated = by_decay @ (forest.pair_sum(weights, DECAYS) - weights @ weights)
     if (seeds := forest.is_seed & inside).any():
         # A person keeps decay ** wave of what sets the seeds apart, beyond chance, from the rest.
         apart = _SEEDS_FURTHER * (z[seeds].mean(axis=0) ** 2 - 1 / seeds.sum())
         kept = weights @ DECAYS ** forest.depths[:, None]
         correlated += apart.clip(0, 1) * (by_decay @ kept**2)
-
-    # A sample can miss whole communities until it holds most of the population, so their part of
-    # the variance shrinks only once half of it has been sampled.
-    unsampled = max(float(1 - (weights**2 * fraction).sum() / alone), 1e-18)
-    variance = independent * unsampled + correlated * min(1, 2 * unsampled)
-    if not np.any(fraction):
-        variance += (_UNKNOWN_SIZE * z[inside].mean(axis=0)) ** 2
-    effective_n = 1 / np.maximum(variance, 1e-12)
-    se = np.sqrt(np.where(varies, spread, np.nan) / max(1 - alone, 1e-16) / effective_n)
-    return Precision(se, np.full_like(se, max(1 / alone - 1, 1)), effective_n)
+    return correlated
 
 
 def share_interval(shares: Floats, found: Precision, prob: float) -> tuple[Floats, Floats]:

@@ -12,12 +12,12 @@ import pandas as pd
 from .._study.sites import is_site_name
 from .._study.study import Study
 from .._study.traits import is_numeric, trait_values
-from .balance import balanced, follows_entry
+from .balance import balanced, follows_entry, whitened
 from .denominators import Codes, Mask, coded_columns, denominator_of, skip_pattern
 from .design import SiteWeights, design_of, study_in
 from .divides import as_divide, candidates_of, coded, dividing
 from .forest import Floats
-from .intervals import Precision, precision
+from .intervals import Balancing, Precision, precision
 from .outcomes import MEAN, Outcome, outcome_of
 from .sites import Layout, Site, sites_of
 
@@ -187,6 +187,14 @@ class Survey:
             ]
         )
 
+    @cached_property
+    def _balancing(self) -> dict[SiteWeights, Balancing]:
+        return {
+            site.design: Balancing(whitened(traits, len(site.people)), site.design.weights)
+            for site, traits in zip(self.sites, self.divides, strict=True)
+            if self.is_balanced
+        }
+
     def _joined(self, parts: list[Floats]) -> Floats:
         """Each site's weights add up to its size, or else to its sample's."""
         weights = np.zeros(self.study.n)
@@ -226,8 +234,9 @@ class Survey:
             people, design = site.people, site.design
             used, asked = answers.used[people], answers.asked[people]
             fraction = is_finite * design.fraction * used.sum() / max(int(asked.sum()), 1)
+            own, balancing = weights[people], self._balancing.get(site.design)
             parts.append(
-                precision(design.forest, weights[people], influence[people], used, fraction)
+                precision(design.forest, own, influence[people], used, fraction, balancing)
             )
         if len(parts) == 1:
             return parts[0]
@@ -242,7 +251,8 @@ class Survey:
             if not asked.all() and portion:
                 own, sampled = weights[people], is_finite * site.design.fraction
                 column, everyone = asked[:, None].astype(float), np.ones_like(asked)
-                error = precision(site.design.forest, own, column, everyone, sampled).se
+                balancing = self._balancing.get(site.design)
+                error = precision(site.design.forest, own, column, everyone, sampled, balancing).se
                 gap = shares[people] @ centred[people]
                 variance = variance + (gap * error * own.sum() / (own @ asked)) ** 2
         varies = (variance > 0) & (np.ptp(influence[answers.used], axis=0) > 0)

@@ -1,4 +1,4 @@
-"""Time and memory for the prevalence of ten traits: python tests/benchmarks/prevalence_speed.py"""
+"""Time and memory of `prevalence`: python tests/benchmarks/prevalence_speed.py"""
 
 import time
 import tracemalloc
@@ -23,6 +23,23 @@ def survey(n, rng):
     return rds.Study(study.ids, study.recruiters, study.degrees, study.times, traits=traits)
 
 
+def with_columns(study, rng, kind, count=500):
+    """The study with many more columns. Those of the kind "divided" all go with one divide."""
+    group = rng.integers(2, size=study.n)
+    for person in np.flatnonzero(~study.is_seed & (rng.random(study.n) < 0.8)):
+        group[person] = group[study.recruiters[person]]
+    make = {
+        "codes": lambda: rng.integers(1, 6, study.n),
+        "amounts": lambda: rng.normal(size=study.n),
+        "words": lambda: rng.choice(["never", "sometimes", "often", "always"], study.n),
+        "free text": lambda: rng.integers(10**9, size=study.n).astype(str),
+        "divided": lambda: group ^ (rng.random(study.n) < 0.1),
+    }[kind]
+    more = pd.DataFrame({f"q{k}": make() for k in range(count)}, study.traits.index)
+    traits = pd.concat([study.traits, more], axis=1)
+    return rds.Study(study.ids, study.recruiters, study.degrees, study.times, traits=traits)
+
+
 def diffuse_ties(n, rng):
     """The costliest kind of posterior: 200 draws of n ties, hardly two of them the same."""
     ends = rng.integers(n, size=(2, 200 * n), dtype=np.int32)
@@ -36,7 +53,7 @@ def run(study, ties):
 
 def cost(call):
     seconds = []
-    for _ in range(5):
+    for _ in range(3):
         start = time.process_time()
         call()
         seconds.append(time.process_time() - start)
@@ -56,3 +73,8 @@ if __name__ == "__main__":
     for label, found in costs.items():
         table = pd.DataFrame(found)
         print(label, table.assign(ratio=table[8130] / table[813]).round(3), sep="\n")
+    study = survey(5000, rng)
+    wide = {"none": cost(partial(rds.prevalence, study, "trait0"))}
+    for kind in ("codes", "amounts", "words", "free text", "divided"):
+        wide[kind] = cost(partial(rds.prevalence, with_columns(study, rng, kind), "trait0"))
+    print("One trait of 5,000 people, with 500 more columns", pd.DataFrame(wide).round(2), sep="\n")

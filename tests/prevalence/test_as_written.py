@@ -95,24 +95,36 @@ def balanced(study, d, u, v, categories, numbers=(), evidence=False):
     return v * np.exp(z @ (theta + (3 * kappa - 1) * ((v - u) / u.sum() @ z)))
 
 
-def variance(study, w, y, sampled):
+def variance(study, w, y, sampled, v, divide):
     """The weighted mean, its standard error, its degrees of freedom, and V."""
     known = ~np.isnan(y)
     w, y, delta = w[known] / w[known].sum(), y[known], steps(study)[known][:, known]
     m, f, seeds = len(y), sampled * known.mean(), study.recruiters[known] < 0
     sigma = np.sqrt(w @ (y - w @ y) ** 2)
     r = (y - w @ y) / sigma
-    g = np.clip(2 * (r[seeds].mean() ** 2 - 1 / seeds.sum()), 0, 1)
-    logs, parts = [], []
-    for a, rho in product(A_GRID, RHO_GRID):
-        matrix = a * rho**delta + (1 - a) * np.eye(m)
-        inverse = np.linalg.inv(matrix)
-        rest = y @ inverse @ y - (inverse @ y).sum() ** 2 / inverse.sum()
-        spread = np.linalg.slogdet(matrix)[1] + np.log(inverse.sum()) + (m - 1) * np.log(rest)
-        logs.append(-3 * rho * (1 - a) - spread / 2)
-        parts.append(w @ matrix @ w - w @ w + g * a * (w @ rho ** study.waves[known]) ** 2)
-    total = (1 - f) * (0.75 * w**2 @ r**2 + 0.25 * w @ w)
-    total += min(1, 2 * (1 - f)) * np.average(parts, weights=np.exp(logs - max(logs)))
+
+    def b_and_c(x):
+        if w @ x**2 < 1e-10:
+            return 0
+        x = x / np.sqrt(w @ x**2)
+        g = np.clip(2 * (x[seeds].mean() ** 2 - 1 / seeds.sum()), 0, 1)
+        logs, parts = [], []
+        for a, rho in product(A_GRID, RHO_GRID):
+            matrix = a * rho**delta + (1 - a) * np.eye(m)
+            inverse = np.linalg.inv(matrix)
+            rest = x @ inverse @ x - (inverse @ x).sum() ** 2 / inverse.sum()
+            spread = np.linalg.slogdet(matrix)[1] + np.log(inverse.sum()) + (m - 1) * np.log(rest)
+            logs.append(-3 * rho * (1 - a) - spread / 2)
+            parts.append(w @ matrix @ w - w @ w + g * a * (w @ rho ** study.waves[known]) ** 2)
+        return np.average(parts, weights=np.exp(logs - max(logs)))
+
+    column = study.traits[divide].astype(float)
+    column = column.fillna(column.mean()).to_numpy()[known]
+    fitted = np.polyval(np.polyfit(column, r, 1, w=np.sqrt(w)), column)
+    q = np.clip((w @ fitted**2 - w @ w) / (1 - w @ w), 0, 1)
+    e = (0.5 * np.average(r, weights=v[known])) ** 2
+    total = (1 - f / (m * w @ w)) * (0.75 * w**2 @ r**2 + 0.25 * w @ w)
+    total += (1 - f) ** 2 * (q * b_and_c(fitted) + (1 - q) * b_and_c(r - fitted) + e)
     total += 0 if f else (0.125 * r.mean()) ** 2
     return w @ y, sigma * np.sqrt(total / (1 - w @ w)), 1 / (w @ w) - 1, total
 
@@ -142,26 +154,28 @@ def test_the_intervals_of_a_share_and_a_mean(study, size):
     )
 
     w, y = balanced(study, *start, ["block"]), study.traits["block"].to_numpy(float)
-    share, se, _, total = variance(study, w, y, sampled)
+    share, se, _, total = variance(study, w, y, sampled, start[2], "block")
     limits = stats.beta(share / total + 0.5, (1 - share) / total + 0.5).interval(0.9)
     assert table.loc[("block", 1), figures].tolist() == pytest.approx([share, se, *limits], 1e-4)
 
     w, y = balanced(study, *start, ["block"], ["age"]), study.traits["age"].to_numpy(float)
-    mean, se, df, _ = variance(study, w, y, sampled)
+    mean, se, df, _ = variance(study, w, y, sampled, start[2], "block")
     limits = mean * np.exp(np.array(stats.t(df).interval(0.9)) * se / mean)
     assert table.loc[("age", "mean"), figures].tolist() == pytest.approx([mean, se, *limits], 1e-4)
 
 
 def test_the_interval_of_a_coefficient(study):
-    table = rds.regression(study, "block ~ town", family="logistic")
-    w = balanced(study, *unbalanced(study, None), ["block"])
+    table = rds.regression(study, "block ~ town", family="logistic", balance="block")
+    start = unbalanced(study, None)
+    w = balanced(study, *start, ["block"])
     x = np.column_stack([np.ones(study.n), pd.get_dummies(study.traits["town"]).iloc[:, 1:]])
     w, mean = w / w.sum(), 1 / (1 + np.exp(-x @ table["estimate"].to_numpy()))
     residual, phi = study.traits["block"].to_numpy(float) - mean, mean * (1 - mean)
     np.testing.assert_allclose(w * residual @ x, 0, atol=1e-5)
     pull = x @ np.linalg.inv(x.T * (w * phi) @ x)
     leverage, q = w * phi * (pull * x).sum(axis=1), phi * pull[:, 1] ** 2
-    _, se, df, _ = variance(study, w, pull[:, 1] * residual / np.sqrt(1 - leverage), 0)
+    influence = pull[:, 1] * residual / np.sqrt(1 - leverage)
+    _, se, df, _ = variance(study, w, influence, 0, start[2], "block")
     reach = stats.t.ppf(0.95, min(df, q.sum() ** 2 / (q @ q) - 1)) * se
     assert (table["high"] - table["estimate"]).iloc[1] == pytest.approx(reach, 1e-4)
 

@@ -3,6 +3,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from surveys import branching_survey, joined, with_traits
 
 import pymc_rds as rds
@@ -50,6 +51,15 @@ def test_a_trait_that_is_asked_for_alone_is_corrected_for_the_divide(fault):
     assert abs(default.mean() - 0.19) < (alone.mean() - 0.19) / 2
 
 
+def test_such_a_trait_inherits_the_doubt_about_the_divide():
+    rng = np.random.default_rng(8)
+    rows = pd.DataFrame(
+        [rds.prevalence(divided(rng, seeds_have=1), "hiv").iloc[1] for _ in range(60)]
+    )
+    covered = ((rows["low"] <= 0.19) & (rows["high"] >= 0.19)).sum()
+    assert covered >= stats.binom.ppf(0.001, 60, 0.9)
+
+
 def test_every_output_names_the_choice_and_a_list_replaces_it(study):
     for make in (
         lambda **how: rds.prevalence(study, "hiv", **how),
@@ -86,6 +96,13 @@ def test_noise_and_the_order_of_columns_change_nothing(study):
     turned = with_traits(wide, **{x: c.to_numpy() for x, c in wide.traits.iloc[:, ::-1].items()})
     assert chosen(wide) == chosen(turned) == ["copy"]
     np.testing.assert_allclose(rds.sampling_weights(wide), rds.sampling_weights(study))
+
+
+def test_rare_answers_are_seldom_chosen_by_chance(study):
+    rng = np.random.default_rng(9)
+    files = [{f"q{k}": 1 * (rng.random(N) < 0.03) for k in range(100)} for _ in range(20)]
+    wrong = sum(bool(chosen(with_traits(study, **columns))) for columns in files)
+    assert wrong <= stats.binom.ppf(0.999, 20, 0.05)
 
 
 def test_one_of_several_spellings_of_age_is_enough(study):
