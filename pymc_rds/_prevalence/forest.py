@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -27,11 +28,13 @@ class Forest:
     """A study's recruitment trees."""
 
     def __init__(self, study: Study) -> None:
-        self.recruiters, self.is_seed = study.recruiters, study.is_seed
-        self.depths = depths = study.waves
+        self._grow(study.recruiters, study.waves)
+
+    def _grow(self, recruiters: Indices, depths: Indices) -> None:
+        self.recruiters, self.is_seed, self.depths = recruiters, recruiters < 0, depths
         order = np.lexsort((self.recruiters, depths))
-        place = np.zeros(study.n, np.int64)
-        self.seed_of = np.arange(study.n)
+        place = np.zeros(len(depths), np.int64)
+        self.seed_of = np.arange(len(depths))
         self.waves: list[Wave] = []
         for people in np.split(order, np.cumsum(np.bincount(depths))[:-1]):
             recruiters, starts = np.unique(self.recruiters[people], return_index=True)
@@ -39,6 +42,15 @@ class Forest:
                 self.seed_of[people] = self.seed_of[self.recruiters[people]]
             self.waves.append(Wave(people, starts, place[recruiters]))
             place[people] = np.arange(len(people))
+
+    def spanning(self, people: NDArray[np.bool_]) -> tuple[Forest, NDArray[np.bool_]]:
+        """The trees cut back to some people and those above them, and who is left in them."""
+        if people.all():
+            return self, people
+        kept, part = self.below(people * 1.0, 1.0) > 0, copy(self)
+        places = np.append(np.cumsum(kept) - 1, -1)
+        part._grow(places[self.recruiters[kept]], self.depths[kept])
+        return part, kept
 
     def below(self, values: Floats, decay: Floats | float) -> Floats:
         """Each person's value, plus each descendant's times ``decay ** steps``.
