@@ -1,12 +1,12 @@
 """How well `prevalence` recovers the true traits of real networks, beside HCG and RDS-I.
 
-    python tests/benchmarks/prevalence_calibration.py COMMAND NETWORKS FOLDER [--studies 80]
+    python tests/benchmarks/prevalence_calibration.py COMMAND NETWORKS FOLDER [--studies 50]
 
 NETWORKS is a folder that `prevalence_studies.load_networks` reads. FOLDER keeps the simulated
 studies, so that a second run is quick. The commands are:
 
-    earlier   keeps in FOLDER the intervals of the version on PYTHONPATH, to be compared with
-    surveys   from a Study alone, with and without a fault in recruitment
+    surveys   from a Study alone: with no fault, with two faults, and with half of the population
+    invented  the same in invented populations, with 300 columns of noise. NETWORKS is not used.
     thinned   from 70% of the true ties, in place of a fit
     fits      from the fits with untidy codes that evidence_calibration.py kept in FOLDER
 """
@@ -21,11 +21,23 @@ import numpy as np
 import pandas as pd
 from prevalence_rivals import hcg, rds_i
 from prevalence_scores import covered, error, interval_score, scored
-from prevalence_studies import MEANS, TUNING, load_networks, messy_survey, thinned_ties
+from prevalence_studies import (
+    MEANS,
+    TUNING,
+    Network,
+    block_network,
+    load_networks,
+    messy_survey,
+    thinned_ties,
+)
 
 import pymc_rds as rds
+from pymc_rds._prevalence.design import SiteWeights
+from pymc_rds._prevalence.survey import Survey
+from pymc_rds._prevalence.table import estimates_of
 
-FAULTS = ("none", "uneven", "seeds")
+FAULTS = ("none", "uneven", "seeds", "half")
+LARGEST_HALVED = 3000
 KEYS = ["network", "fault", "study"]
 
 
@@ -39,11 +51,12 @@ def divide_of(network):
     return trait, (network.traits[trait] == int(network.truths[trait] < 0.5)).to_numpy()
 
 
-def simulated(network, group, fault, rng):
+def simulated(network, group, fault, rng, n=None):
     """A study as plain arrays, who has a disease that goes with the group, and rival estimates."""
     uneven = [{"never": np.where(group, 0.2, 0.45)}, {"pace": np.where(group, 3, 1)}]
     options = {"none": {}, "uneven": uneven[rng.integers(2)], "seeds": {"seeds_among": group}}
-    study = messy_survey(network, rng, **options[fault])
+    n = network.size // 2 if fault == "half" else n
+    study = messy_survey(network, rng, n, **options.get(fault, {}))
     disease, rivals = 1.0 * (rng.random(network.size) < np.where(group, 0.4, 0.1)), {}
     traits = network.traits.assign(disease=disease).drop(columns=[*MEANS], errors="ignore")
     for trait, column in traits.iloc[study.ids.astype(int)].items():
@@ -59,6 +72,8 @@ def cases(networks, arguments, faults=FAULTS):
     for name, network in networks.items():
         divide, group = divide_of(network)
         for fault, number in product(faults, range(arguments.studies)):
+            if fault == "half" and network.size > LARGEST_HALVED:
+                continue
             path = arguments.folder / f"{arguments.seed}-{name}-{fault}-{number}.study"
             if not path.exists():
                 rng = np.random.default_rng(zlib.crc32(path.name.encode()))
@@ -69,20 +84,27 @@ def cases(networks, arguments, faults=FAULTS):
             yield dict(zip(KEYS, (name, fault, number), strict=True)), study, traits, divide, rivals
 
 
-def estimates(networks, arguments, balances):
-    rows = []
-    for keys, study, traits, divide, rivals in cases(networks, arguments):
-        for balance, size in product(balances, (len(traits), None)):
-            options = {"balance": divide} if balance == "divide" else {}
-            table = rds.prevalence(study, list(traits), population_size=size, **options)
-            rows += [
-                row
-                | keys
-                | rivals.get(row["trait"], {})
-                | {"balance": balance, "sized": bool(size), "divides": row["trait"] == divide}
-                for row in scored(table, traits)
-            ]
-    return pd.DataFrame(rows)
+def estimates(keys, study, traits, divide, rivals):
+    """With the size and no other option, and in every other study without the size too.
+
+    The choice of columns does not depend on what is asked, so each row is that of its trait alone.
+    """
+    asked = [f"{trait}:mean" if trait in MEANS else trait for trait in traits]
+    runs = {"default": (asked, {"population_size": len(traits)})}
+    runs["on itself"] = ["disease"], runs["default"][1] | {"balance": []}
+    if keys["study"] % 2 and keys["fault"] != "half":
+        runs["no size"] = asked, {}
+    for run, (names, options) in runs.items():
+        try:
+            table, stops = rds.prevalence(study, names, **options), False
+        except ValueError as error:
+            if "Recruitment stays within" not in str(error):
+                raise
+            table, stops = rds.prevalence(study, names, site=False, **options), True
+        for row in scored(table, traits):
+            about = {"run": run, "divides": row["trait"] == divide, "stops": stops}
+            about["noise"] = any(name.startswith("noise") for name in table.attrs["balance"])
+            yield row | keys | rivals.get(row["trait"], {}) | about
 
 
 def show(title, rows, measure):
@@ -94,42 +116,79 @@ def show(title, rows, measure):
     print(f"\n{title}\n{table.round(3).to_string()}", flush=True)
 
 
-def earlier(networks, arguments):
-    found = estimates(networks, arguments, ["earlier"])
-    found.to_pickle(arguments.folder / f"{arguments.seed}-earlier.table")
-
-
 def surveys(networks, arguments):
-    found = estimates(networks, arguments, ["divide", "default"])
-    if (path := arguments.folder / f"{arguments.seed}-earlier.table").exists():
-        found = pd.concat([found, pd.read_pickle(path).merge(found[KEYS].drop_duplicates())])
+    found = pd.DataFrame([row for case in cases(networks, arguments) for row in estimates(*case)])
     found.to_pickle(arguments.folder / f"{arguments.seed}-surveys.table")
+    report(found)
+
+
+def invented(_, arguments):
+    rows = []
+    for kind, fault, number in product((districts, halved), FAULTS[:3], range(arguments.studies)):
+        keys = dict(zip(KEYS, (kind.__name__, fault, number), strict=True))
+        rng = np.random.default_rng(zlib.crc32(f"{arguments.seed}{keys}".encode()))
+        adjacency, blocks, group, n = kind(rng)
+        network = Network(adjacency, pd.DataFrame({"group": 1.0 * group}))
+        arrays, disease, rivals = simulated(network, group, fault, rng, n)
+        traits, people = network.traits.assign(disease=disease), arrays[0].astype(int)
+        columns = {"block": blocks[people], "disease": disease[people]}
+        for k in range(300):
+            chances = rng.dirichlet(np.ones(rng.integers(2, 12)))
+            columns[f"noise{k}"] = rng.choice(len(chances), len(people), p=chances)
+        if kind is halved:
+            columns["group"] = columns.pop("block")
+        study = rds.Study(*arrays, traits=pd.DataFrame(columns))
+        rows += estimates(
+            keys, study, traits[traits.columns.intersection(columns)], "group", rivals
+        )
+    report(pd.DataFrame(rows))
+
+
+def districts(rng):
+    """From 5 to 15 districts, known by their codes. The disease goes with a third of them."""
+    count, size = rng.integers(5, 16), rng.integers(2000, 6000)
+    blocks = rng.choice(count, size, p=rng.dirichlet(np.full(count, 5)))
+    adjacency = block_network(rng, blocks, rng.uniform(0.5, 0.85), rng.uniform(7, 14))
+    return adjacency, (101 * rng.permutation(count))[blocks], blocks < count // 3, None
+
+
+def halved(rng):
+    """500 of 1,000 people, with mild homophily, as in R's fauxmadrona."""
+    group = rng.random(1000) < rng.uniform(0.2, 0.4)
+    activity, spread = np.where(group, rng.uniform(1, 1.8), 1), rng.uniform(0, 0.5)
+    adjacency = block_network(rng, group, rng.uniform(0.15, 0.6), 7, activity, spread)
+    return adjacency, 1 * group, group, 500
+
+
+def report(found):
     for fault, rows in found.groupby("fault", sort=False):
         show(f"Fault: {fault}. Error over HCG's, with the size given", rows, errors)
         show(f"Fault: {fault}. Percent covered, and interval scores", rows, intervals)
 
 
+def parts_of(rows):
+    runs = dict(list(rows.groupby("run")))
+    ours, is_disease = runs["default"], runs["default"]["trait"] == "disease"
+    return {
+        "all": ours,
+        "disease": ours[is_disease],
+        "dividing": ours[ours["divides"]],
+        "others": ours[~is_disease],
+    } | {name: runs[name] for name in ("on itself", "no size") if name in runs}
+
+
 def errors(rows):
-    rows = rows[rows["sized"] & rows["HCG"].notna()]
-    named, default = (rows[rows["balance"] == each] for each in ("divide", "default"))
-    parts = {
-        "balance=": named,
-        "default": default,
-        "dividing": named[named["divides"]],
-        "disease": named[named["trait"] == "disease"],
-    }
+    parts = parts_of(rows[rows["HCG"].notna() & (rows["run"] != "no size")])
     found = {name: error(part) / error(part, "HCG") for name, part in parts.items()}
-    return found | {name: error(named, name) / error(named, "HCG") for name in ("RDS-I", "SS")}
+    ours = parts["all"]
+    return found | {name: error(ours, name) / error(ours, "HCG") for name in ("RDS-I", "SS")}
 
 
 def intervals(rows):
-    found = {}
-    for (balance, sized), part in rows.groupby(["balance", "sized"]):
-        key = balance, "size" if sized else "none"
-        found[("all", *key)] = covered(part)
-        found[("dividing", *key)] = covered(part[part["divides"]])
-        found[("score", *key)] = interval_score(part)
-    return pd.Series(found).sort_index()
+    parts = parts_of(rows)
+    found = {name: covered(part) for name, part in parts.items()}
+    found |= {f"score: {name}": interval_score(parts[name]) for name in ("disease", "others")}
+    return found | {name: 100 * parts["disease"][name].mean() for name in ("stops", "noise")}
 
 
 def thinned(networks, arguments):
@@ -149,19 +208,17 @@ def fits(networks, arguments):
 
 def with_ties(networks, fitted):
     """Neither we nor successive sampling are told the true size. A fit estimates it for both."""
-    from pymc_rds._prevalence.design import SiteWeights  # `earlier` needs only public names.
-    from pymc_rds._prevalence.survey import Survey
-    from pymc_rds._prevalence.table import estimates_of
-
     rows = []
     for number, kept in enumerate(fitted):
         network, study = networks[kept["network"]], kept["study"]
         traits = network.traits.iloc[study.ids.astype(int)]
         study = rds.Study(study.ids, study.recruiters, study.degrees, study.times, traits=traits)
+        asked = [f"{trait}:mean" if trait in MEANS else trait for trait in traits]
         tied = SiteWeights(study, kept["sizes"], kept["ties"], has_evidence=True)
-        surveys = {"ties": Survey(tied), "unbalanced": Survey(tied, balance=False)}
-        for source, survey in (surveys | {"alone": Survey(study)}).items():
-            found = scored(estimates_of(survey, list(traits)).table, network.traits)
+        surveys = {"ties": (tied, None), "unbalanced": (tied, False), "alone": (study, None)}
+        for source, (given, balance) in surveys.items():
+            survey = Survey(given, balance=balance, site=False)
+            found = scored(estimates_of(survey, asked).table, network.traits)
             keys = {"network": kept["network"], "study": number, "source": source}
             rows += [row | keys for row in found]
 
@@ -187,14 +244,14 @@ def with_ties(networks, fitted):
 
 
 if __name__ == "__main__":
-    commands = {each.__name__: each for each in (earlier, surveys, thinned, fits)}
+    commands = {each.__name__: each for each in (surveys, invented, thinned, fits)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("command", choices=commands)
     parser.add_argument("networks", type=Path)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--studies", type=int, default=80, help="for each network and fault")
+    parser.add_argument("--studies", type=int, default=50, help="for each network and fault")
     parser.add_argument("--only", nargs="+", metavar="NAME", help="networks to run")
-    parser.add_argument("--seed", type=int, default=200)
+    parser.add_argument("--seed", type=int, default=300)
     arguments = parser.parse_args()
     networks = load_networks(arguments.networks)
     commands[arguments.command]({n: networks[n] for n in arguments.only or networks}, arguments)

@@ -64,6 +64,21 @@ def load_networks(folder):
     return networks
 
 
+def block_network(rng, blocks, within, degree, activity=1, spread=0.5):
+    """An adjacency in which the share ``within`` of edges is made inside a person's own block."""
+    size, count = len(blocks), int(len(blocks) * degree / 2)
+    chances = rng.lognormal(0, spread, size) * activity
+    first, second = rng.choice(size, (2, count), p=chances / chances.sum())
+    first[:size] = np.arange(size)  # So that hardly anybody is alone.
+    is_within = rng.random(count) < within
+    for block in np.unique(blocks):
+        ends, own = is_within & (blocks[first] == block), chances * (blocks == block)
+        second[ends] = rng.choice(size, ends.sum(), p=own / own.sum())
+    ends = np.array([first, second])[:, first != second]
+    one_way = sparse.csr_array((np.ones(ends.shape[1]), ends), shape=(size, size))
+    return (one_way + one_way.T > 0) * 1.0
+
+
 def _recruit(adjacency, rng, n, seeds, rates, shape, companions):
     """Each respondent's recruiter and time, in order of entry. Everyone has three coupons."""
     events, rows, coupons = [(0.0, -1, seed) for seed in sorted(seeds)], {}, {-1: len(seeds)}
@@ -112,7 +127,9 @@ def messy_survey(network, rng, n=None, never=None, pace=1, seeds_among=None):
     degrees, size = np.diff(network.adjacency.indptr), network.size
     n, rows = n or int(rng.integers(350, 601)), {}
     while len(rows) < n:
-        rates = rng.lognormal(0, rng.uniform(0.3, 0.8), size) * degrees ** rng.uniform(-0.9, -0.1)
+        rates = rng.lognormal(0, rng.uniform(0.3, 0.8), size) * degrees.clip(1) ** rng.uniform(
+            -0.9, -0.1
+        )
         rates *= rng.random(size) > (rng.uniform(0.2, 0.4) if never is None else never)
         rates *= pace
         chance = degrees * (1 if seeds_among is None else seeds_among)
