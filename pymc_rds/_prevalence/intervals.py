@@ -73,7 +73,7 @@ def precision(
         return Precision(*np.full((3, influence.shape[1]), np.nan))
     forest, kept = forest.spanning(inside)  # A small subgroup then costs little.
     weights, influence, inside = weights[kept], influence[kept], inside[kept]
-    fraction = np.broadcast_to(fraction, kept.shape)[kept]
+    balancing = balancing and Balancing(*(part[kept] for part in balancing))
     weights = np.where(inside, weights, 0) / weights[inside].sum()
     values = np.where(inside[:, None], influence, 0.0)
     varies = np.ptp(values[inside], axis=0) > 0
