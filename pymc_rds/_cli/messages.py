@@ -9,7 +9,6 @@ from .._study.study import RepairWarning, StudyError
 from .reading_flags import in_flags
 
 _IN_FLAGS = {
-    "hazard=pymc_rds.hazards.flexible()": "--hazard flexible",
     "read_study's skip_weekends, breaks or opening_hours": (
         "--skip-weekends, --breaks or --opening-hours"
     ),

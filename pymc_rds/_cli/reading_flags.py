@@ -96,6 +96,12 @@ _FLAGS: dict[str, dict[str, dict[str, Any]]] = {
             _codes,
             "extend",
         ),
+        "real_values": _flag(
+            "[COLUMN=]999",
+            "values that are answers, though they look like codes or refusals; may be repeated",
+            _codes,
+            "extend",
+        ),
         "missing_degree": _flag("HOW", "median (default), minimum, error or N", _number_or_name),
         "max_degree": _flag("N", "lower larger degrees to this", int),
         "duplicate_coupon": _flag("HOW", "auto (default), earliest, latest or error"),

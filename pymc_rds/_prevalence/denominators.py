@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
-from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,12 +10,13 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.stats import hypergeom
 
+from .._study.codebook import as_text
 from .._study.disclosure import SMALLEST_CATEGORY
 from .._study.sites import MOST_SITES
 from .._study.study import Study
 from .._study.traits import trait_values
 from .forest import Indices
-from .outcomes import Outcome, outcome_of
+from .outcomes import Outcome, levels_named, outcome_of
 
 Mask = NDArray[np.bool_]
 Codes = dict[str, Indices]
@@ -69,24 +69,19 @@ def _having(study: Study, column: Any, wanted: Any) -> Outcome:
     known = (values.notna() & ~values.isin([""])).to_numpy()
     texts = pd.Series(map(as_text, values.tolist())).where(known)
     wanted = list(wanted) if pd.api.types.is_list_like(wanted) else [wanted]
-    inside = texts.isin(list(map(as_text, wanted))).to_numpy()
+    levels = values[known][~texts.duplicated().to_numpy()[known]].tolist()
+    found = [levels_named(study, values.name, one, levels) for one in wanted]
+    inside = texts.isin([as_text(level) for each in found for level in each]).to_numpy()
     # A value that nobody has is most likely misspelt, unless it is one of a range of numbers.
     sizes = texts.value_counts()
-    absent = [x for x in wanted if as_text(x) not in sizes.index]
+    absent = [one for one, each in zip(wanted, found, strict=True) if not each]
     if absent := [x for x in absent if isinstance(x, str) or not inside.any()]:
         common = values[texts.isin(sizes.index[sizes >= SMALLEST_CATEGORY][:10]).to_numpy()]
         raise ValueError(
             f"Nobody has the value {absent[0]!r} of {column!r}, which among= asks for. Its "
             f"commonest values are {common.drop_duplicates().tolist()}."
         )
-    return condition(column, inside, known)
-
-
-def as_text(value: Any) -> str:
-    """One spelling for 1, 1.0, True and "1", so that a value is found however it was typed."""
-    if isinstance(value, str) and value in ("True", "False"):
-        value = value == "True"
-    return f"{float(value):.15g}" if isinstance(value, Real | np.bool_) else str(value)
+    return condition(values.name, inside, known)
 
 
 def columns_of(study: Study, by: Any, sites: Collection[str] = ()) -> list[Outcome]:

@@ -12,12 +12,12 @@ import pandas as pd
 from scipy import special
 
 from .._study.doubts import likely_codes
+from .._study.kinds import is_numeric, kind_of
 from .._study.study import Study
-from .._study.traits import is_numeric
 from .balance import scores_of
 from .fieldwork import describes_fieldwork, is_fieldwork_name
 from .forest import Floats, Indices
-from .outcomes import MEAN, Outcome, _are_amounts
+from .outcomes import MEAN, Outcome
 
 _LEAST = 0.2  # The correlation of recruits with recruiters at which a column divides.
 _BY_CHANCE = 0.05  # That any column of noise is chosen.
@@ -106,7 +106,10 @@ def as_divide(study: Study, name: str, codes: Indices, numbers: Floats | None) -
         values = np.where(known, numbers[codes], 0)
         by_kind, by_rank = _homophily(study, codes[None])[0][:, 0]
         is_finite = known & np.isfinite(values)
-        if by_kind < max(by_rank, _LEAST) and _are_amounts(pd.Series(values[is_finite])):
+        if (
+            by_kind < max(by_rank, _LEAST)
+            and kind_of(pd.Series(values[is_finite], name=name)) == "amount"
+        ):
             known = is_finite & ~np.isin(values, likely_codes(pd.Series(values[is_finite])))
             return Outcome(name, [MEAN], np.where(known, values, 0)[:, None], known, True, MEAN)
     sizes = np.bincount(codes[known], minlength=_MOST_CATEGORIES + 1)

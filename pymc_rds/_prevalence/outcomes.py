@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
+import json
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._study.doubts import likely_codes, why_not_numbers
+from .._study.codebook import Entry, answers_named, header_before, numbers_behind
+from .._study.doubts import list_options, why_not_numbers
+from .._study.kinds import MOST_CATEGORIES, is_numeric, kind_of
 from .._study.study import Study
-from .._study.traits import is_degree, is_numeric, trait_values
+from .._study.traits import column_named, entry_of, is_degree, trait_values
 from .forest import Floats
 
 SHARE, MEAN, MEDIAN, QUARTILES = "share", "mean", "median", "quartiles"
 _OF_NUMBERS = (MEAN, MEDIAN, QUARTILES)
 _KINDS = ("category", *_OF_NUMBERS)
-_MOST_CATEGORIES, _MOST_CODES = 30, 9
 
 
 class Outcome(NamedTuple):
@@ -51,14 +54,16 @@ def outcome_of(study: Study, trait: Any, kind: str | None = None, is_site: bool 
     """From a column's name, which may end in ``:median`` or ``=positive``, or from the values."""
     if isinstance(trait, Outcome):
         return trait
-    if isinstance(trait, str) and trait not in study.traits:
+    if isinstance(trait, str) and column_named(study, trait) is None:
         start, _, suffix = trait.rpartition(":")
         if suffix in _KINDS:
             trait, kind = start, kind or suffix
-        elif columns_named := [x for x in study.traits if trait.startswith(f"{x}=")]:
-            column = max(columns_named, key=len)
-            return _against_the_rest(outcome_of(study, column, "category"), trait)
+        elif named := header_before(trait, study.traits):
+            return _against_the_rest(study, *named)
     values = trait_values(study, trait)
+    entry = entry_of(study, values.name)
+    if kind in _OF_NUMBERS:
+        values = numbers_behind(values, entry)
     name = "trait" if values.name is None else str(values.name)
     values = values.mask(values.isin([""])).infer_objects()
     known = values.notna().to_numpy()
@@ -73,7 +78,8 @@ def outcome_of(study: Study, trait: Any, kind: str | None = None, is_site: bool 
             "in read_study's missing_codes."
         )
         raise ValueError(f"The trait {name!r} {why}")
-    is_mean = kind in _OF_NUMBERS if kind else is_degree(study, trait) or _are_amounts(answers)
+    is_amount = is_degree(study, trait) or kind_of(answers, entry.kind) == "amount"
+    is_mean = kind in _OF_NUMBERS if kind else is_amount
     levels = [MEAN] if is_mean else _categories(answers, name, is_site)
     columns = np.zeros((study.n, len(levels)))
     for column, level in zip(columns.T, levels, strict=True):
@@ -81,38 +87,51 @@ def outcome_of(study: Study, trait: Any, kind: str | None = None, is_site: bool 
     return Outcome(name, levels, columns, known, is_mean, (kind or MEAN) if is_mean else SHARE)
 
 
-def _against_the_rest(outcome: Outcome, text: str) -> Outcome:
+def _against_the_rest(study: Study, column: str, wanted: str) -> Outcome:
     """The level that text such as ``hiv=positive`` names, and all other answers as one."""
-    wanted, names = text[len(outcome.name) + 1 :], list(map(str, outcome.levels))
-    if wanted not in names:
+    outcome = outcome_of(study, column, "category")
+    if not (found := levels_named(study, column, wanted, outcome.levels)):
+        names = list(map(str, outcome.levels))
         raise ValueError(f"{outcome.name!r} has no category {wanted!r}. Choose one of {names}.")
-    inside = outcome.values[:, names.index(wanted)]
-    levels = [outcome.levels[names.index(wanted)], f"not {wanted}"]
+    inside = outcome.values[:, [level in found for level in outcome.levels]].sum(axis=1)
+    levels = [found[0], f"not {found[0]}"]
     return outcome._replace(levels=levels, values=np.column_stack([inside, outcome.known - inside]))
 
 
-def _are_amounts(answers: pd.Series) -> bool:
-    """Numbers are, unless they take two values, or are a few codes that count up from 0 or 1.
-
-    Likely codes for no answer, such as 9 beside 1 and 2, do not make amounts of the others.
-    """
-    if not is_numeric(answers):
-        return False
-    for rest in (answers, answers[~answers.isin(likely_codes(answers))]):
-        count = rest.nunique()
-        if count <= 2 or rest.isin(range(min(count + 1, _MOST_CODES) + 1)).all():
-            return False
-    return True
+def levels_named(study: Study, column: Any, wanted: Any, levels: list[Any]) -> list[Any]:
+    """Those of a column's answers that a value stands for, as a label, a code or a spelling."""
+    found = answers_named(wanted, levels, entry_of(study, column))
+    words = [level for level in levels if isinstance(level, str)]
+    if list_options(words) and any(
+        str(wanted) in re.findall(r"\d+", word) for word in words if word not in found
+    ):
+        raise ValueError(
+            f"The trait {column!r} has several answers in one cell, so {wanted!r} could mean that "
+            "option alone or among others. Give the option a column of its own, or ask for "
+            f"{column!r} to see each combination."
+        )
+    blanked = (
+        answers_named(f"{column}: {wanted}", study.repairs["before"], Entry()) if not found else []
+    )
+    if blanked:
+        given = json.dumps({column: [wanted]}, ensure_ascii=False, default=str)
+        raise ValueError(
+            f"{wanted!r} was read as no answer to {column!r}. If it is an answer, read the study "
+            f"with real_values={given}."
+        )
+    return found
 
 
 def _categories(answers: pd.Series, name: str, is_site: bool) -> list[Any]:
     is_declared = isinstance(answers.dtype, pd.CategoricalDtype)
     levels = (answers.cat.categories if is_declared else answers.drop_duplicates()).tolist()
-    is_many = len(levels) > _MOST_CATEGORIES or answers.nunique() > max(10, len(answers) / 2)
+    is_many = len(levels) > MOST_CATEGORIES or answers.nunique() > max(10, len(answers) / 2)
     if is_many and not is_site:
         why = ("" if is_numeric(answers) else why_not_numbers(answers)) or (
             f"has {len(levels):,} different answers from {len(answers):,} people, as free text, "
-            f"dates or ids do. Group them into at most {_MOST_CATEGORIES} categories first."
+            f"dates or ids do. Group them into at most {MOST_CATEGORIES} categories first."
+            + f" If they are amounts, ask for {name + ':mean'!r}."
+            * is_numeric(answers)
         )
         raise ValueError(f"The trait {name!r} {why}")
     if pd.api.types.is_bool_dtype(answers):

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, SupportsInt
 import numpy as np
 import pandas as pd
 
-from .._study.display import EQUAL_TIMES, counted
+from .._study.display import EQUAL_TIMES, counted, some_of
 from .._study.study import REPAIR_COLUMNS, RepairWarning, StudyError
 
 WEEKDAY_CLOSED = "weekday_closed"
@@ -35,6 +35,14 @@ KINDS = {
     WEEKDAY_CLOSED: "weekday taken off the clock, since the site was clearly closed on it "
     "(to keep it, pass skip_weekends=False)",
     EQUAL_TIMES: "equal time spread out, recruiter first",
+    "answer_missing": "word or label for no answer, such as 'Refused', taken as missing (to keep "
+    "one as an answer, name it and its column in real_values=...)",
+    "answer_respelt": "spelling of an answer joined to its commonest one (to keep one apart, name "
+    "it and its column in real_values=...)",
+    "answer_zero": "'None' among counts read as 0 (if it means no answer, name it and its column "
+    "in missing_codes=...)",
+    "answer_marks": "column in which the mark in 1.200 or 1,3 was not read as the decimal mark (if "
+    "it is, name it with decimal=...)",
 }
 _NO_FAULT = (EQUAL_TIMES, WEEKDAY_CLOSED, "coupons_spent")
 _NAMED = 20  # People named for one problem.
@@ -61,6 +69,7 @@ class Findings:
         self.doubts: list[Doubt] = []
         self.remarks: list[str] = []  # Notes that need no warning.
         self._repairs: dict[str, list[tuple[int, Any, Any]]] = {kind: [] for kind in KINDS}
+        self._columns: dict[str, dict[str, None]] = {}
 
     def who(self, people: Iterable[int], values: Any = None, most: int = _NAMED) -> str:
         """Name people by id and row, each with their entry of `values` if that is given."""
@@ -81,6 +90,11 @@ class Findings:
     def repair(self, kind: str, person: SupportsInt, before: Any, after: Any) -> None:
         """The person -1 stands for the whole study, and has no id."""
         self._repairs[kind].append((int(person), before, after))
+
+    def repair_answer(self, kind: str, column: str, before: str, after: Any) -> None:
+        """A change to a trait is listed once, with no id, so that it tells of nobody's answer."""
+        self.repair(kind, -1, f"{column}: {before}", after)
+        self._columns.setdefault(kind, {})[column] = None
 
     def doubt(self, cause: str, people: Iterable[int], remedy: str, values: Any = None) -> None:
         """Record what deserves a look, unless `people` is empty. `cause` quotes no cell."""
@@ -130,6 +144,7 @@ class Findings:
     def _summaries(self) -> dict[str, str]:
         return {
             kind: f"{len(changes):,} x {KINDS[kind]}"
+            + (f", in {some_of(list(self._columns[kind]))}" if kind in self._columns else "")
             for kind, changes in self._repairs.items()
             if changes and kind != EQUAL_TIMES
         }

@@ -25,7 +25,7 @@ from .links.sites import candidates, count_periods, find_sites, tell_sites
 from .options import as_list, check_choices, check_count
 from .survey.counts import (
     check_coupon_counts,
-    doubt_codes,
+    refuse_codes,
     read_counts,
     repair_coupons,
     repair_degrees,
@@ -33,7 +33,7 @@ from .survey.counts import (
 from .survey.exports import doubt_unfinished, join_records, recognise
 from .survey.interviews import doubt_interviews, spent_coupons
 from .survey.labels import decode_links, decode_numbers
-from .survey.missing import missing_codes_of
+from .survey.missing import Declared, declared_in
 from .survey.roles import find_roles
 from .survey.rows import conditions, doubt_left_out, select
 from .survey.traits import read_traits
@@ -69,6 +69,7 @@ def read_study(
     breaks: Iterable[Any] = (),
     opening_hours: tuple[Any, Any] | None = None,
     missing_codes: Iterable[Any] | Mapping[str, Any] | None = None,
+    real_values: Iterable[Any] | Mapping[str, Any] | None = None,
     missing_degree: Literal["median", "minimum", "error"] | int = "median",
     max_degree: int | None = None,
     duplicate_coupon: Literal["auto", "earliest", "latest", "error"] = "auto",
@@ -127,10 +128,14 @@ def read_study(
     opening_hours
         Count only these hours, such as ``("09:00", "17:00")``, as one working day.
     missing_codes
-        Values that mean no answer, such as ``[999]``. None is assumed. ``study.traits`` keeps
-        them, but evidence and `prevalence` take them as missing. Codes for one column, such as
-        ``{"hiv": [9]}``, are blanked there and nowhere else. ``[999, {"hiv": [9]}]`` gives both,
-        and ``{"group": []}`` says that a column has no such codes, so that "NA" is an answer.
+        Values that mean no answer, such as ``[999]``. ``study.traits`` keeps them, but estimates
+        and terms take them as missing. Codes for one column, such as ``{"hiv": [9]}``, are blanked
+        there and nowhere else. ``[999, {"hiv": [9]}]`` gives both, and ``{"group": []}`` says that
+        a column has no such codes or words. Words such as "Refused" are missing unasked. A number
+        such as 999 that stands apart is an error when its column is used, until it is declared.
+    real_values
+        Values that are answers although they look like none, in the same forms:
+        ``{"income": [999], "mosquito": ["Don't know"]}``. They are never blanked or respelt.
     missing_degree
         Fill in the others' median, the person's number of recruitment edges, or this number.
     max_degree
@@ -146,7 +151,7 @@ def read_study(
     outlying_time
         What to do with a lone time far outside the study. ``"impute"`` treats it as missing.
     strict
-        Make every repair an error. Equal times and spent coupons are no fault, and are allowed.
+        Make every repair an error. Equal times, spent coupons and repairs of traits are allowed.
     where
         The rows to keep, such as ``{"site": "east", "eligible": 1}``. A list allows any of its
         values, and None is an empty cell. Text such as ``"site=east"`` or ``"degree!="`` works
@@ -240,7 +245,8 @@ def read_study(
     def attempt(table: Table, timed: bool) -> tuple[Findings, Callable[..., Study]]:
         roles = find_roles(table, given, count is None, need_time=require_times, timed=timed)
         declared = frozenset(loose(code) for code in as_list(table.missing_code))
-        no_answer = missing_codes_of(missing_codes, list(table.frame), roles)
+        no_answer = declared_in("missing_codes", missing_codes, list(table.frame), roles)
+        real = declared_in("real_values", real_values, list(table.frame), roles)
         listed = no_answer.everywhere or frozenset()
         spelling = Spelling(decimal, table.usual_decimal, declared | listed, no_answer.own)
         in_links = replace(spelling.of(*link_columns(roles)), own=spelling.own)
@@ -260,7 +266,9 @@ def read_study(
         if "time" in roles:
             in_times = replace(spelling, missing=listed | (declared - {"0"})).of(*roles["time"])
             for name in roles["time"]:
-                in_times = decode_numbers(table, name, in_times, findings, counts=False)
+                in_times = decode_numbers(
+                    table, name, in_times, findings, real.of(name), counts=False
+                )
             recorded = read_times(
                 table,
                 roles["time"],
@@ -304,14 +312,15 @@ def read_study(
         tell_sites(table, sites, bool(site), periods, findings)
 
         name = roles["degree"][0]
-        in_degrees = decode_numbers(table, name, spelling.of(name), findings)
+        in_degrees = decode_numbers(table, name, spelling.of(name), findings, real.of(name))
+        in_degrees = replace(in_degrees, missing=in_degrees.missing - real.of(name))
         cells = table.cells(name)
         reported, no_degree = read_counts(cells, name, "degree", in_degrees, findings)
-        if no_answer.everywhere is None and name not in no_answer.own:
-            doubt_codes(reported, findings)
+        if no_answer.own.get(name, no_answer.everywhere) != frozenset():
+            refuse_codes(reported, name, real.of(name), findings)
 
         issued = recruitment.n_issued
-        held, no_count = _coupon_counts(table, roles, count, issued, spelling, findings)
+        held, no_count = _coupon_counts(table, roles, count, issued, spelling, real, findings)
         failed = [(name, ~rows[out]) for name, rows in met]
         spent = spent_coupons(left_out, failed, roles, recruitment, spelling, findings)
 
@@ -336,8 +345,8 @@ def read_study(
         position = np.append(np.argsort(order), -1)
         with within_memory(label):
             in_traits = replace(spelling, missing=declared)
-            traits, coded = read_traits(
-                table, roles, in_traits, no_answer, findings, not left_out.rows
+            traits, coded, codebook = read_traits(
+                table, roles, in_traits, no_answer, real, findings, not left_out.rows
             )
         return findings, partial(
             Study,
@@ -355,6 +364,7 @@ def read_study(
                 role: ", ".join(x) for role, x in (roles | {"site": sites.names}).items() if x
             },
             missing_codes=coded,
+            codebook=codebook,
         )
 
     try:
@@ -397,13 +407,14 @@ def _coupon_counts(
     count: int | None,
     n_issued: np.ndarray,
     spelling: Spelling,
+    real: Declared,
     findings: Findings,
 ) -> tuple[np.ndarray, np.ndarray]:
     """How many coupons each person was given, and for whom nothing says."""
     if "coupons" in roles:
         name = roles["coupons"][0]
-        spelling = decode_numbers(table, name, spelling.of(name), findings)
-        check_coupon_counts(table.cells(name), name, spelling, findings)
+        spelling = decode_numbers(table, name, spelling.of(name), findings, real.of(name))
+        check_coupon_counts(table.cells(name), name, spelling, real.of(name), findings)
         return read_counts(table.cells(name), name, "coupon count", spelling, findings)
     if count is None and "issued_coupons" not in roles:
         count = table.coupons

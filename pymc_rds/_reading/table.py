@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._study.codebook import Kind
 from .._study.study import StudyError
 from .cells import Spelling, text
 from .findings import Doubt
@@ -24,8 +25,8 @@ class Table:
     frame: pd.DataFrame
     rows: list[Any]  # What to call each row in a message.
     typed: bool = False  # Whether the source gave each column a type.
-    labelled: pd.DataFrame | None = None  # The same cells with value labels for codes.
     labels: dict[str, dict[str, str]] = field(default_factory=dict)  # By column, then by code.
+    kinds: dict[str, Kind] = field(default_factory=dict)  # As the file declares them.
     # For a column, the label of each cell that the file declares missing, by row.
     why_missing: Callable[[str], dict[Any, str]] | None = None
     usual_decimal: str = "."
@@ -62,19 +63,15 @@ class Table:
     def copy(self) -> Table:
         """A table whose columns and notes can be replaced without touching this one's."""
         parts = {name: copy(getattr(self, name)) for name in ("labels", "doubts", "remarks")}
-        labelled = None if self.labelled is None else self.labelled.copy(deep=False)
-        return replace(self, frame=self.frame.copy(deep=False), labelled=labelled, **parts)
+        return replace(self, frame=self.frame.copy(deep=False), **parts)
 
     def only(self, kept: np.ndarray) -> Table:
         """The rows of a mask."""
         if kept.all():
             return self
-        frame, labelled = (
-            None if part is None else part.loc[kept].reset_index(drop=True)
-            for part in (self.frame, self.labelled)
-        )
+        frame = self.frame.loc[kept].reset_index(drop=True)
         rows = [self.rows[row] for row in np.flatnonzero(kept)]
-        return replace(self, frame=frame, labelled=labelled, rows=rows, labels=dict(self.labels))
+        return replace(self, frame=frame, rows=rows, labels=dict(self.labels))
 
     def groupings(self, most: int) -> list[str]:
         """The columns that have from two to `most` different values."""
@@ -115,7 +112,7 @@ def distinct(names: list[Any]) -> list[str]:
     return list(found)
 
 
-def from_frame(frame: pd.DataFrame, labelled: pd.DataFrame | None = None) -> Table:
+def from_frame(frame: pd.DataFrame) -> Table:
     """A typed table. Its rows are called by their index if that numbers them."""
     numbered = pd.api.types.is_integer_dtype(frame.index) and frame.index.name is None
     rows = frame.index if numbered and frame.index.is_unique else pd.RangeIndex(len(frame))
@@ -123,14 +120,10 @@ def from_frame(frame: pd.DataFrame, labelled: pd.DataFrame | None = None) -> Tab
     frame = frame.reset_index(named) if named else frame
     names = distinct(list(frame.columns))
     filled = [any(map(text, cells)) for cells in frame.itertuples(index=False)]
-
-    def tidy(frame: pd.DataFrame) -> pd.DataFrame:
-        return frame.set_axis(names, axis=1).loc[filled].reset_index(drop=True)
-
     if not names:
         raise StudyError("The table has no columns. It needs one row for each respondent.")
-    labelled = None if labelled is None else tidy(labelled)
-    return Table(tidy(frame), rows[filled].tolist(), typed=True, labelled=labelled)
+    frame = frame.set_axis(names, axis=1).loc[filled].reset_index(drop=True)
+    return Table(frame, rows[filled].tolist(), typed=True)
 
 
 def find_header(rows: list[Row], wanted: list[str]) -> tuple[int, int]:

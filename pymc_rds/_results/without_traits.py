@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from .._study.codebook import header_of
 from .._study.disclosure import (
     SMALLEST_CATEGORY,
     STORED_TABLE,
@@ -72,6 +73,7 @@ def _kept_traits(traits: object, graphs: Iterable[Fitted]) -> list[Any]:
         raise TypeError(f"traits must be True, False or the columns to keep, not {traits!r}.")
     kept = list(traits)
     known = list(dict.fromkeys(name for fitted in graphs for name in fitted.study.traits))
+    kept = [header_of(name, known) or name for name in kept]
     if unknown := [name for name in kept if name not in known]:
         raise ValueError(f"The study has no trait {unknown[0]!r}. Its traits are {known}.")
     return kept
@@ -88,6 +90,9 @@ def _reduced(fitted: Fitted, kept: list[Any]) -> Record:
 
     study = {name: getattr(record.study, name) for name in STUDY_FIELDS}
     study["traits"] = study["traits"].loc[:, [name in kept for name in study["traits"]]]
+    repairs, starts = study["repairs"], tuple(f"{name}: " for name in kept)
+    of_answers = repairs["kind"].astype(str).str.startswith("answer_")
+    study["repairs"] = repairs[~of_answers | repairs["before"].map(str).str.startswith(starts)]
     reduced = Record(
         study=Study(**study),
         terms=keeping(record.terms),

@@ -3,22 +3,23 @@
 from __future__ import annotations
 
 import re
-import unicodedata
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterable
 from itertools import filterfalse
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from .disclosure import SMALLEST_CATEGORY
 
-LIKELY_CODES = [
-    *(10**digits - k for digits in range(3, 10) for k in (1, 2, 3)),
-    *(int(digit * digits) for digit in "78" for digits in range(3, 7)),
-]
-"""Numbers that questionnaires use for "don't know" and "refused", and that are seldom answers."""
-_CODES = {*LIKELY_CODES, 7, 8, 9, 77, 88, 96, 97, 98, 99, 666, 996, 6666, 9996}
+# Numbers that questionnaires use for "don't know" and "refused".
+_CODES = {
+    *(10**digits - k for digits in range(1, 10) for k in (1, 2, 3)),
+    *(int(digit * digits) for digit in "78" for digits in range(2, 7)),
+    *(96, 666, 996, 6666, 9996),
+}
+_BY_CHANCE = 0.01
 _NUMBER = re.compile(r"-?[\d.,]*\d")
 _WITH_UNIT = re.compile(
     r"([<>~\u2264\u2265]=?|[A-Z]{0,2}[$\xa3\xa5\u20a0-\u20c0])? ?-?\d(?:[\d.,]*\d)? ?"
@@ -29,50 +30,46 @@ _OPTIONS = {str(k) for k in (*range(31), 66, 77, 88, 96, 97, 98, 99)}  # Of a ti
 
 def likely_codes(numbers: pd.Series) -> list[float]:
     """The values that are usual codes for no answer, and that stand apart from the rest."""
-    counts = numbers.dropna().astype(float).value_counts().sort_index()
-    values = counts.index.to_numpy()
+    given = numbers.to_numpy(float, na_value=np.nan)
+    values, sizes = np.unique(given[np.isfinite(given)], return_counts=True)
     negative = values[values < 0]
     if not 0 < len(negative) <= 3 or len(negative) == len(values) or (negative % 1).any():
-        low = [-code for code in _beyond_a_gap(counts[::-1].set_axis(-values[::-1]))]
+        low = [-code for code in _beyond_the_tail(-values[::-1], sizes[::-1])]
     elif values[0] == -values[-1] and values.tolist() != [-1, 0, 1]:  # A scale, such as -2 to 2.
         low = []
     else:
         low = negative.tolist()
-    return sorted([*low, *_beyond_a_gap(counts.drop(low))])
+    return sorted([*low, *_beyond_the_tail(values[len(low) :], sizes[len(low) :])])
 
 
-def _beyond_a_gap(counts: pd.Series) -> list[float]:
-    """The largest values, if all are usual codes and a gap parts them from the others."""
-    values, sizes, first = counts.index.tolist(), counts.tolist(), len(counts)
+def _beyond_the_tail(values: NDArray[np.float64], sizes: NDArray[np.intp]) -> list[float]:
+    """The largest values, if all are usual codes and the others' tail does not lead up to them.
+
+    In a Pareto tail, the logarithm of each value exceeds a threshold by an exponential amount,
+    whose mean is Hill's estimate. So m values lie a gap above the rest with chance
+    exp(-m * gap / mean). They stand apart if that is small, or if the gap exceeds the mean.
+    """
+    first = len(values)
     for k in range(len(values) - 1, 0, -1):
-        below, code = values[k - 1], values[k]
+        below, code, count = values[k - 1], values[k], sizes[k:].sum()
         if code not in _CODES:
             break
-        is_far = code > (1.1 if sizes[k] >= 3 else 1.25) * below
-        is_tail = code < 10 and below > 2 and sizes[k - 1] + sizes[k] < 6  # As counts have.
-        if is_far and code >= below + 2 and values[-1] >= below + 3 and not is_tail:
-            first = k
-    return values[first:]
-
-
-def spelt_alike(values: pd.Series) -> str:
-    """A sentence on categories that may be one answer, or an empty string."""
-    cells = (cell for cell in values.dropna().tolist() if isinstance(cell, str | int | float))
-    sizes = Counter((cell, isinstance(cell, str)) for cell in cells)
-    alike = defaultdict(list)
-    has_truths = any(isinstance(cell, bool) for cell, _ in sizes)
-    for (cell, _), size in sizes.items():
-        plain = unicodedata.normalize("NFKC", str(cell)).casefold().rstrip(". ")
-        plain = {"1": "true", "0": "false"}.get(plain, plain) if has_truths else plain
-        alike["".join(plain.split())].append((cell, size))
-    if not (groups := [group for group in alike.values() if len(group) > 1]):
-        return ""
-    words, counts = zip(*max(groups, key=lambda group: sum(n for _, n in group)), strict=True)
-    example = f", such as {words[0]!r} and {words[1]!r}" * (sum(counts) >= SMALLEST_CATEGORY)
-    return (
-        f"has categories that differ only in letter case, spacing or a full stop{example}. "
-        "They were kept apart. If they are one answer, spell them alike in the table."
-    )
+        if (
+            code < below + 2
+            or values[-1] < below + 3
+            or code <= (1.1 if count > 2 else 1.25) * below
+        ):
+            continue
+        logs = np.log1p(np.repeat(values[:k], sizes[:k]).clip(0))
+        top = logs[-max(6, len(logs) // 10) :]
+        gap, mean = np.log1p(code) - top[-1], top.mean() - top[0]
+        is_rare = count * gap > -np.log(_BY_CHANCE) * mean
+        if code < 10 and below > 2:  # A count reaches 7, 8 or 9 with no tail to speak of.
+            is_apart = is_rare and max(count, sizes[k - 1] / 3) >= 4
+        else:
+            is_apart = is_rare or gap > mean
+        first = k if is_apart else first
+    return values[first:].tolist()
 
 
 def list_options(words: Iterable[str]) -> bool:

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from . import display
+from .codebook import Entry
 from .episodes import Entries, cut_episodes
 from .traits import trait_values
 
@@ -108,6 +109,10 @@ class Study:
     missing_codes
         For some traits, the values in them that stand for no answer. Evidence and `prevalence`
         take these as missing.
+    codebook
+        For some traits, what `read_study` learned besides their cells: ``labels`` (pairs of a code
+        and its label), the declared ``kind``, the ``real`` values, and a ``doubt`` that stops
+        their use.
 
     Raises
     ------
@@ -135,6 +140,7 @@ class Study:
     _repairs: pd.DataFrame
     _columns: dict[str, str]
     _missing_codes: Mapping[str, Sequence[Any]] = {}
+    _codebook: Mapping[str, Entry] = {}
 
     def __init__(
         self,
@@ -152,6 +158,7 @@ class Study:
         columns: Mapping[str, str] | None = None,
         notes: Sequence[str] = (),
         missing_codes: Mapping[str, Sequence[Any]] | None = None,
+        codebook: Mapping[str, Sequence[Any]] | None = None,
     ) -> None:
         names = np.array([str(name) for name in ids], dtype=object)
         n = len(names)
@@ -207,6 +214,11 @@ class Study:
                 _missing_codes={
                     name: tuple(codes)
                     for name, codes in (missing_codes or {}).items()
+                    if traits is not None and name in traits
+                },
+                _codebook={
+                    name: Entry(tuple(map(tuple, labels)), kind, tuple(real), doubt)
+                    for name, (labels, kind, real, doubt) in (codebook or {}).items()
                     if traits is not None and name in traits
                 },
             )
@@ -348,6 +360,11 @@ class Study:
     def missing_codes(self) -> dict[str, list[Any]]:
         """For some traits, the values in them that stand for no answer."""
         return {name: list(codes) for name, codes in self._missing_codes.items()}
+
+    @property
+    def codebook(self) -> dict[str, Entry]:
+        """For some traits, their value labels, their declared kind and their real values."""
+        return dict(self._codebook)
 
     @property
     def is_seed(self) -> NDArray[np.bool_]:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-import warnings
+import json
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any, Protocol
 
@@ -10,10 +11,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .codebook import Entry, header_of, numbers_behind, respellings
+from .disclosure import SMALLEST_CATEGORY
 from .display import Shown
-from .doubts import likely_codes, lost_gaps, spelt_alike, why_not_numbers
+from .doubts import likely_codes, lost_gaps, why_not_numbers
+from .kinds import MOST_CATEGORIES, is_numeric, kind_of
 
-_DECLARE = "declare it for this column in read_study's missing_codes"
+AS_GIVEN = "as_given"
+_IF_MEANT = f'pass a Series with attrs["{AS_GIVEN}"] = True'
 _ZEROS = (0, "0")
 
 
@@ -21,11 +26,33 @@ class Surveyed(Shown, Protocol):
     """The parts of a `Study` that its traits need."""
 
     ids: NDArray[np.object_]
+    _traits: pd.DataFrame
 
     @property
     def reported_degrees(self) -> NDArray[np.float64]: ...
     @property
     def missing_codes(self) -> dict[str, list[Any]]: ...
+    @property
+    def codebook(self) -> dict[str, Entry]: ...
+
+
+def column_named(study: Surveyed, name: Any) -> Any:
+    """The trait of this name, in whatever letter case, or None if there is no single one."""
+    return header_of(name, study._traits) if isinstance(name, str) else None
+
+
+def entry_of(study: Surveyed, column: Any) -> Entry:
+    """What the codebook says of a column, which is nothing if there is no such column."""
+    return study.codebook.get(column, Entry())
+
+
+def is_degree(study: Surveyed, trait: Any) -> bool:
+    """Whether this is a name for the degree. A trait of the same name comes first."""
+    names = dict.fromkeys(["degree", study.columns.get("degree", "degree")])
+    if not isinstance(trait, str) or trait in study._traits:
+        return False
+    is_near = column_named(study, trait) is None and trait.casefold() in map(str.casefold, names)
+    return trait in names or is_near
 
 
 def trait_values(study: Surveyed, trait: Any) -> pd.Series:
@@ -33,108 +60,158 @@ def trait_values(study: Surveyed, trait: Any) -> pd.Series:
     if is_degree(study, trait):
         degrees = pd.Series(study.degrees, study.ids, name=trait)
         return degrees.where(study.reported_degrees > 0)
-    values = _given(study, trait)
-    values = without_codes(study, values, _source(study, trait, values))
-    if not isinstance(trait, str):
-        _doubt_recoding(study, values)
-    doubt_values(values, isinstance(trait, str))
+    values = _answers(study, trait)
+    if not isinstance(trait, str) and not _is_as_given(trait):
+        _refuse_filled(study, values)
     return values
 
 
-def _source(study: Surveyed, trait: Any, values: pd.Series) -> Any:
-    """The column with declared codes that was named, or whose cells these values mostly are."""
-    if isinstance(trait, str):
-        return trait
-    traits, cells = study.traits, values.astype(object).where(values.notna(), None)
-    for name, codes in study.missing_codes.items():
-        column = traits[name].astype(object).where(traits[name].notna(), None)
+def person_values(study: Surveyed, trait: Any) -> pd.Series:
+    """A complete Series in order of entry, from a column name, a labelled Series or an array."""
+    values = _answers(study, trait, is_covariate=True)
+    missing = values.isna() | values.isin([np.inf, -np.inf])
+    if missing.any():
+        raise ValueError(
+            f"{_subject(values)} is missing for {missing.sum()} of {study.n} people, such as "
+            f"{values.index[missing][:5].tolist()}. Fill the gaps, or give them a category of "
+            "their own, and pass the result: study.answers(...).fillna(...)."
+        )
+    return values
+
+
+def as_given(study: Surveyed, values: Any) -> pd.Series:
+    """Values that a result has stored, marked so that nothing about them is doubted again."""
+    marked = _given(study, values).copy()
+    marked.attrs[AS_GIVEN] = True
+    return marked
+
+
+def term_values(
+    values: pd.Series, entry: Entry, kind: str | None, kinds: tuple[str, str]
+) -> tuple[pd.Series, str]:
+    """A term's values and its kind. ``kinds`` are its words for categories and for amounts."""
+    if kind is None:
+        is_long_text = (
+            values.dtype != "category" and not is_numeric(values) and values.nunique() > 10
+        )
+        if is_long_text and (why := why_not_numbers(values)):
+            raise ValueError(f"{_subject(values)} {why} For categories, pass kind={kinds[0]!r}.")
+        if (found := kind_of(values, entry.kind)) is None:
+            raise ValueError(
+                f"{_subject(values)} holds whole numbers, which could be codes or amounts. Pass "
+                f"kind={kinds[0]!r} for codes, or kind={kinds[1]!r} for amounts."
+            )
+        kind = kinds[found == "amount"]
+    if kind == kinds[1] and not is_numeric(values := numbers_behind(values, entry)):
+        raise ValueError(f"{_subject(values)} is not numeric. Use kind={kinds[0]!r}.")
+    return values, kind
+
+
+def _subject(values: pd.Series) -> str:
+    return "The trait" if values.name is None else f"The trait {values.name!r}"
+
+
+def _is_as_given(trait: Any) -> bool:
+    return isinstance(trait, pd.Series) and bool(trait.attrs.get(AS_GIVEN))
+
+
+def _answers(study: Surveyed, trait: Any, is_covariate: bool = False) -> pd.Series:
+    """The values without the declared codes. It stops at what only the user can settle."""
+    values = _given(study, trait)
+    if _is_as_given(trait):
+        return values
+    column = values.name if isinstance(trait, str) else _source(study, values)
+    values = without_codes(study, values, column)
+    if column is not None:
+        refuse_doubts(study, values, column)
+    elif is_numeric(values) and not is_covariate:
+        if codes := [code for code in likely_codes(values) if abs(code) >= 9]:
+            raise ValueError(
+                f"{_subject(values)} {_stands_apart(codes)} If it means no answer, make it "
+                f"missing. If it is a real value, {_IF_MEANT}."
+            )
+    if not is_numeric(values):
+        _refuse_spellings(values, entry_of(study, column))
+    return values
+
+
+def _source(study: Surveyed, values: pd.Series) -> Any:
+    """The column whose cells these values mostly are: one of their name, or one with codes."""
+    coded, cells = study.missing_codes, values.astype(object).where(values.notna(), None)
+    for name in [*filter(None, [column_named(study, values.name)]), *coded]:
+        column = study._traits[name].astype(object).where(study._traits[name].notna(), None)
         same = (cells.to_numpy() == column.to_numpy()) & values.notna().to_numpy()
-        if column[same].isin(codes).any() and 2 * same.sum() > values.count():
+        is_like = name == values.name or column[same].isin(coded.get(name, [])).any()
+        if is_like and 2 * same.sum() > values.count():
             return name
     return None
 
 
-def _doubt_recoding(study: Surveyed, values: pd.Series) -> None:
-    columns = study.traits
-    for name, codes in study.missing_codes.items():
-        columns[name] = columns[name].mask(
-            columns[name].isin([c for c in codes if c not in _ZEROS])
-        )
-    if lost := lost_gaps(values, columns):
-        _warn(
-            values,
-            f"seems to be recoded from {lost[0]!r}, but has a value for {lost[1]:,} of the people "
-            f"who gave no answer to that. Unless you meant this, start from "
-            f"study.answers({lost[0]!r}), which keeps them missing.",
-        )
+def either_reading(column: Any, codes: list[Any]) -> str:
+    """The two sentences that tell how to declare some values of a column."""
+    plain = [int(one) if isinstance(one, float) and one.is_integer() else one for one in codes]
+    given = json.dumps({str(column): plain}, ensure_ascii=False)
+    return (
+        f"If it means no answer, read the study with missing_codes={given}. If it is a real "
+        f"value, read it with real_values={given}."
+    )
 
 
-def is_degree(study: Surveyed, trait: Any) -> bool:
-    """Whether this is a name for the degree. A trait of the same name comes first."""
-    names = ("degree", study.columns.get("degree"))
-    return isinstance(trait, str) and trait in names and trait not in study.traits
+def _stands_apart(codes: list[float]) -> str:
+    listed = " and ".join(f"{code:.0f}" for code in codes)
+    return f"holds {listed}, which stands apart from its other values and may be a code."
+
+
+def refuse_doubts(study: Surveyed, values: pd.Series, column: Any) -> None:
+    """Stop at a number that may be a code for no answer, and at what the reader left open."""
+    entry = entry_of(study, column)
+    if entry.doubt:
+        raise ValueError(f"The trait {column!r} {entry.doubt}")
+    numbers = numbers_behind(values, entry) if entry.labels else values
+    if is_numeric(numbers):
+        settled = [*entry.real, *(code for code, _ in entry.labels if numbers is not values)]
+        if codes := [code for code in likely_codes(numbers) if code not in settled]:
+            raise ValueError(
+                f"The trait {column!r} {_stands_apart(codes)} {either_reading(column, codes)}"
+            )
 
 
 def without_codes(study: Surveyed, values: pd.Series, column: Any) -> pd.Series:
     """The values of a column, with the codes that were declared for every column as missing."""
-    codes = study.missing_codes.get(column, [])
-    if zeros := [code for code in codes if code in _ZEROS]:
-        # It marks a missing degree in many files, and "no" or "none" in their other columns.
-        codes = [code for code in codes if code not in zeros]
-        _warn(values, f"holds 0, which was kept as an answer. If it is a code, {_DECLARE}.")
+    # 0 marks a missing degree in many files, and "no" or "none" in their other columns.
+    codes = [code for code in study.missing_codes.get(column, []) if code not in _ZEROS]
     if not (coded := values.isin(codes)).any():
         return values
     rest = values.mask(coded)
     if isinstance(rest.dtype, pd.CategoricalDtype):
         return rest.cat.remove_categories([one for one in rest.cat.categories if one in codes])
-    if is_numeric(rest) and values[coded].between(rest.min(), rest.max()).any():
-        _warn(
-            values,
-            "has a declared code for no answer in the midst of its other values, and it was taken "
-            "as missing. If it is an answer here, declare the code for the other columns only.",
-        )
     return rest
 
 
-def person_values(study: Surveyed, trait: Any) -> pd.Series:
-    """A complete Series in order of entry, from a column name, a labelled Series or an array."""
-    values = _given(study, trait)
-    missing = values.isna() | values.isin([np.inf, -np.inf])
-    if missing.any():
-        name = "" if values.name is None else f" {values.name!r}"
+def _refuse_spellings(values: pd.Series, entry: Entry) -> None:
+    """`read_study` joins the spellings of an answer, so these came by another way."""
+    cells = (cell for cell in values.dropna().tolist() if isinstance(cell, str | int | float))
+    sizes = Counter(cell for cell in cells if cell not in entry.real)
+    if len(sizes) <= MOST_CATEGORIES and (found := respellings(sizes)):
+        pair = max(found.items(), key=lambda pair: sizes[pair[1]])
+        is_shown = sizes[pair[0]] + sizes[pair[1]] >= SMALLEST_CATEGORY
         raise ValueError(
-            f"The trait{name} is missing for {missing.sum()} of {study.n} people, such as "
-            f"{values.index[missing][:5].tolist()}. Fill the gaps, or give them a category of "
-            "their own, and pass the result: study.traits[...].fillna(...)."
+            f"{_subject(values)} has categories that differ only in letter case, accents, spacing "
+            f"or a full stop{f', such as {pair[1]!r} and {pair[0]!r}' * is_shown}. If they are one "
+            f"answer, spell them alike. If they are two, {_IF_MEANT}."
         )
-    coded = values.isin(study.missing_codes.get(_source(study, trait, values), []))
-    if coded.any():
-        _warn(
-            values,
-            f"holds a declared code for no answer for {coded.sum()} of {study.n} people. Everyone "
-            "needs a value here, so the code was used as one. If that is wrong, replace it and "
-            "pass the result: study.traits[...].replace(...).",
-        )
-    if isinstance(trait, str) or not is_numeric(values):  # Passed numbers may be any covariate.
-        doubt_values(values[~coded], isinstance(trait, str))
-    return values
 
 
-def _warn(values: pd.Series, message: str) -> None:
-    name = "" if values.name is None else f" {values.name!r}"
-    warnings.warn(f"The trait{name} {message}", stacklevel=4)
-
-
-def doubt_values(values: pd.Series, is_column: bool) -> None:
-    """Point out what would make a trait's categories, or its mean, other than they seem."""
-    if not is_numeric(values):
-        for doubt in filter(None, [spelt_alike(values), why_not_numbers(values) * is_column]):
-            _warn(values, doubt)
-    elif codes := likely_codes(values):
-        _warn(
-            values,
-            f"holds {' and '.join(f'{code:.0f}' for code in codes)}, which may be a code for no "
-            f"answer, but was kept. If it is one, {_DECLARE if is_column else 'make it missing'}.",
+def _refuse_filled(study: Surveyed, values: pd.Series) -> None:
+    columns = study.traits
+    for name in study.missing_codes:
+        columns[name] = without_codes(study, columns[name], name)
+    if lost := lost_gaps(values, columns):
+        raise ValueError(
+            f"{_subject(values)} seems to be recoded from {lost[0]!r}, but has a value for "
+            f"{lost[1]:,} of the people who gave no answer to that. To keep them missing, start "
+            f"from study.answers({lost[0]!r}), or end with .where(study.answers({lost[0]!r})"
+            f".notna()). If you meant to fill them in, {_IF_MEANT}."
         )
 
 
@@ -151,18 +228,18 @@ def require_fixed(values: Any) -> None:
 def _given(study: Surveyed, trait: Any) -> pd.Series:
     require_fixed(trait)
     if isinstance(trait, str):
-        traits = study.traits
+        traits = study._traits
         if traits.columns.empty:
             raise ValueError(
                 f"The study has no trait {trait!r}, nor any other. If it is from a saved result, "
                 "the traits were left out of the file: use the survey, or the result from before."
             )
-        if trait not in traits:
+        if (column := column_named(study, trait)) is None:
             raise ValueError(
                 f"The study has no trait {trait!r}. Its traits are {list(traits.columns)}. "
                 "Name one of these, or pass the values."
             )
-        values = traits[trait]
+        values = traits[column].copy()
     elif isinstance(trait, pd.Series | Mapping):
         values = by_id(study, pd.Series(trait))
     elif np.shape(trait) == (study.n,):
@@ -193,24 +270,3 @@ def by_id(study: Surveyed, table: Any) -> Any:
 def pairs_by_id(study: Surveyed, table: pd.DataFrame) -> pd.DataFrame:
     """`by_id`, for the rows and the columns."""
     return by_id(study, by_id(study, table).T).T
-
-
-def is_numeric(values: pd.Series) -> bool:
-    """Whether the values are numbers, as opposed to text, categories or truth values."""
-    return pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values)
-
-
-def holds_codes(trait: pd.Series, term: str, kinds: tuple[str, str]) -> bool:
-    """Guess whether a trait is categories or amounts, for which ``term`` has these two kinds."""
-    if not is_numeric(trait) or trait.nunique() <= 2:
-        return True
-    if (trait % 1 != 0).any():
-        return False
-    looks_coded = bool(trait.min() >= 0 and trait.max() <= trait.nunique() + 1)
-    warnings.warn(
-        f"The trait {trait.name or 'given'} holds whole numbers, which could be codes or "
-        f"amounts. {term} took kind={kinds[not looks_coded]!r}. Pass kind={kinds[0]!r} for codes, "
-        f"or kind={kinds[1]!r} for amounts.",
-        stacklevel=3,
-    )
-    return looks_coded

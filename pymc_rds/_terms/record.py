@@ -23,11 +23,11 @@ from .base import StoredTerm
 from .coefficients import Meaning
 from .older_formats import from_format_1, from_format_2
 
-FORMAT = 4
+FORMAT = 5
 _ROW = 1024  # ArviZ numbers every position of a dimension, so one long row would cost 9 times more.
 STUDY_FIELDS = (
     *("ids", "recruiters", "degrees", "times", "coupons", "traits", "repairs"),
-    *("time_windows", "time_unit", "label", "columns", "notes", "missing_codes"),
+    *("time_windows", "time_unit", "label", "columns", "notes", "missing_codes", "codebook"),
 )
 
 

@@ -17,7 +17,7 @@ from .._reading.cells import is_blank, text
 from .._study.degrees import most_free_ends, room_for_ties
 from .._study.likelihood import Ties
 from .._study.study import Study
-from .._study.traits import doubt_values, without_codes
+from .._study.traits import refuse_doubts, without_codes
 from .._terms.base import checked_coefficient
 from .._terms.coefficients import Coefficient, Limit
 from .._terms.findings import Finding, at_least, judged
@@ -103,7 +103,11 @@ class Enrolled(EvidenceTerm, kind="Enrolled"):
         )
 
     def _effect(self, study: Study) -> Counts:
-        return Counts(study, self.column, self._reads_strictly, self.exact_degrees)
+        counts = Counts(study, self.column, self._reads_strictly, self.exact_degrees)
+        if not self._is_rebuilt:  # A stored term keeps the meaning that it was fitted with.
+            cells = column_of(study.traits, self.column)
+            refuse_doubts(study, without_codes(study, cells, cells.name), cells.name)
+        return counts
 
     @classmethod
     def _rebuilt(cls, arguments: dict[str, Any]) -> Self:
@@ -111,6 +115,7 @@ class Enrolled(EvidenceTerm, kind="Enrolled"):
             arguments["column"], recall=0.5, exact_degrees=arguments.get("exact_degrees", True)
         )
         term._reads_strictly = arguments.get("strictly", False)
+        term._is_rebuilt = True
         return term
 
 
@@ -137,8 +142,6 @@ def _read_counts(study: Study, column: str, strictly: bool, is_exact: bool) -> N
         refuse(study, wrong, f"The count in {column!r} {fault}", remedy)
     if blank.all():
         raise ValueError(f"The column {column!r} is empty. Name the one that has the counts.")
-    if strictly:
-        doubt_values(pd.Series(counts, name=column), is_column=True)
     return np.where(blank, MISSING, counts).astype(np.int64)
 
 

@@ -11,6 +11,7 @@ import pandas as pd
 from .._kernels.jit import Floats
 from .._study.grid import named
 from .._study.likelihood import NO_TIES, Ties
+from .._study.codebook import header_of
 from .._study.study import Study
 from .._terms.base import Sum, Term, checked_coefficient, is_variable
 from .._terms.coefficients import Limit
@@ -62,6 +63,7 @@ class EvidenceTerm(Term, Evidence):
         subject = f"The recall of {type(self).__name__}, unless it is 1,"
         self.recall = 1.0 if is_sure else checked_coefficient(recall, subject, 0, 1)
 
+    _is_rebuilt: bool = False
     _reads_strictly: bool = True
     """False for a term from a result of format 2, which keeps the way that it read its columns:
     "None" was no count, and only semicolons, bars and commas parted codes."""
@@ -80,12 +82,12 @@ def checked_name(name: Any, subject: str) -> str:
 
 
 def column_of(traits: pd.DataFrame, name: str) -> pd.Series:
-    if name not in traits:
+    if (header := header_of(name, traits)) is None:
         raise ValueError(
             f"The study has no column {name!r}. Beside those that describe recruitment, it has "
             f"{list(traits.columns)}. Name one of these."
         )
-    return traits[name]
+    return traits[header]
 
 
 def refuse(study: Study, wrong: Any, fault: str, remedy: str) -> None:

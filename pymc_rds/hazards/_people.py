@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from .._study.codebook import Entry, answers_named
 from .._study.disclosure import SMALLEST_CATEGORY, shown_comparisons
 from .._study.pace import Factor
 from .._study.study import Study
-from .._study.traits import holds_codes, is_numeric, person_values
+from .._study.traits import as_given, entry_of, person_values, term_values
 from .._terms.base import StoredTerm, checked_coefficient, label_of
 from .._terms.coefficients import Coefficient
 from .._terms.printing import WITHHELD, call, shown_column
@@ -110,8 +111,8 @@ class Trait(HazardTerm, kind="hazards.Trait"):
         reference, in sorted order. By default it is Normal(0, 1) for a category, and has an SD of
         0.5 for one SD of a number.
     kind
-        ``"categorical"`` or ``"numeric"``. By default, text and two-valued traits are categories.
-        Other whole numbers could be either, so they warn unless ``kind`` is given.
+        ``"categorical"`` or ``"numeric"``. By default it is what the column holds. Whole numbers
+        that could be either are an error unless ``kind`` is given.
     reference
         The category that the others are compared with; by default the first in sorted order.
 
@@ -163,23 +164,20 @@ class Trait(HazardTerm, kind="hazards.Trait"):
         return (self._name,)
 
     def _effect(self, study: Study) -> list[HazardEffect]:
-        trait = person_values(study, self.trait)
-        effect = self._applied(trait)
+        trait = (as_given if self._is_rebuilt else person_values)(study, self.trait)
+        effect = self._applied(trait, entry_of(study, trait.name))
         if effect.labels is not None and not self._is_rebuilt:
             _warn_if_mostly_rare(trait)
         arguments = {**effect.arguments, "name": self._name}
         return [effect._replace(arguments=arguments, title=self._name or "Trait", has_ratio=True)]
 
-    def _applied(self, trait: pd.Series) -> HazardEffect:
+    def _applied(self, trait: pd.Series, entry: Entry) -> HazardEffect:
         subject = f"The trait {trait.name or 'given'}"
         if trait.nunique() < 2:
             raise ValueError(f"{subject} is the same for everyone, so leave its term out.")
-        kinds = ("categorical", "numeric")
-        if self.kind == "numeric" or (
-            self.kind is None and self.reference is None and not holds_codes(trait, "Trait", kinds)
-        ):
-            if not is_numeric(trait):
-                raise ValueError(f"{subject} is not numeric. Use kind='categorical'.")
+        kind = self.kind if self.reference is None else "categorical"
+        trait, found = term_values(trait, entry, kind, ("categorical", "numeric"))
+        if found == "numeric":
             values = trait.to_numpy(float)
             arguments = {"trait": values, "kind": "numeric"}
             sd = 0.5 / values.std()
@@ -187,9 +185,14 @@ class Trait(HazardTerm, kind="hazards.Trait"):
 
         codes, categories = pd.factorize(trait, sort=True)
         names = [str(category) for category in categories]
-        if self.reference is not None and self.reference not in list(categories):
+        meant = (
+            categories
+            if self.reference is None
+            else answers_named(self.reference, categories, entry)
+        )
+        if not len(meant):
             raise ValueError(f"{subject} has no category {self.reference!r}. It has {names[:20]}.")
-        reference = 0 if self.reference is None else list(categories).index(self.reference)
+        reference = list(categories).index(meant[0])
         others = np.delete(np.arange(len(names)), reference)
         stored = pd.Categorical.from_codes(codes, names)
         return HazardEffect(
@@ -204,7 +207,7 @@ class Trait(HazardTerm, kind="hazards.Trait"):
         trait = pd.Series([facts.get(name) for facts in population.nodes.values()], name=name)
         if trait.isna().any():
             raise ValueError(f"To simulate, {self!r} must name an attribute that every node has.")
-        basis = self._applied(trait).basis
+        basis = self._applied(trait, Entry()).basis
         logs = (basis - basis.mean(axis=0)) @ numbers(self, self.coef, basis.shape[1])
         return by_person(dict(zip(population, logs, strict=True)))
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,14 @@ from scipy import sparse
 from .._kernels.jit import Floats, compiled
 from .._kernels.view import GraphView
 from .._study.study import Study
-from .._study.traits import holds_codes, is_numeric, pairs_by_id, person_values, require_fixed
+from .._study.traits import (
+    as_given,
+    entry_of,
+    pairs_by_id,
+    person_values,
+    require_fixed,
+    term_values,
+)
 from .._terms.base import label_of
 from .._terms.printing import WITHHELD, call, shown_column
 from ._term import PriorEffect, PriorTerm
@@ -42,9 +49,9 @@ class Homophily(PriorTerm, kind="Homophily"):
         A number or a PyMC variable.
     kind
         ``"match"`` adds ``coef`` to the log weight of each tie within a category.
-        ``"distance"`` takes ``coef * |x_i - x_j|`` from each tie's log weight. By default, text,
-        categories and two-valued traits are matched, and other numbers are distances. Whole
-        numbers could be either, so they warn unless ``kind`` is given.
+        ``"distance"`` takes ``coef * |x_i - x_j|`` from each tie's log weight. By default,
+        categories are matched and amounts are distances. Whole numbers that could be either are
+        an error unless ``kind`` is given.
 
     Examples
     --------
@@ -53,6 +60,7 @@ class Homophily(PriorTerm, kind="Homophily"):
     """
 
     _reveals_ties = False
+    _is_rebuilt = False
 
     def __init__(
         self, trait: Any, coef: Any, kind: Literal["match", "distance"] | None = None
@@ -62,11 +70,15 @@ class Homophily(PriorTerm, kind="Homophily"):
             raise ValueError(f"kind must be 'match' or 'distance', not {kind!r}.")
         self.trait, self.kind = trait, kind
 
+    @classmethod
+    def _rebuilt(cls, arguments: dict[str, Any]) -> Self:
+        term = super()._rebuilt(arguments)
+        term._is_rebuilt = True
+        return term
+
     def _effect(self, study: Study) -> PriorEffect:
-        trait = person_values(study, self.trait)
-        kind = self.kind or _KINDS[not holds_codes(trait, "Homophily", _KINDS)]
-        if kind == "distance" and not is_numeric(trait):
-            raise ValueError("kind='distance' needs a numeric trait. Use kind='match'.")
+        trait = (as_given if self._is_rebuilt else person_values)(study, self.trait)
+        trait, kind = term_values(trait, entry_of(study, trait.name), self.kind, _KINDS)
         values = np.array(pd.factorize(trait)[0] if kind == "match" else trait, float)
         change = _match_change if kind == "match" else _distance_change
         return PriorEffect({"trait": values, "kind": kind}, change=change, values=values)

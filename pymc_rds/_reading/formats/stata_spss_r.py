@@ -12,6 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..._study.codebook import Kind
+from ..._study.kinds import is_numeric
 from ..._study.study import StudyError
 from ..cells import text
 from ..findings import Doubt
@@ -31,11 +33,9 @@ _ANALYST = {
 }
 
 
-def _observations(
-    frame: pd.DataFrame, labels: dict[str, dict[Any, Any]], labelled: pd.DataFrame | None = None
-) -> Table:
+def _observations(frame: pd.DataFrame, labels: dict[str, dict[Any, Any]]) -> Table:
     """Statistical packages count rows from 1."""
-    table = from_frame(frame.set_axis(pd.RangeIndex(1, len(frame) + 1)), labelled)
+    table = from_frame(frame.set_axis(pd.RangeIndex(1, len(frame) + 1)))
     table.labels = {
         text(name): {text(code): text(label) for code, label in pairs.items()}
         for name, pairs in labels.items()
@@ -55,8 +55,7 @@ def read_stata(data: bytes) -> Table:
         # pandas has no public way to tell which set of labels a column uses.
         used = zip(frame.columns, reader._lbllist, strict=True)
     labels = {name: sets[key] for name, key in used if key in sets}
-    columns = {name: _categories(frame[name], pairs) for name, pairs in labels.items()}
-    table = _observations(frame, labels, pd.DataFrame(dict(frame.items()) | columns))
+    table = _observations(frame, labels)
 
     def why_missing(name: str) -> dict[Any, str]:
         pairs = labels.get(name, {}).items()
@@ -73,10 +72,21 @@ def read_stata(data: bytes) -> Table:
     return table
 
 
-def _categories(values: pd.Series, labels: dict[Any, str]) -> pd.Categorical:
-    """Labels in the order of their codes. Codes that share a label become one category."""
-    names = {code: labels.get(code, code) for code in sorted(values.dropna().unique().tolist())}
-    return pd.Categorical(values.map(names), list(dict.fromkeys(names.values())), ordered=True)
+def _declared_kinds(
+    frame: pd.DataFrame, measures: dict[str, str], labelled: Any
+) -> dict[str, Kind]:
+    """SPSS's levels of measurement, where they are not just what the writing program gives to all.
+
+    Such programs choose by a column's type, and by whether it has labels.
+    """
+    numeric = {name: measures.get(name) for name in frame if is_numeric(frame[name])}
+    plain = {measure for name, measure in numeric.items() if name not in labelled}
+    kinds: dict[Any, Kind] = {"nominal": "category", "ordinal": "category", "scale": "amount"}
+    return {
+        text(name): kinds[measure]
+        for name, measure in numeric.items()
+        if measure in kinds and len(set(numeric.values()) if name in labelled else plain) > 1
+    }
 
 
 def read_spss(data: bytes, encoding: str | None) -> Table:
@@ -92,7 +102,8 @@ def read_spss(data: bytes, encoding: str | None) -> Table:
         check_shape(*frame.shape)
         raw = read(user_missing=True, usecols=coded)[0] if coded else frame
     labels = meta.variable_value_labels
-    table = _observations(frame, labels, pyreadstat.set_value_labels(frame, meta))
+    table = _observations(frame, labels)
+    table.kinds = _declared_kinds(frame, meta.variable_measure, labels)
 
     def why_missing(name: str) -> dict[Any, str]:
         codes = raw[name][frame[name].isna()].items() if name in coded else ()
@@ -130,6 +141,10 @@ def _r_time_of_day(values: Any, attributes: Any) -> Any:
 
 def _r_labelled(values: Any, attributes: Any) -> _Labelled:
     codes = attributes.get("labels")
+    if {"na_values", "na_range"} & attributes.keys():  # SPSS's user-missing values.
+        cells, ends = pd.Series(values), attributes.get("na_range")
+        is_missing = cells.isin(list(attributes.get("na_values", [])))
+        values = cells.mask(is_missing if ends is None else is_missing | cells.between(*ends)).array
     if not hasattr(codes, "coords"):  # rdata gives a vector with names as a DataArray.
         return _Labelled(values, {})
     names = codes[codes.dims[0]].to_numpy().tolist()
@@ -150,7 +165,11 @@ def read_r(data: bytes, sheet: str | int | None, encoding: str | None, wanted: l
         return _RFrame(as_frame(columns, attributes), labels, attributes)
 
     classes |= {"Date": _r_date, "POSIXct": _r_time, "hms": _r_time_of_day}
-    classes |= {"data.frame": r_frame, "haven_labelled": _r_labelled}
+    classes |= {
+        "data.frame": r_frame,
+        "haven_labelled": _r_labelled,
+        "haven_labelled_spss": _r_labelled,
+    }
     extension = ".rds" if data.startswith(R_OBJECT) else ".rda"
     parsed = rdata.parser.parse_data(data, extension=extension)
     content = rdata.conversion.convert(parsed, classes, default_encoding=encoding or "utf-8")

@@ -6,13 +6,16 @@ import re
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..._study.degrees import usual_degree
-from ..._study.doubts import LIKELY_CODES
+from ..._study.doubts import likely_codes
 from ..._study.study import MAX_COUNT
+from ..._study.traits import either_reading
 from ..cells import Spelling, refuse_unsure, text
 from ..findings import Doubt, Findings
 from ..links.matching import Recruitments
+from .no_answer import means_no_answer
 
 _MANY_COUPONS = 50
 
@@ -22,7 +25,7 @@ def read_counts(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Numbers of 0 or more with NaN for the rest, and which of the rest are missing answers."""
     words = [text(cell) for cell in cells]
-    missing = np.array([spelling.is_missing(word) for word in words])
+    missing = np.array([spelling.is_missing(word) or means_no_answer(word) for word in words])
     values, unsure = spelling.numbers(
         [None if gone else cell for cell, gone in zip(cells, missing, strict=True)], whole=True
     )
@@ -35,30 +38,27 @@ def read_counts(
     return values, missing
 
 
-def doubt_codes(degrees: np.ndarray, findings: Findings) -> None:
-    """Point out degrees that questionnaires use for "don't know" and "refused"."""
-    likely = np.isin(degrees, LIKELY_CODES)
-    short = np.isin(degrees, (98, 99))
-    if not (degrees[~likely & ~short] >= 90).any():  # Among larger answers, 99 is just a number.
-        likely |= short
-    if likely.any():
-        found = np.unique(degrees[likely]).astype(int).tolist()
-        findings.doubt(
-            "A degree may be a code for no answer, but was kept",
-            np.flatnonzero(likely),
-            f"If it is one, pass missing_codes={found}; if not, missing_codes=[].",
-        )
+def refuse_codes(degrees: np.ndarray, name: str, real: frozenset[str], findings: Findings) -> None:
+    """Stop at a degree that stands apart, and that questionnaires use for "don't know"."""
+    found = [code for code in likely_codes(pd.Series(degrees)) if text(code) not in real]
+    findings.problem(
+        f"A degree in {name!r} stands apart from the others, and may be a code",
+        np.flatnonzero(np.isin(degrees, found)),
+        either_reading(name, found),
+        list(map(text, degrees.tolist())),
+    )
 
 
 def check_coupon_counts(
-    cells: list[Any], name: str, spelling: Spelling, findings: Findings
+    cells: list[Any], name: str, spelling: Spelling, real: frozenset[str], findings: Findings
 ) -> None:
-    """Stop at coupon codes in a column of counts, and point out a lone count that is too high."""
+    """Stop at coupon codes in a column of counts, and at a lone count that is too high."""
     words = [text(cell) for cell in cells]
     counts, _ = spelling.numbers(cells, whole=True)
     counts[[spelling.is_missing(word) for word in words]] = np.nan
     high = np.flatnonzero(counts > _MANY_COUPONS)
     lists = [p for p, word in enumerate(words) if re.fullmatch(r"\w+([ ,;|/]+\w+)+", word)]
+    lists = [p for p in lists if not means_no_answer(words[p])]
     lists = [p for p in lists if not (counts[p] <= _MANY_COUPONS or spelling.is_missing(words[p]))]
     values = np.unique(counts[high])
     if len(lists) > 1 or (
@@ -72,10 +72,12 @@ def check_coupon_counts(
         )
         findings.stop_if_unusable()
     elif (counts <= _MANY_COUPONS).any():
-        findings.doubt(
-            "A coupon count is very high, but was kept",
+        high = np.array([person for person in high if words[person] not in real], int)
+        findings.problem(
+            f"A coupon count in {name!r} is very high, and may be a code",
             high,
-            f"If it means no answer, pass missing_codes={[int(one) for one in values[:5]]}.",
+            either_reading(name, np.unique(counts[high])[:5].tolist()),
+            words,
         )
 
 

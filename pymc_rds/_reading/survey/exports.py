@@ -117,9 +117,8 @@ def _join_answers(table: Table, joined: dict[int, list[int]], used: set[str]) ->
                 found[_CONFLICT][name] = None
             elif answers and not words[main]:
                 found[_COPIED][name], source[main] = None, answers.popitem()[1]
-        for frame in (table.frame, table.labelled) if name in found[_COPIED] else ():
-            if frame is not None:
-                frame[name] = frame[name].take(source).set_axis(frame.index)
+        if name in found[_COPIED]:
+            table.frame[name] = table.frame[name].take(source).set_axis(table.frame.index)
     for note, names in found.items():
         if shown := [name for name in names if not _STATE.search(name)]:
             table.doubts.append(Doubt(note.format(some_of(shown))))

@@ -5,14 +5,18 @@ from __future__ import annotations
 import re
 from collections.abc import Container
 from dataclasses import replace
+from typing import Any
 
-import numpy as np
+import pandas as pd
 
+from ..._study.traits import either_reading
 from ..cells import Spelling, is_blank, is_number, loose, text
 from ..findings import Doubt, Findings
 from ..links.matching import is_nobody
 from ..table import Table
+from .no_answer import means_no_answer
 
+# On a number among amounts, a label needs only to hint at no answer.
 _NO_ANSWER = re.compile(
     r"refus|recus|rehus|rechaz|declin|don.?t (know|rem|rec)|not (know|ans|appl|ask|stat|sure)"
     r"|unknown|missing|no (ans|resp|sabe|cont)|n[aã]o (sab|resp|se apl|quis)|ignorad|sai[st] pas"
@@ -119,14 +123,19 @@ def _decode_side(
 
 
 def decode_numbers(
-    table: Table, name: str, spelling: Spelling, findings: Findings, counts: bool = True
+    table: Table,
+    name: str,
+    spelling: Spelling,
+    findings: Findings,
+    real: frozenset[str],
+    counts: bool = True,
 ) -> Spelling:
     """Read the labels of degrees, coupon counts or times. Returns what is missing in the column."""
     if name not in table.labels:
         return spelling
     found, labels = _used(table, name)
     words, codes = table.words(name), [text(cell) for cell in table.cells(name)]
-    absent = _absent(labels, spelling)
+    absent = _absent(labels, spelling) - real
     labels = {c: label for c, label in labels.items() if c not in absent}
     differ = {code: label for code, label in labels.items() if not _describes(label, code)}
     encoded = 2 * len(labels) > len(found - absent) and len(labels) > 1
@@ -155,15 +164,18 @@ def decode_numbers(
     elif encoded and any(len(_NUMBER.findall(label)) > 1 for label in labels.values()):
         cause = f"The numbers in {name!r} stand for labelled bands, but were taken as exact"
         findings.doubt(cause, people(labels), "Use exact answers if the survey has them.", words)
-    elif odd := {
-        code
-        for code, label in differ.items()
-        if code != "0" and not _QUANTITY.search(label) and not spelling.is_listed(code)
-    }:
-        findings.doubt(
-            f"A value in {name!r} has a label, and may be a code for no answer, but was kept",
+    elif (
+        odd := {
+            code
+            for code, label in differ.items()
+            if code != "0" and not _QUANTITY.search(label) and not spelling.is_listed(code)
+        }
+        - real
+    ):
+        findings.problem(
+            f"A value in {name!r} has a label, and may be a code",
             people(odd),
-            f"If it is one, pass missing_codes=[{', '.join(sorted(odd))}].",
+            either_reading(name, list(map(code_of, sorted(odd)))),
             words,
         )
     cause = f"A value in {name!r} is labelled as no answer, and was taken as missing"
@@ -179,30 +191,53 @@ def _absent(labels: dict[str, str], spelling: Spelling | None = None) -> set[str
     return {
         code
         for code, label in labels.items()
-        if _NO_ANSWER.search(label) or (is_missing(label) and not _QUANTITY.search(label))
+        if _NO_ANSWER.search(label)
+        or means_no_answer(label)
+        or (is_missing(label) and not _QUANTITY.search(label))
     }
 
 
-def labelled_amount(
-    table: Table, name: str, missing: np.ndarray
-) -> tuple[set[str], set[str]] | None:
-    """None if a labelled trait is categories. If it is numbers, two sets of its codes.
+def code_of(word: str) -> Any:
+    """A code as the number that it is, if it is one."""
+    if not re.fullmatch(r"-?\d+(\.\d+)?", word, re.ASCII):
+        return word
+    return float(word) if "." in word else int(word)
 
-    The first are labelled as no answer. The others have a label that is no account of the number.
+
+def labelled_amount(
+    labels: dict[str, str], found: set[str], is_scale: bool
+) -> tuple[set[str], set[str]] | None:
+    """None if a labelled trait with these codes is categories. If it is numbers, two sets of them.
+
+    The first are labelled as no answer. The others lie outside the unlabelled numbers, and have a
+    label that is no account of their own number.
     """
-    found = set(map(text, table.frame[name][~missing].unique().tolist())) - {""}
-    labels = {code: label for code, label in table.labels[name].items() if code in found}
+    labels = {code: label for code, label in labels.items() if code in found}
     absent = _absent(labels)
-    found -= absent
+    found = found - absent
     odd = {
         code
         for code in found & labels.keys()
         if not (_describes(labels[code], code) or _QUANTITY.search(labels[code]))
     }
     unlabelled = found - labels.keys()
-    if not (unlabelled and all(map(is_number, found))) or 2 * len(odd) >= len(unlabelled):
+    if not unlabelled or any(isinstance(code_of(code), str) for code in found):
         return None
-    return absent, odd - {"0"}
+    if 2 * len(odd) >= len(unlabelled) and not is_scale:
+        return None
+    low, high = min(map(float, unlabelled)), max(map(float, unlabelled))
+    reach = max(1, (high - low) / 4)  # The ends of a scale lie just outside its other points.
+    return absent, {code for code in odd - {"0"} if not low - reach <= float(code) <= high + reach}
+
+
+def as_categories(values: pd.Series, labels: dict[str, str]) -> pd.Series:
+    """Labels in the order of their codes. Codes that share a label become one category."""
+    codes = sorted(values.dropna().unique().tolist())
+    plain = {code: code if isinstance(code, str) else code_of(text(code)) for code in codes}
+    names = {code: labels.get(text(code)) or plain[code] for code in codes}
+    levels = pd.Index(list(dict.fromkeys(names.values())))
+    places = values.map({code: levels.get_loc(name) for code, name in names.items()})
+    return pd.Series(pd.Categorical.from_codes(places.fillna(-1).astype(int), levels, ordered=True))
 
 
 def _is_value(label: str) -> bool:

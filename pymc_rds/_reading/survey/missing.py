@@ -1,4 +1,4 @@
-"""The forms of ``missing_codes=``: codes for every column, and codes for one."""
+"""The forms of ``missing_codes=`` and ``real_values=``: values for every column, and codes for one."""
 
 from __future__ import annotations
 
@@ -13,29 +13,34 @@ from ..options import as_list
 from .roles import listing
 
 
-class MissingCodes(NamedTuple):
+class Declared(NamedTuple):
     everywhere: frozenset[str] | None  # None if nothing was said, which differs from an empty list.
     own: dict[str, frozenset[str]]  # By column.
 
+    def of(self, name: str) -> frozenset[str]:
+        return (self.everywhere or frozenset()) | self.own.get(name, frozenset())
 
-def missing_codes_of(given: Any, names: list[str], roles: dict[str, list[str]]) -> MissingCodes:
+
+def declared_in(
+    keyword: str, given: Any, names: list[str], roles: dict[str, list[str]]
+) -> Declared:
     """Take apart a list of codes, a mapping from columns to codes, or a list with both."""
     items = [given] if isinstance(given, Mapping) else as_list(given)
     plain = [item for item in items if not isinstance(item, Mapping)]
     own: dict[str, frozenset[str]] = {}
     for item in items:
         for wanted, codes in item.items() if isinstance(item, Mapping) else ():
-            for name in _columns(text(wanted), names, roles):
+            for name in _columns(keyword, text(wanted), names, roles):
                 own[name] = own.get(name, frozenset()) | _spelt(as_list(codes))
     is_said = bool(plain) or (given is not None and not items)
-    return MissingCodes(_spelt(plain) if is_said else None, own)
+    return Declared(_spelt(plain) if is_said else None, own)
 
 
 def _spelt(codes: Iterable[Any]) -> frozenset[str]:
     return frozenset(loose(text(code)) for code in codes)
 
 
-def _columns(wanted: str, names: list[str], roles: dict[str, list[str]]) -> list[str]:
+def _columns(keyword: str, wanted: str, names: list[str], roles: dict[str, list[str]]) -> list[str]:
     """The column of this name or role, or else those that have the name before a number."""
     numbered = [name for name in names if re.fullmatch(rf"{key(wanted)}\d+", short_key(name))]
     found = (
@@ -46,6 +51,6 @@ def _columns(wanted: str, names: list[str], roles: dict[str, list[str]]) -> list
     )
     if not found:
         raise StudyError(
-            f"There is no column {wanted!r}, which was named in missing_codes=... {listing(names)}"
+            f"There is no column {wanted!r}, which was named in {keyword}=... {listing(names)}"
         )
     return found

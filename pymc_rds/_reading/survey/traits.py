@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import datetime as dt
-import json
 import re
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import replace
 from functools import cached_property
@@ -15,9 +14,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._study.display import some_of
-from ..._study.doubts import list_options
-from ..._study.traits import is_numeric
+from ..._study.codebook import Entry, respellings
+from ..._study.disclosure import SMALLEST_CATEGORY
+from ..._study.doubts import likely_codes, list_options
+from ..._study.kinds import is_numeric
+from ..._study.traits import either_reading
 from ..cells import (
     EXACT,
     NO_NUMBER,
@@ -31,108 +32,121 @@ from ..cells import (
     text,
     unquoted,
 )
-from ..findings import Doubt, Findings
+from ..findings import Findings
 from ..table import Table
-from .labels import labelled_amount
-from .missing import MissingCodes
+from .labels import as_categories, code_of, labelled_amount
+from .missing import Declared
+from .no_answer import no_answers
 
 _HASH = re.compile(r"0\d+|\d{16,}|\d+[eE]\d+")  # Would not survive as a number.
 _NA = {"na", "nan"}
 _TRUTHS = {"true": True, "false": False}
-# What was doubted about some columns, and the remedy, in which {codes} is a keyword for the first.
-_DOUBTS = {
-    "na": (
-        "'NA' or the like was taken as missing, but may be an answer",
-        "If it is one, pass {codes}.",
-    ),
-    "zero": ("'None' among counts was read as 0", "If it means no answer, pass {codes}."),
-    "none": ("'None' among counts was taken as missing", "If it means 0, pass {codes}."),
-    "absent": ("A number that is labelled as no answer was taken as missing", ""),
-    "odd": (
-        "A number has a label, and may be a code for no answer, but was kept",
-        "If it is one, pass {codes}.",
-    ),
-    "thousands": (
-        "The mark in a number such as 1.200 or 1,200 was taken to separate thousands",
-        'If it is the decimal mark, pass decimal="." or decimal=",".',
-    ),
-    "decimals": (
-        "The mark in a number such as 1.200 or 1,200 may separate thousands, but was not read so",
-        'Name the decimal mark with decimal="." or decimal=",".',
-    ),
-    "ticks": (
-        "A cell such as 1,3 was taken as several answers, and kept as text",
-        'If the comma is the decimal mark, pass decimal=",".',
-    ),
-    "no ticks": (
-        "A cell such as 1,3 may hold several answers, but was read as a decimal number",
-        'If it holds several, pass decimal=".". If not, pass decimal=",".',
-    ),
-    "dates": (
-        "A spreadsheet seems to have turned answers such as 1-5 into dates",
-        "Import the column again as text.",
-    ),
-}
+_MOST_SPELLINGS = 100  # A column with more is free text or codes.
+_THOUSANDS = (
+    "has numbers such as 1.200 or 1,200, whose mark could separate decimals or thousands. Name the "
+    'decimal mark with decimal="." or decimal=",".'
+)
+_TICKS = (
+    'has cells such as 1,3. If they hold several answers, read the study with decimal=".". If they '
+    'are decimal numbers, read it with decimal=",".'
+)
+_DATES = "has answers such as 1-5 that a spreadsheet turned into dates. Import it again as text."
 
 
 def read_traits(
     table: Table,
     roles: dict[str, list[str]],
     spelling: Spelling,
-    codes: MissingCodes,
+    codes: Declared,
+    real: Declared,
     findings: Findings,
     all_rows: bool,
-) -> tuple[pd.DataFrame, dict[str, list[Any]]]:
-    """The columns without a role, and for each the declared codes that stay in it.
+) -> tuple[pd.DataFrame, dict[str, list[Any]], dict[str, Entry]]:
+    """The columns without a role, the declared codes that stay in each, and their codebook.
 
     `spelling` has the codes that are blanked at once: the file's, and each column's own.
     """
-    reader = _Reader(table, {name for names in roles.values() for name in names}, spelling, codes)
-    columns, kept = {}, {}
+    used = {name for names in roles.values() for name in names}
+    reader = _Reader(table, used, spelling, codes, real, findings)
+    columns, kept, codebook = {}, {}, {}
     for name in table.frame:
-        if name not in reader.used:
+        if name not in used:
             columns[name] = values = reader.column(name)
             if isinstance(values.dtype, pd.CategoricalDtype) and not all_rows:
                 columns[name] = values.cat.remove_unused_categories()
             if found := reader.codes_in(name, values):
                 kept[name] = found
-    findings.doubts += reader.doubts()
-    return pd.DataFrame(columns, index=table.frame.index), kept
+            if (entry := reader.entry(name, values, found)) != Entry():
+                codebook[name] = entry
+    return pd.DataFrame(columns, index=table.frame.index), kept, codebook
 
 
 class _Reader:
     """Reads one column at a time, and asks the whole table where a column alone is unclear."""
 
     def __init__(
-        self, table: Table, used: set[str], spelling: Spelling, codes: MissingCodes
+        self,
+        table: Table,
+        used: set[str],
+        spelling: Spelling,
+        codes: Declared,
+        real: Declared,
+        findings: Findings,
     ) -> None:
         self.table, self.used, self.spelling, self.codes = table, used, spelling, codes
-        self._doubted: dict[str, dict[str, list[Any]]] = defaultdict(dict)
-
-    def doubts(self) -> Iterator[Doubt]:
-        """One for each kind, however many columns have it."""
-        for kind, columns in self._doubted.items():
-            cause, remedy = _DOUBTS[kind]
-            first = json.dumps(dict([next(iter(columns.items()))]), ensure_ascii=False)
-            remedy = remedy.format(codes=f"missing_codes={first}")
-            yield Doubt(f"{cause}, in {some_of(list(columns))}.", remedy)
+        self.real, self._repair = real, findings.repair_answer
+        self._doubts: dict[str, str] = {}
 
     def column(self, name: str) -> pd.Series:
-        spelling = self.spelling.of(name)
+        spelling, values = self.spelling.of(name), self.table.frame[name]
+        labels = self.table.labels.get(name, {})
+        words = set(map(text, _distinct(values))) if labels or not is_numeric(values) else set()
+        absent, is_amount = set(), False
+        if labels:
+            words = {w for w in words if not any(map(spelling.is_listed, (w, labels.get(w, w))))}
+            is_scale = self.table.kinds.get(name) == "amount"
+            if amount := labelled_amount(labels, words - {""}, is_scale):
+                (absent, odd), is_amount = amount, True
+                if odd := {c for c in odd - self._everywhere(name) if not self._is_real(name, c)}:
+                    advice = either_reading(name, list(map(code_of, sorted(odd))))
+                    self._doubts[name] = f"has a number with a label, which may be a code. {advice}"
+        said = no_answers(labels.get(word, word) for word in words if not is_marker(word))
+        absent |= {word for word in words if labels.get(word, word) in said}
+        absent = {w for w in absent if not (self._is_real(name, w) or spelling.is_listed(w))}
+        for word in sorted({labels.get(word, word) for word in absent}):
+            self._repair("answer_missing", name, word, None)
+        spelling = replace(spelling, missing=spelling.missing | set(map(loose, absent)))
+
         if not self.table.typed:
-            return self._untyped(name, self.table.cells(name), spelling)
-        values = self.table.frame[name]
+            return self._spelt_alike(name, self._untyped(name, self.table.cells(name), spelling))
         if is_numeric(values):
             declared = np.array(values.isin(_as_numbers(spelling.missing | {NO_NUMBER})), bool)
         else:
             declared = _where(values, lambda word: is_marker(word) or spelling.is_listed(word))
-        if name in self.table.labels:
-            declared |= [spelling.is_listed(word) for word in self.table.words(name)]
-            if (amount := labelled_amount(self.table, name, declared)) is not None:
-                return self._amount(name, values, declared, *amount)
-            if self.table.labelled is not None:
-                values = self.table.labelled[name]
-        return self._typed(name, values, declared)
+        if labels:
+            declared |= _where(values, lambda word: spelling.is_listed(labels.get(word, word)))
+            if not is_amount:
+                values = as_categories(values.mask(declared), labels)
+        return self._spelt_alike(name, self._typed(name, values, declared, spelling))
+
+    def entry(self, name: str, values: pd.Series, codes: list[Any]) -> Entry:
+        """What the study keeps of a column besides its cells. `codes` are from `codes_in`."""
+        labels = [(code_of(c), label) for c, label in self.table.labels.get(name, {}).items()]
+        real = []
+        if self.real.of(name) or self._has_no_codes(name):
+            real = [one for one in _distinct(values) if loose(text(one)) in self.real.of(name)]
+            real += likely_codes(values) if is_numeric(values) and self._has_no_codes(name) else []
+        if is_numeric(values) and (unsure := _among_answers(values, codes)):
+            self._doubts[name] = (
+                "holds a code that was declared for every column, but that may be an answer here. "
+                + either_reading(name, unsure)
+            )
+        return Entry(
+            tuple(sorted(labels, key=lambda pair: (isinstance(pair[0], str), pair[0]))),
+            self.table.kinds.get(name),
+            tuple(sorted(real, key=str)),
+            self._doubts.get(name, ""),
+        )
 
     def codes_in(self, name: str, values: pd.Series) -> list[Any]:
         """The declared codes that are left among a column's values, or as parts of its cells."""
@@ -154,24 +168,42 @@ class _Reader:
         return sorted(set(found), key=str)
 
     def _everywhere(self, name: str) -> frozenset[str]:
-        return frozenset() if self._has_no_codes(name) else self.codes.everywhere or frozenset()
+        codes = None if self._has_no_codes(name) else self.codes.everywhere
+        return (codes or frozenset()) - self.real.of(name)
 
     def _has_no_codes(self, name: str) -> bool:
         return self.codes.own.get(name) == frozenset()
 
-    def _amount(
-        self, name: str, values: pd.Series, declared: np.ndarray, absent: set[str], odd: set[str]
-    ) -> pd.Series:
-        """Numbers of which a few have labels."""
-        if self._has_no_codes(name):
-            absent = odd = set()
-        if absent - self._everywhere(name):
-            self._doubted["absent"][name] = []
-        if odd := odd - self._everywhere(name):
-            self._doubted["odd"][name] = sorted(int(c) if c.isdecimal() else c for c in odd)
-        return self._typed(name, values, declared | _where(values, absent.__contains__))
+    def _is_real(self, name: str, word: str) -> bool:
+        """Whether a cell was declared to be an answer, by itself or by its label."""
+        spelt = {loose(word), loose(self.table.labels.get(name, {}).get(word, word))}
+        return self._has_no_codes(name) or bool(spelt & self.real.of(name))
 
-    def _typed(self, name: str, values: pd.Series, missing: np.ndarray) -> pd.Series:
+    def _spelt_alike(self, name: str, values: pd.Series) -> pd.Series:
+        """A column with each answer in its commonest spelling."""
+        if values.dtype.kind != "O" or len(answers := _distinct(values)) > _MOST_SPELLINGS:
+            return values
+        answers = [one for one in answers if loose(text(one)) not in self.real.of(name)]
+        if not respellings(dict.fromkeys(answers, 1)):
+            return values
+        cells = [cell if isinstance(cell, Hashable) else None for cell in values.tolist()]
+        sizes = Counter(cells)
+        found = respellings({one: sizes[one] for one in answers})
+        for before, after in sorted(found.items(), key=str):
+            is_shown = sizes[before] + sizes[after] >= SMALLEST_CATEGORY
+            self._repair("answer_respelt", name, *((before, after) if is_shown else ["<rare>"] * 2))
+        joined = values.astype(object).mask(
+            np.array([cell in found for cell in cells]),
+            pd.Series([found.get(cell) for cell in cells], values.index, object),
+        )
+        if isinstance(values.dtype, pd.CategoricalDtype):
+            levels = dict.fromkeys(found.get(one, one) for one in values.cat.categories)
+            return joined.astype(pd.CategoricalDtype(list(levels), values.cat.ordered))
+        return joined.astype(values.dtype)
+
+    def _typed(
+        self, name: str, values: pd.Series, missing: np.ndarray, spelling: Spelling
+    ) -> pd.Series:
         """A column in its own type, with text trimmed and with no empty strings."""
         strings = [value for value in _distinct(values) if isinstance(value, str)]
         trimmed = {word: text(word) for word in strings if text(word) != word}
@@ -187,11 +219,11 @@ class _Reader:
             cells = [text(cell) if isinstance(cell, str) else cell for cell in values.tolist()]
             values = pd.Series(cells, dtype=values.dtype)
         values = values.mask(missing) if missing.any() else values
-        if strings and name not in self.table.labels and (coded or self.codes.own.get(name)):
+        if strings and name not in self.table.labels and (coded or spelling.missing):
             # The declared code may be all that made the column text.
             words = {text(value) for value in _distinct(values) if value not in coded}
             if (numbers := words - {""}) and all(map(is_number, numbers)):
-                return self._untyped(name, list(map(text, values)), self.spelling.of(name))
+                return self._untyped(name, list(map(text, values)), spelling)
         return values
 
     def _untyped(self, name: str, cells: list[Any], spelling: Spelling) -> pd.Series:
@@ -232,11 +264,11 @@ class _Reader:
         if nones and "none" not in spelling.missing | codes and _are_counts(numbers):
             # Python writes None for a missing value, and then leaves no cell empty.
             by_python = "none" in self._blanks and "" not in words
-            if self._has_no_codes(name) or not (by_python or set(numbers) == {0, 1}):
+            if self._is_real(name, "none") or not (by_python or set(numbers) == {0, 1}):
                 values[nones] = 0
-            if not self._has_no_codes(name):
-                is_zero = values[nones[0]] == 0
-                self._doubted["zero" if is_zero else "none"][name] = ["None"] * int(is_zero)
+            if not self._is_real(name, "none"):
+                kind, after = ("zero", 0) if values[nones[0]] == 0 else ("missing", None)
+                self._repair(f"answer_{kind}", name, "None", after)
         exact = (values == values.round()).all() and abs(values).max() < EXACT
         return pd.Series(values.astype(np.int64) if exact else values)
 
@@ -247,10 +279,10 @@ class _Reader:
         if self.spelling.decimal:
             return self.spelling.decimal == "."
         if (self._table_decimal or self.spelling.usual_decimal) == ".":
-            self._doubted["ticks"][name] = []
+            self._repair("answer_marks", name, "1,3", "several answers")
             return True
         if not all(word.endswith(",5") for word in answers if "," in word):  # Halves are numbers.
-            self._doubted["no ticks"][name] = []
+            self._doubts[name] = _TICKS
         return False
 
     def _decimal(self, name: str, answers: list[str]) -> str | None:
@@ -267,10 +299,10 @@ class _Reader:
         )
         if known == other or (known is None and usual == other and grouped):
             if known != usual:
-                self._doubted["thousands"][name] = []
+                self._repair("answer_marks", name, f"1{mark}200", 1200)
             return other
         if grouped or (known is None and usual == other and ends != {"000"}):
-            self._doubted["decimals"][name] = []
+            self._doubts[name] = _THOUSANDS
         return known
 
     def _words(
@@ -280,17 +312,19 @@ class _Reader:
         folded = [word.casefold() for word in words]
         blanks = {word for word in folded if word in _NA or word in ("n/a", "n.a.")}
         if blanks:
-            blanks &= _NA | self._blanks
+            blanks = {
+                word for word in blanks & (_NA | self._blanks) if not self._is_real(name, word)
+            }
             twice, unusual = "" in words, bool(blanks - self._blanks)
             none_at_all = self.codes.everywhere == frozenset() and twice and unusual
-            if self._has_no_codes(name) or none_at_all:
+            if none_at_all:
                 blanks = set()
             elif blanks - spelling.missing - self._everywhere(name) and (twice or unusual):
-                self._doubted["na"][name] = []
+                self._repair("answer_missing", name, "NA", None)
         if any(isinstance(cell, dt.date) for cell in cells) and any(
             re.fullmatch(r"\d+ ?[-/] ?\d+", word) for word in words
         ):
-            self._doubted["dates"][name] = []
+            self._doubts[name] = _DATES
         if any(isinstance(cell, bool) for cell in cells):  # A spreadsheet shows TRUE alike as text.
             cells = [_TRUTHS.get(lower, cell) for lower, cell in zip(folded, cells, strict=True)]
         answers = [
@@ -351,6 +385,20 @@ def _where(values: pd.Series, test: Callable[[str], bool]) -> np.ndarray:
     if not found:
         return np.zeros(len(values), dtype=bool)
     return np.array([isinstance(cell, Hashable) and cell in found for cell in values.tolist()])
+
+
+def _among_answers(values: pd.Series, codes: list[Any]) -> list[Any]:
+    """The codes that lie in the midst of the answers and next to one, and 0 unless it is "no" beside 1."""
+    answers = set(_distinct(values)) - set(codes) if codes else set()
+    return [
+        code
+        for code in codes
+        if (
+            bool(answers - {1})
+            if code == 0
+            else {code - 1, code + 1} & answers and min(answers) < code < max(answers)
+        )
+    ]
 
 
 def _are_counts(numbers: np.ndarray) -> bool:
