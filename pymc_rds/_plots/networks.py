@@ -15,8 +15,9 @@ from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
 from .._study.display import counted
+from .._study.kinds import is_numeric
 from .._study.study import Study
-from .._study.traits import is_numeric, trait_values
+from .._study.traits import trait_values
 from . import layouts
 from .canvas import (
     BLUE,

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .denominators import as_text
+from .._study.codebook import as_text
 from .formula_syntax import COLUMN, COMPARISONS, KEYWORD, METHOD, VALUE, Node, unreadable
 
 CODES, CONTRASTS = "codes", "contrasts"

@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from .._study.arguments import split_names
+from .._study.codebook import as_text
 from .._study.degrees import usual_degree
 from .._study.display import counted, some_of
 from .._study.sites import crossed, inherited, is_bridged, is_round_name, separating
 from .._study.study import Study
 from .._study.traits import trait_values
-from .denominators import Codes, Mask, as_text
+from .denominators import Codes, Mask
 from .design import SiteWeights, given_size, network_of
 from .forest import Floats, Indices
 from .outcomes import Outcome

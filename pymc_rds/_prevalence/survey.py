@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._study.kinds import is_numeric
 from .._study.sites import is_site_name
 from .._study.study import Study
-from .._study.traits import is_numeric, trait_values
+from .._study.traits import trait_values
 from .balance import balanced, follows_entry, whitened
 from .denominators import Codes, Mask, coded_columns, denominator_of, skip_pattern
 from .design import SiteWeights, design_of, study_in

@@ -25,8 +25,8 @@ from .links.sites import candidates, count_periods, find_sites, tell_sites
 from .options import as_list, check_choices, check_count
 from .survey.counts import (
     check_coupon_counts,
-    refuse_codes,
     read_counts,
+    refuse_codes,
     repair_coupons,
     repair_degrees,
 )

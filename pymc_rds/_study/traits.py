@@ -125,11 +125,7 @@ def _answers(study: Surveyed, trait: Any, is_covariate: bool = False) -> pd.Seri
     if column is not None:
         refuse_doubts(study, values, column)
     elif is_numeric(values) and not is_covariate:
-        if codes := [code for code in likely_codes(values) if abs(code) >= 9]:
-            raise ValueError(
-                f"{_subject(values)} {_stands_apart(codes)} If it means no answer, make it "
-                f"missing. If it is a real value, {_IF_MEANT}."
-            )
+        _refuse_passed_codes(values)
     if not is_numeric(values):
         _refuse_spellings(values, entry_of(study, column))
     return values
@@ -186,6 +182,14 @@ def without_codes(study: Surveyed, values: pd.Series, column: Any) -> pd.Series:
     if isinstance(rest.dtype, pd.CategoricalDtype):
         return rest.cat.remove_categories([one for one in rest.cat.categories if one in codes])
     return rest
+
+
+def _refuse_passed_codes(values: pd.Series) -> None:
+    if codes := [code for code in likely_codes(values) if abs(code) >= 9]:
+        raise ValueError(
+            f"{_subject(values)} {_stands_apart(codes)} If it means no answer, make it missing. "
+            f"If it is a real value, {_IF_MEANT}."
+        )
 
 
 def _refuse_spellings(values: pd.Series, entry: Entry) -> None:

@@ -14,9 +14,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._reading.cells import codes, is_blank, is_date, loose, lost_in_float, text
+from .._study.kinds import is_numeric
 from .._study.likelihood import Ties
 from .._study.study import Study
-from .._study.traits import is_numeric
 from ._term import column_of, refuse
 
 NO_CODE = -1

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from .._kernels.jit import Floats
+from .._study.codebook import header_of
 from .._study.grid import named
 from .._study.likelihood import NO_TIES, Ties
-from .._study.codebook import header_of
 from .._study.study import Study
 from .._terms.base import Sum, Term, checked_coefficient, is_variable
 from .._terms.coefficients import Limit

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from ..._study.traits import either_reading
-from ..cells import Spelling, is_blank, is_number, loose, text
+from ..cells import Spelling, is_blank, loose, text
 from ..findings import Doubt, Findings
 from ..links.matching import is_nobody
 from ..table import Table

@@ -1,4 +1,4 @@
-"""The forms of ``missing_codes=`` and ``real_values=``: values for every column, and codes for one."""
+"""The forms of ``missing_codes=`` and ``real_values=``: for every column, and for one."""
 
 from __future__ import annotations
 

@@ -1,7 +1,5 @@
 """Words and value labels that say that there is no answer."""
 
-# ruff: noqa: RUF001
-
 from __future__ import annotations
 
 import re
@@ -21,7 +19,8 @@ _REFUSED = (
     r"|contestar|decir(lo)?|dizer|informar)|(no|nao) (quis|quiso|quiere|quer|desea) (responder"
     r"|contestar|informar)|(je )?(prefere ne pas|ne (veut|veux|souhaite) pas) (repondre|le dire)"
     r"|a refuse( de repondre)?|verweigert|menolak( menjawab)?|amekataa( kujibu)?|tu choi( tra loi)?"
-    r"|отказ(ался|алась)?( от ответа| отвечать)?|відмова( від відповіді)?|拒绝(回答)?|拒答|رفض( الإجابة)?"
+    r"|отказ(ался|алась)?( от ответа| отвечать)?|відмова( від відповіді)?|拒绝(回答)?"
+    r"|拒答|رفض( الإجابة)?"
     r"|ไม่ตอบ"
 )
 _ABSENT = (
@@ -40,7 +39,8 @@ _UNKNOWN = (
     r"|unknown|not known|no (lo )?(sabe|se|recuerda|recuerdo)|desconocido"
     r"|nao (sabe|sei|lembra|lembro)|desconhecido|(je )?(ne )?sai[st] pas|inconnu"
     r"|ne se souvient pas|weiss nicht|non (so|sa)|tidak tahu|sijui|hajui|khong (biet|nho)"
-    r"|не (знаю|знает|знає|помню)|затрудняюсь ответить|важко відповісти|不知道|لا (أعرف|اعرف)|ไม่ทราบ"
+    r"|не (знаю|знает|знає|помню)|затрудняюсь ответить|важко відповісти"
+    r"|不知道|لا (أعرف|اعرف)|ไม่ทราบ"
 )
 _UNTESTED = (
     r"not tested|untested|(test )?not (done|performed)|no (test )?result|no (realizad[oa]|testeado)"

@@ -388,7 +388,7 @@ def _where(values: pd.Series, test: Callable[[str], bool]) -> np.ndarray:
 
 
 def _among_answers(values: pd.Series, codes: list[Any]) -> list[Any]:
-    """The codes that lie in the midst of the answers and next to one, and 0 unless it is "no" beside 1."""
+    """The codes that lie amid the answers and next to one, and 0 unless it is "no" beside 1."""
     answers = set(_distinct(values)) - set(codes) if codes else set()
     return [
         code
