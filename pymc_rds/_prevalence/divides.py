@@ -5,16 +5,20 @@ docs/reference/formulas.md gives the test. Nothing here raises or warns, whateve
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from .._study.codebook import Entry
 from .._study.doubts import likely_codes
 from .._study.kinds import is_numeric, kind_of
 from .._study.study import Study
 from .balance import scores_of
+from .denominators import Codes
 from .fieldwork import describes_fieldwork, is_fieldwork_name
 from .forest import Floats, Indices
 from .outcomes import MEAN, Outcome
@@ -22,53 +26,64 @@ from .outcomes import MEAN, Outcome
 _LEAST = 0.2  # The correlation of recruits with recruiters at which a column divides.
 _BY_CHANCE = 0.05  # That any column of noise is chosen.
 _FEWEST_PAIRS, _FEWEST_PEOPLE, _MOST_COLUMNS, _MOST_CATEGORIES = 30, 10, 5, 30
+_MOST_TRIED = 100  # Of those that pass the test, so that the time is bounded.
 _NEW = 0.1  # The least variance of a direction that the columns already chosen do not explain.
+
+
+class Column(NamedTuple):
+    """One column's answers."""
+
+    name: str
+    codes: Indices
+    """They number the answers from 0, with -1 for none."""
+    numbers: Floats | None
+    """The numbers behind the codes, in rising order, or None for text."""
+    entry: Entry
 
 
 class Candidates(NamedTuple):
     """The columns that could divide."""
 
-    names: list[str]
+    columns: list[Column]
     codes: Indices
-    """A row for each column, which numbers its answers from 0, with -1 for none."""
-    numbers: list[Floats | None]
-    """The numbers behind the codes, in rising order, or None for text."""
+    """Theirs, in a row for each."""
 
 
-def candidates_of(study: Study) -> Candidates:
-    """Every column whose type and name allow it."""
-    found, declared, roles = {}, study.missing_codes, set(study.columns.values())
+def candidates_of(study: Study, categories: Codes) -> Candidates:
+    """Every column whose type and name allow it. ``categories`` are from `coded_columns`."""
+    found, declared, codebook = [], study.missing_codes, study.codebook
+    roles = set(study.columns.values())
     for name, values in study.traits.items():
-        if values.dtype.kind in "mMc" or name in roles or is_fieldwork_name(str(name)):
+        entry, text = codebook.get(name, Entry()), str(name)
+        if values.dtype.kind in "mMc" or entry.doubt or name in roles or is_fieldwork_name(text):
             continue
-        try:
-            found[str(name)] = coded(values, [x for x in declared.get(name, []) if str(x) != "0"])
-        except TypeError:  # Its cells are lists.
-            continue
-    codes = np.array([each[0] for each in found.values()], int).reshape(-1, study.n)
-    return Candidates(list(found), codes, [each[1] for each in found.values()])
+        if is_numeric(values):
+            codes = [x for x in declared.get(name, []) if isinstance(x, Real) and x]  # Never 0.
+            found.append(column_of(values, entry, codes))
+        elif text in categories:
+            found.append(Column(text, categories[text], None, entry))
+    return Candidates(found, np.array([each.codes for each in found], int).reshape(-1, study.n))
 
 
-def coded(values: pd.Series, blanks: list[object]) -> tuple[Indices, Floats | None]:
-    """One column as `Candidates` holds it."""
-    codes, answers = pd.factorize(values)
-    if not is_numeric(answers) or blanks:
-        kept = ~answers.astype(object).isin(["", *blanks])
-        codes = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)[codes]
-        answers = answers[kept].infer_objects()
-    if not is_numeric(answers):
-        return codes, None
-    numbers, places = np.unique(answers.to_numpy(float), return_inverse=True)
-    return np.append(places, -1)[codes], numbers
+def column_of(values: pd.Series, entry: Entry, blanks: Sequence[Any] = ()) -> Column:
+    """From a named Series, in which the ``blanks`` are no answer."""
+    if not is_numeric(values):
+        return Column(
+            str(values.name), pd.factorize(values.mask(values.isin([""])))[0], None, entry
+        )
+    given, codes = values.to_numpy(float, na_value=np.nan), np.full(len(values), -1)
+    known = np.isfinite(given) & ~np.isin(given, blanks)
+    numbers, codes[known] = np.unique(given[known], return_inverse=True)
+    return Column(str(values.name), codes, numbers, entry)
 
 
 def dividing(study: Study, people: Indices, candidates: Candidates) -> list[Outcome]:
     """The columns to balance one site on, strongest first. ``study`` is that of its ``people``."""
-    if (~study.is_seed).sum() < _FEWEST_PAIRS or not candidates.names:
+    if (~study.is_seed).sum() < _FEWEST_PAIRS or not candidates.columns:
         return []
-    codes = candidates.codes[:, people]
+    columns, codes = candidates.columns, candidates.codes[:, people]
     alike, skews, pairs = _homophily(study, codes)
-    alike[1, [numbers is None for numbers in candidates.numbers]] = 0
+    alike[1, [column.numbers is None for column in columns]] = 0
     alike[:, (pairs < _FEWEST_PAIRS) | ((codes >= 0).mean(axis=1) < 0.5)] = 0
     beyond_chance = -special.ndtri(_BY_CHANCE / max(np.count_nonzero(alike), 1))
     least = np.maximum(_LEAST, beyond_chance / np.sqrt(pairs.clip(1)))
@@ -82,8 +97,8 @@ def dividing(study: Study, people: Indices, candidates: Candidates) -> list[Outc
 
     chosen: list[Outcome] = []
     explained = np.zeros((study.n, 0))
-    for k in sorted(passed, key=lambda k: (-strength[k], candidates.names[k])):
-        column = as_divide(study, candidates.names[k], codes[k], candidates.numbers[k])
+    for k in sorted(passed, key=lambda k: (-strength[k], columns[k].name))[:_MOST_TRIED]:
+        column = as_divide(study, people, columns[k])
         new = _beyond(scores_of(column), explained)
         if chosen and _correlation(study, new) <= least[k]:
             continue
@@ -95,23 +110,21 @@ def dividing(study: Study, people: Indices, candidates: Candidates) -> list[Outc
     return chosen
 
 
-def as_divide(study: Study, name: str, codes: Indices, numbers: Floats | None) -> Outcome:
+def as_divide(study: Study, people: Indices, column: Column) -> Outcome:
     """One site's column as balancing takes it: as categories, or as a number.
 
     Numbers that could be amounts are codes if recruits match their recruiters exactly more clearly
     than they resemble them. Of many categories, only the largest are told apart.
     """
+    name, codes, entry = column.name, column.codes[people], column.entry
     known = codes >= 0
-    if numbers is not None and known.any():
-        values = np.where(known, numbers[codes], 0)
+    if column.numbers is not None and len(column.numbers) > 2 and known.any():
+        values = pd.Series(np.where(known, column.numbers[codes], np.nan), name=name)
+        values = values.mask(values.isin(set(likely_codes(values)) - set(entry.real)))
         by_kind, by_rank = _homophily(study, codes[None])[0][:, 0]
-        is_finite = known & np.isfinite(values)
-        if (
-            by_kind < max(by_rank, _LEAST)
-            and kind_of(pd.Series(values[is_finite], name=name)) == "amount"
-        ):
-            known = is_finite & ~np.isin(values, likely_codes(pd.Series(values[is_finite])))
-            return Outcome(name, [MEAN], np.where(known, values, 0)[:, None], known, True, MEAN)
+        if by_kind < max(by_rank, _LEAST) and kind_of(values, entry.kind) == "amount":
+            answers = values.fillna(0).to_numpy()[:, None]
+            return Outcome(name, [MEAN], answers, values.notna().to_numpy(), True, MEAN)
     sizes = np.bincount(codes[known], minlength=_MOST_CATEGORIES + 1)
     levels = np.flatnonzero(sizes > np.sort(sizes)[-_MOST_CATEGORIES - 1])
     return Outcome(name, levels.tolist(), (codes[:, None] == levels) * 1.0, known, False)

@@ -12,11 +12,11 @@ import pandas as pd
 from .._study.kinds import is_numeric
 from .._study.sites import is_site_name
 from .._study.study import Study
-from .._study.traits import trait_values
+from .._study.traits import column_named, entry_of, trait_values
 from .balance import balanced, follows_entry, whitened
 from .denominators import Codes, Mask, coded_columns, denominator_of, skip_pattern
 from .design import SiteWeights, design_of, study_in
-from .divides import as_divide, candidates_of, coded, dividing
+from .divides import as_divide, candidates_of, column_of, dividing
 from .forest import Floats
 from .intervals import Balancing, Precision, precision
 from .outcomes import MEAN, Outcome, outcome_of
@@ -106,7 +106,7 @@ class Survey:
 
     def _to_balance(self, balance: Any) -> list[list[Outcome]]:
         if self.is_balanced and (balance is None or balance is True):
-            candidates = candidates_of(self.study)
+            candidates = candidates_of(self.study, self.columns)
             return [dividing(site.design.study, site.people, candidates) for site in self.sites]
         is_empty = isinstance(balance, list | tuple) and not balance
         if balance is None or isinstance(balance, bool) or is_empty:
@@ -128,7 +128,7 @@ class Survey:
 
     def _named(self, trait: Any) -> list[Outcome]:
         """Each site's answers to a trait of ``balance=``. A column is read as if it were chosen."""
-        is_column = isinstance(trait, str) and trait in self.study.traits
+        is_column = column_named(self.study, trait) is not None
         if isinstance(trait, str) and trait == self.study.columns.get("time"):
             raise ValueError(_FOLLOWS_ENTRY.format(trait))
         if is_column:
@@ -137,8 +137,8 @@ class Survey:
                 ranks = values.astype(object).map(str).rank().to_numpy()[:, None]
                 as_number = Outcome(trait, [MEAN], ranks, values.notna().to_numpy(), True, MEAN)
                 self._refuse_entry([site.part(as_number) for site in self.sites])
-            codes, numbers = coded(values, [])
-            parts = [as_divide(x.design.study, trait, codes[x.people], numbers) for x in self.sites]
+            column = column_of(values, entry_of(self.study, values.name))
+            parts = [as_divide(site.design.study, site.people, column) for site in self.sites]
         if not is_column or 2 * sum(x.values.any(axis=1).sum() for x in parts) <= values.count():
             outcome = outcome_of(self.study, trait)  # It says what is wrong with free text.
             parts = [site.part(outcome) for site in self.sites]

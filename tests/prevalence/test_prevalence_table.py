@@ -66,7 +66,7 @@ def test_a_column_that_follows_entry_is_refused_for_balancing(study):
     dated = with_traits(study, y=study.traits["y"].to_numpy(), week=np.arange(N) // 25)
     with pytest.raises(ValueError, match="'week' follows the order of entry"):
         rds.prevalence(dated, "y", balance=["week"])
-    default, plain = (rds.prevalence(dated, "week", balance=b) for b in ([], False))
+    default, plain = (rds.prevalence(dated, "week:mean", balance=b) for b in ([], False))
     assert default["estimate"].item() == pytest.approx(plain["estimate"].item())
 
 
