@@ -24,7 +24,6 @@ from .canvas import BLUE, CATEGORIES, INK, count_ticks, inches, key, panels, pla
 
 _FEWEST_SIZES, _MOST_SIZES = 20, 100
 _CELLS = 2e6  # Each size reads the table again, so a larger one gets fewer.
-_MOST_IN_KEY = 12
 
 
 def plot_prevalence(
@@ -208,8 +207,6 @@ def _draw_trees(ax: Axes, seeds: Indices, values: Floats, weights: Floats) -> No
         _line(ax, counts, means, color=to_hex(colour), lw=1.4, label=f"Tree {number}")
         end = counts[-1], means[-1]
         ax.annotate(str(number), end, (4, 0), textcoords="offset points", va="center", size="small")
-    if 0 < len(large) <= _MOST_IN_KEY:
-        key(ax, list(ax.lines), "upper right", ncols=2)
 
 
 def _line(ax: Axes, counts: Any, estimates: Any, **style: Any) -> Any:
