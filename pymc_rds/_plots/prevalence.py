@@ -171,6 +171,7 @@ def _earlier(survey: Survey, people: Indices, balance: Any) -> Survey:
         repairs=whole.repairs,
         columns=whole.columns,
         missing_codes=whole.missing_codes,
+        codebook=whole.codebook,
     )
     cells, is_one = survey.layout.cells[people], not survey.layout.names
     begun = {int(k): survey.sites[k].design.size for k in np.unique(cells)}

@@ -11,6 +11,8 @@ import re
 from collections.abc import Collection, Iterator
 from typing import Any, NamedTuple
 
+from .._study.codebook import header_of
+
 COLUMN, VALUE, CALL, METHOD, KEYWORD = "column", "value", "call", "method", "keyword"
 COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
 _RANKS = {"|": 1, "&": 2, **dict.fromkeys(COMPARISONS, 4), "+": 5, "-": 5}
@@ -43,7 +45,7 @@ class Node(NamedTuple):
         return [self, *(node for part in self.parts for node in part.nodes())]
 
     def columns(self) -> list[str]:
-        """The names that it reads, as they were typed."""
+        """The names of the columns that it reads."""
         return [node.value for node in self.nodes() if node.kind == COLUMN]
 
 
@@ -87,6 +89,7 @@ class Parser:
                 yield self._column(found)
 
     def _column(self, name: str) -> Node:
+        name = header_of(name, self.names) or name
         is_taken = name in ("Intercept", "1") or self._is_expression(name)
         return Node(COLUMN, f"`{name}`" if is_taken else name, value=name)
 
@@ -162,7 +165,7 @@ class Parser:
                 if word == "I" and any(part.kind == KEYWORD for part in parts):
                     raise self._misplaced(Node("=", "="))
                 return Node(CALL, word + label, parts, word)
-            if start.casefold() in map(str.casefold, self.names):
+            if header_of(start, self.names):
                 return self._method(self._column(start), method)
             if word in ("cbind", "Surv"):
                 raise unreadable(f"in place of {word}(), name one outcome, as in hiv=positive.")

@@ -15,11 +15,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._study.codebook import as_text
+from .._study.codebook import Entry, answers_named, as_text
 from .formula_syntax import COLUMN, COMPARISONS, KEYWORD, METHOD, VALUE, Node, unreadable
 
-CODES, CONTRASTS = "codes", "contrasts"
-"""Keys in the ``attrs`` of categories: the number behind each level, and how to compare them."""
+CODES, CONTRASTS, FIND = "codes", "contrasts", "find"
+"""Keys in the ``attrs`` of categories: the number behind each level, how to compare the levels,
+and the function that finds those which a user means."""
 
 _ARITHMETIC = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide}
 _ARITHMETIC |= {"^": np.power, "**": np.power, "%%": np.mod, "%": np.mod}
@@ -116,9 +117,9 @@ def _truth(x: Any) -> Any:
 def _place(x: pd.Series, level: Any) -> int:
     """Of a category that the formula names, by its label or by the number behind it."""
     levels = x.cat.categories.tolist()
-    for known in (levels, x.attrs.get(CODES) or []):
-        if as_text(level) in (texts := list(map(as_text, known))):
-            return texts.index(as_text(level))
+    find = x.attrs.get(FIND, partial(answers_named, entry=Entry()))
+    if found := find(level, levels):
+        return levels.index(found[0])
     raise ValueError(f"there is no category {level!r}. Choose one of {levels}.")
 
 
@@ -191,11 +192,13 @@ def _categories(codes: Any, labels: Any, like: pd.Series) -> pd.Series:
 
 
 def _relevel(x: pd.Series, ref: Any) -> pd.Series:
-    levels = (x := factor(x)).cat.categories.tolist()
+    codes, x = x.attrs.get(CODES), factor(x)
+    levels = x.cat.categories.tolist()
+    codes = codes or levels
     if isinstance(ref, str):
         k = _place(x, ref)
-    elif not 1 <= ref <= len(levels) or (ref in levels and levels.index(ref) != ref - 1):
-        raise ValueError(f"a number is a place among the levels. For a label, write ref='{ref}'.")
+    elif not 1 <= ref <= len(levels) or (ref in codes and codes.index(ref) != ref - 1):
+        raise ValueError(f"a number is a place among the levels. Give a label in quotes: {levels}.")
     else:
         k = int(ref) - 1
     return x.cat.reorder_categories(pd.Index([levels.pop(k), *levels], dtype=object))

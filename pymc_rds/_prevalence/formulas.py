@@ -3,19 +3,31 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from .._study.codebook import numbers_behind
+from .._study.kinds import is_numeric, kind_of
 from .._study.study import Study
-from .._study.traits import is_degree
+from .._study.traits import entry_of, is_degree, trait_values
 from .denominators import Mask
 from .forest import Floats
 from .formula_syntax import CALL, COLUMN, Node, Parser, Term, terms_of, unreadable
-from .formula_values import CODES, CONTRASTS, Values, factor, functions, is_categories, numbers
-from .outcomes import MEAN, Outcome, outcome_of
+from .formula_values import (
+    CODES,
+    CONTRASTS,
+    FIND,
+    Values,
+    factor,
+    functions,
+    is_categories,
+    numbers,
+)
+from .outcomes import MEAN, Outcome, levels_named, outcome_of
 
 _YES = re.compile(r"1|true|y(es)?|pos\w*|reactive|s[ií]m?|oui", re.IGNORECASE)
 
@@ -27,8 +39,6 @@ class Model(NamedTuple):
     """One column of numbers for everyone. Its name says what is modelled, such as ``hiv=yes``."""
     outcome: Outcome
     """The response as `prevalence` would read it, for balancing."""
-    predictors: list[Outcome]
-    """The columns on the right of the formula, as `prevalence` would read them."""
     used: Mask
     matrix: pd.DataFrame
     """A row for each person who is ``used``, and a column for each coefficient."""
@@ -42,46 +52,69 @@ class Model(NamedTuple):
     outcome_reads: tuple[str, ...]
     """Those behind the outcome and the offset, on which every coefficient depends."""
 
+    @property
+    def predictors(self) -> list[str]:
+        """The columns that any term reads."""
+        return list(dict.fromkeys(name for names in self.reads for name in names))
+
 
 class _Table:
     """The answers of the people ``inside`` the denominator, as a formula sees them."""
 
     def __init__(self, study: Study, inside: Mask) -> None:
         self.study, self.inside = study, inside
-        self.found: dict[str, Outcome] = {}
         degrees = dict.fromkeys(["degree", study.columns.get("degree")])
         self.names = [*map(str, study.traits), *(x for x in degrees if x and is_degree(study, x))]
         self.values = Values(self._column)
 
-    def outcome(self, name: str) -> Outcome:
-        if name not in self.found:
-            self.found[name] = outcome_of(self.study, name)
-        return self.found[name]
-
     def _column(self, name: str) -> pd.Series:
-        outcome = self.outcome(name)
+        """Numbers stay numbers here, since an expression tells how it takes them."""
+        answers = trait_values(self.study, name).infer_objects()
+        if is_numeric(answers) and answers.notna().any():
+            return numbers(answers[self.inside])
+        outcome, entry = outcome_of(self.study, name), entry_of(self.study, name)
         values, known = outcome.values[self.inside], outcome.known[self.inside]
-        are_numbers = all(isinstance(level, Real) for level in outcome.levels)
-        dtype = self.study.traits.dtypes.get(outcome.name)
-        if outcome.is_mean or (are_numbers and dtype != "category"):
-            found = pd.Series(values @ np.array([1] if outcome.is_mean else outcome.levels, float))
-            found = found.where(known)
+        if answers.dtype != "category" and all(isinstance(x, Real) for x in outcome.levels):
+            found = pd.Series(values @ np.array(outcome.levels, float)).where(known)
             return found.astype("boolean") if outcome.levels[0] is False else found
-        codes = np.where(known, values.argmax(axis=1), -1)
-        levels = pd.Index(outcome.levels, dtype=object)
-        is_ordered = bool(getattr(dtype, "ordered", False))
-        found = pd.Series(pd.Categorical.from_codes(codes, levels, is_ordered), name=outcome.name)
-        found.attrs[CODES] = outcome.levels if are_numbers else None
+        if outcome.is_mean:  # Numbers among empty cells of text.
+            return pd.Series(values[:, 0]).where(known)
+        codes, levels = np.where(known, values.argmax(axis=1), -1), pd.Index(outcome.levels, object)
+        is_ordered = bool(getattr(answers.dtype, "ordered", False))
+        found = pd.Series(pd.Categorical.from_codes(codes, levels, is_ordered), name=name)
+        behind = numbers_behind(pd.Series(pd.Categorical(levels, levels)), entry)
+        found.attrs[CODES] = behind.tolist() if is_numeric(behind) else None
+        found.attrs[FIND] = lambda wanted, among: levels_named(self.study, name, wanted, among)
         return found
 
     def variable(self, node: Node) -> pd.Series | pd.DataFrame:
         found = self.values.of(node)
         if not isinstance(found, pd.Series | pd.DataFrame):
             raise unreadable(f"{node.label} does not give a value for each person.")
-        return found
+        if node.kind != COLUMN or not is_numeric(found) or is_degree(self.study, node.value):
+            return found
+        if found.nunique() <= 2 and not found.max() - found.min() > 1:
+            return found  # Both readings give one coefficient.
+        answers = trait_values(self.study, node.value)
+        answers = pd.to_numeric(answers.mask(answers.isin([""])))
+        kind = kind_of(answers, entry_of(self.study, node.value).kind)
+        if kind is None:
+            x = node.value if node.value.isidentifier() else f"`{node.value}`"
+            raise ValueError(
+                f"{node.value!r} holds whole numbers, which could be codes for categories or "
+                f"amounts. In the formula, write factor({x}) for categories, or as.numeric({x}) "
+                "for amounts."
+            )
+        return found if kind == "amount" else factor(found)
 
-    def reads(self, nodes: Any) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(self.outcome(x).name for node in nodes for x in node.columns()))
+
+def _reads(nodes: Iterable[Node]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(name for node in nodes for name in node.columns()))
+
+
+def outcome_named(formula: Any) -> str:
+    """The outcome as `Survey` takes a trait, so that it is not mistaken for a column of sites."""
+    return re.split("[~=]", str(formula))[0].strip(" `")
 
 
 def model_of(study: Study, formula: str, inside: Mask) -> Model:
@@ -105,7 +138,7 @@ def model_of(study: Study, formula: str, inside: Mask) -> Model:
     if any(left in term for term in terms):
         raise unreadable(f"{left.label} is on both sides. Leave it out of the predictors.")
     nodes = list(dict.fromkeys([left, *offsets, *(node for term in terms for node in term)]))
-    found = {node: table.variable(node) for node in nodes}
+    found = {x: table.values.of(x) if chosen and x == left else table.variable(x) for x in nodes}
     rows = _complete(table.values, found)
     used = inside.copy()
     used[inside] = rows
@@ -116,7 +149,6 @@ def model_of(study: Study, formula: str, inside: Mask) -> Model:
     return Model(
         response,
         outcome,
-        [table.outcome(name) for name in dict.fromkeys(x for n in nodes[1:] for x in n.columns())],
         used,
         matrix,
         sum((found[node].to_numpy(float) for node in offsets), np.zeros(len(matrix))),
@@ -126,8 +158,8 @@ def model_of(study: Study, formula: str, inside: Mask) -> Model:
             for node, each in found.items()
             if node != left and each.ndim == 1 and (is_categories(each) or each.nunique() == 2)
         },
-        [table.reads(term) for term in owners],
-        table.reads([left, *offsets]),
+        [_reads(term) for term in owners],
+        _reads([left, *offsets]),
     )
 
 
@@ -147,7 +179,6 @@ def _chosen_category(table: _Table, formula: str) -> tuple[Outcome | None, str]:
     if not label:
         return None, formula
     chosen = outcome_of(table.study, f"{column.name}={label[2]}")
-    table.found[column.name] = column
     return chosen, f"`{column.name}` ~{rest[label.end() :]}"
 
 
@@ -230,7 +261,7 @@ def _response(
     """The outcome, and its numbers: as they are, or the indicator of one of two categories."""
     if values.ndim > 1:
         raise unreadable(f"the outcome must be one column, and {left.label} has several.")
-    outcome = chosen or (table.outcome(left.value) if left.kind == COLUMN else None)
+    outcome = chosen or (outcome_of(table.study, left.value) if left.kind == COLUMN else None)
     name, y = outcome.name if outcome else left.label, np.zeros((len(used), 1))
     if chosen:
         name, y = f"{name}={chosen.levels[0]}", chosen.values[:, :1]
@@ -241,23 +272,30 @@ def _response(
         if len(levels) != 2:
             raise ValueError(
                 f"The outcome {name!r} has {len(levels)} categories. Choose one to set against the "
-                f'rest, as in "{name} == {levels[-1]!r} ~ ...".'
+                f'rest, as in "{name} == {levels[-1]!r} ~ ...". For amounts, write '
+                f'"as.numeric({name}) ~ ...".'
             )
+        if outcome and not any(isinstance(level, str | bool) for level in levels):
+            _check_pair(name, levels)
         is_yes = [bool(_YES.fullmatch(str(level))) for level in levels]
         is_first = outcome and is_yes == [True, False] and isinstance(levels[0], str)
         level = levels[0 if is_first else 1]
         name, y[used, 0] = f"{name}={level}", values == level
     else:
         y[used, 0] = numbers(values)
-        pair = np.unique(y[used])
-        if outcome and len(pair) == 2 and pair.tolist() != [0, 1] and not outcome.is_mean:
-            raise ValueError(
-                f"The outcome {name!r} has the codes {pair[0]:g} and {pair[1]:g}, and either may "
-                f'mean yes. Choose one, as in "{name}={pair[0]:g} ~ ..." or "{name}={pair[1]:g} ~ '
-                f'...". For amounts, write "as.numeric({name}) ~ ...".'
-            )
+        if outcome and not outcome.is_mean and len(outcome.levels) == 2:
+            _check_pair(name, outcome.levels)
     known = outcome.known if outcome else used
     response = Outcome(name, [MEAN], y, known, True, MEAN)
     if outcome is None and np.isin(y, [0, 1]).all():
         outcome = Outcome(name, [0, 1], np.hstack([used[:, None] - y, y]), used, False)
     return outcome or response, response
+
+
+def _check_pair(name: str, codes: list[Any]) -> None:
+    if sorted(codes) != [0, 1]:
+        raise ValueError(
+            f"The outcome {name!r} has the codes {codes[0]:g} and {codes[1]:g}, and either may "
+            f'mean yes. Choose one, as in "{name}={codes[0]:g} ~ ..." or "{name}={codes[1]:g} ~ '
+            f'...". For amounts, write "as.numeric({name}) ~ ...".'
+        )

@@ -11,7 +11,7 @@ from scipy import special
 from . import cautions
 from .denominators import Mask
 from .forest import Floats
-from .formulas import Model, model_of
+from .formulas import Model, model_of, outcome_named
 from .glm import fit
 from .intervals import t_interval
 from .survey import Answers, Survey
@@ -44,9 +44,9 @@ def regression(
     source, population_size, prob, name, balance, among, site, method
         As for `prevalence`.
     formula
-        Such as ``"hiv ~ age + I(age^2) + sex"``, in the notation of R. Columns are read as
-        `prevalence` reads them. ``factor(district)`` takes numbers as categories, and
-        ``as.numeric(children)`` as amounts. To choose the outcome's category, write
+        Such as ``"hiv ~ age + I(age^2) + sex"``, in the notation of R. Where the file does not
+        tell what a column's numbers are, write ``factor(q7)`` for categories, or
+        ``as.numeric(q7)`` for amounts. To choose the outcome's category, write
         ``"hiv=positive ~ age"``. Nothing in a formula is run as Python.
     family
         ``"linear"`` for differences, ``"logistic"`` for odds ratios, or ``"log"`` for prevalence
@@ -89,6 +89,7 @@ def regression(
         among=among,
         site=site,
         method=method,
+        traits=outcome_named(formula),
     )
     return regression_of(survey, formula, family, prob).table
 
@@ -150,7 +151,7 @@ def regression_of(
 def _cautions(
     survey: Survey, model: Model, answers: Answers, shares: Floats, has_no_se: Mask
 ) -> dict[str, list[str]]:
-    used, names = model.used, [each.name for each in model.predictors]
+    used, names = model.used, model.predictors
     y = model.response.values[used, 0]
     cases = y > 0 if np.isin(y, [0, 1]).all() else None
     general = [

@@ -14,6 +14,7 @@ from .._study.disclosure import SMALLEST_CATEGORY, STORED_TABLE, rounded, withou
 from . import methods, recruitment
 from .denominators import Mask, coded_columns
 from .design import study_in
+from .formulas import outcome_named
 from .outcomes import MEDIAN, QUARTILES, Outcome
 from .regression import regression_of
 from .shared import PREVALENCE, RATIOS, RECRUITMENT, Row, Shared, ratio_decimals, subgroup_labels
@@ -169,14 +170,11 @@ def shared_regression(
     **keywords: Any,
 ) -> Shared:
     """`regression`, rounded and without the coefficients that rest on few people."""
-    limit, survey = checked_limit(min_count), Survey(source, **keywords)
+    limit = checked_limit(min_count)
+    survey = Survey(source, traits=outcome_named(formula), **keywords)
     found, among = regression_of(survey, formula, family, prob), survey.among.inside
     model, used = found.model, found.model.used
-    categories = [
-        (each.values[used] @ np.arange(1, len(each.levels) + 1)).astype(int)
-        for each in model.predictors
-        if not each.is_mean
-    ]
+    categories = [survey.columns[x][used] + 1 for x in model.predictors if x in survey.columns]
     categories += [x.cat.codes.to_numpy(int) for x in model.categories.values()]
     answers = members(model.response, used)[used]
     hidden = rare_terms(model.matrix.to_numpy(), categories, answers, limit)

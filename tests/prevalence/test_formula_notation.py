@@ -112,7 +112,7 @@ def test_polynomials_are_orthonormal():
         ("y ~ as.numeric(town)", "not numbers"),
         ("y ~ cut(age, c(20, 30, 60))", "include.lowest"),
         ("y ~ factor(town, levels=c('a', 'b'))", "every category"),
-        ("y ~ relevel(factor(code + 1), ref=3)", "ref='3'"),
+        ("y ~ relevel(factor(code + 1), ref=3)", "Give a label"),
         ("y ~ max(age, income)", "pmax"),
         ("y ~ age:offset(income)", "add it alone"),
         ("y ~ open('file')", "no function open"),
@@ -171,6 +171,57 @@ def test_names_and_labels_are_text_whatever_they_hold(text):
     np.testing.assert_allclose(found.matrix, np.column_stack([one, income, tb]))
     chosen = model(f"band={label} ~ age", band=np.where(tb, label, "other"))
     assert chosen.response.values[:, 0].tolist() == tb.tolist()
+
+
+@pytest.mark.parametrize("most", [2, 5])
+def test_a_count_has_one_slope(most):
+    children = K % (most + 1)
+    assert model("y ~ children", children=children).matrix["children"].tolist() == children.tolist()
+
+
+def test_codes_are_never_a_slope_in_silence():
+    assert model("y ~ district", district=K % 12 + 1).matrix.shape[1] == 12
+    assert model("y ~ year", year=2020 + 4 * tb).matrix.columns[1] == "year[T.2024]"
+    for formula in ("y ~ q7", "y ~ sex*q7", "q7 ~ sex"):
+        with pytest.raises(ValueError, match=r"factor\(q7\).*as.numeric\(q7\)"):
+            model(formula, q7=K % 12 + 1)
+    for term, count in {"factor(q7)": 12, "as.numeric(q7)": 2, "I(q7 > 6)": 2}.items():
+        assert model(f"y ~ {term}", q7=K % 12 + 1).matrix.shape[1] == count
+
+
+def test_an_outlying_code_stops_any_term_that_reads_it():
+    for formula in ("y ~ age", "y ~ I(age > 30)", "log(age) ~ sex"):
+        with pytest.raises(ValueError, match="missing_codes"):
+            model(formula, age=np.where(K < 4, 999, age))
+
+
+def test_letter_case_does_not_matter_in_a_name():
+    found = model("SEX=m ~ Town + log(AGE)")
+    assert (found.response.name, found.predictors) == ("sex=m", ["town", "age"])
+
+
+@pytest.mark.filterwarnings("ignore::pymc_rds.RepairWarning")
+def test_labels_keep_their_order_and_their_codes_and_a_refusal_is_missing(tmp_path):
+    codes = np.where(K < 12, 9, np.array([1, 2, 4])[K % 3])
+    data = pd.DataFrame({"id": K + 1, "recruiter": np.where(K < 4, np.nan, (K - 4) // 2 + 1)})
+    labels = {"school": {1: "Primary", 2: "Middle", 4: "College", 9: "Refused"}}
+    data.assign(degree=9, y=y, school=codes).to_stata(
+        tmp_path / "survey.dta", write_index=False, value_labels=labels
+    )
+    study = rds.read_study(tmp_path / "survey.dta", coupons=3, require_times=False)
+    given = codes[study.ids.astype(int) - 1]
+    given = given[given < 9]
+    for term, columns in {
+        "school": [given == 2, given == 4],
+        "as.numeric(school)": [given],
+        "I(school >= 2)": [given >= 2],
+        "I(school > 'Middle')": [given > 2],
+        "I(school %in% c(1, 4))": [given != 2],
+        "factor(school, levels=c(4, 2, 1))": [given == 2, given == 1],
+        "relevel(school, ref='College')": [given == 1, given == 2],
+    }.items():
+        matrix = model_of(study, f"y ~ {term}", K >= 0).matrix
+        np.testing.assert_array_equal(matrix.iloc[:, 1:], np.column_stack(columns), term)
 
 
 def test_a_name_is_never_run(tmp_path, monkeypatch):
