@@ -150,7 +150,7 @@ def _estimates_so_far(
         own = _part(outcome, people)
         answers = earlier.answers(own.known, survey.among.inside[people])
         counts.append(count)
-        estimates.append(earlier.shares(earlier.weights(own), answers) @ own.values[:, k])
+        estimates.append(float(earlier.shares(earlier.weights(own), answers) @ own.values[:, k]))
     return counts, estimates
 
 

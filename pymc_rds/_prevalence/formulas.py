@@ -87,7 +87,7 @@ class _Table:
         found.attrs[FIND] = lambda wanted, among: levels_named(self.study, name, wanted, among)
         return found
 
-    def variable(self, node: Node) -> pd.Series | pd.DataFrame:
+    def variable(self, node: Node, is_outcome: bool = False) -> pd.Series | pd.DataFrame:
         found = self.values.of(node)
         if not isinstance(found, pd.Series | pd.DataFrame):
             raise unreadable(f"{node.label} does not give a value for each person.")
@@ -100,10 +100,14 @@ class _Table:
         kind = kind_of(answers, entry_of(self.study, node.value).kind)
         if kind is None:
             x = node.value if node.value.isidentifier() else f"`{node.value}`"
+            way = (
+                f"{x}={found.min():g} for one category"
+                if is_outcome
+                else f"factor({x}) for categories"
+            )
             raise ValueError(
                 f"{node.value!r} holds whole numbers, which could be codes for categories or "
-                f"amounts. In the formula, write factor({x}) for categories, or as.numeric({x}) "
-                "for amounts."
+                f"amounts. In the formula, write {way}, or as.numeric({x}) for amounts."
             )
         return found if kind == "amount" else factor(found)
 
@@ -138,7 +142,8 @@ def model_of(study: Study, formula: str, inside: Mask) -> Model:
     if any(left in term for term in terms):
         raise unreadable(f"{left.label} is on both sides. Leave it out of the predictors.")
     nodes = list(dict.fromkeys([left, *offsets, *(node for term in terms for node in term)]))
-    found = {x: table.values.of(x) if chosen and x == left else table.variable(x) for x in nodes}
+    found = {left: table.values.of(left) if chosen else table.variable(left, is_outcome=True)}
+    found |= {node: table.variable(node) for node in nodes if node != left}
     rows = _complete(table.values, found)
     used = inside.copy()
     used[inside] = rows
@@ -207,6 +212,8 @@ def _checked(node: Node, values: Any) -> Any:
     values = values.reset_index(drop=True)
     if not is_categories(values) and not np.isfinite(values.to_numpy(float)).all():
         raise ValueError(f"{node.label} is infinite for some people, as the log of 0 is.")
+    if is_categories(values) and values.nunique() > max(10, len(values) / 2):
+        raise ValueError(f"{node.label} has a category for nearly every person. Group its values.")
     if values.ndim == 1 and values.nunique() == 1 and not _is_offset(node):
         raise ValueError(
             f"{node.label!r} is the same for all who answered every "
@@ -261,6 +268,12 @@ def _response(
     """The outcome, and its numbers: as they are, or the indicator of one of two categories."""
     if values.ndim > 1:
         raise unreadable(f"the outcome must be one column, and {left.label} has several.")
+    if not chosen and is_categories(values) and values.nunique() > 2:
+        raise ValueError(
+            f"The outcome {left.label!r} has {values.nunique()} categories. Choose one to set "
+            f'against the rest, as in "{left.label} == {values.mode()[0]!r} ~ ...". For amounts, '
+            f'write "as.numeric({left.label}) ~ ...".'
+        )
     outcome = chosen or (outcome_of(table.study, left.value) if left.kind == COLUMN else None)
     name, y = outcome.name if outcome else left.label, np.zeros((len(used), 1))
     if chosen:
@@ -269,12 +282,6 @@ def _response(
             raise ValueError(f"{name} is the same for all who answered every column.")
     elif is_categories(values):
         levels = factor(values).cat.categories.tolist()
-        if len(levels) != 2:
-            raise ValueError(
-                f"The outcome {name!r} has {len(levels)} categories. Choose one to set against the "
-                f'rest, as in "{name} == {levels[-1]!r} ~ ...". For amounts, write '
-                f'"as.numeric({name}) ~ ...".'
-            )
         if outcome and not any(isinstance(level, str | bool) for level in levels):
             _check_pair(name, levels)
         is_yes = [bool(_YES.fullmatch(str(level))) for level in levels]

@@ -113,6 +113,7 @@ def test_polynomials_are_orthonormal():
         ("y ~ cut(age, c(20, 30, 60))", "include.lowest"),
         ("y ~ factor(town, levels=c('a', 'b'))", "every category"),
         ("y ~ relevel(factor(code + 1), ref=3)", "Give a label"),
+        ("y ~ factor(income)", "nearly every person"),
         ("y ~ max(age, income)", "pmax"),
         ("y ~ age:offset(income)", "add it alone"),
         ("y ~ open('file')", "no function open"),
@@ -183,7 +184,7 @@ def test_codes_are_never_a_slope_in_silence():
     assert model("y ~ district", district=K % 12 + 1).matrix.shape[1] == 12
     assert model("y ~ year", year=2020 + 4 * tb).matrix.columns[1] == "year[T.2024]"
     for formula in ("y ~ q7", "y ~ sex*q7", "q7 ~ sex"):
-        with pytest.raises(ValueError, match=r"factor\(q7\).*as.numeric\(q7\)"):
+        with pytest.raises(ValueError, match=r"(factor\(q7\)|q7=1).*as.numeric\(q7\)"):
             model(formula, q7=K % 12 + 1)
     for term, count in {"factor(q7)": 12, "as.numeric(q7)": 2, "I(q7 > 6)": 2}.items():
         assert model(f"y ~ {term}", q7=K % 12 + 1).matrix.shape[1] == count
