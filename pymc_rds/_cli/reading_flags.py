@@ -108,6 +108,7 @@ _FLAGS: dict[str, dict[str, dict[str, Any]]] = {
         "missing_time": _flag("HOW", "impute (default) or error"),
         "early_recruit": _flag("HOW", "auto (default), move_recruit, move_recruiter or error"),
         "outlying_time": _flag("HOW", "error (default), impute or keep"),
+        "swapped_dates": _flag("HOW", "error (default), swap or keep"),
         "strict": {"action": "store_true", "help": "make every repair an error"},
     },
 }

@@ -9,6 +9,7 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from .._study.codebook import header_before
 from .._study.disclosure import SMALLEST_CATEGORY
 from .._study.study import Study, StudyError
 from .lists import split_names
@@ -100,12 +101,12 @@ def table_keywords(args: argparse.Namespace, study: Study) -> dict[str, Any]:
 def _among(texts: list[str], study: Study) -> dict[str, list[str]]:
     among: dict[str, list[str]] = {}
     for text in (text for text in texts if text != "everyone"):
-        named = [name for name in study.traits if text.startswith(f"{name}=")]
-        column = max(named, key=len, default=text.partition("=")[0])
+        named = header_before(text, study.traits)
+        column, listed = named or text.partition("=")[::2]
         answers = set(map(str, study.traits[column])) if named else set()
         if column.endswith("!") and not named:
             raise StudyError(f"--among takes no !=. List the other answers of {column[:-1]!r}.")
-        if not (values := split_names(text[len(column) + 1 :], answers)):
+        if not (values := split_names(listed, answers)):
             raise StudyError(f"--among needs COLUMN=VALUE, such as hiv=positive, not {text!r}.")
         among.setdefault(column, []).extend(values)
     return among

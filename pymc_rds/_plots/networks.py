@@ -15,9 +15,9 @@ from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
 from .._study.display import counted
-from .._study.kinds import is_numeric
+from .._study.kinds import kind_of
 from .._study.study import Study
-from .._study.traits import trait_values
+from .._study.traits import entry_of, trait_values
 from . import layouts
 from .canvas import (
     BLUE,
@@ -190,11 +190,9 @@ def _trait_values(study: Study | None, trait: str | None) -> pd.Series | None:
         return None
     if study is None:
         raise TypeError("The result of find_map holds no traits. Pass study= too.")
-    traits = study.traits
-    if trait not in list(traits):
-        raise ValueError(f"The study has no trait {trait!r}. Its traits are {list(traits)}.")
     values = trait_values(study, trait)
-    if values.nunique() > len(CATEGORIES) and not is_numeric(values):
+    is_amount = kind_of(values, entry_of(study, values.name).kind) == "amount"
+    if values.nunique() > len(CATEGORIES) and not is_amount:
         raise ValueError(
             f"The trait {trait!r} has {values.nunique()} categories, and only {len(CATEGORIES)} "
             "colours can be told apart. Merge some before reading the study."

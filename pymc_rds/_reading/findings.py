@@ -27,6 +27,7 @@ KINDS = {
     "degree_rounded": "degree rounded to a whole number",
     "degree_capped": "degree lowered to the cap",
     "degree_raised": "degree raised to the number of recruitment edges",
+    "date_swapped": "day and month swapped back",
     "time_imputed": "missing time filled in",
     "time_outlier_replaced": "time far outside the study replaced",
     "time_moved": "time moved so that no recruit precedes the recruiter",

@@ -19,6 +19,7 @@ _CHOICES: dict[str, tuple[Any, ...]] = {
     "missing_time": ("impute", "error"),
     "early_recruit": ("auto", "move_recruit", "move_recruiter", "error"),
     "outlying_time": ("error", "impute", "keep"),
+    "swapped_dates": ("error", "swap", "keep"),
 }
 
 

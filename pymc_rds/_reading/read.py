@@ -30,8 +30,8 @@ from .survey.counts import (
     repair_coupons,
     repair_degrees,
 )
-from .survey.exports import doubt_unfinished, join_records, recognise
-from .survey.interviews import doubt_interviews, spent_coupons
+from .survey.exports import check_states, join_records, recognise
+from .survey.interviews import check_interviews, spent_coupons
 from .survey.labels import decode_links, decode_numbers
 from .survey.missing import Declared, declared_in
 from .survey.roles import find_roles
@@ -76,6 +76,7 @@ def read_study(
     missing_time: Literal["impute", "error"] = "impute",
     early_recruit: Literal["auto", "move_recruit", "move_recruiter", "error"] = "auto",
     outlying_time: Literal["error", "impute", "keep"] = "error",
+    swapped_dates: Literal["error", "swap", "keep"] = "error",
     strict: bool = False,
     where: Mapping[str, Any] | str | Sequence[str] | None = None,
     seeds: Iterable[Any] | str | None = None,
@@ -150,6 +151,9 @@ def read_study(
         the recruit, but stops if that is over three people and a tenth of the study.
     outlying_time
         What to do with a lone time far outside the study. ``"impute"`` treats it as missing.
+    swapped_dates
+        What to do if a spreadsheet seems to have swapped day and month wherever both are at most
+        12. ``"swap"`` swaps them back.
     strict
         Make every repair an error. Equal times, spent coupons and repairs of traits are allowed.
     where
@@ -216,6 +220,7 @@ def read_study(
         missing_time=missing_time, early_recruit=early_recruit, outlying_time=outlying_time
     )
     check_choices(decimal=decimal, dayfirst=dayfirst, missing_degree=missing_degree)
+    check_choices(swapped_dates=swapped_dates)
     check_choices(duplicate_coupon=duplicate_coupon, require_times=require_times, **time_rules)
     count = None if isinstance(coupons, str) else coupons
     if count is not None:
@@ -260,7 +265,8 @@ def read_study(
         table, left_out = table.only(kept & ~further), table.only(out)
         if out.any():
             table.remarks.append(f"The choice of rows left out {counted(out.sum(), 'row')}.")
-        findings = _check_rows(table, roles, spelling, label)
+        chosen = {name for (name, _), one in zip(met, wheres, strict=True) if one.wanted}
+        findings = _check_rows(table, roles, spelling, chosen, label)
 
         line, clock, unit = None, stated_clock, time_unit or "time unit"
         if "time" in roles:
@@ -275,6 +281,7 @@ def read_study(
                 in_times,
                 findings,
                 dayfirst=dayfirst,
+                swapped_dates=swapped_dates,
                 date_format=date_format,
                 zone=zone,
                 unit_given=time_unit is not None,
@@ -385,7 +392,7 @@ def read_study(
 
 
 def _check_rows(
-    table: Table, roles: dict[str, list[str]], spelling: Spelling, label: str
+    table: Table, roles: dict[str, list[str]], spelling: Spelling, chosen: set[str], label: str
 ) -> Findings:
     """Start the findings with the ids, and with whether each row is one respondent."""
     check_size(n := len(table.rows))
@@ -396,8 +403,8 @@ def _check_rows(
     check_floats(table, roles["id"] + link_columns(roles), findings)
     doubt_dates(table, roles["id"] + link_columns(roles), findings)
     check_formulas(table, roles, findings)
-    doubt_unfinished(table, roles, findings)
-    doubt_interviews(table, roles, spelling, findings)
+    check_states(table, roles, chosen, findings)
+    check_interviews(table, roles, spelling, chosen, findings)
     return findings
 
 

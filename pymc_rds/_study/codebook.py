@@ -13,6 +13,8 @@ import numpy as np
 import pandas as pd
 
 Kind = Literal["category", "amount"]
+_SAME = {"true": "1", "false": "0", "pos": "positive", "neg": "negative"}
+_SAME |= {"y": "yes", "n": "no", "m": "male", "f": "female"}
 
 
 class Entry(NamedTuple):
@@ -54,10 +56,10 @@ def as_text(value: Any) -> str:
 
 
 def folded(value: Any) -> str:
-    """A value without letter case, spacing or a closing full stop."""
+    """A value without letter case, spacing or a closing full stop, and written in full."""
     word = unicodedata.normalize("NFKC", as_text(value)).casefold().rstrip(". ")
     word = re.sub(r"(?<!\d)\s+|\s+(?!\d)", "", word.replace("\u2019", "'"))
-    return {"true": "1", "false": "0"}.get(word, word) or as_text(value)
+    return _SAME.get(word, word) or as_text(value)
 
 
 def unaccented(word: str) -> str:

@@ -47,16 +47,18 @@ def _beyond_the_tail(values: NDArray[np.float64], sizes: NDArray[np.intp]) -> li
 
     In a Pareto tail, the logarithm of each value exceeds a threshold by an exponential amount,
     whose mean is Hill's estimate. So m values lie a gap above the rest with chance
-    exp(-m * gap / mean). They stand apart if that is small, or if the gap exceeds the mean.
+    exp(-m * gap / mean). They stand apart if that is small. For a long code, such as 999,
+    it is enough that the gap exceeds the mean.
     """
     first = len(values)
     for k in range(len(values) - 1, 0, -1):
         below, code, count = values[k - 1], values[k], sizes[k:].sum()
         if code not in _CODES:
             break
+        last = values[values < 2 * code][-1]  # Of a run such as 7, 8 and 9.
         if (
             code < below + 2
-            or values[-1] < below + 3
+            or last < below + 3
             or code <= (1.1 if count > 2 else 1.25) * below
         ):
             continue
@@ -66,6 +68,8 @@ def _beyond_the_tail(values: NDArray[np.float64], sizes: NDArray[np.intp]) -> li
         is_rare = count * gap > -np.log(_BY_CHANCE) * mean
         if code < 10 and below > 2:  # A count reaches 7, 8 or 9 with no tail to speak of.
             is_apart = is_rare and max(count, sizes[k - 1] / 3) >= 4
+        elif code < 100:  # The largest true answer may well be 88, but hardly 999.
+            is_apart = count * gap > 3 * mean
         else:
             is_apart = is_rare or gap > mean
         first = k if is_apart else first
@@ -117,15 +121,32 @@ def lost_gaps(values: pd.Series, columns: pd.DataFrame) -> tuple[str, int] | Non
     """The column from which these values were recoded without its gaps, and how many were lost.
 
     ``columns`` have their codes for no answer as missing. If the values follow from a column
-    that has an answer wherever they do, nothing was lost.
+    that has an answer wherever they do, nothing was lost. Pandas' nullable types keep their gaps
+    unless they are filled on purpose, or by ``isin``, which gives truth values.
     """
+    is_nullable = getattr(values.dtype, "na_value", None) is pd.NA
+    if is_nullable and values.dtype.kind != "b":
+        return None
     known = values.notna()
     found = [(name, int((known & source.isna()).sum())) for name, source in columns.items()]
     suspects = [one for one in found if one[1] and _follows(values, columns[one[0]])]
     innocent = (name for name, lost in found if not lost)
     if not suspects or any(_follows(values, columns[name]) for name in innocent):
         return None
-    return min(((str(name), lost) for name, lost in suspects), key=lambda one: one[1])
+    name, lost = min(suspects, key=lambda one: one[1])
+    filled = (known & columns[name].isna()).to_numpy()
+    if is_nullable and any(_settles(values, other, filled) for _, other in columns.items()):
+        return None
+    return str(name), lost
+
+
+def _settles(values: pd.Series, other: pd.Series, filled: NDArray[np.bool_]) -> bool:
+    """Whether one answer to another question gives these people's value, as in ``a & b``."""
+    answers = other[filled].map(str, na_action="ignore")
+    if answers.isna().any() or answers.nunique() > 3:
+        return False
+    alike = other.map(str, na_action="ignore").isin(answers).to_numpy()
+    return values[alike].nunique() == 1 and 2 * filled.sum() >= alike.sum()
 
 
 def _follows(values: pd.Series, source: pd.Series) -> bool:

@@ -95,11 +95,11 @@ def _spread_as_amounts(numbers: NDArray[np.float64], sizes: NDArray[np.intp]) ->
     is_sharp = (sizes >= _COMMON) & (numbers % 5 > 0)
     if (is_sharp[1:] & is_sharp[:-1] & (np.diff(numbers) > 1)).any():
         return False
-    if numbers[0] == 0:  # A count dies away from its peak.
+    if numbers[0] == 0 and numbers[2] == 2:  # A count dies away from its peak.
         tail = sizes[sizes.argmax() :]
         falls = (np.diff(tail) <= 3 * np.sqrt(tail[1:] + tail[:-1])).all()
         return bool(len(numbers) >= 5 and falls and 8 * sizes[-1] <= sizes.max())
     filled = len(numbers) / (numbers[-1] - numbers[0] + 1)
-    is_list = filled > 0.8 and (numbers[0] % 100 == 1 or numbers[0] == 11)
+    is_list = filled > 0.8 and (numbers[0] % 100 == 1 or numbers[0] in (0, 11))
     is_scattered = filled < 0.3 and np.median(sizes) >= _COMMON and (numbers % 5 > 0).mean() > 0.5
     return len(numbers) >= 10 and not is_list and not is_scattered

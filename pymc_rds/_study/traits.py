@@ -185,7 +185,8 @@ def without_codes(study: Surveyed, values: pd.Series, column: Any) -> pd.Series:
 
 
 def _refuse_passed_codes(values: pd.Series) -> None:
-    if codes := [code for code in likely_codes(values) if abs(code) >= 9]:
+    is_difference = bool(values.isin([-1]).any() and values.isin([0]).any())
+    if codes := [code for code in likely_codes(values) if not (is_difference and -4 < code < 0)]:
         raise ValueError(
             f"{_subject(values)} {_stands_apart(codes)} If it means no answer, make it missing. "
             f"If it is a real value, {_IF_MEANT}."

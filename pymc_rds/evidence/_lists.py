@@ -60,7 +60,9 @@ def list_columns(traits: pd.DataFrame, named: str | Sequence[str]) -> list[str]:
     if not isinstance(named, str):
         return list(named)
     pattern = re.compile(rf"{re.escape(named)}([ ._]?\d+)?")
-    return [name for name in traits if pattern.fullmatch(str(name))] or [named + "1"]
+    found = [name for name in traits if pattern.fullmatch(str(name))]
+    loosely = re.compile(pattern.pattern, re.IGNORECASE)
+    return found or [name for name in traits if loosely.fullmatch(str(name))] or [named + "1"]
 
 
 def _fillers(study: Study, column: Any) -> set[str]:

@@ -11,31 +11,35 @@ from hypothesis import strategies as st
 
 import pymc_rds as rds
 from pymc_rds._prevalence.outcomes import outcome_of
+from pymc_rds._study.codebook import Entry
 from pymc_rds._study.doubts import likely_codes
 from pymc_rds._study.traits import person_values
 
 AGES = list(range(18, 58))
 
 
-def study_of(codes=None, **traits):
+def study_of(codes=None, real=(), **traits):
     n = len(frame := pd.DataFrame(traits))
-    return rds.Study(range(n), [-1] * n, [5] * n, None, traits=frame, missing_codes=codes)
+    declared = {"missing_codes": codes, "codebook": dict.fromkeys(traits, Entry(real=real))}
+    return rds.Study(range(n), [-1] * n, [5] * n, None, traits=frame, **declared)
 
 
 @pytest.mark.parametrize("answers", [[1, 2], [0, 1], [1, 2, 3, 4, 5]])
 @pytest.mark.parametrize("codes", [[9], [8], [7, 9], [88], [97, 98, 99], [-1], [-9, -8], [-1, 99]])
 def test_codes_beside_categories_are_never_averaged(answers, codes):
-    with pytest.warns(UserWarning, match=f"holds {' and '.join(map(str, codes))}, which may"):
-        outcome = outcome_of(study_of(x=answers * 20 + codes), "x")
+    with pytest.raises(ValueError, match=f"holds {' and '.join(map(str, codes))}, which stands"):
+        outcome_of(study_of(x=answers * 20 + codes), "x")
+    outcome = outcome_of(study_of(real=codes, x=answers * 20 + codes), "x")
     assert outcome.levels == sorted(answers + codes)
 
 
 @pytest.mark.parametrize("code", [-888, -1, -7, -9999, 77, 88, 97, 888, 998, 9999])
 @pytest.mark.parametrize("by_name", [True, False])
-def test_a_code_among_amounts_is_pointed_out(code, by_name):
+def test_a_code_among_amounts_stops(code, by_name):
     study = study_of(age=[*AGES, code])
-    with pytest.warns(UserWarning, match=f"holds {code}, which may be a code"):
-        assert outcome_of(study, "age" if by_name else study.traits["age"].to_numpy()).is_mean
+    with pytest.raises(ValueError, match=f"holds {code}, which stands apart"):
+        outcome_of(study, "age" if by_name else study.traits["age"].to_numpy())
+    assert outcome_of(study_of(real=[code], age=[*AGES, code]), "age").is_mean
 
 
 @pytest.mark.parametrize(
@@ -52,6 +56,8 @@ def test_a_code_among_amounts_is_pointed_out(code, by_name):
         ([*range(18, 83), 99, 99, 99], [99]),
         ([-2.5, -1.2, -0.3, 0.4, 1.7, -999], [-999]),
         ([350, 999, 1200], []),
+        ([*[10, 30, 50, 100, 200] * 50, *[300, 400, 500] * 12, 600, 800, *[999] * 5], []),
+        ([*[3, 5, 10, 20] * 50, 30, 50, 100, 999], [999]),
     ],
 )
 def test_true_values_are_not_taken_for_codes(values, codes):
@@ -72,7 +78,7 @@ def test_declared_codes_hold_for_values_that_are_passed(passed):
     study = study_of({"age": [999]}, age=[*AGES, 999, 999])
     values = passed(study.traits["age"])
     assert outcome_of(study, values).known.tolist() == [True] * 40 + [False] * 2
-    with pytest.warns(UserWarning, match="declared code for no answer for 2 of 42"):
+    with pytest.raises(ValueError, match="is missing for 2 of 42"):
         person_values(study, values)
 
 
@@ -86,7 +92,7 @@ def test_another_columns_code_is_an_answer():
 def test_numbers_with_a_unit_get_their_cause(form, trait):
     study = study_of(x=[form.format(age) for age in AGES] + ["61"])
     cause = "numbers with a unit"
-    with pytest.warns(UserWarning, match=cause), pytest.raises(ValueError, match=cause):
+    with pytest.raises(ValueError, match=cause):
         outcome_of(study, trait)
 
 
@@ -97,9 +103,11 @@ def test_ids_and_dates_have_no_unit(form):
 
 
 @pytest.mark.parametrize("mark", [",", " ", "; ", "|"])
-def test_a_tick_all_answer_is_pointed_out(mark):
-    with pytest.warns(UserWarning, match="several answers in one cell"):
-        outcome_of(study_of(x=["1", "2", mark.join("13"), mark.join("123")] * 5), "x")
+def test_a_tick_all_answer_has_no_single_option(mark):
+    study = study_of(x=["1", "2", mark.join("13"), mark.join("123")] * 5)
+    assert len(outcome_of(study, "x").levels) == 4
+    with pytest.raises(ValueError, match="several answers in one cell"):
+        outcome_of(study, "x=1")
 
 
 def recodable():
@@ -116,12 +124,24 @@ def recodable():
         ("hiv", lambda hiv: hiv == "yes", 2),
     ],
 )
-def test_recoding_keeps_the_gaps_or_warns(column, recode, lost):
+def test_recoding_keeps_the_gaps_or_stops(column, recode, lost):
     study = recodable()
     known = outcome_of(study, column).known
     assert outcome_of(study, recode(study.answers(column)).rename("x")).known.tolist() == [*known]
-    with pytest.warns(UserWarning, match=f"from '{column}', but has a value for {lost} of"):
-        outcome_of(study, recode(study.traits[column]).rename("x"))
+    filled = recode(study.traits[column]).rename("x")
+    with pytest.raises(ValueError, match=f"from '{column}', but has a value for {lost} of"):
+        outcome_of(study, filled)
+    filled.attrs["as_given"] = True
+    assert outcome_of(study, filled).known.sum() == known.sum() + lost
+
+
+def test_gaps_that_are_filled_on_purpose_or_by_another_answer_are_meant():
+    study = study_of(injects=["no", "yes", "yes"] * 30, shares=[None, "yes", "no"] * 30)
+    both = (study.answers("injects") == "yes") & (study.answers("shares") == "yes")
+    assert outcome_of(study, both).known.all()
+    assert outcome_of(study, study.answers("shares").fillna("no")).known.all()
+    with pytest.raises(ValueError, match="recoded from 'shares'"):
+        outcome_of(study, study.traits["shares"] == "yes")
 
 
 def test_gaps_with_a_category_of_their_own_are_meant():

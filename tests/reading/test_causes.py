@@ -67,7 +67,12 @@ def test_a_placeholder_for_some_dates():
 @pytest.mark.parametrize("last", ["2024-12-03", "2024-03-13"])
 def test_swapped_dates_with_no_text_left(last):
     dates = [f"2024-{month:02}-03" for month in (4, 5, 6, 7, 8)] + [last]
-    assert "Day and month seem swapped" in warned(survey(date=pd.to_datetime(dates)))[1]
+    frame = survey(date=pd.to_datetime(dates))
+    assert "Day and month seem swapped" in refusal(frame)
+    assert np.ptp(read(frame, swapped_dates="keep", skip_weekends=False).times) > 100
+    study = read(frame, swapped_dates="swap", skip_weekends=False)
+    assert np.ptp(study.times) == (8 if last.endswith("03") else 9)
+    assert changes(study, "date_swapped")["1"] == ("2024-04-03", "2024-03-04")
 
 
 def test_one_typed_date_among_sound_date_cells():

@@ -9,6 +9,7 @@ import pytest
 from field import assert_same, read, table
 
 import pymc_rds as rds
+from pymc_rds._reading.findings import KINDS
 
 VALID = {"ids": "ABC", "recruiters": [-1, 0, 0], "degrees": [2, 1, 5], "times": [0, 1, 1]}
 
@@ -64,7 +65,8 @@ def test_notes_count_what_was_found_and_quote_nobody():
     frame = table(
         id=["Ann", "Bea", "Cal", "Dov", "Eli"],
         recruiter=[None, "Ann", "Ann", "Zed", None],
-        degree=[4, 999, None, 10, 3],
+        degree=[4, 9, None, 10, 3],
+        job=["cook", "Cook", "Refused", "maid", "maid"],
         hiv=["positive"] * 4 + ["negative"],
     )
     study = read(frame, where={"hiv": "positive"})
@@ -72,8 +74,10 @@ def test_notes_count_what_was_found_and_quote_nobody():
         "The choice of rows left out 1 row.",
         "1 x made a seed because no recruiter was found.",
         "1 x missing degree filled in.",
-        "A degree may be a code for no answer, but was kept (1 row).",
+        f"1 x {KINDS['answer_missing']}, in 'job'.",
+        f"1 x {KINDS['answer_respelt']}, in 'job'.",
     )
+    assert "ook" not in study.repairs.to_csv()
     assert rds.Study(**VALID).notes == rds.read_study(table()).notes == ()
 
 

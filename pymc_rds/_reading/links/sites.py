@@ -48,9 +48,9 @@ class Sites(NamedTuple):
         return findings.parts(np.split(order, np.flatnonzero(np.diff(self.cells[order])) + 1))
 
 
-def where_advice(name: str, value: str) -> str:
-    number = re.fullmatch(r"0|[1-9]\d{0,9}", value)
-    return "where=" + json.dumps({name: int(value) if number else value}, ensure_ascii=False)
+def where_advice(name: str, *values: str) -> str:
+    plain = [int(one) if re.fullmatch(r"0|[1-9]\d{0,9}", one) else one for one in values]
+    return "where=" + json.dumps({name: plain if plain[1:] else plain[0]}, ensure_ascii=False)
 
 
 def candidates(table: Table, roles: dict[str, list[str]], site: Any) -> dict[str, Codes]:

@@ -15,7 +15,7 @@ from ..findings import Doubt, Findings
 from ..links.sites import where_advice
 from ..names import key
 from ..table import Table
-from .rows import Condition, select
+from .rows import Condition, refuse_marked, select
 
 _QUALTRICS = {"startdate", "enddate", "responseid", "recordeddate"}
 _KOBO = {"_uuid", "_submission_time", "_index", "meta/instanceID", "_validation_status"}
@@ -28,9 +28,8 @@ _CONFLICT = (
     "The rows of a REDCap record disagree in {}. The row with the recruitment counts, even where "
     "it has no answer."
 )
-# By column, the answers that mark a row as no finished interview.
-_UNFINISHED = {
-    "finished": {"0", "false"},
+# By column, the answers that mark a row as no interview.
+_INVALID = {
     "distributionchannel": {"preview", "test"},
     "status": {"surveypreview", "surveytest", "spam"},
     "validationstatus": {"notapproved", "validation_status_not_approved"},
@@ -124,13 +123,19 @@ def _join_answers(table: Table, joined: dict[int, list[int]], used: set[str]) ->
             table.doubts.append(Doubt(note.format(some_of(shown))))
 
 
-def doubt_unfinished(table: Table, roles: dict[str, list[str]], findings: Findings) -> None:
-    """Point out rows that the software marks as unfinished, as tests or as rejected."""
-    names = list(table.frame)
-    exported = bool(table.fallbacks)
-    marks = {
-        name: _UNFINISHED[key(name)] for name in names if exported and key(name) in _UNFINISHED
-    }
+def check_states(
+    table: Table, roles: dict[str, list[str]], chosen: set[str], findings: Findings
+) -> None:
+    """Stop at rows that the software marks as tests or as rejected. Point out unfinished ones."""
+    names, marks = list(table.frame), {}
+    is_qualtrics = "responseid" in map(key, names)
+    for name in names if table.fallbacks else ():
+        if invalid := _INVALID.get(key(name)):
+            numbers = {"1", "2", "8"} if is_qualtrics and name == "Status" else set()
+            cause = f"The column {name!r} marks a row as a preview, a test or not approved"
+            refuse_marked(table, name, invalid | numbers, cause, chosen, findings)
+        elif key(name) == "finished":
+            marks[name] = {"0", "false"}
     # REDCap ends each form with its state. The interview is the form that asks for the degree.
     for name in names[names.index(roles["degree"][0]) :]:
         if _STATE.search(name):
@@ -142,7 +147,7 @@ def doubt_unfinished(table: Table, roles: dict[str, list[str]], findings: Findin
         people = [person for person, word in enumerate(words) if loose(word) in unfinished]
         if others := [word for word in words if loose(word) not in unfinished]:
             findings.doubt(
-                f"The column {name!r} marks an interview as unfinished or invalid, but it was kept",
+                f"The column {name!r} marks an interview as unfinished, but it was kept",
                 people,
                 f"To leave such rows out, pass {where_advice(name, max(others))}.",
             )

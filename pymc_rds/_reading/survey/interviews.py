@@ -1,9 +1,8 @@
-"""Rows that are no interview: point them out, and count the coupons that they used."""
+"""Rows that are no interview: stop at them, and count the coupons that they used."""
 
 from __future__ import annotations
 
 import re
-from collections import Counter
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,11 +15,16 @@ from ..links.recruitment import Recruitment, link_roles
 from ..links.sites import where_advice
 from ..names import short_key
 from ..table import Table
+from .rows import refuse_marked
 
 _SCREENING = re.compile(r"el[ie]g[ií]|élig|screen|consent|enrol|exclu|includ", re.IGNORECASE)
-_ELIGIBLE = re.compile(r"(is|final)?([eé]l[ie]g[ií]\w*|elig|consent(ed)?|enroll?ed)")
+_ELIGIBLE = re.compile(
+    r"(is|final|informed|study|survey|interview|gave|has)?"
+    r"([eé]l[ie]g([ií](ble|vel|bility|bilidade?|bilit[eé]))?|consent(ed|i?e?m[ie]+nto?)?|enroll?ed)"
+    r"(yn|given|obtained|signed|status|final|study|survey|interview|informado|toparticipate)?"
+)
 _NO = {"0", "n", "no", "f", "false", "não", "nao", "non", "nein", "\u043d\u0435\u0442"}
-_NO |= {"ineligible", "noteligible", "screenedout"}
+_NO |= {"ineligible", "noteligible", "screenedout", "refused", "declined", "withdrawn", "withdrew"}
 _NOT_REDEEMED = re.compile(r"(un|not ?)(redeem|used|return)|issued|expired|outstanding", re.I)
 
 
@@ -71,24 +75,26 @@ def spent_coupons(
     return spent
 
 
-def doubt_interviews(
-    table: Table, roles: dict[str, list[str]], spelling: Spelling, findings: Findings
+def check_interviews(
+    table: Table,
+    roles: dict[str, list[str]],
+    spelling: Spelling,
+    chosen: set[str],
+    findings: Findings,
 ) -> None:
-    """Point out rows that look like someone screened out, or like a coupon nobody redeemed."""
+    """Stop at people who were screened out, and point out rows that have hardly an answer."""
     used = {name for names in roles.values() for name in names}
     others = [name for name in table.frame if name not in used]
     cause = "A row may be no interview, but was kept as a respondent: "
     told: set[int] = set()
     for name in others:
         if _ELIGIBLE.fullmatch(short_key(name)):
-            words = table.words(name)
-            no = _NO | ({"2"} if set(map(loose, words)) <= {"1", "2"} else set())
-            people = [person for person, word in enumerate(words) if loose(word) in no]
-            if yes := Counter(word for word in words if word and loose(word) not in no):
-                advice = where_advice(name, yes.most_common(1)[0][0])
-                remedy = f"To leave such rows out, pass {advice}."
-                findings.doubt(f"{cause}{name!r} says no", people, remedy)
-                told.update(people)
+            words = set(map(loose, table.words(name))) - {""}
+            no = _NO | ({"2"} if words <= {"1", "2"} else set())
+            no |= {word for word in words if re.fullmatch(r"\d\W+(no|non|não)|(no|not)\W.*", word)}
+            if sum(word.isdecimal() and len(word) == 1 for word in words - no - {"8", "9"}) < 2:
+                said = f"A row may be no interview, since {name!r} says no"
+                told.update(refuse_marked(table, name, no, said, chosen, findings))
 
     degree = roles["degree"][0]
     silent = table.lacks([degree], spelling)

@@ -97,6 +97,6 @@ def no_answers(words: Iterable[str]) -> set[str]:
     answers = {
         k for k, (_, other) in enumerate(_SORTS) if any(re.fullmatch(other, x) for x in plain)
     }
-    if len(plain) == 1:  # "Don't know" and "Not tested" are then the question's other answer.
+    if len(plain) == 1 and "" not in plain:  # Such a word is then the question's other answer.
         answers |= {2, 3}
     return {word for word in found if _sort_of(word) not in answers}

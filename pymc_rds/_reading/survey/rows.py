@@ -11,9 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._study.codebook import unaccented
 from ..._study.study import StudyError, check_size
 from ..cells import Spelling, codes, loose, text
 from ..findings import Doubt, Findings
+from ..links.sites import where_advice
 from ..names import key, short_key
 from ..options import as_list
 from ..table import Table
@@ -45,7 +47,7 @@ def conditions(where: Any) -> list[Condition]:
 
 def _spelling(value: Any) -> str:
     word = text(value).removesuffix(" 00:00:00")
-    word = "" if word.casefold() in ("", "na", "nan", ".") else loose(word)
+    word = "" if word.casefold() in ("", "na", "nan", ".") else unaccented(loose(word))
     return {"true": "1", "false": "0"}.get(word, word)
 
 
@@ -76,13 +78,30 @@ def select(table: Table, where: list[Condition]) -> list[tuple[str, NDArray[np.b
             has = f" Its values are {seen}." if len(seen) <= 20 else ""
             raise StudyError(f"No row has {names[0]!r} equal to {values}.{has} Correct where=...")
         if unseen and not ("," in text(values[0]) and _spelling(values[0]) in spelt[0]):
-            table.doubts.append(
-                Doubt(f"No row has a value that was asked for in {names[0]!r}.", f"It is {unseen}.")
-            )
+            note = f"No row has a value that was asked for in {names[0]!r}."
+            if any(_misspells(_spelling(one), other) for one in unseen for other in set(spelt[0])):
+                raise StudyError(f"{note} It is {unseen}, which seems misspelt. Correct where=...")
+            table.doubts.append(Doubt(note, f"It is {unseen}."))
         met.append((names[0], rows if wanted else ~rows))
     if met and not np.all([rows for _, rows in met], axis=0).any():
         raise StudyError("No row meets all the conditions. Correct where=...")
     return met
+
+
+def refuse_marked(
+    table: Table, name: str, marks: set[str], cause: str, chosen: set[str], findings: Findings
+) -> list[int]:
+    """Stop at the rows whose cell is among `marks`, unless ``where=`` chose by this column."""
+    words = table.words(name)
+    people = [person for person, word in enumerate(words) if loose(word) in marks]
+    others = sorted({word for word in words if loose(word) not in marks})
+    if not any(others):
+        return []
+    if name not in chosen:
+        without, everyone = (where_advice(name, *some) for some in (others, sorted(set(words))))
+        remedy = f"To leave such rows out, pass {without}. To keep them, pass {everyone}."
+        findings.problem(cause, people, remedy, words)
+    return people
 
 
 def doubt_left_out(

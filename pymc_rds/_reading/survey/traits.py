@@ -113,6 +113,7 @@ class _Reader:
         said = no_answers(labels.get(word, word) for word in words if not is_marker(word))
         absent |= {word for word in words if labels.get(word, word) in said}
         absent = {w for w in absent if not (self._is_real(name, w) or spelling.is_listed(w))}
+        absent = {word for word in absent if loose(word) not in self._everywhere(name)}
         for word in sorted({labels.get(word, word) for word in absent}):
             self._repair("answer_missing", name, word, None)
         spelling = replace(spelling, missing=spelling.missing | set(map(loose, absent)))

@@ -165,19 +165,31 @@ def _swapped(date: dt.date) -> dt.date:
     return date.replace(month=date.day, day=date.month) if date.day <= 12 else date
 
 
-def doubt_swap(dates: dict[int, dt.date], name: str, findings: Findings) -> None:
-    """Point out dates that would lie far closer together with day and month swapped."""
+def settle_swap(
+    dates: dict[int, dt.date], name: str, how: str, findings: Findings
+) -> dict[int, dt.date]:
+    """Stop at dates that would lie far closer together with day and month swapped.
+
+    `how` is ``swapped_dates=``. Returns the dates that it changes.
+    """
     changed = {person: date for person, date in dates.items() if _swapped(date) != date}
     monthly = all(date.day == 1 for date in dates.values())
     closer = _span(map(_swapped, dates.values())) < _span(dates.values()) / 2
-    if len(set(changed.values())) >= 4 and closer and not monthly:
-        findings.doubt(
+    if how == "swap":
+        for person, date in changed.items():
+            findings.repair("date_swapped", person, str(date), str(_swapped(date)))
+        return {person: _swapped(date) for person, date in changed.items()}
+    if how == "error" and len(set(changed.values())) >= 4 and closer and not monthly:
+        findings.problem(
             f"Day and month seem swapped in {name!r} wherever both are at most 12, as a "
-            "spreadsheet does it, but the dates were kept",
-            changed,
-            "If so, import the column again as text.",
+            "spreadsheet does it",
+            list(changed)[:5],
+            'To swap them back, pass swapped_dates="swap". If the dates are right, pass '
+            'swapped_dates="keep".',
             dates,
         )
+        findings.stop_if_unusable()
+    return {}
 
 
 def settle_dates(

@@ -14,10 +14,10 @@ from ..table import Table
 from .dates import (
     TICK,
     Fields,
-    doubt_swap,
     local_zone,
     microseconds,
     settle_dates,
+    settle_swap,
     split_date,
     time_zone,
 )
@@ -56,6 +56,7 @@ def read_times(
     findings: Findings,
     *,
     dayfirst: bool | None,
+    swapped_dates: str = "error",
     date_format: str | None,
     zone: dt.tzinfo | None,
     unit_given: bool,
@@ -115,8 +116,10 @@ def read_times(
         f"time=[date_column,time_column]. {_CALENDARS}",
         words,
     )
-    if dayfirst is None or not any(isinstance(day, Fields) for day in days.values()):
-        doubt_swap({person: date for person, date in dates.items() if date}, name, findings)
+    is_stated = dayfirst is not None and any(isinstance(day, Fields) for day in days.values())
+    if swapped_dates == "swap" or not is_stated:
+        known = {person: date for person, date in dates.items() if date}
+        dates |= settle_swap(known, name, swapped_dates, findings)
     _check_years([date.year for date in dates.values() if date], name, findings)
     for other in clock:
         clocks = {person: time for person, time in clocks.items() if time.hour or time.minute}

@@ -119,8 +119,9 @@ def test_labelled_degrees(tmp_path, kind):
     for code, label in [(88, "Não sabe"), (-7, "Ne sait pas"), (77, "Отказ"), (9, "Don't know")]:
         study = read(path([12, 8, code, 20, 3, 7], {code: label}))
         assert changes(study, "degree_imputed") == {"3": (code, 8)}
-    unknown = path([12, 8, 66, 20, 3, 7], {66: "Sijui"})
-    assert "has 'Sijui'. If it is one, pass missing_codes=[66]" in warned(unknown)[1]
+    unknown = path([12, 8, 66, 20, 3, 7], {66: "Haijulikani"})
+    assert "has 'Haijulikani'. If it means no answer" in refusal(unknown)
+    assert read(unknown, real_values=[66]).degrees[2] == 66
     assert read(unknown, missing_codes=[66]).degrees[2] == 8
     for bands in (
         ["few", "some", "many"],
@@ -259,7 +260,9 @@ def test_codes_with_punctuation_stay_whole(pattern):
 
 def test_codes_in_a_column_of_counts():
     assert "coupon codes" in refusal(by_recruiter(coupons=[101102, 201202, 301, 401, 501, 601]))
-    assert "missing_codes=[99]" in warned(by_recruiter(coupons=[2, 2, 99, 2, 2, 2]))[1]
+    frame = by_recruiter(coupons=[2, 2, 99, 2, 2, 2])
+    assert 'missing_codes={"coupons": [99]}' in refusal(frame)
+    assert rds.read_study(frame, real_values={"coupons": 99}).coupons.max() == 99
     assert rds.read_study(by_recruiter(coupons=100)).coupons.tolist() == [100] * 6
 
 

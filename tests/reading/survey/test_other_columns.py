@@ -44,12 +44,11 @@ def test_codes_for_one_column_touch_no_other(make):
     assert listed(study.traits["hiv"]) == [0, 1, None, 0, None, 1]
     assert study.traits["age"].tolist() == [9, 8] * 3
 
-    study, warning = warned(make(**columns), missing_codes={"hiv": 9})
-    assert "missing_codes=[999]" in warning
-    study = read(make(**columns), missing_codes={"degree": 9})
+    assert 'missing_codes={"degree": [999]}' in refusal(make(**columns), missing_codes={"hiv": 9})
+    study = read(make(**columns), missing_codes={"degree": 9}, real_values=[999])
     assert changes(study, "degree_imputed") == {"1": (9, 7)}
-    with pytest.warns(UserWarning, match="holds 8 and 9"):
-        assert trait_values(study, "hiv").tolist() == columns["hiv"]
+    with pytest.raises(ValueError, match="holds 8 and 9"):
+        trait_values(study, "hiv")
     assert "no column 'hvi'" in refusal(make(**columns), missing_codes={"hvi": 9})
 
 
@@ -73,26 +72,36 @@ def test_codes_for_every_column_are_missing_where_a_trait_is_used(make):
     assert study.missing_codes == {"age": [999], "job": ["Refused"]}
     assert listed(trait_values(study, "age")) == [20, None, 31, 45, 28, 19]
     assert listed(trait_values(study, "job")) == [*"abab", None, "a"]
-    with pytest.warns(UserWarning, match="'age' holds a declared code .* 1 of 6"):
-        assert person_values(study, "age").max() == 999
+    with pytest.raises(ValueError, match="'age' is missing for 1 of 6"):
+        person_values(study, "age")
 
 
-def test_a_code_that_may_be_an_answer_is_pointed_out():
+def test_a_code_for_every_column_that_may_be_an_answer_stops():
     columns = {"hiv": [0, 1, 0, 0, 1, 0], "cd4": [350, 999, 1200, 90, 410, 77]}
+    columns |= {"met": [0, 3, 1, 2, 0, 5], "cost": [350, 999, 1000, 90, 410, 77]}
     study = rds.read_study(csv(**columns), missing_codes=[0, 999])
-    with pytest.warns(UserWarning, match="holds 0, which was kept"):
-        assert trait_values(study, "hiv").tolist() == columns["hiv"]
-    with pytest.warns(UserWarning, match="in the midst"):
-        assert trait_values(study, "cd4").isna().sum() == 1
-    study = rds.read_study(csv(**columns), missing_codes=[999, {"cd4": []}])
-    assert trait_values(study, "cd4").tolist() == columns["cd4"]
+    assert trait_values(study, "hiv").tolist() == columns["hiv"]
+    assert trait_values(study, "cd4").isna().sum() == 1
+    for name, code in [("met", 0), ("cost", 999)]:
+        with pytest.raises(ValueError, match=f"'{name}' holds a code that was declared for every"):
+            trait_values(study, name)
+        for keywords, blanks in [
+            ({"missing_codes": [0, 999, {name: code}]}, columns[name].count(code)),
+            ({"missing_codes": [0, 999], "real_values": {name: code}}, 0),
+            ({"missing_codes": [0, 999, {name: []}]}, 0),
+        ]:
+            settled = rds.read_study(csv(**columns), **keywords)
+            assert trait_values(settled, name).isna().sum() == blanks
 
 
 @pytest.mark.parametrize("code", [999, 99, -99])
-def test_a_likely_code_that_was_not_declared_is_pointed_out(code):
-    study = rds.read_study(csv(age=[20, code, 31, 45, 28, 19]))
-    with pytest.warns(UserWarning, match=f"'age' holds {code}, which may be a code"):
-        trait_values(study, "age")
+def test_a_likely_code_stops_until_it_is_declared(code):
+    ages = [20, code, 31, 35, 28, 19]
+    with pytest.raises(ValueError, match=f"'age' holds {code}, which stands apart") as caught:
+        trait_values(rds.read_study(csv(age=ages)), "age")
+    assert f"--missing-codes age={code}." in in_flags(str(caught.value))
+    assert f"--real-values age={code}." in in_flags(str(caught.value))
+    assert rds.read_study(csv(age=ages), real_values={"AGE": code}).answers("age").tolist() == ages
 
 
 @pytest.mark.parametrize("make", [csv, by_recruiter])
@@ -101,8 +110,8 @@ def test_a_declared_word_leaves_numbers(make, codes):
     ages = [20, "UNK", 31, 45, 28, 19]
     study = rds.read_study(make(age=ages), missing_codes=codes)
     assert study.traits["age"].mean() == 28.6
-    with pytest.warns(UserWarning, match="numbers and a few words"):
-        trait_values(rds.read_study(make(age=ages)), "age")
+    with pytest.raises(ValueError, match="numbers and a few words"):
+        rds.prevalence(rds.read_study(make(age=ages)), "age:mean")
 
 
 def test_the_flag_takes_columns():
@@ -120,14 +129,14 @@ def test_none_among_counts():
     counts = ["None", 2, "none", 1, 3, None]
     study, warning = warned(csv(met=counts))
     assert listed(study.traits["met"]) == [0, 2, 0, 1, 3, None]
-    assert 'missing_codes={"met": ["None"]}' in warning
+    assert "'None' among counts read as 0" in warning
     study = rds.read_study(csv(met=counts), missing_codes={"met": ["None"]})
     assert listed(study.traits["met"]) == [None, 2, None, 1, 3, None]
 
     columns = {"met": [None, 2, 0, 1, 3, 1], "age": [None, 20, 31, 45, 28, 19]}
     study, warning = warned(csv(na_rep="None", **columns))
     assert study.traits.iloc[0].isna().all()
-    assert "taken as missing, in 'met'." in warning
+    assert changes(study, "answer_missing") == {"": ("met: None", None)}
     study = rds.read_study(csv(na_rep="None", **columns), missing_codes={"met": []})
     assert listed(study.traits.iloc[0]) == [0, None]
 
@@ -136,7 +145,8 @@ def test_na_may_be_an_answer():
     path, right = CASES / "na_is_an_answer.csv", ["AA", "NA", "NA", "AA", "other", "NA", None, "AA"]
     study, warning = warned(path)
     assert study.traits["group"].isna().sum() == 4
-    assert 'missing_codes={"group": []}' in warning
+    assert "real_values=...), in 'group'" in warning
+    assert listed(rds.read_study(path, real_values=["NA"]).traits["group"]) == right
     for codes in ([], {"group": []}):
         assert listed(rds.read_study(path, missing_codes=codes).traits["group"]) == right
 
@@ -144,7 +154,7 @@ def test_na_may_be_an_answer():
 @pytest.mark.parametrize("mark", ["NA", "n/a", "NULL", ".", "##N/A##", "-999999999", "\\N"])
 def test_a_programs_own_marker_is_missing_in_every_column(mark):
     columns = {"job": [*"ababa", None], "age": [20, 31, 45, 28, 19, None]}
-    study = rds.read_study(csv(na_rep=mark, **columns), missing_codes=[])
+    study = read(csv(na_rep=mark, **columns), missing_codes=[])
     assert study.traits.isna().sum().tolist() == [1, 1]
     assert study.traits["age"].sum() == 143
 
@@ -153,14 +163,14 @@ def test_a_programs_own_marker_is_missing_in_every_column(mark):
     ("sep", "cells", "beside", "first", "warning"),
     [
         (";", ["1.200", "350"], "61,5", 1200, None),
-        (";", ["1.200", "350"], "61", 1200, "taken to separate thousands"),
-        (";", ["1.200", "3.500"], "61", 1200, "taken to separate thousands"),
+        (";", ["1.200", "350"], "61", 1200, "not read as the decimal mark"),
+        (";", ["1.200", "3.500"], "61", 1200, "not read as the decimal mark"),
         (",", ["1,200", "350"], "61.5", 1200, None),
-        (",", ["1,200", "350"], "61", 1200, "taken to separate thousands"),
-        ("\t", ["1.200", "350"], "61,5", 1200, "taken to separate thousands"),
+        (",", ["1,200", "350"], "61", 1200, "not read as the decimal mark"),
+        ("\t", ["1.200", "350"], "61,5", 1200, "not read as the decimal mark"),
         (",", ["1.200", "2.500.000"], "61", 1200, None),
         (",", ["1 200", "350"], "61", 1200, None),
-        (",", ["1.200", "350"], "61", 1.2, "may separate thousands"),
+        (",", ["1.200", "350"], "61", 1.2, "stop"),
         (",", ["1.204", "3.517"], "61", 1.204, None),
         (";", ["1.204", "0.517"], "61,5", 1.204, None),
         (";", ["1,204", "3,517"], "61", 1.204, None),
@@ -174,6 +184,11 @@ def test_marks_in_numbers(sep, cells, beside, first, warning):
     with warnings.catch_warnings(record=True, action="always") as caught:
         study = rds.read_study(source)
     assert study.traits["x"].iloc[0] == first
+    if warning == "stop":
+        with pytest.raises(ValueError, match=r"'x' has numbers .* decimals or thousands"):
+            study.answers("x")
+        assert rds.read_study(csv(sep, x=cells * 3), decimal=".").answers("x").iloc[0] == first
+        warning = None
     assert [each.category for each in caught] == [rds.RepairWarning] * bool(warning)
     if warning:
         assert warning in str(caught[0].message)
@@ -200,11 +215,12 @@ def test_a_number_with_a_labelled_code_is_a_number(tmp_path, kind):
     labels["hiv"] = {0: "Negative", 1: "Positive", 9: "Not tested"}
     path = labelled(tmp_path, kind, labels, **columns)
     study, warning = warned(path)
-    assert "labelled as no answer was taken as missing, in 'age'." in warning
+    assert "in 'age', 'hiv'" in warning
     assert study.traits["age"].mean() == 28.6
     assert study.traits["met"].tolist() == columns["met"]
-    assert study.traits["hiv"].tolist() == ["Negative", "Positive", "Not tested"] * 2
-    for codes in ([0, 9], {"hiv": 9}, {"hiv": "not tested"}):
+    hiv = read(path, real_values={"hiv": 9}).answers("hiv")
+    assert hiv.tolist() == ["Negative", "Positive", "Not tested"] * 2
+    for codes in (None, [0, 9], {"hiv": 9}, {"hiv": "not tested"}):
         hiv = trait_values(read(path, missing_codes=codes), "hiv")
         assert listed(hiv) == ["Negative", "Positive", None] * 2
         assert len(hiv.cat.categories) == 2
@@ -213,9 +229,10 @@ def test_a_number_with_a_labelled_code_is_a_number(tmp_path, kind):
 def test_a_label_that_is_no_account_of_its_number(tmp_path):
     labels = {"age": {77: "Lost"}, "view": {1: "Agree", 5: "Disagree"}}
     path = labelled(tmp_path, "dta", labels, age=[20, 77, 31, 45, 28, 19], view=[1, 2, 3, 4, 5, 1])
-    study, warning = warned(path)
-    assert 'missing_codes={"age": [77]}' in warning
-    assert study.traits["age"].max() == 77
+    study = rds.read_study(path)
+    with pytest.raises(ValueError, match="'age' has a number with a label"):
+        study.answers("age")
+    assert rds.read_study(path, real_values={"age": 77}).answers("age").max() == 77
     assert study.traits["view"].tolist() == ["Agree", 2, 3, 4, "Disagree", "Agree"]
 
 
@@ -234,25 +251,24 @@ def test_typed_text_is_trimmed_and_never_empty(tmp_path, kind):
 
 
 @pytest.mark.parametrize("use", [trait_values, person_values])
-def test_categories_that_differ_in_case_or_spacing_are_pointed_out(use):
-    study = rds.read_study(CASES / "outcome_letter_case.csv")
-    with pytest.warns(UserWarning, match="'hiv' has categories .* a full stop. They were"):
-        assert use(study, "hiv").nunique() == 6
-    with pytest.warns(UserWarning, match="such as 'sex work' and 'Sexwork'"):
+def test_passed_categories_that_differ_in_case_or_spacing_stop(use):
+    study = read(CASES / "outcome_letter_case.csv")
+    assert use(study, "hiv").nunique() == 2
+    with pytest.raises(ValueError, match="such as 'Sexwork' and 'sex work'"):
         use(study, np.array(["sex work", "Sexwork"] * 4))
     for other in ("no.", "\uff4e\uff4f"):
-        with pytest.warns(UserWarning, match="differ only"):
+        with pytest.raises(ValueError, match="differ only"):
             use(study, np.array(["no", other] * 4))
 
 
 @pytest.mark.parametrize(
     ("sep", "cells", "keywords", "first", "warning"),
     [
-        (",", ["1,3", "2"], {}, "1,3", "kept as text"),
-        ("\t", ["12,2", "1,99"], {}, "12,2", "kept as text"),
+        (",", ["1,3", "2"], {}, "1,3", "not read as the decimal mark"),
+        ("\t", ["12,2", "1,99"], {}, "12,2", "not read as the decimal mark"),
         (",", ["1,3", "2"], {"decimal": "."}, "1,3", None),
         (",", ["1,3", "2"], {"decimal": ","}, 1.3, None),
-        (";", ["1,3", "2"], {}, 1.3, "may hold several answers"),
+        (";", ["1,3", "2"], {}, 1.3, "stop"),
         (";", ["1,3", "2"], {"decimal": "."}, "1,3", None),
         (";", ["1,5", "2"], {}, 1.5, None),
         (",", ["1,3", "2,2"], {}, 1.3, None),
@@ -262,7 +278,11 @@ def test_categories_that_differ_in_case_or_spacing_are_pointed_out(use):
 )
 def test_a_tick_all_answer_is_no_decimal_number(sep, cells, keywords, first, warning):
     source = csv(sep, x=cells * 3)
-    if warning:
+    if warning == "stop":
+        study = rds.read_study(source)
+        with pytest.raises(ValueError, match="If they hold several answers"):
+            study.answers("x")
+    elif warning:
         study, said = warned(source)
         assert warning in said
     else:  # Any warning is an error here.
@@ -281,8 +301,7 @@ def test_true_as_text_beside_true_as_a_value(tmp_path):
     injects = rds.read_study(tmp_path / "study.xlsx").traits["injects"]
     assert listed(injects) == [True, False, True, False, None, True]
     for cells in ([True, "TRUE"], [1, "1"], [True, "1"]):
-        with pytest.warns(UserWarning, match="differ only"):
-            trait_values(rds.read_study(by_recruiter(x=cells * 3)), "x")
+        assert trait_values(read(by_recruiter(x=cells * 3)), "x").nunique() == 1
 
 
 def test_cells_that_are_lists_are_left_alone():
@@ -291,7 +310,8 @@ def test_cells_that_are_lists_are_left_alone():
     assert study.traits["drugs"].dropna().tolist() == [["a", "b"], [], "c", ["d"]]
 
 
-def test_bands_that_became_dates_are_pointed_out(tmp_path):
+def test_bands_that_became_dates_stop(tmp_path):
     bands = [pd.Timestamp("2024-01-05"), "21-50"] * 3
     by_recruiter(partners=bands).to_excel(tmp_path / "study.xlsx", index=False)
-    assert "into dates, in 'partners'" in warned(tmp_path / "study.xlsx")[1]
+    with pytest.raises(ValueError, match=r"'partners' has answers .* into dates"):
+        rds.read_study(tmp_path / "study.xlsx").answers("partners")

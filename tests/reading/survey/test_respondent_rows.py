@@ -99,7 +99,7 @@ def test_rows_of_people_who_were_screened_out_are_pointed_out(name, yes, no):
     frame = joined(
         by_recruiter(**{name: yes}), {"id": 7, "recruiter": 2, "date": "2024-03-10", name: no}
     )
-    message = warned(frame)[1]
+    message = warned(frame)[1] if name == "ok" else refusal(frame)
     assert "may be no interview" in message
     assert f'where={{"{name}": ' in message
 

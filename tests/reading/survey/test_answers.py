@@ -1,0 +1,163 @@
+"""Refusals, spellings, labels and kinds: a file as it was saved gives what a clean one gives."""
+
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from field import by_recruiter, read, refusal
+from formats import FORMATS, save
+
+import pymc_rds as rds
+from pymc_rds._prevalence.denominators import denominator_of
+from pymc_rds._prevalence.outcomes import outcome_of
+from pymc_rds._reading.survey.no_answer import no_answers
+from pymc_rds._study.kinds import kind_of
+from pymc_rds._terms.record import Record
+
+
+def listed(values):
+    return [None if pd.isna(value) else value for value in values]
+
+
+@pytest.mark.parametrize(
+    "word",
+    [
+        *("Refused", "REFUSED TO ANSWER", "99. Refused", "(-8) Don\u2019t know", "Refused (9)"),
+        *("dont know", "Don't know/Refused", "Don't know / not sure", "DK", "DK/NA", "N/A"),
+        *("not_tested", "No answer", "Prefer not to say", "88 - No sabe/No responde", "NS/NR"),
+        *("No sabe no contesta", "Não sabe", "Recusou", "Ne sait pas", "Отказ от ответа", "Sijui"),
+    ],
+)
+def test_a_word_for_no_answer(word):
+    assert no_answers(["Yes", "No", word]) == {word}
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ("Tested", "Not tested"),
+        ("Accepted", "Refused", "Not offered"),
+        ("Known", "Unknown", "Partly"),
+        ("Yes", "Don't know"),
+        ("R", "NR", "IND"),
+        ("DK", "SE", "FI"),
+        ("None", "Other", "Never", "No", "Not sure", "Never tested"),
+        ("Partner refused", "Refused care at a clinic", "Don't know where to go", "Missing work"),
+    ],
+)
+def test_answers_that_only_look_like_none(words):
+    assert not no_answers(words)
+
+
+@pytest.mark.parametrize("kind", FORMATS)
+def test_refusals_and_spellings_are_repaired(tmp_path, kind):
+    frame = by_recruiter(
+        HIV=["Positive", "positive", "negative", "Refused", "positive ", "not tested"],
+        age=["20", "Don't know", "31", "45", "28", "19"],
+        ever=["Sí", "Si", "SÍ", "Sí", "No", "Sí"],
+        degree=["12", "8", "No sabe", "20", "3", "7"],
+    )
+    study = read(path := save(frame, tmp_path, kind))
+    assert listed(study.answers("hiv")) == [*["positive"] * 2, "negative", None, "positive", None]
+    assert study.answers("age").mean() == 28.6
+    assert study.answers("ever").tolist() == [*["Sí"] * 4, "No", "Sí"]
+    assert np.isnan(study.reported_degrees[2])
+    assert outcome_of(study, "hiv=Positive").levels == ["positive", "not positive"]
+    assert denominator_of(study, {"EVER": "si"}).inside.sum() == 5
+    assert {"HIV: Refused", "age: Don't know", "ever: Si"} < set(study.repairs["before"])
+    with pytest.raises(ValueError, match=r'real_values={"HIV": \["Refused"\]}'):
+        outcome_of(study, "hiv=Refused")
+    kept = read(path, real_values={"hiv": ["refused"], "ever": "Si"})
+    assert (kept.answers("hiv").nunique(), kept.answers("ever").nunique()) == (3, 3)
+
+
+def test_words_that_only_their_marks_tell_apart_stay_apart():
+    words = ["Bình", "Bính", "Binh", "мой", "мои", "1 2"]
+    assert rds.read_study(by_recruiter(x=words)).answers("x").tolist() == words
+
+
+def test_two_headers_that_match_are_not_chosen_between():
+    study = read(by_recruiter(HIV=[0, 1] * 3, Hiv=[1] * 6))
+    assert study.answers("Hiv").sum() == 6
+    with pytest.raises(ValueError, match="no trait 'hiv'"):
+        study.answers("hiv")
+
+
+@pytest.mark.parametrize("kind", ["dta", "sav", "rds"])
+def test_labels_keep_their_order_and_their_codes(tmp_path, kind):
+    frame = by_recruiter(school=[3, 1, 2, 9, 1, 3], trust=[1, 2, 3, 4, 5, 5])
+    labels = {"school": {1: "Primary", 2: "Secondary", 3: "College", 9: "Refused"}}
+    labels["trust"] = {1: "Never", 5: "Always"}
+    first = read(save(frame, tmp_path, kind, labels))
+    stored = Record.unpack(Record(first, [], None).pack()).study
+    for study in (first, pickle.loads(pickle.dumps(first)), stored):
+        assert study.codebook == first.codebook
+        assert outcome_of(study, "school").levels == ["Primary", "Secondary", "College"]
+        assert outcome_of(study, "school=3").levels == ["College", "not College"]
+        assert outcome_of(study, "trust:mean").values.ravel().tolist() == [1, 2, 3, 4, 5, 5]
+        for wanted in ([4, 5], ["4", "Always"]):
+            assert denominator_of(study, {"trust": wanted}).inside.sum() == 3
+
+
+@pytest.mark.parametrize(
+    ("others", "measure", "kind"),
+    [
+        ("scale", "nominal", "category"),
+        ("nominal", "scale", "amount"),
+        ("scale", "scale", None),
+        ("nominal", "nominal", None),
+    ],
+)
+def test_spss_declares_a_kind_unless_it_gives_one_to_all(tmp_path, others, measure, kind):
+    frame, path = by_recruiter(q7=[11, 12, 21, 35, 11, 21]), tmp_path / "study.sav"
+    measures = dict.fromkeys(frame, others) | {"q7": measure}
+    pytest.importorskip("pyreadstat").write_sav(frame, path, variable_measure=measures)
+    study = read(path)
+    assert (study.codebook["q7"].kind if study.codebook else None) == kind
+    assert outcome_of(study, "q7").is_mean == (kind == "amount")
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_codes_are_never_amounts_and_amounts_never_codes(seed):
+    rng = np.random.default_rng(seed)
+
+    def kind(values, name="q7"):
+        return kind_of(pd.Series(values, name=name))
+
+    for codes in (range(1, 13), [1, 2, 3, 4, 7, 8, 9, 10], [11, 12, 21, 35], range(101, 119)):
+        assert kind(rng.choice(codes, 400)) is None
+        assert kind(rng.choice(codes, 400), "home_district") == "category"
+    for amounts in (
+        rng.integers(18, 35, 400),
+        21 + rng.poisson(11, 400),
+        rng.poisson(2, 400),
+        rng.choice([0, 500, 1000, 1500, 3000], 400),
+        rng.normal(size=400),
+    ):
+        assert kind(amounts) == "amount"
+    assert kind(rng.integers(3, size=400), "children") == "amount"
+    assert kind(rng.integers(1, 5, 400), "age_group") == "category"
+    assert kind(rng.integers(1, 5, 400), "income") is None
+
+
+@pytest.mark.parametrize(
+    ("columns", "yes", "no"),
+    [({"informed_consent": ["yes"] * 5 + ["No"]}, "yes", "No"), ({"consent": [1] * 5 + [0]}, 1, 0)],
+)
+def test_a_row_without_consent_stops_until_it_is_chosen(columns, yes, no):
+    frame, [name] = by_recruiter(**columns), columns
+    assert "To keep them, pass where=" in refusal(frame)
+    assert (read(frame, where={name: yes}).n, read(frame, where={name: [yes, no]}).n) == (5, 6)
+
+
+def test_a_preview_stops():
+    frame = by_recruiter(DistributionChannel=["anonymous"] * 5 + ["preview"])
+    frame = frame.rename(columns={"id": "ResponseId"})
+    assert 'pass where={"DistributionChannel": "anonymous"}' in refusal(frame)
+
+
+def test_questions_that_only_sound_like_screening_do_not_stop():
+    frame = by_recruiter(eligible_for_prep=[0, 1] * 3, enrolled=[0, 1, 2] * 2)
+    assert rds.read_study(frame).n == 6
