@@ -33,9 +33,12 @@ def likely_codes(numbers: pd.Series) -> list[float]:
     given = numbers.to_numpy(float, na_value=np.nan)
     values, sizes = np.unique(given[np.isfinite(given)], return_counts=True)
     negative = values[values < 0]
-    if not 0 < len(negative) <= 3 or len(negative) == len(values) or (negative % 1).any():
+    are_usual = all(-code in _CODES or -code in range(100) for code in negative)
+    if not (are_usual and 0 < len(negative) <= 4) or len(negative) == len(values):
         low = [-code for code in _beyond_the_tail(-values[::-1], sizes[::-1])]
-    elif values[0] == -values[-1] and values.tolist() != [-1, 0, 1]:  # A scale, such as -2 to 2.
+    elif values[0] == -values[-1] and values[-1] < 9 and values.tolist() != [-1, 0, 1]:
+        low = []  # A scale, such as -2 to 2.
+    elif negative.tolist() == [-4, -3, -2, -1]:
         low = []
     else:
         low = negative.tolist()
@@ -52,15 +55,12 @@ def _beyond_the_tail(values: NDArray[np.float64], sizes: NDArray[np.intp]) -> li
     """
     first = len(values)
     for k in range(len(values) - 1, 0, -1):
-        below, code, count = values[k - 1], values[k], sizes[k:].sum()
+        below, code = values[k - 1], values[k]
         if code not in _CODES:
             break
-        last = values[values < 2 * code][-1]  # Of a run such as 7, 8 and 9.
-        if (
-            code < below + 2
-            or last < below + 3
-            or code <= (1.1 if count > 2 else 1.25) * below
-        ):
+        run = (values >= code) & (values < 2 * code)  # Such as 7, 8 and 9.
+        last, count = values[run][-1], sizes[run].sum()
+        if code < below + 2 or last < below + 3 or code <= (1.1 if count > 2 else 1.25) * below:
             continue
         logs = np.log1p(np.repeat(values[:k], sizes[:k]).clip(0))
         top = logs[-max(6, len(logs) // 10) :]

@@ -21,6 +21,7 @@ REFUSED = {
     "list_of_frames.rda": ("['first', 'second']. Choose one with sheet=", {"sheet": "first"}),
     "id_is_order.csv": ("'id' is taken by time=", {"id": "id"}),
     "wide_table.csv": ("more, which end with", {"degree": "known"}),
+    "screened_out.csv": ('where={"eligible": 1}', {"where": {"eligible": 1}}),
 }
 WARNED = {
     "labelled_refused.sav": ("id '3' (row 3) has 'Refused'", {}),
@@ -30,7 +31,6 @@ WARNED = {
     "two_sites.csv": ('where={"site": "east"}', {"where": {"site": "east"}}),
     "sites_share_codes.csv": ('where={"site": "north"}', {"where": {"site": "north"}}),
     "filler_in_coupons.csv": ("missing_codes=[999]", {}),
-    "screened_out.csv": ('where={"eligible": 1}', {"where": {"eligible": 1}}),
     "unredeemed_coupon_rows.csv": ('where="degree!="', {"where": "degree!="}),
     "cyrillic_header.csv": ('encoding="cp1251"', {}),
 }

@@ -190,8 +190,9 @@ class _Reader:
         cells = [cell if isinstance(cell, Hashable) else None for cell in values.tolist()]
         sizes = Counter(cells)
         found = respellings({one: sizes[one] for one in answers})
+        totals = Counter(found.get(cell, cell) for cell in cells)
         for before, after in sorted(found.items(), key=str):
-            is_shown = sizes[before] + sizes[after] >= SMALLEST_CATEGORY
+            is_shown = totals[after] >= SMALLEST_CATEGORY
             self._repair("answer_respelt", name, *((before, after) if is_shown else ["<rare>"] * 2))
         joined = values.astype(object).mask(
             np.array([cell in found for cell in cells]),

@@ -167,8 +167,8 @@ def test_missing_degree_can_be_refused():
 
 def test_codes_for_missing_are_pointed_out_never_assumed():
     coded = table(degree=[4, 999, 8, 10, 3], age=[999] * 5)
-    with pytest.warns(rds.RepairWarning, match=r"id 'B'.*missing_codes=\[999\]"):
-        assert rds.read_study(coded, strict=True).degrees[1] == 999
+    assert 'missing_codes={"degree": [999]}' in refusal(coded)
+    assert rds.read_study(coded, real_values={"degree": 999}, strict=True).degrees[1] == 999
     assert rds.read_study(coded, missing_codes=[]).degrees[1] == 999
     study = read(coded, missing_codes=[999])
     assert changes(study, "degree_imputed") == {"B": (999, 6)}

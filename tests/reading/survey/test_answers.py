@@ -1,6 +1,5 @@
 """Refusals, spellings, labels and kinds: a file as it was saved gives what a clean one gives."""
 
-
 import pickle
 
 import numpy as np

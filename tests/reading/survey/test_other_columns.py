@@ -253,6 +253,7 @@ def test_typed_text_is_trimmed_and_never_empty(tmp_path, kind):
 @pytest.mark.parametrize("use", [trait_values, person_values])
 def test_passed_categories_that_differ_in_case_or_spacing_stop(use):
     study = read(CASES / "outcome_letter_case.csv")
+    assert set(use(study, "hiv").str[:3].str.lower()) == {"pos", "neg"}
     assert use(study, "hiv").nunique() == 2
     with pytest.raises(ValueError, match="such as 'Sexwork' and 'sex work'"):
         use(study, np.array(["sex work", "Sexwork"] * 4))
