@@ -44,7 +44,7 @@ def test_case(name):
         assert message in refusal(path, **keywords)
         if more is None:
             return
-        study = rds.read_study(path, **keywords | more)
+        study = (read if "where" in more else rds.read_study)(path, **keywords | more)
     elif name in WARNED:
         message, more = WARNED[name]
         assert message in warned(path, **keywords)[1]
