@@ -20,11 +20,11 @@ from .._report.gallery import OF_STUDY, OF_TIES, Gallery
 from .._report.page import write_page
 from .._results.checks.status import status_of
 from .._results.edges import edge_probabilities
-from .._results.files import replacing
 from .._results.fitted import Fitted, Result, group
 from .._results.intervals import interval
 from .._results.summary import summary
 from .._study.study import Study
+from .._writing import replacing
 from .messages import progress, say, with_flags
 from .table_files import write_csv, xml_text
 

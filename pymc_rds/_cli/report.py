@@ -59,7 +59,7 @@ def _run(args: argparse.Namespace) -> None:
     from .._prevalence.sharing import shared_table, stored
     from .._report.page import galleries_of, write_page
     from .._results.checks.status import status_of
-    from .._results.files import replacing
+    from .._writing import replacing
 
     def table_of(name: str | None, prob: float) -> Any:
         if not args.prevalence:

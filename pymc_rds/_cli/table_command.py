@@ -88,7 +88,7 @@ def study_with_traits(source: Any, name: str | None) -> Study:
 
 
 def _write(shared: Shared, out: Path) -> None:
-    from .._results.files import replacing
+    from .._writing import replacing
     from .table_files import write_csv, write_workbook
 
     suffix = out.suffix.lower()

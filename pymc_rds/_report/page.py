@@ -15,12 +15,12 @@ from .._prevalence.shared import Shared
 from .._prevalence.sharing import shared_table, stored
 from .._results.checks.cautions import cautions_of
 from .._results.checks.status import status_of
-from .._results.files import replacing
 from .._results.fitted import Fitted, Result, graph_names
 from .._results.intervals import PROB, levels_of, percent
 from .._results.summary import legend, rows_of, summary
 from .._study.disclosure import SMALLEST_CATEGORY
 from .._study.study import Study
+from .._writing import replacing
 from . import wording
 from .gallery import Gallery
 

@@ -5,8 +5,6 @@ from __future__ import annotations
 import io
 import json
 import os
-import shutil
-import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -20,6 +18,7 @@ import xarray as xr
 from .. import __version__
 from .._terms.prior_groups import let_arviz_extract_graphs
 from .._terms.record import FORMAT
+from .._writing import replacing
 from .containers import groups_of, new_result
 from .fitted import Fitted, Result, graph_names
 from .without_traits import without_traits
@@ -132,24 +131,6 @@ def load(path: str | os.PathLike[str]) -> Result:
     except ValueError as error:
         raise ValueError(f"{path} cannot be used. {error}") from error
     return idata
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Give a place to write a file, and move it to ``path`` if it was written to the end."""
-    path = path.expanduser().resolve()
-    if not path.parent.is_dir():
-        raise FileNotFoundError(f"The folder {path.parent} does not exist. Create it first.")
-    if path.is_dir():
-        raise IsADirectoryError(f"{path} is a folder. Name a file inside it.")
-    with tempfile.TemporaryDirectory(prefix=".saving-", dir=path.parent) as folder:
-        draft = Path(folder, path.name)
-        yield draft
-        with draft.open("rb+") as file:
-            os.fsync(file.fileno())
-        if path.exists():
-            shutil.copymode(path, draft)
-        draft.replace(path)
 
 
 @contextmanager
