@@ -37,8 +37,8 @@ def test_a_declared_code_is_no_count_even_in_a_result(codes):
     assert counts(Record.unpack(Record(study, [], None).pack()).study) == counts(study)
 
 
-def test_a_likely_code_among_counts_is_pointed_out():
-    with pytest.warns(UserWarning, match="holds 99, which may be a code"):
+def test_a_likely_code_among_counts_stops():
+    with pytest.raises(ValueError, match="holds 99, which stands apart"):
         counts(rds.read_study(CASES / "enrolled_declared_code_counted.csv"))
 
 

@@ -238,7 +238,7 @@ def test_values_may_be_given_by_id(study):
         ({"balance": ["district"]}, "no trait 'district'"),
         ({"method": "hcg"}, "method must be one of"),
         ({"method": "rds_ii", "balance": ["sex"]}, "Leave out method= or balance="),
-        ({"among": {"sex": "F"}}, "Nobody has the value 'F' of 'sex'.*'f'"),
+        ({"among": {"sex": "woman"}}, "Nobody has the value 'woman' of 'sex'.*'f'"),
         ({"among": {"notes": "none"}}, "Nobody has the value"),
         ({"among": np.zeros(N, bool)}, "the denominator is empty"),
         ({"among": "sex"}, "among must map columns to values"),

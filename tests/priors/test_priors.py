@@ -54,7 +54,7 @@ def test_labelled_values_are_matched_by_id():
 
 
 def test_whole_numbers_could_be_codes_or_amounts():
-    with pytest.warns(UserWarning, match="kind='match'"):
+    with pytest.raises(ValueError, match="could be codes or amounts"):
         GraphSpace(tiny_study(), priors.Homophily([1, 2, 3, 1, 2, 3, 1, 2], 1))
 
 

@@ -78,14 +78,15 @@ def test_the_readers_warnings_are_counted_and_name_nobody(tmp_path, no_figures):
     rows = {
         "id": ["secret1", "secret2", "secret3", "secret4"],
         "recruiter": ["", "secret1", "secret9", "secret1"],
-        "degree": [0, 3, 4, 999],
+        "degree": [0, 3, 4, 9],
+        "job": ["secret", "Secret", "Refused", "b"],
         "time": [0, 1.5, 2.5, 4],
     }
     with warnings.catch_warnings(action="ignore"):
         study = rds.read_study(pd.DataFrame(rows), coupons=3)
     text = Page(built(study, [[]] * 4), tmp_path).text
     assert text.count("1 x degree raised") == text.count("1 x made a seed") == 1
-    assert "may be a code for no answer" in text
+    assert "label for no answer" in text
     assert "secret" not in text
 
 

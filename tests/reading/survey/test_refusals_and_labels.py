@@ -1,6 +1,7 @@
 """Refusals, spellings, labels and kinds: a file as it was saved gives what a clean one gives."""
 
 import pickle
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ import pymc_rds as rds
 from pymc_rds._prevalence.denominators import denominator_of
 from pymc_rds._prevalence.outcomes import outcome_of
 from pymc_rds._reading.survey.no_answer import no_answers
+from pymc_rds._results.without_traits import _reduced
 from pymc_rds._study.kinds import kind_of
 from pymc_rds._terms.record import Record
 
@@ -160,3 +162,31 @@ def test_a_preview_stops():
 def test_questions_that_only_sound_like_screening_do_not_stop():
     frame = by_recruiter(eligible_for_prep=[0, 1] * 3, enrolled=[0, 1, 2] * 2)
     assert rds.read_study(frame).n == 6
+
+
+def test_terms_read_a_column_as_estimates_do(tmp_path):
+    frame = by_recruiter(District=[1, 2, 3, 7, 1, 2], trust=[1, 2, 3, 4, 5, 5], q7=[1, 2, 3] * 2)
+    study = read(save(frame, tmp_path, "dta", {"trust": {1: "Never", 5: "Always"}}))
+    assert rds.priors.Homophily("district", 1)._effect(study).arguments["kind"] == "match"
+    scale = rds.priors.Homophily("trust", 1, "distance")._effect(study)
+    assert scale.values.tolist() == [1, 2, 3, 4, 5, 5]
+    [effect] = rds.hazards.Trait("trust", reference=5)._effect(study)
+    assert effect.labels[0] == "Never vs Always"
+    with pytest.raises(ValueError, match="'q7' holds whole numbers, which could be codes"):
+        rds.hazards.Trait("q7")._effect(study)
+
+
+def test_a_stored_term_keeps_the_code_that_it_used_as_a_value():
+    ages = np.array([20.0, 999, 31, 45, 28, 19])
+    study = read(by_recruiter(age=ages), missing_codes=[999])
+    with pytest.raises(ValueError, match="missing for 1 of 6"):
+        rds.priors.Homophily(ages, 1, "distance")._effect(study)
+    stored = rds.priors.Homophily._rebuilt({"trait": ages, "kind": "distance"})
+    assert stored._effect(study).values.tolist() == ages.tolist()
+
+
+def test_a_result_without_a_trait_has_none_of_its_words():
+    study = read(by_recruiter(job=["cook"] * 5 + ["Cook"], hiv=["Refused", *"ababa"]))
+    fitted = SimpleNamespace(record=Record(study, [], None))
+    assert set(_reduced(fitted, ["hiv"]).study.repairs["before"]) == {"hiv: Refused"}
+    assert "job: Cook" in set(study.repairs["before"])
