@@ -83,7 +83,7 @@ def respellings(sizes: Mapping[Any, int]) -> dict[Any, Any]:
     groups = defaultdict(list)
     for cell, key in keys.items():
         groups[min(accented[key]) if len(accented.get(key, ())) == 1 else key].append(cell)
-    found = {}
+    found: dict[Any, Any] = {}
     for group in groups.values():
         first, *others = sorted(group, key=lambda cell: (-sizes[cell], repr(cell)))
         found |= dict.fromkeys(others, first)

@@ -147,9 +147,10 @@ def test_rows_and_columns(study):
     [
         ([1.0, 2.0, np.nan], "", [1, 2]),
         ([0, 1, 2], ":mean", ["mean"]),
-        ([7, 8, 12], "", ["mean"]),
+        ([7, 8, 12], "", [7, 8, 12]),
         ([7, 8, 12], ":category", [7, 8, 12]),
-        (list(range(15)), "", ["mean"]),
+        (list(range(15)), "", list(range(15))),
+        (list(range(18, 33)), "", ["mean"]),
         ([True, None], "", [False, True]),
         (["b", "a", ""], "", ["a", "b"]),
         (pd.array([1, 0, None], "Int64"), "", [0, 1]),

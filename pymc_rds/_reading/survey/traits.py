@@ -101,7 +101,8 @@ class _Reader:
         spelling, values = self.spelling.of(name), self.table.frame[name]
         labels = self.table.labels.get(name, {})
         words = set(map(text, _distinct(values))) if labels or not is_numeric(values) else set()
-        absent, is_amount = set(), False
+        absent: set[str] = set()
+        is_amount = False
         if labels:
             words = {w for w in words if not any(map(spelling.is_listed, (w, labels.get(w, w))))}
             is_scale = self.table.kinds.get(name) == "amount"
