@@ -4,9 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from field import read
+from made_results import built
 from surveys import branching_survey, joined, with_traits
 
 import pymc_rds as rds
+from pymc_rds._results.fitted import Fitted
 
 SIZES = {"Alpha": 1000, "Bravo": 9000}
 SITES = {"site": "city", "population_size": SIZES}
@@ -211,3 +213,20 @@ def test_a_fit_gives_each_site_its_ties():
     everyone = pd.Series("A", rds.study_of(idata).ids, name="city")
     one = rds.prevalence(idata, "sex", site=everyone, population_size={"A": 500})
     pd.testing.assert_frame_equal(one, rds.prevalence(idata, "sex", population_size=500))
+
+
+@pytest.mark.parametrize(("spread", "is_blank"), [(0.7, True), (0.05, False)])
+def test_a_size_that_is_only_the_priors_counts_nobody(spread, is_blank):
+    idata = rds.load(Path(__file__).parents[1] / "results" / "format4-pymc5.nc")
+    study, rng = rds.study_of(idata), np.random.default_rng(0)
+    size = next(x for x in Fitted(idata).record.terms if x.kind == "Population")
+    prior = rng.lognormal(8, 0.7, (400, 1))
+    draws = np.quantile(prior, 0.5 + (np.linspace(0, 1, 40) - 0.5) * spread / 0.7)
+    term = size._replace(
+        n_coefs=1, meanings=[x for x in size.meanings if x.label == "population_size"]
+    )
+    idata = built(study, [[]] * 40, terms=(term,), coefs=draws, prior_coefs=prior)
+    sex = study.traits["sex"]
+    row = rds.prevalence(idata, sex).iloc[0]
+    assert (np.isnan(row["people"]), "only the prior's" in row["caution"]) == (is_blank, is_blank)
+    assert np.isfinite(rds.prevalence(idata, sex, population_size=3000)["people"]).all()

@@ -68,7 +68,8 @@ def find_recruiters(
         [codes(table.cells(name), name, findings) for name in roles.get(role, [])]
         for role in ("recruiter", "own_coupon", "issued_coupons")
     )
-    ids, redeemed, unsure = findings.ids, own[0] if own else [], []
+    ids, redeemed = findings.ids, own[0] if own else []
+    unsure: list[int] = []
     issued = listed_codes(given, redeemed, spelling) if given else [[] for _ in ids]
     if own and not given and (lineage := lineage_of(table, roles["own_coupon"][0], roles["id"][0])):
         redeemed, issued, unsure = lineage
