@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import gc
 import io
-import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -19,7 +18,7 @@ from .. import __version__
 from .._study.study import RepairWarning, StudyError
 from . import check, fit, prevalence, recruitment, regression, report
 from .lists import Parser
-from .messages import say
+from .messages import reason, say, silence
 
 _COMMANDS = [check, recruitment, prevalence, regression, fit, report]
 
@@ -56,16 +55,16 @@ def _main(argv: Sequence[str]) -> int:
         warnings.showwarning = _show_warning
         try:
             status = args.run(args) or 0
-            sys.stdout.flush()
+            print(end="", flush=True)  # This also serves if there is no standard output.
             return status
         except BrokenPipeError:  # The reader has left, as `head` does.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            silence(sys.stdout)
         except StudyError as error:
             say("error", error)
         except MemoryError as error:
             say("error", f"out of memory. {str(error) or 'Close other programs, or ask for less.'}")
         except OSError as error:
-            say("error", f"{error.filename}: {error.strerror}" if error.filename else error)
+            say("error", reason(error))
         except KeyboardInterrupt:
             say("error", "interrupted")
             return 130

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import argparse
 import os
+import secrets
+import signal
 import sys
+import tempfile
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -15,7 +18,8 @@ from .._study.likelihood import require_recruitment
 from .._study.study import Study, StudyError
 from .evidence_flags import add_evidence_flags, check_evidence_flags, terms_from_args
 from .fit_table import FLAGS, table_maker
-from .messages import progress, say
+from .interrupt import Watch, on_ctrl_c
+from .messages import progress, reason, say, show
 from .prob_flag import add_prob_flag
 from .reading_flags import add_reading_flags, read_from_args, reading_keywords
 from .table_flags import add_table_flags
@@ -46,7 +50,7 @@ def register(subparsers: Any) -> None:
         "fit",
         help="sample a study's hidden network and write the results",
         description="Fit a study, print a check of the model and the main answers, and write a "
-        "report, the posterior, tables, a GraphML file and figures. Ctrl-C keeps the draws so far.",
+        "report, the posterior, tables and figures. Ctrl-C keeps the draws so far.",
     )
     source = parser.add_mutually_exclusive_group(required=True)
     source.add_argument(
@@ -67,11 +71,15 @@ def register(subparsers: Any) -> None:
     add_prob_flag(output, 0.9)
     add("--keep-traits", action="store_true", help="write the file's other columns too")
     add(
+        "--pairs",
+        action="store_true",
+        help="write edges.csv and network.graphml, which name people, even without contact codes",
+    )
+    add(
         "--edge-floor",
         metavar="P",
         type=_probability,
-        default=0.01,
-        help="leave out pairs whose probability is below this (default: 0.01)",
+        help="write those files without the pairs less probable than this (default: 0.01)",
     )
 
     add = parser.add_argument_group("sampling").add_argument
@@ -113,7 +121,6 @@ def _run(parser: argparse.ArgumentParser, args: argparse.Namespace) -> int:
 
 
 def _fit_and_write(study: Study, args: argparse.Namespace) -> int:
-    from .._results.files import save
     from . import outputs
     from .folder import claimed
 
@@ -121,7 +128,7 @@ def _fit_and_write(study: Study, args: argparse.Namespace) -> int:
     make_table = table_maker(args, study)
     folder = args.out.expanduser()
     with claimed(folder, outputs.EVERY_FILE, args.file, args.overwrite):
-        print(study, flush=True)
+        show(str(study))
         progress("Compiling the model, and then sampling")
         try:
             idata, is_whole = _sample(study, args, evidence, prior)
@@ -131,12 +138,33 @@ def _fit_and_write(study: Study, args: argparse.Namespace) -> int:
         if not is_whole:
             idata["posterior"].attrs["interrupted"] = 1
         table = make_table(idata)
-        save(idata, folder / outputs.POSTERIOR, traits=args.keep_traits)
-        all_written = outputs.write_all(
-            idata, folder, args.edge_floor, args.keep_traits, args.prob, table
-        )
+        if not _save(idata, folder / outputs.POSTERIOR, args.keep_traits):
+            return 1
+        floor = outputs.FLOOR if args.pairs and args.edge_floor is None else args.edge_floor
+        all_written = outputs.write_all(idata, folder, floor, args.keep_traits, args.prob, table)
         all_written &= not args.prevalence or (folder / outputs.PREVALENCE).exists()
     return _INTERRUPTED if not is_whole else int(not all_written)
+
+
+def _save(idata: Any, path: Path, traits: bool) -> bool:
+    """Keep a finished fit, in another place if need be. Tell whether it is at ``path``."""
+    from .._results.files import save
+
+    spare = f"posterior-{secrets.token_hex(4)}.nc"
+    with on_ctrl_c(signal.SIG_IGN):
+        for place in (path, path.with_name(spare), Path(tempfile.gettempdir(), spare)):
+            try:
+                save(idata, place, traits=traits)
+            except OSError as error:
+                say("error", reason(error))
+                continue
+            if place == path:
+                show(f"Saved the posterior in {path}.")
+            else:
+                advice = "Move it somewhere safe, and give it to pymc-rds report."
+                say("error", f"The fit is kept in {place}, and nothing else was written. {advice}")
+            return place == path
+    return False
 
 
 def _sample(study: Study, args: argparse.Namespace, evidence: Any, prior: Any) -> tuple[Any, bool]:
@@ -144,11 +172,11 @@ def _sample(study: Study, args: argparse.Namespace, evidence: Any, prior: Any) -
     from .. import hazards, priors
     from .._fit import fit
     from .._results.checks.verdict import FitWarning
-    from .interrupt import watching_for_ctrl_c
 
     given = {name: getattr(args, name) for name in ("draws", "tune", "chains", "cores")}
     options = {name: value for name, value in given.items() if value is not None}
-    with warnings.catch_warnings(), watching_for_ctrl_c() as watch:
+    watch = Watch()
+    with warnings.catch_warnings(), on_ctrl_c(watch.on_signal):
         warnings.simplefilter("ignore", FitWarning)  # The whole check is printed afterwards.
         warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")  # None is used.
         try:
@@ -158,7 +186,7 @@ def _sample(study: Study, args: argparse.Namespace, evidence: Any, prior: Any) -
                 hazard=hazards.Constant() if args.hazard == "constant" else None,
                 evidence=evidence,
                 random_seed=args.seed,
-                progressbar=sys.stdout.isatty(),
+                progressbar=bool(sys.stdout and sys.stdout.isatty()),
                 compute_convergence_checks=False,
                 callback=watch.on_draw,
                 **options,

@@ -1,15 +1,15 @@
-"""Claim the folder of results for one run, and refuse one in which something would be lost."""
+"""Check ``--out`` before any work is done, and hold a folder of results for one run."""
 
 from __future__ import annotations
 
 import errno
-import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from .._writing import Kind, draft_folder, require_replaceable
 from .messages import say
 
 _LOCK = ".pymc-rds.lock"
@@ -19,9 +19,29 @@ def _refusal(path: Path, why: str) -> OSError:
     return OSError(errno.EEXIST, why, str(path))
 
 
+def require_free(
+    out: Path, source: str | Path | None, overwrite: bool, kind: Kind = Kind.PAGE
+) -> None:
+    """Raise whatever would stop an output of this kind from replacing ``out``."""
+    if not out.exists():
+        return
+    if source and out.samefile(Path(source).expanduser()):
+        raise _refusal(out, "That is the input itself. Choose another --out.")
+    if out.is_dir():
+        raise _refusal(out, "A folder stands where a file goes. Choose another --out.")
+    require_replaceable(out, kind, "Even --overwrite leaves it alone. Choose another --out.")
+    if not overwrite:
+        raise _refusal(out, "It is there already. Choose another --out, or add --overwrite.")
+    try:
+        out.replace(out)  # This changes nothing, and Windows refuses it if the file is open.
+    except PermissionError:
+        why = "It cannot be replaced. Close it in any program that has it, or choose another --out."
+        raise _refusal(out, why) from None
+
+
 @contextmanager
 def claimed(
-    folder: Path, names: Iterable[str], source: str | None, overwrite: bool
+    folder: Path, kinds: Mapping[str, Kind], source: str | None, overwrite: bool
 ) -> Iterator[None]:
     """Hold the folder, after raising whatever would stop these files from being written.
 
@@ -31,7 +51,8 @@ def claimed(
         raise _refusal(folder, "This is a file. Give --out a folder.")
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        with draft_folder(folder, shareable=False):
+            pass
     except OSError as error:
         why = f"Cannot write there ({error.strerror}). Choose another --out."
         raise _refusal(folder, why) from None
@@ -47,16 +68,8 @@ def claimed(
     except (NotImplementedError, OSError):  # Some network drives have no locks.
         say("warning", f"{folder} cannot be locked, so start no other run that writes there.")
     try:
-        for path in filter(Path.exists, (folder / name for name in names)):
-            if source and path.samefile(Path(source).expanduser()):
-                why = "A result would replace the study itself. Choose another --out."
-            elif path.is_dir():
-                why = "A folder stands where a result goes. Choose another --out."
-            elif not overwrite:
-                why = "Results are there already. Choose another --out, or add --overwrite."
-            else:
-                continue
-            raise _refusal(path, why)
+        for name in kinds:
+            require_free(folder / name, source, overwrite, kinds[name])
         yield
     finally:
         with suppress(OSError):  # Windows deletes the file only on its release.

@@ -34,13 +34,12 @@ class Watch:
 
 
 @contextmanager
-def watching_for_ctrl_c() -> Iterator[Watch]:
-    watch = Watch()
+def on_ctrl_c(handler: Any) -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():  # No signal comes here.
-        yield watch
+        yield
         return
-    before = signal.signal(signal.SIGINT, watch.on_signal)
+    before = signal.signal(signal.SIGINT, handler)
     try:
-        yield watch
+        yield
     finally:
         signal.signal(signal.SIGINT, before)

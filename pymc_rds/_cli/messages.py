@@ -1,9 +1,11 @@
-"""What the command line says beside its results. It all goes to the standard error stream."""
+"""What the command line says beside its results."""
 
 from __future__ import annotations
 
+import os
 import re
 import sys
+from typing import TextIO
 
 from .._study.study import RepairWarning, StudyError
 from .reading_flags import in_flags
@@ -26,7 +28,7 @@ def say(level: str, message: object) -> None:
     text = _respelt(str(message))
     if isinstance(message, StudyError | RepairWarning):
         text = in_flags(text)
-    print(f"pymc-rds: {level}: {text}", file=sys.stderr)
+    show(f"pymc-rds: {level}: {text}", sys.stderr)
 
 
 def with_flags(text: str, rates_vary: bool) -> str:
@@ -46,4 +48,24 @@ def _respelt(text: str) -> str:
 
 def progress(step: str) -> None:
     """Name a step that takes a while, before it begins."""
-    print(f"{step}...", file=sys.stderr, flush=True)
+    show(f"{step}...", sys.stderr)
+
+
+def show(text: str, stream: TextIO | None = None) -> None:
+    """Print, if anyone still reads. A closed pipe or terminal must not stop the work."""
+    try:
+        print(text, file=stream, flush=True)
+    except OSError:
+        silence(stream or sys.stdout)
+
+
+def silence(stream: TextIO) -> None:
+    """Let what is left in its buffer go nowhere, or Python would complain of it at exit."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+def reason(error: BaseException) -> str:
+    """What went wrong, in one line."""
+    if isinstance(error, OSError):
+        return f"{error.filename}: {error.strerror}" if error.filename else str(error)
+    return repr(error)

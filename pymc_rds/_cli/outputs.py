@@ -24,66 +24,92 @@ from .._results.fitted import Fitted, Result, group
 from .._results.intervals import interval
 from .._results.summary import summary
 from .._study.study import Study
-from .._writing import replacing
-from .messages import progress, say, with_flags
+from .._writing import Kind, replacing, require_replaceable
+from .messages import progress, reason, say, show, with_flags
 from .table_files import write_csv, xml_text
 
 POSTERIOR, PREVALENCE = "posterior.nc", "prevalence.csv"
-_FIGURES = (*OF_STUDY, *OF_TIES, "residuals", "hidden_ties", "rate")
-_OF_SOME_MODELS = ("population_size", "hazard")
-_TABLES = ("summary.csv", "repairs.csv", "edges.csv", "network.graphml")
-FILES = (POSTERIOR, *_TABLES, "report.txt", "report.html", *(f"{kind}.png" for kind in _FIGURES))
-EVERY_FILE = (*FILES, PREVALENCE, *(f"{kind}.png" for kind in _OF_SOME_MODELS))
+FLOOR = 0.01
+_FIGURES = (*OF_STUDY, *OF_TIES, "residuals", "hidden_ties", "rate", "population_size", "hazard")
+EVERY_FILE = {
+    POSTERIOR: Kind.RESULT,
+    PREVALENCE: Kind.TABLE,
+    "summary.csv": Kind.SUMMARY,
+    "repairs.csv": Kind.REPAIRS,
+    "edges.csv": Kind.PAIRS,
+    "network.graphml": Kind.NETWORK,
+    "report.txt": Kind.TEXT,
+    "report.html": Kind.PAGE,
+    **{f"{name}.png": Kind.FIGURE for name in _FIGURES},
+}
+_NO_PAIRS = (
+    "No pairs are listed, since without contact codes the data hardly tell who knows whom. "
+    "--pairs writes edges.csv and network.graphml all the same."
+)
 _WORK, _FEWEST_DRAWS, _MOST_PEOPLE = 60_000_000, 100, 1000  # See _Outputs.probabilities.
 
 
 def write_all(
-    idata: Result, folder: Path, floor: float, traits: bool, prob: float, shared: Shared | None
+    idata: Result,
+    folder: Path,
+    floor: float | None,
+    traits: bool,
+    prob: float,
+    shared: Shared | None,
 ) -> bool:
-    """Write and print the results. One that fails stops no other; tell whether none did."""
-    for name in EVERY_FILE[1:]:  # An earlier run's files must not pass for this one's.
-        (folder / name).unlink(missing_ok=True)
-    print(f"Saved the posterior in {folder / POSTERIOR}.", flush=True)
-    outputs, failures = _Outputs(Fitted(idata), floor, traits, prob), []
+    """Write and print the results. One that fails stops no other; tell whether none did.
+
+    Without a ``floor``, pairs are named only if there is evidence of who knows whom.
+    """
+    outputs = _Outputs(Fitted(idata), FLOOR if floor is None else floor, traits, prob)
+    is_open, failures = not (shared and shared.banner), []
 
     def attempt(task: str, action: Callable[[], None]) -> None:
         try:
             action()
-        except BrokenPipeError:
-            raise
         except Exception as error:
-            say("error", f"could not {task}: {error!r}")
+            say("error", f"could not {task}: {reason(error)}")
             failures.append(task)
 
-    def write(name: str, writer: Callable[[Path], Any]) -> None:
+    def remove(name: str) -> None:
+        require_replaceable(folder / name, EVERY_FILE[name], "It is left alone.")
+        (folder / name).unlink(missing_ok=True)
+
+    def write(name: str, writer: Callable[[Path], Any], shareable: bool = False) -> None:
         def in_one_step() -> None:
-            with replacing(folder / name) as draft:
+            with replacing(folder / name, shareable) as draft:
                 writer(draft)
 
         attempt(f"write {name}", in_one_step)
 
     def write_figures() -> None:
         for kind in outputs.gallery.kinds:
-            write(f"{kind}.png", partial(outputs.write_figure, kind))
+            write(f"{kind}.png", partial(outputs.write_figure, kind), shareable=True)
         if outputs.fitted.reveals_ties:
-            print("\nnetwork.png and adjacency.png are not drawn, since they would show real ties.")
+            show("\nnetwork.png and adjacency.png are not drawn, since they would show real ties.")
 
+    for name in EVERY_FILE:
+        if name != POSTERIOR:  # An earlier run's files must not pass for this one's.
+            attempt(f"remove {name}, which is not from this fit", partial(remove, name))
     progress("Checking the fit, and drawing networks from the prior")
     attempt("check the fit", outputs.tell_checks)
     if shared:
         attempt("print the prevalence", lambda: outputs.tell(shared.as_text()))
-        write(PREVALENCE, partial(outputs.write_table, shared.frame()))
+        write(PREVALENCE, partial(outputs.write_table, shared.frame()), shareable=is_open)
     attempt("summarise the fit", outputs.tell_answers)
-    write("summary.csv", outputs.write_summary)
+    write("summary.csv", outputs.write_summary, shareable=True)
     write("repairs.csv", partial(outputs.write_table, outputs.study.repairs))
-    progress("Working out each pair's probability")
-    write("edges.csv", outputs.write_edges)
-    write("network.graphml", outputs.write_network)
-    write("report.txt", partial(outputs.write_text, shared))
+    if floor is not None or outputs.fitted.reveals_ties:
+        progress("Working out each pair's probability")
+        write("edges.csv", outputs.write_edges)
+        write("network.graphml", outputs.write_network)
+    else:
+        outputs.tell(textwrap.fill(_NO_PAIRS, 88, break_on_hyphens=False))
+    write("report.txt", partial(outputs.write_text, shared), shareable=is_open)
     progress("Drawing the figures")
     attempt("draw the figures", write_figures)
-    write("report.html", lambda path: write_page([outputs.gallery], [shared], path, with_flags))
-    print(f"\nThe results are in {folder}. Open report.html first.")
+    write("report.html", partial(outputs.write_page, shared), shareable=is_open)
+    show(f"\nThe results are in {folder}. Open report.html first.")
     return not failures
 
 
@@ -123,7 +149,7 @@ class _Outputs:
     def tell(self, text: str) -> None:
         """Print a paragraph, and keep it for report.txt."""
         self.told.append(text)
-        print(f"\n{text}", flush=True)
+        show(f"\n{text}")
 
     def tell_checks(self) -> None:
         if wording.was_interrupted(self.fitted):
@@ -180,6 +206,9 @@ class _Outputs:
         if shared and shared.banner:
             parts.insert(0, shared.banner)
         path.write_text("\n\n".join(parts) + "\n", encoding="utf-8")
+
+    def write_page(self, shared: Shared | None, path: Path) -> None:
+        write_page([self.gallery], [shared], path, with_flags)
 
     def write_figure(self, kind: str, path: Path) -> None:
         path.write_bytes(self.gallery.png(kind))

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import argparse
-import errno
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .._study.study import Study, StudyError
+from .._writing import Kind, kind_of, replacing
+from .folder import require_free
 from .messages import say
 from .reading_flags import add_reading_flags, read_from_args, reading_keywords
 from .table_flags import add_table_flags, errors_in_flags, in_table_flags, table_keywords
@@ -35,14 +36,16 @@ def finish_parser(
 def _run(args: argparse.Namespace, make: Callable[..., Shared]) -> None:
     path, out = input_path(args), args.out and args.out.expanduser()
     if out:
-        require_free(out, path, args.overwrite)
+        require_free(out, path, args.overwrite, _kind_for(out))
     source = read_source(path, args)
     with errors_in_flags():
         keywords = table_keywords(args, study_with_traits(source, args.name))
         shared = make(args, source, name=args.name, **keywords).reworded(in_table_flags)
-    print(shared.as_text())
-    if out:
-        _write(shared, out)
+    try:
+        if out:
+            _write(shared, out)
+    finally:  # Neither a full disk nor a closed pipe costs the other copy.
+        print(shared.as_text())
 
 
 def input_path(args: argparse.Namespace) -> Path:
@@ -52,20 +55,10 @@ def input_path(args: argparse.Namespace) -> Path:
     return path
 
 
-def require_free(out: Path, source: Path, overwrite: bool) -> None:
-    if out.exists() and out.samefile(source):
-        what = "result" if source.suffix == ".nc" else "input"
-        raise OSError(errno.EEXIST, f"That is the {what} itself. Choose another --out.", str(out))
-    if out.exists() and not overwrite:
-        why = "It is there already. Choose another --out, or add --overwrite."
-        raise OSError(errno.EEXIST, why, str(out))
-
-
 def read_source(path: Path, args: argparse.Namespace) -> Any:
     """A `Study`, or a result."""
-    with path.open("rb") as file:
-        if file.read(4) != b"\x89HDF" and path.suffix != ".nc":
-            return read_from_args(args, require_times=False)
+    if path.suffix != ".nc" and kind_of(path) != Kind.RESULT:
+        return read_from_args(args, require_times=False)
     from .._results.files import load
 
     if flags := [name for name in reading_keywords(args) if name != "site"]:
@@ -87,15 +80,17 @@ def study_with_traits(source: Any, name: str | None) -> Study:
     return study
 
 
+def _kind_for(out: Path) -> Kind:
+    return Kind.WORKBOOK if out.suffix.lower() == ".xlsx" else Kind.TABLE
+
+
 def _write(shared: Shared, out: Path) -> None:
-    from .._writing import replacing
     from .table_files import write_csv, write_workbook
 
-    suffix = out.suffix.lower()
-    with replacing(out) as draft:
-        if suffix == ".xlsx":
+    with replacing(out, shareable=not shared.banner) as draft:
+        if _kind_for(out) == Kind.WORKBOOK:
             write_workbook(shared, draft)
         elif write_csv(shared.frame(), draft):
             say("warning", "An apostrophe was put before text that looks like a formula.")
-    if suffix not in (".csv", ".xlsx"):
+    if out.suffix.lower() not in (".csv", ".xlsx"):
         say("warning", f"{out.name} holds CSV text. For a workbook, end the name in .xlsx.")

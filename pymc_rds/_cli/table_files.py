@@ -3,12 +3,17 @@
 from __future__ import annotations
 
 import csv
+import io
+import math
 import re
-from collections.abc import Iterable
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
+from xlsxwriter import Workbook
+
+from .._writing import SHEETS
 
 if TYPE_CHECKING:
     from .._prevalence.shared import Shared
@@ -17,6 +22,7 @@ if TYPE_CHECKING:
 _FORMULA = re.compile(r"(?!-\d+(\.\d+)?\Z)(\s*[=+\-@]|['\t\r\n])")
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _WIDEST_COLUMN = 40
+_WRAPPED = {"text_wrap": True, "valign": "top"}
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> bool:
@@ -39,57 +45,60 @@ def xml_text(value: Any) -> str:
 
 def write_workbook(shared: Shared, path: Path) -> None:
     """One sheet to paste into a document, one of numbers, and one with the methods."""
-    from openpyxl import Workbook
-    from openpyxl.styles import Alignment, Border, Font, Side
+    memory = io.BytesIO()  # Nothing goes to a temporary file, and only one write can fail.
+    with Workbook(memory, {"in_memory": True}) as book:
+        table, numbers, methods = (_Sheet(book, title) for title in SHEETS)
+        _fill_table(table, shared)
+        frame = shared.frame().astype(object)
+        rows = [list(frame.columns), *frame.where(frame.notna(), None).to_numpy()]
+        numbers.fit_columns(rows)
+        for row, values in enumerate(rows):
+            for column, value in enumerate(values):
+                numbers.put(row, column, value, bold=row == 0)
+        methods.cells.set_column(0, 0, 100)
+        for row, text in enumerate(["Methods", shared.paragraph, shared.banner]):
+            methods.put(row, 0, text, bold=row == 0, **_WRAPPED)
+    path.write_bytes(memory.getvalue())
 
-    book = Workbook()
-    book.remove(book.active)
+
+def _fill_table(sheet: _Sheet, shared: Shared) -> None:
     lines, notes = shared.in_words()
-    sheet = _sheet(book, "Table", [lines[0], *(line.values() for line in lines)])
-    rule, width = Border(bottom=Side("thin")), len(lines[0])
-    for cell in (*sheet[1], *sheet[sheet.max_row]):
-        cell.border = rule
-    for row in sheet.iter_rows(min_col=len(shared.labels) + 1):
-        for cell in row:
-            cell.alignment = Alignment(horizontal="right")
+    rows = [list(lines[0]), *(list(line.values()) for line in lines)]
+    widths, top = sheet.fit_columns(rows), 1 if shared.banner else 0
     if shared.banner:
-        sheet.insert_rows(1)
-        _put(sheet["A1"], shared.banner).font = Font(bold=True, color="A4260C")
-    characters = sum(column.width for column in sheet.column_dimensions.values())
-    for place, note in enumerate([*notes, shared.method], sheet.max_row + 2):
-        _put(sheet.cell(place, 1), note).alignment = Alignment(wrap_text=True, vertical="top")
-        sheet.merge_cells(start_row=place, start_column=1, end_row=place, end_column=width)
-        sheet.row_dimensions[place].height = 15 * (len(note) // characters + 1)
-    table = shared.frame().astype(object)
-    _sheet(book, "Numbers", [table.columns, *table.where(table.notna(), None).to_numpy()])
-    methods = _sheet(book, "Methods", [["Methods"], [shared.paragraph], [shared.banner]])
-    methods.column_dimensions["A"].width = 100
-    methods["A2"].alignment = Alignment(wrap_text=True, vertical="top")
-    book.save(path)
+        sheet.put(0, 0, shared.banner, bold=True, font_color="#A4260C")
+    for row, values in enumerate(rows):
+        rule = int(row in (0, len(lines)))
+        for column, value in enumerate(values):
+            align = "left" if column < len(shared.labels) else "right"
+            sheet.put(top + row, column, value, bold=row == 0, bottom=rule, align=align)
+    for row, note in enumerate([*notes, shared.method], top + len(rows) + 1):
+        sheet.cells.merge_range(row, 0, row, len(widths) - 1, "")
+        sheet.cells.set_row(row, 15 * (len(note) // sum(widths) + 1))
+        sheet.put(row, 0, note, **_WRAPPED)
 
 
-def _sheet(book: Any, title: str, rows: Iterable[Iterable[Any]]) -> Any:
-    from openpyxl.styles import Font
+class _Sheet:
+    def __init__(self, book: Workbook, title: str) -> None:
+        self.book, self.cells = book, book.add_worksheet(title)
 
-    sheet = book.create_sheet(title)
-    for row, values in enumerate(rows, 1):
-        for column, value in enumerate(values, 1):
-            _put(sheet.cell(row, column), value).font = Font(bold=row == 1)
-    for cells in sheet.columns:
-        longest = max(len(str(cell.value or "")) for cell in cells)
-        sheet.column_dimensions[cells[0].column_letter].width = min(longest + 2, _WIDEST_COLUMN)
-    return sheet
+    def fit_columns(self, rows: Sequence[Sequence[Any]]) -> list[int]:
+        longest = [max(len(str(x or "")) for x in column) for column in zip(*rows, strict=True)]
+        widths = [min(length + 2, _WIDEST_COLUMN) for length in longest]
+        for column, width in enumerate(widths):
+            self.cells.set_column(column, column, width)
+        return widths
 
-
-def _put(cell: Any, value: Any) -> Any:
-    """Text is marked as text, or else ``=1+1`` would run, and ``1-2`` turn to a date if edited."""
-    if value in (float("inf"), -float("inf")):  # A workbook has no such number.
-        value = str(value)
-    if not isinstance(value, str):
-        cell.value = value
-    elif value:
-        cell.value = xml_text(value)
-        cell.data_type = "s"
-        if len(value) <= 255:  # Some versions of Excel show longer text in this format as ###.
-            cell.number_format = "@"
-    return cell
+    def put(self, row: int, column: int, value: Any, **style: Any) -> None:
+        """Text is marked as text, or ``=1+1`` would run, and ``1-2`` turn to a date if edited."""
+        if value in (math.inf, -math.inf):  # A workbook has no such number.
+            value = str(value)
+        if not (isinstance(value, str) and value):
+            self.cells.write(row, column, value, self.book.add_format(style))
+            return
+        if len(text := xml_text(value)) <= 255:  # Some versions of Excel show longer ones as ###.
+            style["num_format"] = "@"
+        if text.startswith("<r>") and text.endswith("</r>"):  # XlsxWriter takes it for markup.
+            self.cells.write_rich_string(row, column, *text[:2], text[2:])
+        else:
+            self.cells.write_string(row, column, text, self.book.add_format(style))

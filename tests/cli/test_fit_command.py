@@ -1,3 +1,5 @@
+import errno
+import os
 import signal
 import subprocess
 import sys
@@ -18,6 +20,7 @@ from pymc_rds._cli import interrupt, main, outputs
 from pymc_rds._cli.folder import claimed
 from pymc_rds._results.containers import groups_of
 from pymc_rds._results.fitted import Fitted
+from pymc_rds._writing import kind_of
 
 SURVEY = """id,recruiter,degree,time,hiv
 =1+1,,4,0,positive
@@ -28,6 +31,8 @@ e,b,3,420,negative
 """
 QUICK = ["--draws", "30", "--tune", "5", "--chains", "2", "--cores", "1", "--seed", "1"]
 QUICK += ["--hazard", "constant"]
+OF_ONE_RATE = outputs.EVERY_FILE.keys() - {"prevalence.csv", "population_size.png", "hazard.png"}
+PAIRS = {"edges.csv", "network.graphml"}
 pytestmark = pytest.mark.usefixtures("compiled_in_full")
 
 
@@ -66,7 +71,8 @@ def test_a_fit_writes_everything_and_no_traits(survey, capsys):
     arguments = ["survey.csv", "--out", "a/b", "--prior", "uniform", "--edge-floor", "0.4"]
     assert main(["fit", *arguments, *QUICK]) == 0
     out, printed = survey / "a" / "b", capsys.readouterr().out
-    assert {path.name for path in out.iterdir()} == set(outputs.FILES)
+    assert {path.name for path in out.iterdir()} == OF_ONE_RATE
+    assert all(kind_of(path) == outputs.EVERY_FILE[path.name] for path in out.iterdir())
     idata = rds.load(out / "posterior.nc")
     assert Fitted(idata).study.traits.empty
     assert "positive" in (survey / "survey.csv").read_text()
@@ -103,7 +109,7 @@ def test_a_fit_writes_everything_and_no_traits(survey, capsys):
 def test_the_example_has_a_default_folder_and_traits_are_kept_on_request(
     survey, fitted_studies, no_figures
 ):
-    assert main(["fit", "--example", "--keep-traits"]) == 0
+    assert main(["fit", "--example", "--keep-traits", "--pairs"]) == 0
     assert [study.n for study in fitted_studies] == [813]
     assert list(Fitted(rds.load("results/posterior.nc")).study.traits) == ["sex", "age"]
     assert {sex for _, sex in nx.read_graphml("results/network.graphml").nodes("sex")} == {"f", "m"}
@@ -113,7 +119,7 @@ def test_a_failed_fit_is_marked_in_every_table_with_a_remedy_in_flags(
     survey, no_figures, monkeypatch, capsys
 ):
     monkeypatch.setattr("pymc_rds._fit.fit", lambda *_, **__: misfit())
-    assert main(["fit", "survey.csv", "--out", "."]) == 0
+    assert main(["fit", "survey.csv", "--out", ".", "--pairs"]) == 0
     mark = rds.summary(misfit())["fit"].iloc[0]
     assert mark.startswith("failed: ")
     assert set(pd.read_csv("edges.csv")["fit"]) == set(pd.read_csv("summary.csv")["fit"]) == {mark}
@@ -145,7 +151,7 @@ def test_report_is_made_from_a_saved_result_and_replaces_nothing_else(survey, no
     assert "Hidden ties among" in Path("report.html").read_text()
     for arguments, words in [
         (["posterior.nc", "--out", "survey.csv"], "--overwrite"),
-        (["posterior.nc", "--out", "posterior.nc", "--overwrite"], "the result itself"),
+        (["posterior.nc", "--out", "posterior.nc", "--overwrite"], "the input itself"),
         (["survey.csv", "--prevalence", "height", "--out", "a.html"], "no trait"),
         (["posterior.nc", "--name", "H"], "--name"),
         (["absent.nc"], "absent.nc"),
@@ -158,15 +164,18 @@ def test_report_is_made_from_a_saved_result_and_replaces_nothing_else(survey, no
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["survey.csv", "--out", "old"], "--overwrite"),
+        (["survey.csv", "--out", "done"], "add --overwrite"),
         (["survey.csv", "--out", "survey.csv"], "is a file"),
         (["survey.csv", "--out", "survey.csv/below"], "Cannot write"),
-        (["old/edges.csv", "--out", "old", "--overwrite"], "the study itself"),
+        (["old/edges.csv", "--out", "old", "--overwrite"], "the input itself"),
+        (["survey.csv", "--out", "old", "--overwrite"], "may be a survey"),
         (["absent.csv"], "absent.csv"),
     ],
 )
 def test_the_folder_is_checked_before_sampling(survey, fitted_studies, capsys, arguments, message):
     (survey / "old").mkdir()
+    (survey / "done").mkdir()
+    (survey / "done" / "posterior.nc").write_bytes(b"\x89HDF")
     (survey / "old" / "edges.csv").write_text(SURVEY)
     assert main(["fit", *arguments]) == 1
     assert message in capsys.readouterr().err
@@ -185,7 +194,7 @@ def test_a_second_run_into_one_folder_is_refused(survey, no_figures, monkeypatch
     assert main(["fit", "survey.csv"]) == 0
     assert statuses == [1, 1]
     assert capsys.readouterr().err.count("Another run is writing") == 2
-    assert {path.name for path in (survey / "results").iterdir()} == set(outputs.FILES)
+    assert {path.name for path in (survey / "results").iterdir()} == OF_ONE_RATE - PAIRS
 
 
 def test_a_killed_run_frees_its_folder(survey):
@@ -216,13 +225,121 @@ def test_a_traits_name_may_have_a_comma(survey, monkeypatch):
 def test_one_failed_output_costs_no_other_and_leaves_no_stale_file(
     survey, fitted_studies, no_figures, monkeypatch, capsys
 ):
-    (survey / "network.graphml").write_text("stale")
+    nx.write_graphml(nx.Graph(), "network.graphml")
     monkeypatch.setattr(outputs, "network", lambda *_: 1 / 0)
-    assert main(["fit", "survey.csv", "--out", ".", "--overwrite"]) == 1
+    assert main(["fit", "survey.csv", "--out", ".", "--overwrite", "--pairs"]) == 1
     assert "could not write network.graphml" in capsys.readouterr().err
     names = {path.name for path in survey.iterdir()}
     assert {"posterior.nc", "report.txt", "survey.csv"} <= names
     assert "network.graphml" not in names
+
+
+def test_pairs_are_named_only_with_evidence_or_on_request(
+    survey, fitted_studies, no_figures, monkeypatch, capsys
+):
+    def pairs_after(*flags):
+        assert main(["fit", "survey.csv", "--overwrite", *flags]) == 0
+        return PAIRS & set(os.listdir("results"))
+
+    assert pairs_after("--pairs") == PAIRS
+    assert not pairs_after()
+    assert "--pairs writes" in " ".join(capsys.readouterr().out.split())
+    monkeypatch.setattr(Fitted, "reveals_ties", True)
+    assert pairs_after() == PAIRS
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Its rights are not modes.")
+@pytest.mark.parametrize("min_count", ["5", "1"])
+def test_confidential_files_are_for_their_owner(
+    survey, fitted_studies, no_figures, monkeypatch, min_count
+):
+    monkeypatch.setattr("pymc_rds._cli.fit.read_from_args", lambda _: rds.study_of(saved()))
+    flags = ["--pairs", "--prevalence", "sex", "--min-count", min_count]
+    assert main(["fit", "survey.csv", *flags]) == 0
+    private = {"posterior.nc", "repairs.csv", *PAIRS}
+    if min_count == "1":
+        private |= {"prevalence.csv", "report.txt", "report.html"}
+    usual = Path("survey.csv").stat().st_mode & 0o777
+    for path in Path("results").iterdir():
+        assert path.stat().st_mode & 0o777 == (0o600 if path.name in private else usual), path
+        assert path.suffix == ".png" or kind_of(path) == outputs.EVERY_FILE[path.name]
+
+
+def hold_open(monkeypatch, name):
+    """Windows neither deletes nor replaces a file that another program has open."""
+
+    def held(real):
+        def call(*paths, **keywords):
+            if Path(paths[-1]).parts[-2:] == ("results", name):
+                raise PermissionError(errno.EACCES, "In use", str(paths[0]))
+            return real(*paths, **keywords)
+
+        return call
+
+    for function in ("unlink", "replace"):
+        monkeypatch.setattr(os, function, held(getattr(os, function)))
+
+
+def test_a_file_that_is_open_in_excel(survey, no_figures, monkeypatch, capsys):
+    Path("results").mkdir()
+    Path("results/summary.csv").write_text("variable,mean,sd,low\n")
+    monkeypatch.setattr(
+        "pymc_rds._fit.fit", lambda *_, **__: hold_open(monkeypatch, "summary.csv") or saved()
+    )
+    assert main(["fit", "survey.csv", "--overwrite"]) == 1  # It is opened during the sampling.
+    assert "summary.csv, which is not from this fit" in capsys.readouterr().err
+    assert set(os.listdir("results")) == OF_ONE_RATE - PAIRS
+    assert main(["fit", "survey.csv", "--overwrite"]) == 1
+    said = capsys.readouterr().err
+    assert "Close it" in said
+    assert "sampling" not in said
+
+
+@pytest.mark.parametrize("mishap", ["held", "survey", "gone"])
+def test_a_finished_fit_is_kept_elsewhere_if_need_be(survey, monkeypatch, capsys, mishap):
+    def fit(*_, **__):
+        if mishap == "held":
+            hold_open(monkeypatch, "posterior.nc")
+        elif mishap == "survey":
+            Path("results/posterior.nc").write_text(SURVEY)
+        else:
+            Path("results").rename("unplugged")
+        return saved()
+
+    if mishap == "gone" and sys.platform == "win32":
+        pytest.skip("It moves no folder with an open lock.")
+    monkeypatch.setattr("pymc_rds._fit.fit", fit)
+    monkeypatch.setattr("tempfile.tempdir", str(survey))
+    assert main(["fit", "survey.csv"]) == 1
+    (kept,) = survey.rglob("posterior-*.nc")
+    assert kept.name in capsys.readouterr().err
+    assert rds.load(kept)["posterior"]["rate"].equals(saved()["posterior"]["rate"])
+
+
+def test_neither_ctrl_c_while_saving_nor_a_closed_pipe_costs_a_file(
+    survey, fitted_studies, no_figures, monkeypatch
+):
+    def save(*arguments, real=rds.save, **keywords):
+        signal.raise_signal(signal.SIGINT)
+        real(*arguments, **keywords)
+
+    monkeypatch.setattr("pymc_rds._results.files.save", save)
+    reader, writer = os.pipe()
+    os.close(reader)
+    with open(writer, "w") as pipe, monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", pipe)
+        patch.setattr(sys, "stderr", pipe)
+        assert main(["fit", "survey.csv"]) == 0
+    assert set(os.listdir("results")) == OF_ONE_RATE - PAIRS
+
+
+def test_a_drive_without_locks_is_not_taken_for_another_run(survey, monkeypatch, capsys):
+    def flock(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", flock)
+    with claimed(Path("results"), {}, None, False):
+        assert "cannot be locked" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(("step", "draws"), [(25, 20), (3, 0)])

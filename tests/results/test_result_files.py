@@ -155,11 +155,11 @@ for limit in range(1000, 60_000, 11_000):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="It has no limit on a file's size.")
 def test_a_write_that_fails_leaves_the_old_file_and_the_process(path):
-    path.write_bytes(b"old")
+    path.write_bytes(b"\x89HDF old")
     command = [sys.executable, "-c", _FULL_DISK, HERE / "format1-pymc5.nc", path]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert done.stdout.split() == ["refused"] * 6
-    assert (list(path.parent.iterdir()), path.read_bytes()) == ([path], b"old")
+    assert (list(path.parent.iterdir()), path.read_bytes()) == ([path], b"\x89HDF old")
 
 
 def test_only_dates_are_read_as_dates(path):
