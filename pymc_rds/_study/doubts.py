@@ -12,6 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .disclosure import SMALLEST_CATEGORY
+from .kinds import MOST_CATEGORIES
 
 # Numbers that questionnaires use for "don't know" and "refused".
 _CODES = {
@@ -43,6 +44,15 @@ def likely_codes(numbers: pd.Series) -> list[float]:
     else:
         low = negative.tolist()
     return sorted([*low, *_beyond_the_tail(values[len(low) :], sizes[len(low) :])])
+
+
+def codes_among_words(values: pd.Series) -> list[float]:
+    """The numbers among a few answers in words, such as yes and no, if all are usual codes."""
+    words = set(map(str, values.dropna().tolist()))
+    figures = {word for word in words if re.fullmatch(r"-?\d+(\.0)?", word, re.ASCII)}
+    numbers = sorted(set(map(float, figures)))
+    are_usual = all(abs(number) in _CODES or -100 < number < 0 for number in numbers)
+    return numbers if are_usual and 0 < len(words - figures) <= MOST_CATEGORIES else []
 
 
 def _beyond_the_tail(values: NDArray[np.float64], sizes: NDArray[np.intp]) -> list[float]:

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .codebook import Entry, header_of, numbers_behind, respellings
+from .codebook import Entry, as_text, header_of, numbers_behind, respellings
 from .disclosure import SMALLEST_CATEGORY
 from .display import Shown
-from .doubts import likely_codes, lost_gaps, why_not_numbers
+from .doubts import codes_among_words, likely_codes, lost_gaps, why_not_numbers
 from .kinds import MOST_CATEGORIES, is_numeric, kind_of
 
 AS_GIVEN = "as_given"
@@ -163,13 +163,14 @@ def refuse_doubts(study: Surveyed, values: pd.Series, column: Any) -> None:
     entry = entry_of(study, column)
     if entry.doubt:
         raise ValueError(f"The trait {column!r} {entry.doubt}")
-    numbers = numbers_behind(values, entry) if entry.labels else values
-    if is_numeric(numbers):
-        settled = [*entry.real, *(code for code, _ in entry.labels if numbers is not values)]
-        if codes := [code for code in likely_codes(numbers) if code not in settled]:
-            raise ValueError(
-                f"The trait {column!r} {_stands_apart(codes)} {either_reading(column, codes)}"
-            )
+    numbers = numbers_behind(values, entry)
+    found = likely_codes(numbers) if is_numeric(numbers) else codes_among_words(values)
+    named = [code for code, _ in entry.labels if numbers is not values]
+    settled = set(map(as_text, [*entry.real, *named]))
+    if codes := [code for code in found if as_text(code) not in settled]:
+        raise ValueError(
+            f"The trait {column!r} {_stands_apart(codes)} {either_reading(column, codes)}"
+        )
 
 
 def without_codes(study: Surveyed, values: pd.Series, column: Any) -> pd.Series:

@@ -16,7 +16,7 @@ import pandas as pd
 
 from ..._study.codebook import Entry, respellings
 from ..._study.disclosure import SMALLEST_CATEGORY
-from ..._study.doubts import likely_codes, list_options
+from ..._study.doubts import codes_among_words, likely_codes, list_options
 from ..._study.kinds import is_numeric
 from ..._study.traits import either_reading
 from ..cells import (
@@ -137,7 +137,8 @@ class _Reader:
         real = []
         if self.real.of(name) or self._has_no_codes(name):
             real = [one for one in _distinct(values) if loose(text(one)) in self.real.of(name)]
-            real += likely_codes(values) if is_numeric(values) and self._has_no_codes(name) else []
+            if self._has_no_codes(name):
+                real += likely_codes(values) if is_numeric(values) else codes_among_words(values)
         if is_numeric(values) and (unsure := _among_answers(values, codes)):
             self._doubts[name] = (
                 "holds a code that was declared for every column, but that may be an answer here. "

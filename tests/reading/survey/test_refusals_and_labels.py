@@ -190,3 +190,18 @@ def test_a_result_without_a_trait_has_none_of_its_words():
     fitted = SimpleNamespace(record=Record(study, [], None))
     assert set(_reduced(fitted, ["hiv"]).study.repairs["before"]) == {"hiv: Refused"}
     assert "job: Cook" in set(study.repairs["before"])
+
+
+@pytest.mark.parametrize("kind", ["csv", "xlsx", "dta"])
+@pytest.mark.parametrize("code", [999, 9, -9])
+@pytest.mark.parametrize("is_labelled", [False, True])
+def test_a_code_beside_yes_and_no_stops(tmp_path, kind, code, is_labelled):
+    cells, labels = ["yes", "no", str(code)], None
+    if is_labelled and kind == "dta":
+        cells, labels = [1, 2, code], {"hiv": {1: "yes", 2: "no"}}
+    path = save(by_recruiter(hiv=cells * 2), tmp_path, kind, labels)
+    with pytest.raises(ValueError, match=f"'hiv' holds {code}, which stands apart"):
+        outcome_of(read(path), "hiv=yes")
+    for keyword, known in [("missing_codes", 4), ("real_values", 6)]:
+        for given in ({"hiv": code}, [code]):
+            assert outcome_of(read(path, **{keyword: given}), "hiv=yes").known.sum() == known
