@@ -31,7 +31,6 @@ from ._pymc import TreeEffect as TreeEffect
 from ._pymc import adjacency as adjacency
 from ._pymc import build_model as build_model
 from ._pymc import edge_sum as edge_sum
-from ._pymc import empirical_rate_prior as empirical_rate_prior
 from ._pymc import neighbor_sum as neighbor_sum
 from ._pymc import sample_degrees as sample_degrees
 from ._reading import read_study as read_study
@@ -63,5 +62,6 @@ from ._study.simulate import simulate as simulate
 from ._study.study import RepairWarning as RepairWarning
 from ._study.study import Study as Study
 from ._study.study import StudyError as StudyError
+from .priors._rate import empirical_rate_prior as empirical_rate_prior
 
 __version__: str

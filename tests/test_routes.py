@@ -18,7 +18,7 @@ import pymc_rds as rds
 from pymc_rds._cli import main
 from pymc_rds._results.fitted import Fitted, graph_names, group
 from pymc_rds._sampling import times
-from pymc_rds._sampling.coefficient_moves import CoefficientMoves
+from pymc_rds._sampling.choice import SAMPLERS
 from pymc_rds._terms.base import Term
 
 RUN = {"draws": 6, "tune": 30, "chains": 2}  # Tuning passes the first refit of the proposals.
@@ -97,7 +97,7 @@ def test_each_model_gets_its_samplers(name, file):
     assert [type(step).__name__ for step in steps] == expected.steps
     sampler = steps[-1]._sampler
     assert [type(graph.times).__name__ for graph in sampler._chain.graphs] == expected.times
-    assert [type(family).__name__ for family in sampler.families] == expected.unknowns
+    assert [type(family).__name__ for family in sampler.moves] == expected.unknowns
 
 
 def test_the_table_has_every_term_and_sampler(file):
@@ -118,8 +118,8 @@ def test_the_table_has_every_term_and_sampler(file):
 
     steps = ours(pm.step_methods.STEP_METHODS)
     for field, kinds in (
-        ("times", ours(with_subclasses(times.NoTimes))),
-        ("unknowns", ours(with_subclasses(CoefficientMoves))),
+        ("times", ours(with_subclasses(times.Times)) - {times.Times}),
+        ("unknowns", {row[-1] for row in SAMPLERS}),
         ("steps", steps | {pm.NUTS}),
     ):
         listed = {name for model in MODELS.values() for name in getattr(model, field)}

@@ -14,18 +14,17 @@ from numpy.typing import NDArray
 from pytensor.compile.mode import Mode
 from pytensor.graph import ancestors
 from pytensor.tensor import TensorVariable
+from scipy import optimize
 
-from .._pymc.compat import is_random
-from .._pymc.rate_prior import checked_rate_prior
 from .._study.likelihood import susceptible, waits
 from .._study.study import Study, StudyError
-from .._terms.compat import family_among, parameters_of
+from .._terms.compat import family_among, is_random, parameters_of
+from ..priors._rate import checked_rate_prior
 
 # exposure -> the best rate, and there m * log(rate) - rate * exposure + the rate's log prior.
 RateMode = Callable[[float], tuple[float, float]]
 
 _UNCOMPILED = Mode(linker="py", optimizer=None)  # For what is evaluated once.
-_ZOOM = np.linspace(0, 1, 33)
 
 
 def rate_mode(study: Study, rate_prior: TensorVariable | str | None) -> RateMode:
@@ -81,7 +80,7 @@ def _closed_form(power: float, beta: float, constant: float) -> RateMode:
 
 
 def _numerical(dist: TensorVariable, recruits: int, typical: float) -> RateMode:
-    """Search a wide grid, then zoom in. This needs no gradient, smoothness or single peak."""
+    """Search a wide grid, then refine. This needs no gradient, smoothness or single peak."""
     value = pt.dvector("rate")
     logp = pm.logp(dist, value)
     _require_fixed([logp])
@@ -104,15 +103,18 @@ def _numerical(dist: TensorVariable, recruits: int, typical: float) -> RateMode:
 
     @cache
     def mode(exposure: float) -> tuple[float, float]:
-        rates, heights = grid, grid_heights - grid * exposure
-        best = int(heights.argmax())
+        best = int((grid_heights - grid * exposure).argmax())
         if best == len(grid) - 1:
             raise _unbounded()
-        for _ in range(5):
-            low, high = rates[max(best - 1, 0)], rates[min(best + 1, len(rates) - 1)]
-            rates = np.unique(rates[best] + np.outer([low, high] - rates[best], _ZOOM))
-            heights = heights_at(rates) - rates * exposure
-            best = int(heights.argmax())
-        return float(rates[best]), float(heights[best])
+
+        def depth(factor: float) -> float:
+            rate = factor * grid[best]
+            return float(rate * exposure - heights_at(np.array([rate]))[0])
+
+        # Brent's method starts from the best point, and so keeps within a narrow prior's support.
+        factor, bracket = 1.0, grid[[max(best - 1, 0), best, best + 1]] / grid[best]
+        with suppress(ValueError), np.errstate(invalid="ignore"):  # A neighbour is just as high.
+            factor = optimize.minimize_scalar(depth, tuple(bracket), tol=1e-10).x
+        return float(factor * grid[best]), -depth(factor)
 
     return mode

@@ -14,8 +14,8 @@ from .._kernels.graph import Graph
 from .._kernels.jit import LANES, Floats, address_of
 from .._kernels.near import NearPairs
 from .._kernels.timing import timing_of
-from .._kernels.view import CHANGE_ARGUMENTS, END, LAST_ACTIVE, LIMIT, START
-from .._kernels.weights import BY_LATER_PERSON, Weights
+from .._kernels.view import BY_LATER_PERSON, CHANGE_ARGUMENTS, END, LAST_ACTIVE, LIMIT, START
+from .._kernels.weights import Weights
 from .._study.likelihood import Ties, recruitment_edges
 from .._study.study import Study, StudyError
 from .._study.tree import DISTANCES, REACH

@@ -12,21 +12,14 @@ from scipy import special
 
 from .._kernels.jit import Floats
 from .._kernels.pair_gradient import Slopes, fill_chances, pull_back_naming, pull_back_weights
-from .._kernels.pairs import (
-    SURE,
-    Counting,
-    Naming,
-    PairWeights,
-    carry_ties,
-    fill_odds,
-    sum_graphs,
-    weigh_pairs,
-)
+from .._kernels.pairs import SURE, PairWeights, carry_ties, fill_odds, sum_graphs, weigh_pairs
+from .._kernels.view import GraphView
 from .._kernels.weights import Weights
 from .._study.likelihood import NO_TIES, Ties
 from .._terms.coefficients import gradient_of
 from ..evidence._enrolled import Counts
 from ..evidence._mentions import Mentions
+from ..evidence._pairwise import Counting, Naming, NamingSlopes
 from .evidence import JointEvidence
 from .space import GraphSpace
 from .walker import Walker
@@ -140,7 +133,8 @@ class SummedGraphs:
         lone = self._weigh_ties(prior, self._lone)
         if isinstance(self._mentions, Mentions):
             naming = self._mentions.naming(own[Mentions])
-            lone += self._mentions.changes(self._bare, self._lone_pairs, own[Mentions])
+            bare = GraphView(self._bare.n, self._bare.people, self._bare.lists)
+            lone += self._mentions.changes(bare, self._lone_pairs, own[Mentions])
             total += self._mentions.log_likelihood(self._tally, own[Mentions])
         total += np.maximum(lone - math.log(SURE), 0).sum() - fill_odds(
             weights, naming, odds, degrees
@@ -171,7 +165,7 @@ class SummedGraphs:
             matched = chances[self._lone]
             chances[self._lone] = chances[self._held] = 0
             by_closeness = pull_back_naming(summed.naming, chances, slopes)
-            by_naming = Naming(slopes.named, slopes.accident, slopes.named, by_closeness)
+            by_naming = NamingSlopes(slopes.named, slopes.accident, by_closeness)
             linearised = mentions.linearised(
                 self._tally, own[Mentions], self._lone_layout, matched, by_naming
             )

@@ -70,11 +70,6 @@ class NearPairs:
             stubs.astype(np.int32),
         )
 
-    def listed(self) -> tuple[NDArray[np.int16], NDArray[np.int8]]:
-        """The pairs ``i < j`` that can be proposed, and their distances."""
-        offsets, pairs = self._tables[:2]
-        return pairs[:, :2], np.repeat(np.arange(REACH + 1, dtype=np.int8), np.diff(offsets))
-
     def matching(self, by_distance: NDArray[np.float64]) -> Near:
         """Proposals in proportion to what these log weights add to near pairs."""
         lift = np.expm1(by_distance.clip(0, 50)) * (self._mass > 0)

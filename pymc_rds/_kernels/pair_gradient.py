@@ -13,17 +13,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..evidence._pairwise import Counting, Naming, both_named, slopes_of_both
 from .jit import Floats, compiled, inlined, vectorised
-from .pairs import (
-    Counting,
-    Naming,
-    PairWeights,
-    both_named,
-    counted_odds,
-    fill_row,
-    log_false,
-    sum_counted,
-)
+from .pairs import PairWeights, counted_odds, fill_row, log_false, sum_counted
 
 
 class Slopes(NamedTuple):
@@ -96,12 +88,11 @@ def pull_back_naming(naming: Naming, chances: Floats, slopes: Slopes) -> float:
         for i in range(j):
             a, b = named[i] * has_j, named_j * has_code[i]
             both = both_named(a, b, closeness)
-            neither = max(1 - a - b + both, 1e-300)
-            # Differentiate both * neither = closeness * (a - both) * (b - both) implicitly.
-            pull = row[i] / (neither * (neither + both + closeness * (a + b - 2 * both)))
-            by_named[i] -= pull * (neither + closeness * (a - both)) * has_j
-            own_named -= pull * (neither + closeness * (b - both)) * has_code[i]
-            by_closeness += pull * (a - both) * (b - both)
+            by_a, by_b, by_ratio = slopes_of_both(a, b, closeness, both)
+            pull = row[i] / max(1 - a - b + both, 1e-300)  # Over the chance that neither named
+            by_named[i] += pull * (by_a - 1) * has_j
+            own_named += pull * (by_b - 1) * has_code[i]
+            by_closeness += pull * by_ratio
             by_accident[i] += row[i] * has_j
             own_accident += row[i] * has_code[i]
         by_named[j] += own_named

@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..evidence._pairwise import Counting, Naming, both_named
 from .graph import Graph, blocked
 from .jit import Floats, Stream, compiled, inlined, uniform, vectorised
 from .weights import Weights, damper, distance_of, pair_weight
@@ -35,40 +36,6 @@ class PairWeights(NamedTuple):
     """An n x n matrix, with a row for each later person, or nothing."""
     ends: Floats
     damping: float
-
-
-class Naming(NamedTuple):
-    """How people name each other, as far as it concerns a pair in which neither did."""
-
-    named: Floats
-    """The chance that a person's list has the code of a given contact."""
-    accident: Floats
-    """The chance that it has the code of anyone else."""
-    has_code: Floats
-    """1 or 0."""
-    closeness: float
-    """The odds ratio between the two mentions of a tie, or 0 if nobody was asked for codes."""
-
-
-class Counting(NamedTuple):
-    """Counts of enrolled contacts."""
-
-    counts: NDArray[np.int64]
-    """Negative for someone who gave none."""
-    recall: float
-    false_rate: float
-    sums: Floats
-    """Scratch, with more rows than people and more columns than the largest count."""
-
-
-@inlined
-def both_named(a: float, b: float, odds_ratio: float) -> float:
-    """The chance of two events together, from the chance of each and their odds ratio."""
-    half = (1 + (a + b) * (odds_ratio - 1)) / 2
-    root = math.sqrt(max(half * half - odds_ratio * (odds_ratio - 1) * a * b, 0.0))
-    # A root of a quadratic, in whichever of its two forms subtracts nothing.
-    above = odds_ratio * a * b if half > 0 else root - half
-    return above / (half + root if half > 0 else 1 - odds_ratio)
 
 
 @compiled

@@ -94,3 +94,7 @@ CHANGE_ARGUMENTS = (
     types.float64[::1],
     types.float64,
 )
+
+# It stands for the change function ``coef * values[j]``, and for its address. The default prior has
+# one, and calling it would make a proposal half as long again.
+BY_LATER_PERSON = 0

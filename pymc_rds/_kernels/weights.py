@@ -11,11 +11,7 @@ from numpy.typing import NDArray
 from .._study.tree import REACH
 from .graph import Graph, blocked, free_stubs, link
 from .jit import Floats, call_at, compiled, inlined
-from .view import GraphView
-
-# It stands for the change function ``coef * values[j]``, and for its address. The default prior has
-# one, and calling it would make a proposal half as long again.
-BY_LATER_PERSON = 0
+from .view import BY_LATER_PERSON, GraphView
 
 
 class Weights(NamedTuple):

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._study.seeds import seeds_of
 from .._study.study import Study
 
 Floats = NDArray[np.float64]
@@ -34,12 +35,10 @@ class Forest:
         self.recruiters, self.is_seed, self.depths = recruiters, recruiters < 0, depths
         order = np.lexsort((self.recruiters, depths))
         place = np.zeros(len(depths), np.int64)
-        self.seed_of = np.arange(len(depths))
+        self.seed_of = seeds_of(recruiters)
         self.waves: list[Wave] = []
         for people in np.split(order, np.cumsum(np.bincount(depths))[:-1]):
             recruiters, starts = np.unique(self.recruiters[people], return_index=True)
-            if self.waves:
-                self.seed_of[people] = self.seed_of[self.recruiters[people]]
             self.waves.append(Wave(people, starts, place[recruiters]))
             place[people] = np.arange(len(people))
 

@@ -1,11 +1,10 @@
 """The PyMC variables and steps."""
 
-from .compat import register_steps
+from .compat.steps import register_steps
 from .conjugate import ConjugateRate
 from .edge_toggle import EdgeToggle
 from .hazard_nuts import HazardNUTS
 from .model import build_model
-from .rate_prior import empirical_rate_prior
 from .tensors import adjacency, edge_sum, neighbor_sum, sample_degrees
 from .tie_evidence import TieEvidence
 from .times import RecruitmentTimes
@@ -22,7 +21,6 @@ __all__ = [
     "adjacency",
     "build_model",
     "edge_sum",
-    "empirical_rate_prior",
     "neighbor_sum",
     "sample_degrees",
 ]

@@ -12,13 +12,9 @@ from numpy.typing import NDArray
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.basic import ExponentialRV, GammaRV
 
-from .compat import (
-    Competence,
-    LogTransform,
-    Step,
-    get_value_vars_from_user_vars,
-    model_being_assigned,
-)
+from .compat.callers import model_being_assigned
+from .compat.distributions import LogTransform
+from .compat.steps import Competence, Step, get_value_vars_from_user_vars
 from .latent import Latent
 from .structure import Structure, compile_on, edge_list_of, is_a, rate_of
 from .variables import RecruitmentTimesRV

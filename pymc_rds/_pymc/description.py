@@ -18,12 +18,13 @@ from pytensor.graph import ancestors
 from pytensor.tensor import TensorVariable
 
 from .._terms.base import StoredTerm, Term
-from .._terms.compat import unwrapped
+from .._terms.compat import is_distribution, is_random, unwrapped
 from .._terms.printing import shown, shown_distribution
 from .._terms.record import Record, StoredRates
 from ..hazards._design import TermDesign
 from ..hazards._term import shown_numbers
-from .compat import LateData, is_distribution, is_hidden, is_random, set_aside_prior_draws
+from .compat.hidden import is_hidden
+from .compat.late_data import LateData
 from .evidence_potential import answers_in, coefs_in, evidence_on
 from .latent import Latent, Totals, entries, prior_parts
 from .marginals import (
@@ -43,7 +44,6 @@ class RecordData(LateData):
     """The data variable ``<graph>_study``, which carries a packed `Record` into a result."""
 
     def value_in(self, model: pm.Model) -> NDArray[np.uint8]:
-        set_aside_prior_draws(self.tag.source.name)
         return describe(model, self.tag.source).pack()
 
 

@@ -10,17 +10,12 @@ import pymc as pm
 
 from .._graphs.walker import compile_kernels
 from .._sampling.sampler import Sampler
-from .compat import (
-    Competence,
-    StepWithProgress,
-    get_value_vars_from_user_vars,
-    model_being_assigned,
-    rehearse_result,
-)
+from .compat.callers import model_being_assigned
+from .compat.late_data import rehearse_result
+from .compat.steps import Competence, Step, get_value_vars_from_user_vars
 from .conjugate import conjugate_rates
 from .description import carry_record, checksum_variable
 from .latent import UNNORMALISED
-from .limits import check_request
 from .planning import make_plan
 from .structure import Structure, compile_on, is_a
 from .variables import LatentGraphRV
@@ -29,7 +24,7 @@ from .varying import VaryingTimesRV
 _RATE_STEPS = 3
 
 
-class EdgeToggle(StepWithProgress):
+class EdgeToggle(Step):
     """Sample graphs by adding, removing and swapping ties, and their priors' coefficients too.
 
     ``pm.sample()`` assigns this step by itself. Whatever else in the model depends on a graph is
@@ -84,7 +79,6 @@ class EdgeToggle(StepWithProgress):
     name = "edge_toggle"
     default_blocked = True
     runs_last = True  # It records the rates, which must be those of the same draw.
-    _progress_title = "Edge accept"
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Any:
         return super().__new__(cls, *args, **{**kwargs, "blocked": True})
@@ -129,7 +123,6 @@ class EdgeToggle(StepWithProgress):
         exact = {model.rvs_to_values[rate].name for rate in conjugate_rates(structure)}
         self._rate_steps = 0 if exact.issuperset(plan.rate_names) else _RATE_STEPS
         self._declare_stats()
-        self._check_request()
         self._start_chain(rng)
         self._compile_kernels(point)
 
@@ -155,12 +148,6 @@ class EdgeToggle(StepWithProgress):
         self.stats_dtypes = [dtypes]
         self.stats_dtypes_shapes: dict[str, Any] = {k: (dtype, []) for k, dtype in dtypes.items()}
 
-    def _check_request(self) -> None:
-        sizes = {spec.name: 4 * spec.space.shape[0] for spec in self._plan.specs}
-        check_request(
-            sizes | {f"{t.name} rates": 8 * t.design.size for t in self._varying.values()}
-        )
-
     def _compile_kernels(self, point: dict[str, Any]) -> None:
         """Compile once, here, what every chain's process would otherwise compile for itself."""
         evaluation = self._plan.read(point)
@@ -178,7 +165,6 @@ class EdgeToggle(StepWithProgress):
 
     def step(self, point: dict[str, Any]) -> tuple[dict[str, Any], list[dict[str, Any]]]:
         if self._sampler is None:
-            self._check_request()  # A step that the user made has not seen the call yet.
             self._sampler = Sampler(self._plan, point, self.rng)
             point = self._sampler.start
         elif self._sampler.coefficients_were_moved(point):
@@ -193,8 +179,8 @@ class EdgeToggle(StepWithProgress):
 
     def stop_tuning(self) -> None:
         self.tune = False
-        for family in self._sampler.families if self._sampler else ():
-            for graph, draws in zip(family.graphs, family.draws, strict=True):
+        for unknowns in self._sampler.unknowns if self._sampler else ():
+            for graph, draws in zip(unknowns.graphs, unknowns.draws, strict=True):
                 if draws.lags:
                     warnings.warn(
                         f"After {draws.sweeps:g} sweeps, draws from the prior of {graph.spec.name} "
@@ -203,10 +189,6 @@ class EdgeToggle(StepWithProgress):
                         RuntimeWarning,
                         stacklevel=2,
                     )
-
-    def _progress(self, stats: dict[str, Any]) -> float:
-        names = [latent.name for latent in self._latents]
-        return sum(stats[f"{g}_accept"] * stats[f"{g}_block_accept"] for g in names) / len(names)
 
     @staticmethod
     def competence(var: Any, has_grad: bool) -> Competence:

@@ -12,7 +12,7 @@ from pytensor.graph import Apply
 from pytensor.tensor import TensorVariable
 
 from .._graphs.evidence import JointEvidence
-from .compat import PythonOp
+from .compat.ops import PythonOp
 
 
 class AnswersLogLikelihood(PythonOp):

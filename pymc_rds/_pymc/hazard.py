@@ -10,9 +10,10 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from .._terms.base import is_variable
+from .._terms.compat import is_distribution
 from ..hazards._design import Piece, TermDesign
 from ..hazards._term import numbers
-from .compat import is_distribution, register_copy
+from .compat.distributions import register_copy
 from .scores import add_scores
 from .transforms import scaled
 from .variables import unused_name

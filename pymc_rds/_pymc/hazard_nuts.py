@@ -14,7 +14,8 @@ from .._kernels.jit import Floats
 from .._sampling.metric import Metric
 from .._sampling.position import Point
 from .._sampling.willingness import Collapsed
-from .compat import Competence, NUTSOnFunction, model_being_assigned
+from .compat.callers import model_being_assigned
+from .compat.steps import Competence, NUTSOnFunction
 from .stand_in import Linearised
 from .structure import Structure, edge_list_of, is_a, rate_of
 from .varying import VaryingTimesRV

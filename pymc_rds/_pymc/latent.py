@@ -19,7 +19,8 @@ from .._graphs.space import GraphSpace
 from .._graphs.walker import UNTUNED_SWEEPS, Walker
 from .._kernels.timing import measure, timing_of
 from .._study.likelihood import informative_events, waits
-from .compat import PythonOp, is_moved_by_general_sampler, is_predicting
+from .compat.callers import is_moved_by_general_sampler, is_predicting
+from .compat.ops import PythonOp
 
 UNNORMALISED = (
     "The prior on the graph {name} has a normalising constant that depends on its coefficients and "

@@ -17,10 +17,11 @@ from pytensor.tensor import TensorVariable
 
 from .._study.disclosure import has_rare_answer
 from .._study.study import Study
-from .._terms.compat import as_tensor
+from .._terms.compat import as_tensor, is_random
 from .._terms.printing import shown_distribution
 from .._terms.record import StoredVariable
-from .compat import is_hidden, is_random, repeated
+from .compat.distributions import repeated
+from .compat.hidden import is_hidden
 from .potentials import is_graph, potentials_on, weighted_draws
 
 _PRIOR_DRAWS, _MANY_DRAWS = 400, 100_000

@@ -13,9 +13,9 @@ from ..hazards import Hazard, Willingness, flexible
 from ..hazards._term import is_constant
 from ..priors import Assortativity, DegreeAware, Hubs, Population, Prior, ReportedDegrees
 from ..priors._hubs import has_hubs
+from ..priors._rate import checked_rate_prior
 from ..priors._term import whole_prior
-from .compat import register_copy
-from .rate_prior import checked_rate_prior
+from .compat.distributions import register_copy
 from .tie_evidence import TieEvidence
 from .times import RecruitmentTimes
 from .transforms import scaled

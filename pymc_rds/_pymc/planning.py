@@ -14,10 +14,12 @@ from pytensor.gradient import NullTypeGradError
 
 from .._graphs.evidence import JointEvidence
 from .._graphs.walker import Walker
+from .._sampling.choice import sampler_for
 from .._sampling.graph_moves import GraphSpec
+from .._sampling.guided_moves import GuidedMoves
 from .._sampling.position import Coordinates, Evaluation, Point
-from .._sampling.sampler import Family, Plan, wants_guide
-from .._sampling.times import NoTimes, OneRate, PooledRates, VaryingRates
+from .._sampling.sampler import Family, Plan
+from .._sampling.times import NoTimes, OneRate, PooledRates, Times, VaryingRates
 from .evidence_potential import answers_in, evidence_on
 from .stand_in import Linearised, StandInNUTS
 from .structure import Structure, compile_on, is_a, rate_of
@@ -64,7 +66,7 @@ class _Reader:
 
 def _spec(graph: Any, times: Any, has_rest: bool, answers: JointEvidence | None) -> GraphSpec:
     """Complete a graph's regime, and give it the likelihood of the times that this names."""
-    space, likelihood = graph.owner.op.latent.space, cast(Callable[[Walker], NoTimes], NoTimes)
+    space, likelihood = graph.owner.op.latent.space, cast(Callable[[Walker], Times], NoTimes)
     regime = space.regime
     if times is not None and not is_a(times, VaryingTimesRV):
         regime, likelihood = regime.with_one_rate(), OneRate
@@ -126,23 +128,24 @@ def make_plan(
     ]
     sizes += [spec.size for spec in specs]
 
-    def guided(members: list[Any], values: list[Any]) -> Family:
-        places = [graphs.index(graph) for graph in members]
-        names, guide = [value.name for value in values], None
-        if wants_guide([specs[k] for k in places], Coordinates(names, point)):
+    def family_of(members: list[Any], values: list[Any]) -> Family:
+        places, names = [graphs.index(graph) for graph in members], [value.name for value in values]
+        own_specs, coordinates = [specs[k] for k in places], Coordinates(names, point)
+        if sampler_for(own_specs, coordinates, has_gradient=True) is GuidedMoves:
             left_out = set(structure.factors_using(value_of[graph] for graph in structure.graphs))
             inputs = [structure.coefs(graph) for graph in members if evidence[graph]]
             with suppress(NotImplementedError, NullTypeGradError):  # An operation has no gradient.
                 stand_in = Linearised(structure, values, left_out, inputs, point, options)
                 guide = StandInNUTS(values, stand_in, model=model, point=point)
-        if not guide and any(specs[k].answers and specs[k].space.expressions for k in places):
+                return Family(places, names, partial(GuidedMoves, guide=guide))
+        if any(spec.answers and spec.space.expressions for spec in own_specs):
             warnings.warn(_UNGUIDED.format(names=names), RuntimeWarning, stacklevel=2)
-        return Family(places, names, guide)
+        return Family(places, names, sampler_for(own_specs, coordinates, has_gradient=False))
 
     plan = Plan(
         read=_Reader(structure, rest, rates, sizes, [structure.coefs(g) for g in graphs], options),
         specs=specs,
-        families=[guided(members, values) for members, values in families if values],
+        families=[family_of(members, values) for members, values in families if values],
         rate_names=[value.name for value in helped],
         moves=None,
         prior_sweeps=None,

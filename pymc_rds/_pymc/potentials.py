@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 from pytensor.graph import ancestors, vectorize_graph
 from pytensor.tensor import TensorVariable
 
-from .compat import is_random, repeated
+from .._terms.compat import is_random
+from .compat.distributions import repeated
 from .evidence_potential import AnswersLogLikelihood
 
 _BATCH, _MOST_BATCHES = 5000, 60

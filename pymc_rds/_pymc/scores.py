@@ -13,14 +13,10 @@ from pytensor import config
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.op import RandomVariable
 
-from .compat import (
-    HiddenName,
-    draws_with_numba,
-    is_predicting,
-    register_logp,
-    register_op,
-    register_start,
-)
+from .compat.callers import is_predicting
+from .compat.distributions import register_logp, register_op, register_start
+from .compat.hidden import HiddenName
+from .compat.ops import draws_with_numba
 
 
 class ScoresRV(RandomVariable):

@@ -12,7 +12,8 @@ from pytensor.tensor import TensorVariable
 
 from .._kernels.jit import Floats
 from .._sampling.position import Coordinates, Point
-from .compat import NUTSOnFunction, for_gradient
+from .compat.ops import for_gradient
+from .compat.steps import NUTSOnFunction
 from .structure import Structure
 
 _DEEPEST_TREE, _DEEPEST_EARLY = 7, 5

@@ -7,9 +7,9 @@ from pytensor.tensor import TensorVariable
 
 from .._graphs.evidence import JointEvidence
 from .._terms.coefficients import Coefficient
+from .._terms.compat import is_distribution
 from ..evidence import Evidence
 from ..priors import ReportedDegrees
-from .compat import is_distribution
 from .evidence_potential import AnswersLogLikelihood, answers_in, evidence_on
 from .latent import entries, prior_parts
 from .variables import coefficient_vector, latent_of, unused_name

@@ -16,11 +16,11 @@ from .._study.likelihood import require_recruitment
 from .._study.study import Study
 from .._study.traits import by_id
 from .._terms.base import is_variable
-from .._terms.compat import as_tensor
+from .._terms.compat import as_tensor, is_random
 from ..hazards import Hazard
 from ..hazards._design import Design, TermDesign
 from ..hazards._term import is_constant
-from .compat import is_random, register_op
+from .compat.distributions import register_op
 from .hazard import hazard_vector
 from .latent import Totals
 from .variables import RecruitmentTimesRV, _require_own_variables, latent_of

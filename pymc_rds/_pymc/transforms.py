@@ -15,7 +15,13 @@ import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable
 
-from .compat import LogOddsTransform, LogTransform, Transform, default_transform, is_multivariate
+from .compat.distributions import (
+    LogOddsTransform,
+    LogTransform,
+    Transform,
+    default_transform,
+    is_multivariate,
+)
 
 
 class _Softplus(Transform):

@@ -18,21 +18,18 @@ from .._study.likelihood import require_study
 from .._study.study import Study
 from .._terms.base import is_variable
 from .._terms.coefficients import Coefficient
+from .._terms.compat import is_distribution, is_random
 from ..priors._term import whole_prior
-from .compat import (
-    GraphName,
-    HiddenName,
+from .compat.callers import is_finding_map, require_known_pymc, variables_asked_for_log_prior
+from .compat.distributions import (
     check_parameters,
-    draws_with_numba,
-    is_distribution,
-    is_finding_map,
-    is_random,
     register_copy,
     register_logp,
     register_op,
     register_start,
-    variables_asked_for_log_prior,
 )
+from .compat.hidden import GraphName, HiddenName
+from .compat.ops import draws_with_numba
 from .description import carry_record
 from .latent import Latent, LogWeight
 from .transforms import for_an_end
@@ -186,6 +183,7 @@ def LatentGraph(name: str, study: Study, prior: priors.Prior | None = None) -> A
     >>> model.free_RVs
     [rate, G_saturation, G_locality, G]
     """
+    require_known_pymc()
     model = pm.modelcontext(None)
     require_study(study)
     space = GraphSpace(study, whole_prior(prior))

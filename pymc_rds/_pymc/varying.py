@@ -17,7 +17,8 @@ from .._graphs.pooled import likelihood_of
 from .._kernels.jit import Floats
 from .._study.grid import named
 from ..hazards._design import Design
-from .compat import PythonOp, draws_with_numba, register_logp, register_start
+from .compat.distributions import register_logp, register_start
+from .compat.ops import PythonOp, draws_with_numba
 from .latent import Latent
 
 

@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 import warnings
+from threading import Lock
 from typing import Any, NamedTuple
 
 import numpy as np
+from cachetools import LRUCache, cached
 from numpy.typing import NDArray
 
 from .._graphs.prior_graphs import PRIOR_DRAWS, prior_graphs
 from .._graphs.space import GraphSpace
 from .._study.arguments import require_count
 from .._study.likelihood import Ties
+from ..priors import Prior
 from .fitted import Fitted, as_edge_lists, group, listed
-from .recent import Recent
-
-_latest = Recent[list[Ties]](1)  # Prior draws cost far more than any table.
 
 
 class NoPriorDraws(ValueError):
@@ -93,6 +93,11 @@ def _from_prior(fitted: Fitted, draws: int) -> Draws:
     if prior is None:
         ties = [held[k] for k in spaced(len(held), draws)]
     else:
-        key = fitted.digest, draws
-        ties = _latest.get(key, lambda: prior_graphs(GraphSpace(fitted.study, prior), coefs, draws))
+        ties = _drawn(fitted, draws, prior, coefs)
     return Draws(ties, {"chain": np.arange(1), "draw": np.arange(len(ties))})
+
+
+@cached(LRUCache(1), key=lambda fitted, draws, *_: (fitted.digest, draws), lock=Lock())
+def _drawn(fitted: Fitted, draws: int, prior: Prior, coefs: NDArray[np.float64]) -> list[Ties]:
+    """They cost far more than any table, so the latest are kept."""
+    return prior_graphs(GraphSpace(fitted.study, prior), coefs, draws)

@@ -16,7 +16,6 @@ import pandas as pd
 import xarray as xr
 
 from .. import __version__
-from .._terms.prior_groups import let_arviz_extract_graphs
 from .._terms.record import FORMAT
 from .._writing import replacing
 from .containers import groups_of, new_result
@@ -124,7 +123,6 @@ def load(path: str | os.PathLike[str]) -> Result:
         with _reading(path), xr.open_datatree(file, engine="h5netcdf", decode_times=False) as tree:
             groups = {name: _in_memory(dataset) for name, dataset in groups_of(tree).items()}
     idata = new_result(groups, attrs)
-    let_arviz_extract_graphs()
     try:
         for name in graph_names(idata):
             Fitted(idata, name)

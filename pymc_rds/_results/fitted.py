@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import hashlib
 from functools import cached_property
+from threading import Lock
 from typing import Any, TypeAlias
 
 import numpy as np
 import xarray as xr
+from cachetools import LRUCache, cached
 from numpy.typing import NDArray
 
 from .. import priors
@@ -19,9 +21,12 @@ from .._terms.regime import Regime
 from ..evidence import Evidence
 from ..hazards import Hazard
 from ..hazards._design import Design, TermDesign
-from .recent import Recent
 
-_decoded = Recent[Record](4)
+
+@cached(LRUCache(4), key=lambda digest, rows: digest, lock=Lock())
+def _decoded(digest: bytes, rows: NDArray[np.uint8]) -> Record:
+    """Every table and figure of one result would otherwise decode it again."""
+    return Record.unpack(rows)
 
 
 class HazardLeftOut(ValueError):
@@ -87,7 +92,7 @@ class Fitted:
             raise ValueError("This result joins runs of different studies or models. Keep one.")
         self.digest = hashlib.sha256(first.tobytes()).digest()
         """It stands for the record, wherever something is remembered."""
-        self.record = _decoded.get(self.digest, lambda: Record.unpack(first))
+        self.record = _decoded(self.digest, first)
         self.study = self.record.study
 
     @cached_property

@@ -8,30 +8,27 @@ import numpy as np
 from scipy import linalg
 
 from .._kernels.jit import Floats
-from .chain import Chain, Probes
-from .graph_moves import GraphMoves
+from .chain import Probes
 from .metric import scales_of
-from .position import Coordinates
-from .prior_draws import PriorDraws
+from .unknowns import Unknowns
 
 _UNSEEN = 1e-9  # A direction with less than this share of its precision from the priors is free.
 
 
-def probe(chain: Chain, coordinates: Coordinates, graphs: list[GraphMoves], size: float) -> Probes:
+def probe(unknowns: Unknowns, size: float) -> Probes:
     """Read the model around the chain's point, in steps of this relative size."""
-    x = coordinates.read(chain.point)
-    steps = size * scales_of(x)
+    coordinates, steps = unknowns.coordinates, size * scales_of(unknowns.x)
     steps[coordinates.discrete] = np.maximum(np.round(steps), 1)[coordinates.discrete]
-    return chain.probe(coordinates, steps, graphs)
+    return unknowns.chain.probe(coordinates, steps, unknowns.graphs)
 
 
-def tie_slopes(probes: Probes, graphs: list[GraphMoves], draws: list[PriorDraws]) -> Floats:
+def tie_slopes(probes: Probes, unknowns: Unknowns) -> Floats:
     """How each tie's log prior weight changes with each coordinate: coordinates by ties.
 
     Its row sums are the graphs' score. Its Gram matrix is about the Fisher information, and is
     exactly that if ties are independent and rare.
     """
-    pairs = list(zip(graphs, draws, strict=True))
+    pairs = list(zip(unknowns.graphs, unknowns.draws, strict=True))
     return probes.slopes(
         lambda evaluation: np.concatenate(
             [d.tie_weights(g.prior_weights(evaluation)) for g, d in pairs]
@@ -39,13 +36,11 @@ def tie_slopes(probes: Probes, graphs: list[GraphMoves], draws: list[PriorDraws]
     )
 
 
-def slopes_and_curvature(
-    chain: Chain, coordinates: Coordinates, graphs: list[GraphMoves]
-) -> tuple[Floats, Floats]:
+def slopes_and_curvature(unknowns: Unknowns) -> tuple[Floats, Floats]:
     """Of all the log density but the graphs' priors: the gradient, and a positive curvature."""
-    probes = probe(chain, coordinates, graphs, 0.02)
+    chain, probes = unknowns.chain, probe(unknowns, 0.02)
     slopes, curvature = probes.slopes(chain.log_density), probes.curvature(chain.log_density)
-    scales = scales_of(coordinates.read(chain.point))
+    scales = scales_of(unknowns.x)
     return slopes, np.maximum(curvature, np.where(scales > 1, 10 / scales**2, 0.3))
 
 

@@ -24,7 +24,7 @@ from .._kernels.moves import (
 from .._kernels.weights import Weights
 from .._terms.regime import Regime
 from .position import Evaluation, Point, Position
-from .times import NoTimes
+from .times import Times
 
 _TURNOVER = 2.5  # How often a draw should replace each tie.
 _MOST_SWEEPS = 50
@@ -41,7 +41,7 @@ class GraphSpec:
     name: str
     space: GraphSpace
     regime: Regime
-    times: Callable[[Walker], NoTimes]
+    times: Callable[[Walker], Times]
     """Makes the likelihood of the RecruitmentTimes that the compiled moves weigh."""
     has_rest: bool
     """Whether any other part of the model depends on the graph."""

@@ -34,25 +34,26 @@ q, so q and F cancel from the ratio, and what remains is the indicator that H ha
 from __future__ import annotations
 
 import math
-from collections import deque
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+from cachetools import LRUCache
 
 from .._graphs.summed import Summed, SummedGraphs
 from .._kernels.jit import Floats
-from .coefficient_moves import CoefficientMoves
 from .metric import Metric
+from .path_budget import PathBudget
 from .position import Evaluation, Point
+from .proposals import Scale
+from .unknowns import Unknowns
 
 _NEGLIGIBLE = 1e-3  # If 1 - F is below this at both ends, so is the error of leaving F out.
-_FORCED = (2, 6)  # At these tuning draws the chain goes to the mode. The first finds some ties.
-# From so many people on, a path over summed graphs costs more than the rest of a draw. Tuning then
-# sets the paths in a draw, within limits, so that it is worth _WORTH of an independent one.
-_MANY_PEOPLE, _WORTH, _FEWEST_PATHS, _MOST_PATHS = 200, 0.3, 2 / 3, 1.5
-_ENOUGH_TUNING = 200  # Later tuning has little to learn, so only one draw in three has a path.
-_JUMPS, _MOST_TRIES = 1.5, 10  # A draw tries jumps enough for so many to be accepted, on average.
+# The draws at which a chain with evidence is put at the stand-in's mode, with a fresh graph. The
+# first mode is found before the graph has its held ties, so the chain goes there twice.
+_DRAWS_AT_MODE = (2, 6)
+_JUMPS = 1.5  # Without evidence, a draw tries enough jumps for so many to be accepted, on average,
+_MOST_JUMPS = 10  # but no more than this.
 
 
 class Guide(Protocol):
@@ -76,31 +77,29 @@ class _State(NamedTuple):
     sums: list[Summed]
 
 
-class GuidedMoves(CoefficientMoves):
+class GuidedMoves:
     """For continuous unknowns, where each graph has no evidence or has independent ties."""
 
-    def __init__(self, guide: Guide, *args: Any) -> None:
-        super().__init__(*args)
-        chain, self._guide = self._chain, guide
+    def __init__(self, unknowns: Unknowns, guide: Guide) -> None:
+        self._unknowns, self._guide, chain = unknowns, guide, unknowns.chain
         guide.restart(chain.rng)
         self._summed = {
             graph: SummedGraphs(graph.spec.space, answers, chain.evaluation.coefs[graph.index])
-            for graph in self.graphs
+            for graph in unknowns.graphs
             if (answers := graph.spec.answers)
         }
-        self._reference, self._metric = chain.point, Metric(self.coordinates.size)
+        self._reference, self._metric = chain.point, Metric(unknowns.coordinates.size)
         self._powers = np.zeros(len(self._summed))
         self._seen: list[Floats] = []  # For each proposal, its rises in log M and in the times.
         self._updates, self._accepted, self._outcome = 0, 0.5, 0.0
-        self._recent: deque[_State] = deque(maxlen=4)  # A path mostly ends at one of these.
-        self._is_costly = any(graph.spec.space.study.n >= _MANY_PEOPLE for graph in self._summed)
-        self._visited: list[Floats] = []
-        self._paths, self._due = 1.0, 0.0
+        self._recent: LRUCache[bytes, _State] = LRUCache(4)  # A path mostly ends at one of these.
+        self._budget = PathBudget(max((g.spec.space.study.n for g in self._summed), default=0))
+        self._jump_scale = Scale(1, least=0.2)
+        self._jump_chance = 0.3  # That a draw with evidence also tries a short jump.
 
     def _state(self, x: Floats) -> _State:
-        for state in self._recent:
-            if np.array_equal(state.x, x):
-                return state
+        if (key := x.tobytes()) in self._recent:
+            return self._recent[key]
         model, total, sums, slopes = self._guide.density, 0.0, [], [np.zeros(0)]
         coefs = model.inputs(x) if self._summed else np.zeros(0)
         for (graph, graphs), power in zip(self._summed.items(), self._powers, strict=True):
@@ -113,47 +112,50 @@ class GuidedMoves(CoefficientMoves):
         rest, gradient = model.rest(x, np.concatenate(slopes))
         if not math.isfinite(total + rest + gradient.sum()):
             return _State(x, -math.inf, np.zeros(len(x)), [])
-        self._recent.append(_State(x, total + rest, gradient, sums))
-        return self._recent[-1]
+        self._recent[key] = state = _State(x, total + rest, gradient, sums)
+        return state
 
     def _present(self) -> _State:
         """The rates stay at a reference, since a move shifts them and must have a way back."""
-        rates = {name: self._reference[name] for name in self._rates.coordinates.names}
-        self._guide.density.condition(self._chain.point | rates)
+        unknowns = self._unknowns
+        rates = {name: self._reference[name] for name in unknowns.rates.coordinates.names}
+        self._guide.density.condition(unknowns.chain.point | rates)
         for graph, graphs in self._summed.items():
             graphs.hold(graph.walker.ties)
         self._recent.clear()
-        return self._state(self._x)
+        return self._state(unknowns.x)
 
     def update(self, tune: bool) -> float:
         self._updates += 1
         with np.errstate(all="ignore"):  # A path may leave for weights that overflow, and is cut.
-            if self._summed and self._updates <= _FORCED[-1]:
-                return float(self._updates in _FORCED and self._start(tune))
-            share = 1 / 3 if self._is_costly and self._updates > _ENOUGH_TUNING else 1
-            tries, self._due = divmod(self._due + (share if tune else self._paths), 1)
-            if not self._summed:
-                tries = min(math.ceil(_JUMPS / self._accepted), _MOST_TRIES)
+            if self._summed and self._updates <= _DRAWS_AT_MODE[-1]:
+                return float(self._updates in _DRAWS_AT_MODE and self._start(tune))
+            if self._summed:
+                tries = self._budget.paths_at(self._updates, tune)
+            else:
+                tries = min(math.ceil(_JUMPS / self._accepted), _MOST_JUMPS)
             if not tries:
                 return self._outcome
-            outcomes = [self._guided(tune) for _ in range(int(tries))]
+            outcomes = [self._guided(tune) for _ in range(tries)]
         self._outcome = sum(outcomes) / tries
         if tune:
             self._accepted += 0.03 * (self._outcome - self._accepted)
-            self._visited.append(self._x)
+            self._budget.observe(self._unknowns.x)
         # Where room is short, a carried graph seldom fits. Where the times say much, a long jump
-        # seldom succeeds. The base class's short jumps then help, if the evidence lets them.
-        if self._accepted < 0.1 or (self._summed and self._chain.rng.random() < self._far_rate):
+        # seldom succeeds. Short jumps then help, if the evidence lets them.
+        rng = self._unknowns.chain.rng
+        if self._accepted < 0.1 or (self._summed and rng.random() < self._jump_chance):
             self._short_jump(tune)
         return self._outcome
 
     def _short_jump(self, tune: bool) -> None:
-        step = self._metric.point(self._chain.rng.standard_normal(self.coordinates.size))
+        unknowns = self._unknowns
+        step = self._metric.point(unknowns.chain.rng.standard_normal(unknowns.coordinates.size))
         scale = self._jump_scale.value * 2.4 / math.sqrt(len(step))
-        accepted = self._jump(self._x + scale * step, 0.0, tune)
+        accepted = unknowns.jump(unknowns.x + scale * step, 0.0, tune)
         if tune:
             self._jump_scale.tune(accepted)
-            self._far_rate += 0.2 * (min(4 * accepted + 0.01, 4) - self._far_rate)
+            self._jump_chance += 0.2 * (min(4 * accepted + 0.01, 4) - self._jump_chance)
 
     def _start(self, tune: bool) -> bool:
         """Shape NUTS by the curvature at the mode. In tuning, go there with a fresh graph, since
@@ -165,8 +167,9 @@ class GuidedMoves(CoefficientMoves):
     def _guided(self, tune: bool) -> bool:
         metric, old = self._metric, self._present()
         if not math.isfinite(old.log_density):
+            names = self._unknowns.coordinates.names
             raise ValueError(
-                f"The gradient in {self.coordinates.names} is NaN or infinite at the chain's "
+                f"The gradient in {names} is NaN or infinite at the chain's "
                 "point. Keep every part of their expression smooth, on the diagonal of Pairs too: "
                 "write a distance as sqrt(squares + 1e-6), for instance."
             )
@@ -184,19 +187,21 @@ class GuidedMoves(CoefficientMoves):
 
     def _left_out(self, state: _State, evaluation: Evaluation) -> float:
         """The log of the target over the stand-in, without the parts that cancel."""
-        times = sum(g.times.log_likelihood(evaluation.rates[g.index]) for g in self._chain.graphs)
+        graphs = self._unknowns.chain.graphs
+        times = sum(g.times.log_likelihood(evaluation.rates[g.index]) for g in graphs)
         stand_in = state.log_density - sum(summed.log_chance for summed in state.sums)
         return evaluation.rest + times - stand_in
 
     def _move(self, old: _State, new: _State, tune: bool, force: bool = False) -> bool:
         """``force`` draws fresh graphs and skips the test, which only tuning may do."""
-        chain = self._chain
-        if not math.isfinite(old.log_density + new.log_density) or not (found := self._read(new.x)):
+        unknowns, chain = self._unknowns, self._unknowns.chain
+        is_finite = math.isfinite(old.log_density + new.log_density)
+        if not is_finite or not (found := unknowns.read(new.x)):
             return False
         log_ratio, levels = -self._left_out(old, chain.evaluation), chain.log_levels()
         ends = dict(zip(self._summed, zip(old.sums, new.sums, strict=True), strict=True))
         accepted = True
-        for graph, draws in zip(self.graphs, self.draws, strict=True):
+        for graph, draws in zip(unknowns.graphs, unknowns.draws, strict=True):
             graph.save()
             if graph in ends:
                 accepted &= self._summed[graph].carry(graph.walker, *ends[graph], is_fresh=force)
@@ -205,7 +210,7 @@ class GuidedMoves(CoefficientMoves):
                 draws.draw(tune)
             graph.times.measure()
         if accepted:
-            point: Point = self._rates.carried(found[0], chain.log_levels() - levels)
+            point: Point = unknowns.rates.carried(found[0], chain.log_levels() - levels)
             evaluation = chain.read(point)
             log_ratio += self._left_out(new, evaluation) + (1e300 if force else 0)
             if tune and ends and not force and math.isfinite(log_ratio):
@@ -215,18 +220,19 @@ class GuidedMoves(CoefficientMoves):
             accepted = accepted and (force or self._passes_exchange(ends, evaluation, tune))
         if accepted:
             chain.point, chain.evaluation = point, evaluation
-        for graph in () if accepted else self.graphs:
+        for graph in () if accepted else unknowns.graphs:
             graph.restore()
         return accepted
 
     def _passes_exchange(self, ends: dict[Any, Any], evaluation: Evaluation, tune: bool) -> bool:
         """Whether graphs from the prior at the new unknowns have room when carried back."""
+        unknowns = self._unknowns
         for graph, (old, new) in ends.items():
             graphs, own = self._summed[graph], graph.walker.ties.copy()
             if max(graphs.overflow(old), graphs.overflow(new)) < _NEGLIGIBLE:
                 continue
             graph.use(evaluation.coefs[graph.index])
-            self.draws[self.graphs.index(graph)].draw(tune)
+            unknowns.draws[unknowns.graphs.index(graph)].draw(tune)
             start, end = map(graphs.without_answers, (new, old))
             if not graphs.carry(graph.walker, start, end):
                 return False
@@ -235,14 +241,8 @@ class GuidedMoves(CoefficientMoves):
         return True
 
     def tune(self) -> None:
-        self._reference = self._chain.point
-        for draws in self.draws:
-            draws.tune()
-        if self._is_costly and len(visited := self._visited[len(self._visited) // 4 :]) > 10:
-            # At a lag-one autocorrelation r, (1 + r) / (1 - r) paths give an independent draw.
-            jumps = (np.diff(visited, axis=0) ** 2).mean(axis=0) + 1e-300
-            paths = (4 * np.var(visited, axis=0) / jumps - 1).max()
-            self._paths = min(max(_WORTH * paths, _FEWEST_PATHS), _MOST_PATHS)
+        self._reference = self._unknowns.chain.point
+        self._budget.tune()
         if seen := self._seen[len(self._seen) // 4 :]:  # The powers are slopes by least squares.
             rises, gains = np.array(seen)[:, :-1], np.array(seen)[:, -1].clip(-10, 10)
             gram = rises.T @ rises + 0.01 * np.eye(len(self._powers))

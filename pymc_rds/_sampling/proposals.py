@@ -24,7 +24,7 @@ class Scale:
         self.value = min(max(self.value * math.exp(0.2 * (accepted - 0.25)), self._least), 3)
 
 
-class GuidedWalk:
+class PersistentWalk:
     """Steps along a line that keep their direction until one is refused (Gustafson, 1998).
 
     The caller must `record` each step's outcome. Tuning seeks half of them accepted.

@@ -4,21 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .chain import Chain
-from .coefficient_moves import CoefficientMoves
 from .graph_moves import GraphMoves, GraphSpec
-from .guided_moves import Guide, GuidedMoves
-from .pinned_moves import PinnedMoves
+from .guided_moves import GuidedMoves
 from .position import Coordinates, Evaluation, Point
 from .rate_moves import RateMoves
+from .unknowns import Moves, Unknowns
 
 _WINDOW = 25  # Tuning draws between refits of the proposals.
-_FEW_UNKNOWNS = 4  # Without evidence, proposals that are fitted to the draws serve up to so many.
 
 
 class Family(NamedTuple):
@@ -28,8 +25,8 @@ class Family(NamedTuple):
     """Their places among the plan's specs."""
     names: list[str]
     """The variables behind the coefficients."""
-    guide: Guide | None
-    """It is there if `wants_guide`, and the model has a gradient."""
+    sampler: Callable[[Unknowns], Moves]
+    """Makes the sampler that `choice` names, afresh for each chain."""
 
 
 class Plan(NamedTuple):
@@ -47,20 +44,6 @@ class Plan(NamedTuple):
     """These two are `EdgeToggle`'s arguments."""
 
 
-def wants_guide(specs: list[GraphSpec], coordinates: Coordinates) -> bool:
-    """Whether NUTS should propose the coefficients of a family with these graphs."""
-    if coordinates.discrete.any() or any(spec.has_rest for spec in specs):
-        return False
-    can_be_summed = [spec.regime.can_sum(spec.space.study) for spec in specs if spec.answers]
-    return all(can_be_summed) if can_be_summed else coordinates.size > _FEW_UNKNOWNS
-
-
-def _moves_of(family: Family, specs: list[GraphSpec]) -> Callable[..., CoefficientMoves]:
-    if family.guide:
-        return partial(GuidedMoves, family.guide)
-    return PinnedMoves if any(specs[k].answers for k in family.members) else CoefficientMoves
-
-
 class Sampler:
     """Made afresh for each chain, so that a chain depends on its own seed alone."""
 
@@ -71,23 +54,23 @@ class Sampler:
         self._enter(point)
         self._rates = RateMoves(Coordinates(plan.rate_names, point))
         self._rates.tune(chain)
-        self.families = [
-            _moves_of(family, plan.specs)(
-                chain,
-                Coordinates(family.names, point),
-                [graphs[k] for k in family.members],
-                self._rates,
-                plan.prior_sweeps,
-            )
-            for family in plan.families
-        ]
-        for family in self.families:
-            family.overdisperse()
-        for graph in graphs:
+        self.unknowns: list[Unknowns] = []
+        self.moves: list[Moves] = []
+        for family in plan.families:
+            own, coordinates = [graphs[k] for k in family.members], Coordinates(family.names, point)
+            self.unknowns.append(Unknowns(chain, coordinates, own, self._rates, plan.prior_sweeps))
+            self.moves.append(family.sampler(self.unknowns[-1]))
+        for unknowns in self.unknowns:
+            unknowns.overdisperse()
+        moves_of = {
+            k: moves
+            for family, moves in zip(plan.families, self.moves, strict=True)
+            for k in family.members
+        }
+        for k, graph in enumerate(graphs):
             if graph.walker.n_ties == 0:  # Any other start is the user's choice.
                 graph.overdisperse(chain)
-            own = [family for family in self.families if graph in family.graphs]
-            graph.begin(chain, bool(own), any(isinstance(each, GuidedMoves) for each in own))
+            graph.begin(chain, k in moves_of, isinstance(moves_of.get(k), GuidedMoves))
         self._tuned = 0
         self.start = self._leave()
 
@@ -111,8 +94,8 @@ class Sampler:
     def coefficients_were_moved(self, point: Point) -> bool:
         """Whether something else has changed a coefficient since the last draw."""
         return any(
-            (family.coordinates.read(point) != family.coordinates.read(self._returned)).any()
-            for family in self.families
+            (each.coordinates.read(point) != each.coordinates.read(self._returned)).any()
+            for each in self.unknowns
         )
 
     def draw(self, point: Point, tune: bool, refresh: int) -> tuple[Point, list[dict[str, Any]]]:
@@ -120,9 +103,9 @@ class Sampler:
         chain = self._chain
         self._enter(point)
         stats: list[dict[str, Any]] = [{} for _ in chain.graphs]
-        for family in self.families:
-            accept = family.update(tune)
-            for graph, draws in zip(family.graphs, family.draws, strict=True):
+        for unknowns, moves in zip(self.unknowns, self.moves, strict=True):
+            accept = moves.update(tune)
+            for graph, draws in zip(unknowns.graphs, unknowns.draws, strict=True):
                 stats[graph.index].update(coef_accept=accept, prior_sweeps=draws.sweeps)
         for graph in chain.graphs:
             stats[graph.index].update(graph.update(chain, tune))
@@ -131,8 +114,10 @@ class Sampler:
         self._tuned += tune
         if tune and self._tuned % _WINDOW == 0:
             self._rates.tune(chain)
-            for family in self.families:
-                family.tune()
+            for unknowns, moves in zip(self.unknowns, self.moves, strict=True):
+                for draws in unknowns.draws:
+                    draws.tune()
+                moves.tune()
         point = self._leave()
         for graph, entry in zip(chain.graphs, stats, strict=True):
             prior, evidence = graph.spec.split(chain.evaluation.coefs[graph.index])

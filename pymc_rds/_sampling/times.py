@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from cachetools import LRUCache
 
 from .._graphs.pooled import ByEntry, PooledLikelihood
 from .._graphs.varying import VaryingLikelihood
@@ -18,47 +20,71 @@ from .._study.grid import Grid
 from ..hazards._design import Design
 
 
-class NoTimes:
-    """A graph without recruitment times, and the interface of those with them.
+class Times(ABC):
+    """``rate`` is whatever the model gives: one number, or the vector behind varying rates."""
 
-    ``rate`` is whatever the model gives: one number, or the vector behind varying rates.
-    """
-
-    weights: Floats = np.zeros(0)
+    weights: Floats
     """How many recruitments stand behind each entry of `log_rates` and `log_levels`."""
 
     def __init__(self, walker: Walker) -> None:
         self.walker = walker
 
+    @abstractmethod
     def measure(self) -> None:
         """Take note of the walker's graph."""
 
     def saved(self) -> Any:
         """What `restore` needs once the walker is back at the present graph."""
+        return None
 
     def restore(self, saved: Any) -> None:
         self.measure()
+
+    @abstractmethod
+    def log_likelihood(self, rate: Any) -> float: ...
+
+    @abstractmethod
+    def sample(self, rate: Any, schedule: Schedule) -> None:
+        """Move the walker's graph, and take note of it."""
+
+    @abstractmethod
+    def tune(self, rate: Any, pace: float) -> None:
+        """Move the reference for the likelihood a share of the way to the present graph."""
+
+    @abstractmethod
+    def log_rates(self, rate: Any) -> Floats:
+        """The log rate at the recruitments."""
+
+    @abstractmethod
+    def log_levels(self) -> Floats:
+        """How much the present graph raises the log hazard there, whatever the present rates."""
+
+
+class NoTimes(Times):
+    """A graph without recruitment times."""
+
+    weights = np.zeros(0)
+
+    def measure(self) -> None:
+        pass
 
     def log_likelihood(self, rate: Any) -> float:
         return 0.0
 
     def sample(self, rate: Any, schedule: Schedule) -> None:
-        """Move the walker's graph, and take note of it."""
         self.walker.wander(schedule.blocks * schedule.moves, schedule.toggle_share)
 
     def tune(self, rate: Any, pace: float) -> None:
-        """Move the reference for the likelihood a share of the way to the present graph."""
+        pass
 
     def log_rates(self, rate: Any) -> Floats:
-        """The log rate at the recruitments."""
-        return self.weights
+        return np.zeros(0)
 
     def log_levels(self) -> Floats:
-        """How much the present graph raises the log hazard there, whatever the present rates."""
-        return self.weights
+        return np.zeros(0)
 
 
-class OneRate(NoTimes):
+class OneRate(Times):
     """The paper's likelihood, which a graph enters through two numbers."""
 
     def __init__(self, walker: Walker) -> None:
@@ -97,7 +123,7 @@ class OneRate(NoTimes):
         return np.log([max(self._exposure, 1e-300)])
 
 
-class VaryingRates(NoTimes):
+class VaryingRates(Times):
     """Rates by episode. The reference is H0, which follows the rates, times a tuned share."""
 
     def __init__(self, walker: Walker, grid: Grid, rates_of: Callable[[Floats], Floats]) -> None:
@@ -146,7 +172,7 @@ class VaryingRates(NoTimes):
         return np.log(self._hazards(self._usual_rates))
 
 
-class PooledRates(NoTimes):
+class PooledRates(Times):
     """A pooled hazard, which the moves see as one rate on a clock of its own."""
 
     def __init__(self, walker: Walker, design: Design) -> None:
@@ -156,17 +182,15 @@ class PooledRates(NoTimes):
         self._recruits = self._likelihood.recruits
         self.weights = np.ones(len(self._recruits))
         self._reference, self._usual_shares = np.zeros((2, walker.graph.n))
-        self._known: list[tuple[bytes, ByEntry | None]] = []
+        self._known: LRUCache[bytes, ByEntry | None] = LRUCache(3)
 
     def _entries(self, rate: Floats) -> ByEntry | None:
         """None for rates that are not valid. The last few are kept, for a refused proposal."""
-        key = rate.tobytes()
-        if not (found := [each for each in self._known if each[0] == key]):
+        if (key := rate.tobytes()) not in self._known:
             rates = self._design.rates(rate)
             is_valid = rate[0] > 0 and rates.max() < 1e250
-            found = [(key, self._likelihood.entries(rates) if is_valid else None)]
-        self._known = [*found, *(each for each in self._known if each[0] != key)][:3]
-        return found[0][1]
+            self._known[key] = self._likelihood.entries(rates) if is_valid else None
+        return self._known[key]
 
     def _timing(self, rate: Floats) -> Timing:
         if (entries := self._entries(rate)) is None:

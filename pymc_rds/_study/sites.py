@@ -8,6 +8,8 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 from numpy.typing import NDArray
 
+from .seeds import seeds_of
+
 Codes = NDArray[np.int64]
 """Each person's category, numbered from 0, with -1 for a blank."""
 
@@ -42,14 +44,6 @@ def crossed(columns: Iterable[Codes], n: int) -> Codes:
     for codes in columns:
         cells = np.unique(cells * (codes.max() + 2) + codes, return_inverse=True)[1]
     return cells
-
-
-def seeds_of(recruiters: Codes) -> Codes:
-    """Each person's seed."""
-    above = np.where(recruiters < 0, np.arange(len(recruiters)), recruiters)
-    while (above != (further := above[above])).any():
-        above = further
-    return above
 
 
 def inherited(recruiters: Codes, codes: Codes) -> Codes:

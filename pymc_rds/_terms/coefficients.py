@@ -39,24 +39,6 @@ def gradient_of(
     return slopes
 
 
-class Memoised:
-    """A function of numbers that keeps its last few values, since `gradient_of` repeats them.
-
-    Unlike ``functools.lru_cache``, it can be pickled and copied with its owner.
-    """
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
-        self._values: dict[tuple[float, ...], Any] = {}
-
-    def __call__(self, *numbers: float) -> Any:
-        if numbers not in self._values:
-            if len(self._values) > 4:
-                del self._values[next(iter(self._values))]
-            self._values[numbers] = self._function(*numbers)
-        return self._values[numbers]
-
-
 class Coefficient(NamedTuple):
     """One unknown or fixed number of a term."""
 

@@ -1,4 +1,4 @@
-"""What a model's terms imply for its support, its likelihood of the times, and its sampler."""
+"""What a model's terms imply for its support and its likelihood of the times."""
 
 from __future__ import annotations
 
@@ -13,7 +13,6 @@ from .._study.study import Study
 from .._study.tree import capped_free_ends
 
 MOST_SUMMED = 2800  # People. A sum over all graphs, like `priors.Pairs`, holds every pair.
-_SUMMED_KINDS = {"Enrolled", "ContactCodes"}
 
 
 class Regime(NamedTuple):
@@ -48,10 +47,3 @@ class Regime(NamedTuple):
     def room(self, study: Study) -> NDArray[np.int64]:
         """The support: the most hidden ties that each person may have."""
         return room_for_ties(study) if self.reported_degrees else capped_free_ends(study)
-
-    def can_sum(self, study: Study) -> bool:
-        """Whether ties are independent, so that the graph can be summed out of the evidence."""
-        kinds = set(self.evidence)
-        is_known = kinds <= _SUMMED_KINDS and len(kinds) == len(self.evidence)
-        is_independent = self.reported_degrees and not self.reads_graph
-        return is_known and is_independent and study.n <= MOST_SUMMED

@@ -11,7 +11,6 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._kernels.jit import Floats, compiled
-from .._kernels.pairs import Counting
 from .._kernels.view import END, START, GraphView
 from .._reading.cells import is_blank, text
 from .._study.degrees import most_free_ends, room_for_ties
@@ -22,6 +21,7 @@ from .._terms.base import checked_coefficient
 from .._terms.coefficients import Coefficient, Limit
 from .._terms.findings import Finding, at_least, judged
 from .._terms.printing import call
+from ._pairwise import Counting
 from ._term import RECALL, SUREST, EvidenceTerm, Likelihood, checked_name, column_of, refuse
 
 MISSING = -1

@@ -10,9 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from .._kernels.graph import Graph
 from .._kernels.jit import Floats, compiled, inlined
-from .._kernels.pairs import Naming, both_named
 from .._kernels.view import END, START, GraphView
 from .._study.likelihood import Ties, recruitment_edges
 from .._study.study import Study
@@ -20,6 +18,7 @@ from .._terms.findings import Finding
 from ._code_checks import check_mentions
 from ._lists import NO_CODE, read_lists
 from ._naming import Chances, NamingModel, Reporting
+from ._pairwise import Naming, NamingSlopes, both_named, slopes_of_both
 from ._term import Likelihood
 
 _MATCHES_PER_PERSON = 64  # Beyond this a match says little, and uniform proposals find it.
@@ -70,12 +69,11 @@ def _pull_back_together(
         both = both_named(a, b, closeness)
         excess, x, y = both - a * b, a - (not were_named[row, 0]), b - (not were_named[row, 1])
         if 1 + excess / (x * y) > 1e-12:
-            # The slopes of `both` follow from both * neither = closeness * (a - both) * (b - both).
+            by_a, by_b, by_ratio = slopes_of_both(a, b, closeness, both)
             pull = weights[row] / (x * y + excess)
-            below = 1 + (closeness - 1) * (a + b - 2 * both)
-            by_named[i] += pull * ((both + closeness * (b - both)) / below - b - excess / x)
-            by_named[j] += pull * ((both + closeness * (a - both)) / below - a - excess / y)
-            by_closeness += pull * (a - both) * (b - both) / below
+            by_named[i] += pull * (by_a - b - excess / x)
+            by_named[j] += pull * (by_b - a - excess / y)
+            by_closeness += pull * by_ratio
     return by_closeness
 
 
@@ -116,12 +114,10 @@ def _codes_change(graph: GraphView, i: int, j: int, values: Floats, coef: float)
 
 
 @compiled
-def _fill_changes(graph: Graph, pairs: NDArray[np.int16], values: Floats, changes: Floats) -> None:
-    view = GraphView(graph.n, graph.people, graph.lists)
+def _fill_changes(graph: GraphView, pairs: NDArray[np.int16], values: Floats, out: Floats) -> None:
     for row in range(len(pairs)):
-        changes[row] = _codes_change(
-            view, np.int64(pairs[row, 0]), np.int64(pairs[row, 1]), values, 1.0
-        )
+        i, j = np.int64(pairs[row, 0]), np.int64(pairs[row, 1])
+        out[row] = _codes_change(graph, i, j, values, 1.0)
 
 
 class Tally(NamedTuple):
@@ -241,7 +237,7 @@ class Mentions(Likelihood):
         values[-1] = reporting.closeness
         return np.asarray(values, float)
 
-    def changes(self, graph: Graph, pairs: NDArray[np.int16], coefs: Sequence[float]) -> Floats:
+    def changes(self, graph: GraphView, pairs: NDArray[np.int16], coefs: Sequence[float]) -> Floats:
         """What each of some absent ties would add to the log likelihood."""
         changes = np.empty(len(pairs))
         _fill_changes(graph, pairs, self.values(coefs), changes)
@@ -287,7 +283,7 @@ class Mentions(Likelihood):
         return float(total)
 
     def linearised(
-        self, tally: Tally, coefs: Sequence[float], lone: Lone, tied: Floats, slopes: Naming
+        self, tally: Tally, coefs: Sequence[float], lone: Lone, tied: Floats, slopes: NamingSlopes
     ) -> Callable[[Sequence[float]], float]:
         """A quick function of the coefficients that has, at ``coefs``, the gradient of
 

@@ -7,12 +7,12 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from cachetools import LRUCache, cached
 from scipy import special
 
 from .._kernels.jit import Floats
 from .._study.degrees import true_degrees
 from .._study.study import Study
-from .._terms.coefficients import Memoised
 from ._accidents import cluster_variance, list_sizes
 from ._lists import Lists
 from ._term import SUREST
@@ -70,7 +70,8 @@ class NamingModel:
             self._room = 2.0 * lists.lengths.max()
         variance = 0 if tidy else cluster_variance(lists, n_codes) / lists.n_owned
         self._accidents_sd = math.sqrt(math.log1p(variance))
-        self._recalls = Memoised(self._recalls_by_degree)
+        # `gradient_of` repeats its arguments. Unlike functools's cache, this one can be pickled.
+        self._recalls = cached(LRUCache(5))(self._recalls_by_degree)
 
     def _recalls_by_degree(self, recall: float, room: float, noise: float) -> Floats:
         """Ties find people in proportion to their true degree, and recruitment edges do not.

@@ -8,11 +8,12 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from cachetools import LRUCache, cached
 
 from .._study.degrees import likely_free_ends
 from .._study.study import Study
 from .._terms.base import checked_coefficient
-from .._terms.coefficients import Coefficient, Limit, Memoised
+from .._terms.coefficients import Coefficient, Limit
 from .._terms.printing import call
 from ._term import PriorEffect, PriorTerm
 
@@ -72,5 +73,6 @@ class ReportedDegrees(PriorTerm, kind="ReportedDegrees"):
         return call("ReportedDegrees", coefs[0], damping=coefs[1])
 
     def _effect(self, study: Study) -> PriorEffect:
-        ends = Memoised(partial(likely_free_ends, study))
+        # `gradient_of` repeats its arguments. Unlike functools's cache, this one can be pickled.
+        ends = cached(LRUCache(5))(partial(likely_free_ends, study))
         return PriorEffect(ends=lambda noise, _: ends(noise), damping=lambda _, damping: damping)

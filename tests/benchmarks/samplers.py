@@ -1,4 +1,4 @@
-"""What `PinnedMoves` and `CountMoves` gain: the least ESS a second, with each switched off.
+"""What `PinnedMoves` gains: the least ESS a second, with it and with `CoefficientMoves`.
 
     python tests/benchmarks/samplers.py NETWORKS
 
@@ -17,7 +17,7 @@ import pymc as pm
 from populations import draw_study, real_network
 
 import pymc_rds as rds
-from pymc_rds._sampling import pinned_moves, sampler
+from pymc_rds._sampling import choice
 
 RECALL, N_CODES, COUNTS = 0.6, 10_000, "already_took_part"
 EVIDENCE = {
@@ -25,11 +25,8 @@ EVIDENCE = {
     "known recall": rds.evidence.Enrolled(COUNTS, RECALL, exact_degrees=True),
     "tidy codes": rds.evidence.ContactCodes(n_codes=N_CODES, tidy=True),
 }
-SWITCHES = {
-    "both": nullcontext(),
-    "without CountMoves": mock.patch.object(pinned_moves, "CountMoves", lambda *_: None),
-    "without either": mock.patch.object(sampler, "PinnedMoves", sampler.CoefficientMoves),
-}
+PLAIN = [("other", None, None, choice.CoefficientMoves)]
+SWITCHES = {"with": nullcontext(), "without": mock.patch.object(choice, "SAMPLERS", PLAIN)}
 
 
 def efficiency(study, evidence):

@@ -21,7 +21,7 @@ from scipy.special import logsumexp
 
 import pymc_rds as rds
 from pymc_rds import priors
-from pymc_rds._sampling.coefficient_moves import CoefficientMoves
+from pymc_rds._sampling.unknowns import Unknowns
 
 RATE = 0.4
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(14)
@@ -36,7 +36,7 @@ def exact():
 @pytest.fixture
 def no_jumps(monkeypatch):
     """In so small a study jumps are accepted, and would hide a fault of the other moves."""
-    monkeypatch.setattr(CoefficientMoves, "_jump", lambda *args: False)
+    monkeypatch.setattr(Unknowns, "jump", lambda *args: False)
 
 
 def add_graph(exact, prior, evidence=None):

@@ -28,7 +28,7 @@ from pymc_rds._graphs import summed
 from pymc_rds._graphs.evidence import JointEvidence
 from pymc_rds._graphs.space import GraphSpace
 from pymc_rds._graphs.walker import Walker
-from pymc_rds._sampling.coefficient_moves import CoefficientMoves
+from pymc_rds._sampling.unknowns import Unknowns
 
 RATE = 0.4
 CODES, COUNTS = rds.evidence.ContactCodes(n_codes=N_CODES), rds.evidence.Enrolled("count", 0.5)
@@ -211,7 +211,7 @@ def test_the_exchange_serves_where_the_prior_reads_the_graph(exact, monkeypatch)
         counts = counts_log_likelihood(exact, 0.7, 0.1)
         return weights - logsumexp(weights) + counts + exact.marginal_log_likelihood(2, 3)
 
-    monkeypatch.setattr(CoefficientMoves, "_jump", lambda *args: False)  # They would hide a fault.
+    monkeypatch.setattr(Unknowns, "jump", lambda *args: False)  # They would hide a fault.
     degrees = exact.A.sum(axis=2)
     stars = -0.2 * (degrees * (degrees - 1) / 2).sum(axis=1)
     prior = priors.DegreeAware(0.6) + priors.Custom(two_stars, -0.2) + priors.ReportedDegrees()

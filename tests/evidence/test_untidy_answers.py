@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 import pymc_rds as rds
 from pymc_rds import priors
 from pymc_rds._cli.evidence_flags import add_evidence_flags, terms_from_args
-from pymc_rds._kernels.pairs import both_named
 from pymc_rds.evidence import ContactCodes, Enrolled
+from pymc_rds.evidence._pairwise import both_named
 
 POPULATION, N_CODES = nx.barabasi_albert_graph(400, 6, seed=1), 10**9
 CODES, SIZE = ContactCodes(n_codes=N_CODES), priors.Population(pm.LogNormal.dist(6.5, 1))

@@ -21,7 +21,7 @@ import pymc_rds as rds
 from pymc_rds import priors
 from pymc_rds._results.fitted import Fitted
 from pymc_rds._results.quantities import other_quantities
-from pymc_rds._sampling import sampler
+from pymc_rds._sampling import choice
 
 GRID = np.stack(np.meshgrid(*[np.linspace(-4, 4, 17)] * 2), axis=-1).reshape(-1, 2)
 
@@ -49,13 +49,13 @@ def sampled(study, prior, evidence, moves, draws):
             rds.TieEvidence("answers", graph, evidence)
         step = rds.EdgeToggle()
         idata = sample(draws, step=step)
-    assert [type(family).__name__ for family in step._sampler.families] == [moves]
+    assert [type(family).__name__ for family in step._sampler.moves] == [moves]
     return idata
 
 
 @pytest.mark.parametrize(("few", "moves"), [(0, "GuidedMoves"), (4, "CoefficientMoves")])
 def test_without_evidence(few, moves, monkeypatch):
-    monkeypatch.setattr(sampler, "_FEW_UNKNOWNS", few)
+    monkeypatch.setattr(choice, "_FEW_UNKNOWNS", few)
     exact = Enumeration(tiny_study())
     weights = [exact.degree_aware(0.5) + exact.over_ties(bent(*x, 8)) for x in GRID]
     idata = sampled(exact.study, priors.DegreeAware(0.5), None, moves, 1600)

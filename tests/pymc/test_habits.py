@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 from enumeration import tiny_study
 from made_results import uncompiled
-from pymc.sampling import forward, mcmc
+from pymc.sampling import mcmc
 from pymc.step_methods import STEP_METHODS
 from sampled import sample
 from scipy import stats
@@ -78,19 +78,20 @@ def test_deterministics_are_computed_from_the_graph_draws(model, idata, name):
     np.testing.assert_allclose(found["G_exposure"], idata[name]["G_exposure"])
 
 
-def test_deterministics_without_the_graph_draws_name_the_remedy(model, idata):
-    with pytest.raises(ValueError, match="with_graph_draws"):
+def test_deterministics_are_never_computed_without_the_graph_draws(model, idata):
+    with pytest.raises(KeyError, match="G"):
         pm.compute_deterministics(idata["posterior"], **quietly(model))
 
 
 @pytest.mark.filterwarnings("ignore")  # ArviZ's own, of so few draws.
 def test_arviz_plots_the_prior_against_the_posterior(idata):
-    assert set(idata["prior"].data_vars) == set(idata["posterior"].data_vars)
+    names = list(idata["posterior"].data_vars)
+    assert set(idata["prior"].data_vars) == {*names, "G"}
     assert idata["prior"]["G"].shape == (1, 20, 6, 2)
     if az.__version__.startswith("0."):
-        assert az.plot_dist_comparison(idata).shape == (6, 3)
+        assert az.plot_dist_comparison(idata, var_names=names).shape == (6, 3)
     else:
-        assert set(az.plot_prior_posterior(idata).data) == set(idata["posterior"].data_vars)
+        assert set(az.plot_prior_posterior(idata, var_names=names).data) == set(names)
     plt.close("all")
 
 
@@ -99,7 +100,13 @@ def test_prior_graphs_are_saved(idata, tmp_path):
     loaded = rds.load(tmp_path / "result.nc")
     edges = rds.graph_statistic(loaded, nx.number_of_edges, group="prior")
     np.testing.assert_array_equal(edges, idata["prior"]["G_n_edges"])
-    assert "G" not in loaded["prior"].data_vars
+
+
+def test_prior_graphs_may_be_a_coordinate_as_in_older_files(idata):
+    idata["prior"] = group(idata, "prior").set_coords("G")
+    edges = rds.graph_statistic(idata, nx.number_of_edges, group="prior")
+    np.testing.assert_array_equal(edges, idata["prior"]["G_n_edges"])
+    assert "G" in rds.with_graph_draws(idata)["prior"].data_vars
 
 
 def test_a_burn_in_may_empty_the_prior_group_but_not_the_posterior(idata):
@@ -126,7 +133,7 @@ def test_transformed_variables_can_be_kept_and_written(model, tmp_path):
     np.testing.assert_allclose(np.exp(posterior["rate_log__"]), posterior["rate"])
 
 
-def test_a_zarr_trace_is_refused_before_sampling(model):
+def test_fit_refuses_a_zarr_trace_before_sampling():
     pytest.importorskip("zarr")
     from pymc.backends.zarr import ZarrTrace
 
@@ -135,7 +142,19 @@ def test_a_zarr_trace_is_refused_before_sampling(model):
     except RuntimeError as error:
         pytest.skip(f"This PyMC cannot use the installed zarr: {error}")
     with pytest.raises(ValueError, match="ZarrTrace cannot hold"):
-        sample(5, model=model, trace=trace, **uncompiled())
+        fit(tiny_study(), trace=trace)
+
+
+def test_fit_refuses_at_once_what_would_fail_at_its_end():
+    with pytest.raises(MemoryError, match="fewer draws"):
+        rds.fit(tiny_study(), draws=10**13)
+    with pytest.raises(ValueError, match="pointwise_log_likelihood"):
+        fit(tiny_study(), idata_kwargs={"log_likelihood": True})
+
+
+def test_the_progress_bar_runs(model):
+    idata = sample(5, tune=5, model=model, progressbar=True, **uncompiled())
+    assert idata["posterior"].sizes["draw"] == 5
 
 
 def test_graphs_that_disagree_with_their_count_are_refused(idata):
@@ -207,22 +226,6 @@ def test_pymc_reads_the_graphs_of_a_prior_group(model, idata):
     assert list(alone["prior"].data_vars) == ["G"]
 
 
-def test_arviz_extracts_the_graphs_of_a_prior_group(model, idata):
-    graphs = idata["prior"]["G"].to_numpy()[0]
-    for found in (
-        az.extract(idata, group="prior", var_names="G"),
-        az.extract(idata, "prior", var_names=["rate", "G"])["G"],
-        az.extract(group(idata, "prior"), var_names="G"),
-    ):
-        np.testing.assert_array_equal(found.transpose("sample", ...), graphs)
-    with pytest.raises(KeyError, match="absent"):
-        az.extract(idata, group="prior", var_names="absent")
-    stacked = az.extract(idata, group="prior")
-    options = {"sample_dims": ["sample"], "var_names": ["G_n_edges"], **quietly(model)}
-    found = pm.sample_posterior_predictive(stacked, **options)["posterior_predictive"]
-    np.testing.assert_array_equal(found["G_n_edges"], stacked["G_n_edges"])
-
-
 @contextmanager
 def without_our_steps():
     registered = STEP_METHODS.copy()
@@ -242,17 +245,11 @@ def test_a_model_without_a_graph_is_untouched(monkeypatch):
 
     def everything():
         idata = sample(10, tune=5, model=model, **uncompiled())
-        pairs = (("row", "column", "end"), np.zeros((3, 3, 2), np.int16))  # Like an edge list.
-        draws = group(idata, "posterior").assign_coords(pairs=pairs)
-        predicted = pm.sample_posterior_predictive(draws, random_seed=1, **quietly(model))
-        with pytest.raises(KeyError, match="pairs"):
-            az.extract(draws, var_names="pairs")
+        predicted = pm.sample_posterior_predictive(idata, random_seed=1, **quietly(model))
         return group(idata, "posterior"), group(predicted, "posterior_predictive")
 
     ours = everything()
-    wrapped = {mcmc: "instantiate_steppers", forward: "dataset_to_point_list", az: "extract"}
-    for module, name in wrapped.items():
-        monkeypatch.setattr(module, name, getattr(module, name).__wrapped__)
+    monkeypatch.setattr(mcmc, "instantiate_steppers", mcmc.instantiate_steppers.__wrapped__)
     with without_our_steps():
         theirs = everything()
     for with_us, without_us in zip(ours, theirs, strict=True):

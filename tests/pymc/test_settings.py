@@ -1,16 +1,18 @@
 """Other ways to write a model: float32, pymc.dims, a known hazard, and a PyMC that has changed."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pymc as pm
 import pytensor
 import pytest
 from enumeration import assert_means, tiny_study
-from made_results import uncompiled
+from made_results import HERE, uncompiled
 from sampled import draws_of, sample
 
 import pymc_rds as rds
 from pymc_rds import hazards
-from pymc_rds._pymc import compat
 
 pytestmark = pytest.mark.usefixtures("compiled_in_full")
 
@@ -68,7 +70,34 @@ def test_willingness_may_be_the_only_unknown_of_a_pooled_hazard():
     assert_means(log_factors(lambda: 1.0) - summed, 0)
 
 
-def test_a_renamed_variable_of_pymc_is_an_error_and_not_a_guard_turned_off():
-    assert compat._known(pm.sample, "draws").co_name == "sample"
-    with pytest.raises(ImportError, match=r"whose sample has no \['n_draws'\]"):
-        compat._known(pm.sample, "n_draws")
+UNDER_ANOTHER_PYMC = """
+import sys
+
+import pymc as pm
+import pytest
+from pymc.sampling import mcmc
+from pymc.stats import log_density
+
+assign = mcmc.assign_step_methods
+log_density.compute_log_density = lambda variables, kind: None  # `vars` is renamed.
+del mcmc.instantiate_steppers
+
+import pymc_rds as rds
+
+for name in rds.__all__:
+    getattr(rds, name)
+study = rds.example_study()
+assert len(rds.prevalence(study, "sex", balance=False))
+assert len(rds.summary(rds.load(sys.argv[1]), prior_draws=0))
+with pytest.raises(RuntimeError, match="instantiate_steppers, .*compute_log_density. Install"):
+    rds.fit(study)
+with pm.Model() as other:
+    pm.Gamma("rate", 2, 1)
+assert list(assign(other)[1]) == [pm.NUTS]
+"""
+
+
+def test_a_pymc_that_has_changed_stops_our_models_and_nothing_else():
+    command = [sys.executable, "-c", UNDER_ANOTHER_PYMC, HERE / "format4-pymc6.nc"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr

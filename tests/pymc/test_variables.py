@@ -117,14 +117,9 @@ def test_edge_toggle_notices_a_coefficient_that_was_moved():
 
 
 @pytest.mark.filterwarnings("ignore:`find_MAP` will")
-def test_requests_that_would_fail_late_are_refused_at_once():
-    with model_with():
-        with pytest.raises(MemoryError, match="fewer draws"):
-            sample(10**13)
-        with pytest.raises(ValueError, match="pointwise_log_likelihood"):
-            sample(idata_kwargs={"log_likelihood": True})
-        with pytest.raises(ValueError, match=r"pymc_rds\.find_map"):
-            pm.find_MAP(progressbar=False)
+def test_pymc_may_not_search_for_a_graph():
+    with model_with(), pytest.raises(ValueError, match=r"pymc_rds\.find_map"):
+        pm.find_MAP(progressbar=False)
 
 
 def test_bad_arguments():

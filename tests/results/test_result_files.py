@@ -12,7 +12,7 @@ import xarray as xr
 from made_results import HERE, saved, two_sites
 
 import pymc_rds as rds
-from pymc_rds._pymc.compat import GraphName
+from pymc_rds._pymc.compat.hidden import GraphName
 from pymc_rds._report.wording import methods
 from pymc_rds._results.containers import groups_of
 from pymc_rds._results.fitted import Fitted, group

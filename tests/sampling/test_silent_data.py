@@ -10,7 +10,7 @@ from scipy.special import ndtr
 
 import pymc_rds as rds
 from pymc_rds import priors
-from pymc_rds._sampling.guided_moves import GuidedMoves
+from pymc_rds._sampling.unknowns import Unknowns
 
 
 @pytest.fixture(scope="module")
@@ -29,7 +29,7 @@ def ranks_in_the_prior(study, extra, sampler, draws, mean=1.0, sd=1.0):
             rds.TieEvidence("answers", graph, rds.evidence.Enrolled("count", 0.5))
         step = rds.EdgeToggle()
         idata = sample(draws, step=step)
-    assert [type(family).__name__ for family in step._sampler.families] == [sampler]
+    assert [type(family).__name__ for family in step._sampler.moves] == [sampler]
     return ndtr((draws_of(idata, "c") - mean) / sd)
 
 
@@ -55,5 +55,5 @@ def test_a_prior_that_reaches_the_limit_on_ties(study, extra, sampler):
 
 def test_the_summed_move_allows_for_the_limit_without_jumps(study, monkeypatch):
     """Over this prior, the chance that everyone has room falls from nearly 1 to nearly 0."""
-    monkeypatch.setattr(GuidedMoves, "_jump", lambda *args: False)
+    monkeypatch.setattr(Unknowns, "jump", lambda *args: False)
     assert_uniform(ranks_in_the_prior(study, [REPORTED], "GuidedMoves", 4000, 1.55, 0.1))

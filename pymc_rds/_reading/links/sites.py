@@ -13,16 +13,8 @@ from numpy.typing import NDArray
 
 from ..._study.arguments import split_names
 from ..._study.display import some_of
-from ..._study.sites import (
-    MOST_SITES,
-    STAYING,
-    Codes,
-    crossed,
-    inherited,
-    is_site_name,
-    seeds_of,
-    separating,
-)
+from ..._study.seeds import seeds_of
+from ..._study.sites import MOST_SITES, STAYING, Codes, crossed, inherited, is_site_name, separating
 from ..._study.study import StudyError
 from ..cells import is_blank, loose, text
 from ..findings import Doubt, Findings

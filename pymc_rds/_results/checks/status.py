@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from threading import Lock
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from cachetools import LRUCache, cached
 
 from ..._terms.findings import Finding
 from ..fitted import Fitted, HazardLeftOut
-from ..recent import Recent
 from .verdict import FitCheck, check_fit, judged_fit
 
 
@@ -74,21 +75,9 @@ class Status(NamedTuple):
         return self.check._verdict
 
 
-_known = Recent[Status](8)
-
-
+@cached(LRUCache(8), key=lambda fitted: fitted.draws_digest, lock=Lock())
 def status_of(fitted: Fitted) -> Status:
     """Check a fit, unless it has just been checked. One that cannot be checked says why."""
-    return _known.get(fitted.draws_digest, lambda: _checked(fitted))
-
-
-def mark_if_failed(table: pd.DataFrame, fitted: Fitted) -> None:
-    """For a table about the network whose columns are fixed."""
-    if (status := status_of(fitted).of_network).failed:
-        table.attrs["fit"] = status.mark
-
-
-def _checked(fitted: Fitted) -> Status:
     earlier = fitted.record.checks
     try:
         check = check_fit(fitted.idata, name=fitted.name)
@@ -99,6 +88,12 @@ def _checked(fitted: Fitted) -> Status:
         table = pd.DataFrame(earlier or [], columns=Finding._fields).set_index("check")
         check = judged_fit(fitted, table, residuals)
     return Status(check, obstacle)
+
+
+def mark_if_failed(table: pd.DataFrame, fitted: Fitted) -> None:
+    """For a table about the network whose columns are fixed."""
+    if (status := status_of(fitted).of_network).failed:
+        table.attrs["fit"] = status.mark
 
 
 def _obstacle(fitted: Fitted, error: Exception) -> str:

@@ -8,10 +8,12 @@ from copy import deepcopy
 from dataclasses import dataclass
 from functools import partial
 from html import escape
+from threading import Lock
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from cachetools import LRUCache, cached
 from numpy.typing import NDArray
 
 from ..._study.likelihood import Ties
@@ -21,7 +23,6 @@ from ...priors._term import PriorTerm
 from ..containers import diagnostics
 from ..draws import spaced
 from ..fitted import Fitted, Result, graph_names, group, listed
-from ..recent import Recent
 from .bearing import harmless_to_network
 from .recruitment import check_history, check_level
 from .residuals import history_of, recruiting_of
@@ -165,11 +166,13 @@ def check_fit(idata: Result, *, name: str | None = None) -> FitCheck:
     >>> check.ok, list(check.table.index)
     (True, ['waits', 'drift', 'delay', 'degree', 'together', 'rate', 'saturation'])
     """
-    fitted = Fitted(idata, name)
-    return deepcopy(_checks.get(fitted.draws_digest, lambda: _check(fitted)))
+    return deepcopy(_check_once(Fitted(idata, name)))
 
 
-_checks = Recent[FitCheck](8)
+# A result may be changed in place, so it is known by a digest of its data.
+@cached(LRUCache(8), key=lambda fitted: fitted.draws_digest, lock=Lock())
+def _check_once(fitted: Fitted) -> FitCheck:
+    return _check(fitted)
 
 
 def _check(fitted: Fitted) -> FitCheck:

@@ -1,4 +1,4 @@
-"""The prior on the rate."""
+"""The prior on the rate. It imports PyMC, and so the package `priors` does not import it."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from pytensor.tensor import TensorVariable
 
 from .._study.likelihood import require_recruitment, waits
 from .._study.study import Study
-from .compat import is_distribution
+from .._terms.compat import is_distribution
 
 
 def empirical_rate_prior(study: Study, shape: float = 1) -> TensorVariable:
