@@ -16,7 +16,7 @@ def save(frame, folder, kind, labels=None):
     if kind == "csv":
         frame.to_csv(path, index=False)
     elif kind == "xlsx":
-        frame.to_excel(path, index=False)
+        frame.to_excel(path, index=False, engine="openpyxl")
     elif kind in WORKBOOKS:
         cells = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
         {"xls": _xls, "xlsb": _xlsb, "ods": _ods}[kind](path, [list(frame), *cells])

@@ -10,6 +10,7 @@ from functools import lru_cache
 from itertools import islice
 from typing import Any
 
+import chardetng_py
 import pandas as pd
 
 from ..._study.study import StudyError
@@ -72,21 +73,29 @@ def _decode(data: bytes, encoding: str | None, wanted: list[str]) -> tuple[str, 
             f"Row {line} is not valid {marked or encoding}. Save the file as UTF-8, "
             "or name its encoding with encoding=..."
         )
-    if (page := _page_of_names(data[:100_000], wanted)) not in (None, "cp1252"):
-        doubt = Doubt(
-            f"The text is not UTF-8. It was read as {page}, where the header has the names given.",
-            f'If letters look wrong, name another code page; if not, pass encoding="{page}".',
-        )
-        return _decode(data, page, wanted)[0], [doubt]
+    page = _code_page(data, wanted)
     doubt = Doubt(
-        "The text is not UTF-8 and was read as Western European.",
-        f'See row {line}. If letters look wrong, name the code page, such as encoding="cp1251".',
+        f"The text is not UTF-8 throughout, and was read as {page}.",
+        f"See row {line}. If letters look wrong, name the code page with encoding=..."
+        + f' If not, pass encoding="{page}".' * (page != "utf-8"),
     )
-    # A UTF-8 file may hold a few bytes that were pasted in from elsewhere.
+    # A byte that the page lacks was pasted in from elsewhere, and is taken as Western.
+    return data.decode(page, "surrogateescape").translate(_WESTERN), [doubt]
+
+
+def _code_page(data: bytes, wanted: list[str]) -> str:
+    """The encoding of bytes that are not all UTF-8.
+
+    No detector can tell from one short header, or allows for a few stray bytes in UTF-8.
+    """
+    if page := _page_of_names(data[:100_000], wanted):
+        return page
     content = data.decode(errors="surrogateescape")
-    if 2 * len(re.findall("[\udc80-\udcff]", content)) > len(re.findall("[^\0-~]", content)):
-        content = data.decode("ascii", errors="surrogateescape")
-    return content.translate(_WESTERN), [doubt]
+    if 2 * len(re.findall("[\udc80-\udcff]", content)) <= len(re.findall("[^\0-~]", content)):
+        return "utf-8"
+    # Among Latin alphabets a survey has too few accents to go by, so a Western domain is given
+    # as the prior. Without it, one Western file in ten is taken for Central European or Baltic.
+    return codecs.lookup(chardetng_py.detect(data, tld=b"edu")).name
 
 
 def _page_of_names(top: bytes, wanted: list[str]) -> str | None:

@@ -1,4 +1,4 @@
-"""Spreadsheets, with their error cells, which the libraries would pass off as empty ones."""
+"""Spreadsheets, with their error cells, which are not the same as empty ones."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import datetime as dt
 import io
 import re
 import zipfile
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from typing import Any
 
@@ -19,9 +19,6 @@ from ..table import Row, Table, choose, find_header, from_rows
 from .limits import MAX_BYTES, MAX_CELLS, MAX_ROWS, MAX_SHEET_BYTES, check_limit, check_shape
 
 OLD_EXCEL = b"\xd0\xcf\x11\xe0"
-_ERRORS = {0: "#NULL!", 7: "#DIV/0!", 15: "#VALUE!", 23: "#REF!", 29: "#NAME?", 42: "#N/A"}
-_OTHER_ERROR = "#NUM!"
-_NEEDS = ("excel", "xls, xlsb and ods files")
 
 Sheets = Iterator[tuple[str, Iterable[Sequence[Any]]]]
 
@@ -43,16 +40,19 @@ def read_workbook(data: bytes, sheet: str | int | None, wanted: list[str]) -> Ta
 
 def _sheets(data: bytes) -> Sheets:
     if data.startswith(OLD_EXCEL):
-        return _xls(data)
+        return _calamine(data)
     archive = zipfile.ZipFile(io.BytesIO(data))
     streamed = sum(part.file_size for part in archive.infolist() if _is_xml_sheet(part.filename))
     held = sum(part.file_size for part in archive.infolist()) - streamed
     check_limit(streamed, MAX_SHEET_BYTES, "bytes of sheets after decompression")
     check_limit(held, MAX_BYTES, "bytes, also after decompression")
     if "content.xml" in archive.namelist():
-        return _calamine(_rewritten(archive, r"content\.xml", _ods_errors_as_text))
+        return _calamine(_with_unsaved_marked(archive))
     if "xl/workbook.bin" in archive.namelist():
-        return _calamine(_rewritten(archive, r"xl/worksheets/[^/]+\.bin", _xlsb_errors_as_text))
+        for name in archive.namelist():
+            if re.fullmatch(r"xl/worksheets/[^/]+\.bin", name):
+                _check_xlsb_shape(archive.read(name))
+        return _calamine(data)
     return _xlsx(data, archive)
 
 
@@ -131,56 +131,37 @@ def _with_unsaved(values: Any, formulas: Any, stale: bool) -> Iterator[list[Any]
 
 
 def _calamine(data: bytes) -> Sheets:
-    calamine = library("python_calamine", *_NEEDS)
+    calamine = library("python_calamine", "excel", "xls, xlsb and ods files")
     book = calamine.load_workbook(io.BytesIO(data))
     for about in book.sheets_metadata:
         if about.typ == calamine.SheetTypeEnum.WorkSheet:
-            sheet = book.get_sheet_by_name(about.name)
+            sheet = book.get_sheet_by_name(about.name, load_merged_cells=False)
             check_shape(sheet.total_height, sheet.total_width)
-            yield about.name, sheet.to_python(skip_empty_area=False)
+            rows = sheet.to_python(skip_empty_area=False, preserve_errors=True)
+            error = calamine.CellError
+            yield about.name, ([c.value if type(c) is error else c for c in row] for row in rows)
 
 
-def _xls(data: bytes) -> Sheets:
-    sheets = list(_calamine(data))
-    xlrd = library("xlrd", *_NEEDS)
-    book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO(), ragged_rows=True)
-    for name, rows in sheets:
-        grid, sheet = [list(row) for row in rows], book.sheet_by_name(name)
-        for row, cells in enumerate(grid[: sheet.nrows]):
-            for column, kind in enumerate(sheet.row_types(row)[: len(cells)]):
-                if kind == xlrd.XL_CELL_ERROR:
-                    cells[column] = _ERRORS.get(sheet.cell_value(row, column), _OTHER_ERROR)
-        yield name, grid
-
-
-def _rewritten(archive: zipfile.ZipFile, parts: str, change: Callable[[bytes], bytes]) -> bytes:
+def _with_unsaved_marked(archive: zipfile.ZipFile) -> bytes:
+    """An ods file with text in each formula that has no value, which calamine reads as empty."""
+    unsaved = (
+        rb"(<table:table-cell (?![^<>]*office:value-type)"
+        rb'[^<>]*table:formula="[^"]*"[^<>]*?)(/>|></table:table-cell>)'
+    )
+    marked = rf'\1 office:value-type="string" office:string-value="{UNSAVED}"\2'.encode()
     with zipfile.ZipFile(copy := io.BytesIO(), "w") as target:
         for name in archive.namelist():
-            content = archive.read(name)
-            target.writestr(name, change(content) if re.fullmatch(parts, name) else content)
+            part = archive.read(name)
+            target.writestr(name, re.sub(unsaved, marked, part) if name == "content.xml" else part)
     return copy.getvalue()
 
 
-def _ods_errors_as_text(content: bytes) -> bytes:
-    def as_text(cell: re.Match[bytes]) -> bytes:
-        tag, end = cell[1], cell[2]
-        if b'calcext:value-type="error"' in tag:
-            tag = (
-                re.sub(rb' (?:office|calcext):[\w-]+="[^"]*"', b"", tag)
-                + b' office:value-type="string"'
-            )
-        elif b"office:value-type" not in tag and end != b">":
-            tag += f' office:value-type="string" office:string-value="{UNSAVED}"'.encode()
-        return tag + end
+def _check_xlsb_shape(content: bytes) -> None:
+    """Refuse a sheet before calamine fills its rectangle, which for one far cell takes 3 GB.
 
-    formula = rb'(<table:table-cell [^<>]*table:formula="[^"]*"[^<>]*?)(/>|></table:table-cell>|>)'
-    return re.sub(formula, as_text, content)
-
-
-def _xlsb_errors_as_text(content: bytes) -> bytes:
-    """A sheet is a run of records, each a kind, a length and a body (see Microsoft's MS-XLSB)."""
-    source, result = io.BytesIO(content), bytearray()
-    rows = columns = 0
+    A sheet is a run of records, each a kind, a length and a body (see Microsoft's MS-XLSB).
+    """
+    source, row, columns = io.BytesIO(content), 0, 0
 
     def number() -> int:
         value = 0
@@ -190,20 +171,12 @@ def _xlsb_errors_as_text(content: bytes) -> bytes:
                 break
         return value
 
-    while (start := source.tell()) < len(content):
-        kind, body = number(), source.read(number())
+    while source.tell() < len(content):
+        kind, place = number(), int.from_bytes(source.read(number())[:4], "little")
         if kind == 0:  # A row begins.
-            row = int.from_bytes(body[:4], "little")
+            row = place
         elif 2 <= kind <= 11:  # A cell with a value.
-            rows, columns = row + 1, max(columns, int.from_bytes(body[:4], "little") + 1)
-            check_shape(rows, columns)
-        if kind in (3, 11):  # An error, typed or from a formula, becomes kind 6, which is text.
-            word = _ERRORS.get(body[8], _OTHER_ERROR)
-            body = body[:8] + len(word).to_bytes(4, "little") + word.encode("utf-16-le")
-            result += bytes([6, len(body)]) + body
-        else:
-            result += content[start : source.tell()]
-    return bytes(result)
+            check_shape(row + 1, columns := max(columns, place + 1))
 
 
 def check_formulas(table: Table, roles: dict[str, list[str]], findings: Findings) -> None:

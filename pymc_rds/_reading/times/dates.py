@@ -1,4 +1,8 @@
-"""Read dates and times of day in the usual spellings."""
+"""Read dates and times of day in the usual spellings.
+
+A cell is only split into its fields, since their order is settled over the whole column. A general
+parser would choose an order for each cell by itself.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""Read dates whose month is named, in the languages of the places where RDS is used."""
+"""Read dates whose month is named, in the languages of the places where RDS is used.
+
+The names are Babel's. dateparser is no substitute: it lacks the Levant's and the Maghreb's months,
+and reads the Thai abbreviation of March as January.
+"""
 
 from __future__ import annotations
 

@@ -5,6 +5,7 @@ import io
 import sys
 import zipfile
 
+import formats
 import pandas as pd
 import pytest
 from field import CSV, assert_same, changes, read, refusal, table, written
@@ -87,6 +88,31 @@ def test_legacy_code_page_is_read_and_pointed_out(tmp_path, plain):
     assert "Row 2 is not valid utf-8" in refusal(path, encoding="utf-8")
 
 
+@pytest.mark.parametrize(
+    ("page", "words"),
+    [
+        ("cp1252", ["Sì"]),
+        ("cp1252", ["Tailândia", "inglês médio"]),
+        ("cp1251", ["Тверь", "Київ"]),
+        ("cp1253", ["Αθήνα", "Πάτρα"]),
+        ("cp1256", ["القاهرة", "الإسكندرية"]),
+        ("cp874", ["กรุงเทพมหานคร", "เชียงใหม่"]),
+        ("gb18030", ["北京市", "广州市"]),
+    ],
+)
+def test_the_code_page_is_found_and_named(tmp_path, page, words):
+    cities = (words * 5)[:5]
+    study = read(written(tmp_path, table(city=cities).to_csv(index=False).encode(page)))
+    assert study.traits["city"].tolist() == cities
+    assert f"read as {page}" in " ".join(study.notes)
+
+
+def test_a_far_cell_in_an_xlsb_sheet_is_refused_before_it_is_opened(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "python_calamine", None)
+    formats._xlsb(path := tmp_path / "far.xlsb", [["id"], *[[]] * 5000, [None] * 16_000 + [1]])
+    assert "the limit is 20,000,000 cells" in refusal(path)
+
+
 def test_number_that_reads_two_ways_needs_the_mark(tmp_path):
     path = written(tmp_path, CSV.replace("1200", "1.200"))
     assert "id '2' (row 3) has '1.200'" in refusal(path)
@@ -123,7 +149,7 @@ def test_workbook_and_its_sheets(tmp_path, plain, frame):
         pd.DataFrame({"Notes": ["Entered twice"]}).to_excel(book, sheet_name="Notes", index=False)
         frame.to_excel(book, sheet_name="North", index=False, startrow=2, startcol=1)
     assert_same_with_traits(rds.read_study(path), plain)
-    with pd.ExcelWriter(path, mode="a") as book:
+    with pd.ExcelWriter(path, mode="a", engine="openpyxl") as book:
         frame.assign(degree=-1).to_excel(book, sheet_name="South", index=False, startrow=2)
     assert "['Notes', 'North', 'South']" in refusal(path)
     assert_same(rds.read_study(path, sheet="north"), plain)
