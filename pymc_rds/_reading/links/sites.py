@@ -15,10 +15,9 @@ from ..._study.arguments import split_names
 from ..._study.display import some_of
 from ..._study.seeds import seeds_of
 from ..._study.sites import MOST_SITES, STAYING, Codes, crossed, inherited, is_site_name, separating
-from ..._study.study import StudyError
 from ..cells import is_blank, loose, text
 from ..findings import Doubt, Findings
-from ..names import key, short_key
+from ..names import column_named
 from ..options import as_list
 from ..table import Table
 from .matching import Recruitments
@@ -53,16 +52,9 @@ def candidates(table: Table, roles: dict[str, list[str]], site: Any) -> dict[str
         used = {name for names in roles.values() for name in names}
         most = min(MOST_SITES, len(table.rows) // 2)
         return {name: _codes(table, name) for name in table.groupings(most) if name not in used}
-    found = {}
-    for wanted in split_names(map(text, as_list(site)), table.frame):
-        names = [name for name in table.frame if key(wanted) in (key(name), short_key(name))]
-        if len(names := [wanted] if wanted in names else names) != 1:
-            raise StudyError(
-                f"There is no single column {wanted!r}, which was named in site=... The columns "
-                f"are {some_of(list(table.frame), 60)}."
-            )
-        found[names[0]] = _codes(table, names[0])
-    return found
+    wanted = split_names(map(text, as_list(site)), table.frame)
+    names = [column_named(name, table.frame.columns, "site") for name in wanted]
+    return {name: _codes(table, name) for name in names}
 
 
 def _codes(table: Table, name: str) -> Codes:

@@ -8,9 +8,8 @@ from typing import Any, NamedTuple
 
 from ..._study.study import StudyError
 from ..cells import loose, text
-from ..names import key, short_key
+from ..names import key, listing, short_key
 from ..options import as_list
-from .roles import listing
 
 
 class Declared(NamedTuple):

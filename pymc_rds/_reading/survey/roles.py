@@ -9,12 +9,11 @@ from ..._study.arguments import split_names
 from ..._study.study import WITHOUT_TIMES, StudyError
 from ..cells import Spelling
 from ..links.lineage import lineage_of
-from ..names import USUAL, header_score, key, short_key
+from ..names import USUAL, columns_like, header_score, key, listing, short_key
 from ..options import as_list
 from ..table import Table
 from ..times.hours import are_hours
 
-_LISTED = 60  # Columns named in a message.
 _COUPON = re.compile("coup|cup[oó][nm]|voucher|ticket", re.IGNORECASE)
 _NEEDED = {
     "id": "No column of ids was recognised. Name it with id=...",
@@ -24,13 +23,6 @@ _NEEDED = {
         f"time=... {WITHOUT_TIMES}"
     ),
 }
-
-
-def listing(names: list[str]) -> str:
-    if len(names) <= _LISTED:
-        return f"The columns are {names}."
-    first, last = names[: _LISTED - 10], names[-10:]
-    return f"The columns are {first} and {len(names) - len(first):,} more, which end with {last}."
 
 
 def find_roles(
@@ -128,8 +120,7 @@ def _named(role: str, wanted: list[str], names: list[str], problems: list[str]) 
         problems.append(f"Too many columns are named for {role}: {wanted}.")
     found = []
     for name in wanted:
-        alike = [other for other in names if key(other) == key(name)]
-        alike = alike or [other for other in names if short_key(other) == key(name)]
+        alike = columns_like(name, names)
         repeated = any(other.startswith(f"{name} (column ") for other in alike)
         matches = [name] if name in names and not repeated else alike
         if len(matches) > 1:

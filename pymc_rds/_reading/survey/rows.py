@@ -16,10 +16,9 @@ from ..._study.study import StudyError, check_size
 from ..cells import Spelling, codes, loose, text
 from ..findings import Doubt, Findings
 from ..links.sites import where_advice
-from ..names import key, short_key
+from ..names import column_named
 from ..options import as_list
 from ..table import Table
-from .roles import listing
 
 
 class Condition(NamedTuple):
@@ -56,16 +55,9 @@ def select(table: Table, where: list[Condition]) -> list[tuple[str, NDArray[np.b
     met = []
     check_size(min(len(table.rows), 1))
     for column, values, wanted in where:
-        names = [name for name in table.frame if key(name) == key(column)]
-        names = [column] if column in names else names
-        names = names or [name for name in table.frame if short_key(name) == key(column)]
-        if len(names) != 1:
-            raise StudyError(
-                f"There is no single column {column!r}, which was named in where=... "
-                + listing(list(table.frame))
-            )
-        labels = table.words(names[0])
-        spelt = [list(map(_spelling, words)) for words in (labels, table.cells(names[0]))]
+        name = column_named(column, table.frame.columns, "where")
+        labels = table.words(name)
+        spelt = [list(map(_spelling, words)) for words in (labels, table.cells(name))]
         rows = np.zeros(len(labels), dtype=bool)
         unseen = []
         for value in values:  # By its label or, failing that, by its code.
@@ -76,13 +68,13 @@ def select(table: Table, where: list[Condition]) -> list[tuple[str, NDArray[np.b
         if wanted and not rows.any():
             seen = sorted(set(labels))
             has = f" Its values are {seen}." if len(seen) <= 20 else ""
-            raise StudyError(f"No row has {names[0]!r} equal to {values}.{has} Correct where=...")
+            raise StudyError(f"No row has {name!r} equal to {values}.{has} Correct where=...")
         if unseen and not ("," in text(values[0]) and _spelling(values[0]) in spelt[0]):
-            note = f"No row has a value that was asked for in {names[0]!r}."
+            note = f"No row has a value that was asked for in {name!r}."
             if any(_misspells(_spelling(one), other) for one in unseen for other in set(spelt[0])):
                 raise StudyError(f"{note} It is {unseen}, which seems misspelt. Correct where=...")
             table.doubts.append(Doubt(note, f"It is {unseen}."))
-        met.append((names[0], rows if wanted else ~rows))
+        met.append((name, rows if wanted else ~rows))
     if met and not np.all([rows for _, rows in met], axis=0).any():
         raise StudyError("No row meets all the conditions. Correct where=...")
     return met
