@@ -13,7 +13,6 @@ import pymc as pm
 
 from . import __version__
 from ._prevalence.outcomes import Outcome, outcomes_of
-from ._prevalence.sharing import store
 from ._pymc import build_model
 from ._pymc.compat import is_hidden
 from ._pymc.conjugate import conjugate_rates
@@ -21,6 +20,7 @@ from ._pymc.structure import Structure
 from ._results.checks.verdict import FitWarning, check_fit
 from ._results.fitted import Result, group
 from ._results.intervals import PROB, levels_of
+from ._sharing import store
 from ._study.study import Study
 from .evidence import Evidence
 from .hazards import Hazard
@@ -59,8 +59,8 @@ def fit(
         What else the survey asked about ties, such as `evidence.Enrolled` or
         `evidence.ContactCodes`.
     prevalence
-        Traits, as for `prevalence`. The result then holds their table, without its rows of few
-        people. `report` shows it, even after ``save(traits=False)``.
+        Traits, as for `prevalence`. The result then holds their table, as `report` shows it.
+        `save` keeps the table only with those traits.
     prob
         The probability of that table's intervals. `summary` and `report` take their own.
     **sample_kwargs

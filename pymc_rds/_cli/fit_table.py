@@ -12,15 +12,15 @@ from .messages import say
 from .table_flags import errors_in_flags, in_table_flags, require_traits, table_keywords
 
 if TYPE_CHECKING:
-    from .._prevalence.shared import Shared
+    from .._sharing import Shared
 
 FLAGS = ("by", "among", "balance", "no_balance", "method", "min_count")
 
 
 def table_maker(args: argparse.Namespace, study: Study) -> Callable[[Any], Shared | None]:
-    """Check the flags before any sampling. The function puts the table into a result."""
+    """Check the flags before any sampling. The function makes the table from a result."""
     from .._prevalence.outcomes import outcomes_of
-    from .._prevalence.sharing import shared_table, store
+    from .._sharing import shared_table, store
 
     require_traits(args)
     if not args.prevalence:
@@ -32,7 +32,8 @@ def table_maker(args: argparse.Namespace, study: Study) -> Callable[[Any], Share
 
     def make(idata: Any) -> Shared | None:
         try:
-            return store(idata, outcomes, **keywords).reworded(in_table_flags)
+            table = (store if args.keep_traits else shared_table)(idata, outcomes, **keywords)
+            return table.reworded(in_table_flags)
         except (Exception, KeyboardInterrupt) as error:  # Nothing here may cost a finished result.
             say("error", f"could not estimate prevalence: {error!r}")
             return None

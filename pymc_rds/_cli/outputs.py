@@ -14,7 +14,6 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from .._prevalence.shared import Shared
 from .._report import wording
 from .._report.gallery import OF_STUDY, OF_TIES, Gallery
 from .._report.page import write_page
@@ -23,6 +22,7 @@ from .._results.edges import edge_probabilities
 from .._results.fitted import Fitted, Result, group
 from .._results.intervals import interval
 from .._results.summary import summary
+from .._sharing import Shared
 from .._study.study import Study
 from .._writing import Kind, replacing, require_replaceable
 from .messages import progress, reason, say, show, with_flags

@@ -9,7 +9,7 @@ from .table_command import FILE, finish_parser
 from .table_flags import EVERY_FLAG
 
 if TYPE_CHECKING:
-    from .._prevalence.shared import Shared
+    from .._sharing import Shared
 
 
 def register(subparsers: Any) -> None:
@@ -17,8 +17,8 @@ def register(subparsers: Any) -> None:
         "prevalence",
         help="estimate how common some traits are",
         description="Estimate the share of the population in each category of a trait, or the "
-        "mean or median of a number, with an interval. Categories and subgroups of fewer than five "
-        "respondents are withheld.",
+        "mean or median of a number, with an interval. Answers of fewer than five respondents are "
+        "merged or withheld.",
     )
     parser.add_argument("file", metavar="FILE", help=FILE)
     parser.add_argument(
@@ -32,6 +32,6 @@ def register(subparsers: Any) -> None:
 
 
 def _table(args: argparse.Namespace, source: Any, **keywords: Any) -> Shared:
-    from .._prevalence.sharing import shared_table
+    from .._sharing import shared_table
 
     return shared_table(source, args.traits, **keywords)

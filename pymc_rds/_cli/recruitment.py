@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from .table_command import FILE, finish_parser
 
 if TYPE_CHECKING:
-    from .._prevalence.shared import Shared
+    from .._sharing import Shared
 
 
 def register(subparsers: Any) -> None:
@@ -25,6 +25,6 @@ def register(subparsers: Any) -> None:
 
 
 def _table(args: argparse.Namespace, source: Any, **keywords: Any) -> Shared:
-    from .._prevalence.sharing import shared_recruitment
+    from .._sharing import shared_recruitment
 
     return shared_recruitment(source, args.traits, **keywords)

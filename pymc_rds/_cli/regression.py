@@ -9,7 +9,7 @@ from .table_command import FILE, finish_parser
 from .table_flags import EVERY_FLAG
 
 if TYPE_CHECKING:
-    from .._prevalence.shared import Shared
+    from .._sharing import Shared
 
 
 def register(subparsers: Any) -> None:
@@ -17,7 +17,7 @@ def register(subparsers: Any) -> None:
         "regression",
         help="estimate differences, odds ratios or prevalence ratios",
         description="Fit a weighted regression, with intervals that allow for who recruited whom. "
-        "Coefficients that rest on fewer than five respondents are withheld.",
+        "No coefficient is shown that would tell of fewer than five respondents.",
     )
     add = parser.add_argument
     add("file", metavar="FILE", help=FILE)
@@ -32,6 +32,6 @@ def register(subparsers: Any) -> None:
 
 
 def _table(args: argparse.Namespace, source: Any, **keywords: Any) -> Shared:
-    from .._prevalence.sharing import shared_regression
+    from .._sharing import shared_regression
 
     return shared_regression(source, args.formula, family=args.family, **keywords)

@@ -6,7 +6,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from .._study.study import Study
+from .._study.study import Study, StudyError
 from .lists import split_names
 from .messages import progress, say, with_flags
 from .prob_flag import add_prob_flag
@@ -56,9 +56,9 @@ def _run(args: argparse.Namespace) -> None:
     require_traits(args)
     source = read_source(path, args)
 
-    from .._prevalence.sharing import shared_table, stored
-    from .._report.page import galleries_of, write_page
+    from .._report.page import galleries_of, has_table, write_page
     from .._results.checks.status import status_of
+    from .._sharing import shared_table, stored
     from .._writing import replacing
 
     def table_of(name: str | None, prob: float) -> Any:
@@ -73,6 +73,11 @@ def _run(args: argparse.Namespace) -> None:
             progress("Checking the fit, and drawing the figures")
         galleries = galleries_of(source, args.name, args.prob, bool(args.prevalence))
         tables = [table_of(gallery.name, gallery.prob) for gallery in galleries]
+    if not (args.overwrite or any(tables)) and has_table(page):
+        raise StudyError(
+            f"{page} has a table of prevalence, which this result does not hold. Choose another "
+            "--out, or add --overwrite to lose the table."
+        )
     with replacing(page) as draft:
         write_page(galleries, [x and x.reworded(in_table_flags) for x in tables], draft, with_flags)
     for fitted in filter(None, (gallery.fitted for gallery in galleries)):

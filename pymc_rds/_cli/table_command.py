@@ -15,7 +15,7 @@ from .reading_flags import add_reading_flags, read_from_args, reading_keywords
 from .table_flags import add_table_flags, errors_in_flags, in_table_flags, table_keywords
 
 if TYPE_CHECKING:
-    from .._prevalence.shared import Shared
+    from .._sharing import Shared
 
 FILE = "a survey, which needs no times, or a result that was saved with its traits"
 

@@ -16,7 +16,7 @@ from xlsxwriter import Workbook
 from .._writing import SHEETS
 
 if TYPE_CHECKING:
-    from .._prevalence.shared import Shared
+    from .._sharing import Shared
 
 # A spreadsheet runs these as formulas. An apostrophe is marked too, so marks can be undone.
 _FORMULA = re.compile(r"(?!-\d+(\.\d+)?\Z)(\s*[=+\-@]|['\t\r\n])")

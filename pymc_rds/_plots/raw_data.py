@@ -120,8 +120,10 @@ def plot_degrees(study: Any, *, name: str | None = None, ax: Axes | None = None)
     'Off the scale: 1 person, degree 999'
     >>> plt.close(ax.figure)
     """
-    degrees = study_in(study, name).degrees
-    ax = panel(ax)
+    return draw_degrees(study_in(study, name).degrees, panel(ax))
+
+
+def draw_degrees(degrees: Any, ax: Axes) -> Axes:
     off = degrees > max(100, _TAIL * np.quantile(degrees, 0.5, method="lower"))
     top = int(degrees[~off].max())
     width = 1 if top <= _MOST_DEGREES else int(_round_width(top))

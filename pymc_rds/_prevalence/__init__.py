@@ -4,6 +4,5 @@
 denominator and what to balance on, and gives weights and variances. Each site's weights come from
 `design` and `balance`, and every variance from `intervals`. `divides` finds the columns to balance
 on, less those of `fieldwork`. `recruitment` describes the sample.
-`sharing` prepares any of these tables for other eyes, by the rules of `withholding`, as a
-`shared.Shared` with its `methods`.
+`methods` says in words how a table was made.
 """

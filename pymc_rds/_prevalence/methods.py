@@ -14,7 +14,6 @@ from .design import _USUAL_FRACTION
 from .outcomes import MEAN, MEDIAN, QUARTILES, SHARE, Outcome
 from .regression import Regression
 from .survey import Survey
-from .table import Estimates
 
 RECRUITMENT = (
     "The figures are unweighted, and leave out people who did not answer. Own kind is the share of "
@@ -39,24 +38,26 @@ _INTERVALS = {
 }
 
 
-def of_prevalence(found: Estimates, among: Any, prob: float) -> tuple[str, str]:
+def of_prevalence(
+    survey: Survey, outcomes: list[Outcome], among: Any, prob: float
+) -> tuple[str, str]:
     """The note and the paragraph."""
-    survey, kinds = found.survey, dict.fromkeys(_INTERVALS[x.statistic] for x in found.outcomes)
+    kinds = dict.fromkeys(_INTERVALS[x.statistic] for x in outcomes)
     note = _joined(
         _note(survey, among),
         "n counts the respondents in the row, out of those who answered. Sample is unweighted, and "
         "SS is Gile's successive sampling.",
         "" if survey.size else "SS takes the sample to be 4% of the population.",
     )
-    return note, _paragraph(
-        survey, among, found.outcomes, f"{100 * prob:g}% intervals: {_listed(kinds)}"
-    )
+    return note, _paragraph(survey, among, outcomes, f"{100 * prob:g}% intervals: {_listed(kinds)}")
 
 
 def of_regression(found: Regression, formula: str, among: Any, prob: float) -> tuple[str, str]:
     """The note and the paragraph."""
     response, (model, figures) = found.model.response, _FAMILIES[found.family]
-    if found.family == "log" and np.isin(response.values, [0, 1]).all():
+    if found.family == "log" and found.model.offset.any():
+        figures = "rate ratios"
+    elif found.family == "log" and np.isin(response.values, [0, 1]).all():
         figures = "prevalence ratios"
     note = _joined(
         f"The outcome is {response.name}. The figures are {figures} from a weighted {model}, "

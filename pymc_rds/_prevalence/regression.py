@@ -91,7 +91,8 @@ def regression(
         method=method,
         traits=outcome_named(formula),
     )
-    return regression_of(survey, formula, family, prob).table
+    model = model_of(survey.study, formula, survey.among.inside)
+    return regression_of(survey, model, family, prob).table
 
 
 class Regression(NamedTuple):
@@ -101,18 +102,13 @@ class Regression(NamedTuple):
     survey: Survey
     model: Model
     family: str
-    cautions: dict[str, list[str]]
-    """By term."""
 
 
-def regression_of(
-    survey: Survey, formula: str, family: str = "linear", prob: float = 0.9
-) -> Regression:
+def regression_of(survey: Survey, model: Model, family: str, prob: float) -> Regression:
     """`regression`, with all that sharing its table needs."""
     check_prob(prob)
     if family not in FAMILIES:
         raise ValueError(f"family must be one of {list(FAMILIES)}, not {family!r}.")
-    model = model_of(survey.study, formula, survey.among.inside)
     used, answers = model.used, survey.answers(model.used, survey.among.inside)
     weights = survey.weights(model.outcome)
     shares, influence = (
@@ -145,7 +141,7 @@ def regression_of(
         prob=prob, population_size=survey.size, family=family, outcome=model.response.name
     )
     table.attrs["balance"] = survey.balanced_on()
-    return Regression(table, survey, model, family, said)
+    return Regression(table, survey, model, family)
 
 
 def _cautions(

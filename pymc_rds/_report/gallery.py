@@ -12,10 +12,12 @@ from matplotlib.figure import Figure
 
 from .. import _plots
 from .._plots.hazards import drawn_pieces, grid_of_axes
+from .._plots.raw_data import draw_degrees
 from .._results.checks.status import status_of
 from .._results.fitted import Fitted
 from .._results.intervals import PROB
 from .._results.quantities import other_quantities
+from .._sharing import Gate
 from .._study.study import Study
 
 OF_STUDY = ("trees", "interviews", "recruitment", "degrees", "coupons")
@@ -81,6 +83,9 @@ class Gallery:
             ax = figure.subplots(1, 2 if kind == "residuals" else 1)
         for one in figure.axes:
             one.spines[["top", "right"]].set_visible(False)
+        if kind == "degrees":
+            draw_degrees(Gate().capped(self.study.degrees), ax)
+            return figure
         if kind in self._variables:
             plot = partial(_plots.plot_posterior, variable=self._variables[kind])
         else:

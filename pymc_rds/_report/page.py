@@ -11,13 +11,12 @@ from typing import Any
 
 import jinja2
 
-from .._prevalence.shared import Shared
-from .._prevalence.sharing import shared_table, stored
 from .._results.checks.cautions import cautions_of
 from .._results.checks.status import status_of
 from .._results.fitted import Fitted, Result, graph_names
 from .._results.intervals import PROB, levels_of, percent
 from .._results.summary import legend, rows_of, summary
+from .._sharing import Shared, shared_table, stored
 from .._study.disclosure import SMALLEST_CATEGORY
 from .._study.study import Study
 from .._writing import replacing
@@ -41,7 +40,8 @@ _CAPTIONS = {
         "trees": "Who recruited whom. Each row is one wave.",
         "interviews": "Gaps may be days on which the site was closed.",
         "recruitment": "How the sample grew.",
-        "degrees": "How many people the respondents said that they know.",
+        "degrees": "How many people the respondents said that they know. The few highest answers "
+        "are drawn with the next.",
     },
 }
 Advice = Callable[[str, bool], str]  # (a finding, whether the rates varied) -> its new wording
@@ -76,13 +76,13 @@ def report(
     name
         Which graph, if the model has several. By default each gets a part of the page.
     prevalence
-        Traits, as for `prevalence`, whose table goes near the top, rounded and without its rows of
-        few people. By default it is the table that `fit` was asked for, if any.
+        Traits, as for `prevalence`, whose table goes near the top, rounded and without what
+        tells of few people. By default it is the table that `fit` was asked for, if any.
     prob
         The probability of every interval on the page. By default it is 0.9, or that of the table
         which the result holds.
     min_count
-        The table withholds counts of fewer respondents than this, and 1 withholds nothing. Below
+        The table tells nothing of fewer respondents than this, and 1 withholds nothing. Below
         5, the page is marked as confidential.
     **keywords
         Those of `prevalence`, for the table: ``by``, ``among``, ``balance``, ``site``,
@@ -119,6 +119,11 @@ def report(
                     raise FileExistsError(f"{path} is a saved result. Name a new .html file.")
         write_page(galleries, list(map(table_of, galleries)), draft)
     return path
+
+
+def has_table(path: Path) -> bool:
+    """Whether there is a page at this path, with a table of prevalence."""
+    return path.is_file() and b'<table class="prevalence">' in path.read_bytes()
 
 
 def galleries_of(

@@ -7,10 +7,10 @@ import re
 import numpy as np
 
 from .. import __version__
-from .._prevalence.shared import Shared
 from .._reading.findings import KINDS
 from .._results.fitted import Fitted, group
 from .._results.intervals import percent
+from .._sharing import Shared
 from .._study.display import EQUAL_TIMES, counted, facts_of
 from .._study.study import Study
 from .._terms.base import StoredTerm

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
-from .._study.disclosure import SMALLEST_CATEGORY
 from .._terms.coefficients import Meaning
 from .fitted import Fitted
 
@@ -30,15 +29,8 @@ def hazard_variables(fitted: Fitted, names: Iterable[Any]) -> dict[str, Meaning]
     return found
 
 
-def shown_levels(fitted: Fitted, meaning: Meaning, labels: Sequence[Any]) -> list[tuple[str, str]]:
-    """For each entry of a hazard ratio, its name in a table's index, and that in shared words.
-
-    The two differ only in a file of format 2 that was saved without the trait. The sizes of its
-    categories are unknown, and programs look its rows up by their names.
-    """
-    if meaning.levels is not None and len(meaning.levels) == len(labels):
-        return [(level, level) for level in meaning.levels]
-    numbered = [f"<comparison {k + 1}>" for k in range(len(labels))]
-    must_be_rare = (len(labels) + 1) * SMALLEST_CATEGORY > fitted.study.n
-    is_hidden = must_be_rare or meaning.levels is not None
-    return list(zip(numbered if is_hidden else map(str, labels), numbered, strict=True))
+def shown_levels(meaning: Meaning, count: int) -> list[str]:
+    """The names of a hazard ratio's entries. Numbers stand in where the record has none."""
+    if meaning.levels is not None and len(meaning.levels) == count:
+        return list(meaning.levels)
+    return [f"<comparison {k + 1}>" for k in range(count)]

@@ -134,10 +134,9 @@ def _hazard_effects(fitted: Fitted) -> Iterator[Quantity]:
             words = meaning.words + ", per unit" * name.endswith(RATIO)
             yield Quantity(name, words, draws.to_numpy().astype(float), prior, source=name)
             continue
-        labels = draws[draws.dims[2]].to_numpy()
-        for k, (label, shown) in enumerate(shown_levels(fitted, meaning, labels)):
+        for k, label in enumerate(shown_levels(meaning, draws.shape[2])):
             own = None if prior is None else prior[:, k]
-            words = f"{meaning.words}, {shown}"
+            words = f"{meaning.words}, {label}"
             entry = draws.to_numpy()[..., k]
             yield Quantity(f"{name}[{label}]", words, entry, own, source=f"{name}[{k}]")
 

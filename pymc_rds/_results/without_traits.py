@@ -16,13 +16,7 @@ import numpy as np
 import xarray as xr
 
 from .._study.codebook import header_of
-from .._study.disclosure import (
-    SMALLEST_CATEGORY,
-    STORED_TABLE,
-    has_rare_answer,
-    rounded,
-    without_counts,
-)
+from .._study.disclosure import STORED_TABLE, has_rare_answer
 from .._study.study import Study
 from .._terms.base import StoredTerm
 from .._terms.record import STUDY_FIELDS, Record, StoredRates
@@ -45,7 +39,6 @@ _SAFE_ATTRS = {
     *("creation_library_language", "inference_library", "inference_library_version"),
     *("sample_dims", "sampling_time", "tuning_steps", "units"),
     *("random_seed", "interrupted", "pymc_rds_version", "pymc_rds_format"),
-    STORED_TABLE,  # It is rounded, and has no row of few people.
 }
 _OF_DRAWS = {"chain", "draw", "sample"}
 _OF_UNKNOWNS = ("posterior", "prior", "sample_stats")
@@ -132,7 +125,6 @@ class _Sieve:
         self._most = min(_MOST_ENTRIES, *(fitted.study.n - 1 for fitted in graphs))
         self._left_out: list[str] = []
         self._doubted: list[str] = []
-        self._has_rounded = False
 
     def group(self, name: str, dataset: xr.Dataset) -> xr.Dataset:
         if name in SAFE_GROUPS:
@@ -151,23 +143,17 @@ class _Sieve:
         return sieved.set_coords([key for key in passed if key in dataset.coords])
 
     def attrs(self, place: str, attrs: Mapping[Any, Any]) -> dict[str, Any]:
-        self._left_out += [f"{place}.attrs[{key!r}]" for key in attrs if key not in _SAFE_ATTRS]
-        passed = {key: value for key, value in attrs.items() if key in _SAFE_ATTRS}
-        if isinstance(table := passed.pop(STORED_TABLE, None), str):
-            passed[STORED_TABLE] = self._table(table)
-        elif table is not None:  # Joining results made a list of their tables, which nothing reads.
-            self._left_out.append(f"{place}.attrs[{STORED_TABLE!r}]")
-        return passed
+        safe = _SAFE_ATTRS | ({STORED_TABLE} if self._keeps(attrs.get(STORED_TABLE)) else set())
+        self._left_out += [f"{place}.attrs[{key!r}]" for key in attrs if key not in safe]
+        return {key: value for key, value in attrs.items() if key in safe}
 
-    def _table(self, text: str) -> str:
-        """A result of format 3 holds its table unrounded, and with small counts of blanks."""
-        rows, by, prob, *rest = json.loads(text)
-        for place, row in enumerate(rows):
-            if "decimals" not in row:
-                is_small = 0 < row["missing"] < SMALLEST_CATEGORY
-                rows[place] = rounded(without_counts(row, ["missing"]) if is_small else row, prob)
-                self._has_rounded = True
-        return json.dumps([rows, by, prob, *rest])
+    def _keeps(self, table: object) -> bool:
+        """Whether a table of prevalence is of kept columns alone, which its last field lists.
+
+        With the trees and the degrees, even a rounded table can tell who is in a category.
+        """
+        columns = json.loads(table)[-1] if isinstance(table, str) else None
+        return isinstance(columns, list) and set(columns) <= set(map(str, self._kept))
 
     def _variable(self, group: str, name: str, values: xr.DataArray) -> xr.DataArray | None:
         """What may be saved of a variable."""
@@ -225,8 +211,7 @@ class _Sieve:
         term = next(term for term in record.hazards if any(m is meaning for m in term.meanings))
         if term.arguments is not None or not term.columns:
             return values
-        levels = shown_levels(fitted, meaning, values[dims[0]].to_numpy())
-        return values.assign_coords({dims[0]: [label for label, _ in levels]})
+        return values.assign_coords({dims[0]: shown_levels(meaning, values.sizes[dims[0]])})
 
     def _has_rare_label(self, labels: xr.DataArray) -> bool:
         """Whether a label is an answer that few gave, to a question that is left out."""
@@ -238,11 +223,6 @@ class _Sieve:
         texts = []
         for fitted in self._graphs:
             texts += _losses(fitted, self._records[fitted.name])
-        if self._has_rounded:
-            texts.append(
-                "The table of prevalence is rounded in the file, since all its digits could show "
-                "who is in a category. Save all the traits to keep them."
-            )
         if self._left_out:
             texts.append(
                 f"These are left out of the file, since they may reveal traits: "

@@ -217,7 +217,7 @@ def test_a_traits_name_may_have_a_comma(survey, monkeypatch):
         asked.extend(outcome.name for outcome in outcomes)
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("pymc_rds._prevalence.sharing.shared_table", shared_table)
+    monkeypatch.setattr("pymc_rds._sharing.shared_table", shared_table)
     main(["fit", "survey.csv", "--prevalence", "hiv,drugs, ever:mean", "--prevalence", "ever"])
     assert asked == ["hiv", "drugs, ever", "ever"]
 

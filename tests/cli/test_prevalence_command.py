@@ -38,7 +38,7 @@ def test_a_survey_gives_the_table_without_its_rare_rows(survey, tmp_path, capsys
     printed, table = capsys.readouterr().out, pd.read_csv(out)
     assert f"{row['low']:.0%} to {row['high']:.0%}" in printed
     assert "95% interval" in printed
-    assert table["level"].tolist() == ["0", "1", "mean", "'=north", "south", "<withheld>"]
+    assert table["level"].tolist() == ["0", "1", "mean", "'=north or <rare>", "east", "south"]
     assert table["estimate"][1] == round(row["estimate"], 2)
     assert "hamlet" not in printed
 
@@ -89,7 +89,9 @@ def test_refusals(survey, tmp_path, capsys):
     ],
 )
 def test_each_flag_is_its_keyword(survey, flags, keywords, monkeypatch, tmp_path):
-    monkeypatch.setattr("pymc_rds._prevalence.sharing.rounded", lambda row, _: row)
+    monkeypatch.setattr(
+        "pymc_rds._sharing.prevalence.rounded", lambda row, *_: row | {"decimals": 3}
+    )
     survey = str(tmp_path / "cities.csv") if "site" in keywords else survey
     assert main(["prevalence", survey, "y", *flags, "--out", str(tmp_path / "t.csv")]) == 0
     exact = rds.prevalence(rds.read_study(survey, require_times=False), "y", **keywords)
@@ -104,7 +106,13 @@ def test_a_workbook_keeps_text_as_text(survey, tmp_path):
     assert book.sheetnames == ["Table", "Numbers", "Methods"]
     for sheet in book.worksheets[:2]:
         levels = sheet["B"][1:6]
-        assert [cell.value for cell in levels] == ["=north", "south", "<withheld>", "1-2", "3/4"]
+        assert [cell.value for cell in levels] == [
+            "=north or <rare>",
+            "east",
+            "south",
+            "1-2",
+            "3/4",
+        ]
         assert {(cell.data_type, cell.number_format) for cell in levels} == {("s", "@")}
     numbers = pd.read_excel(out, "Numbers", engine="openpyxl").iloc[0]
     estimate, interval = (cell.value for cell in book["Table"][2][2:4])

@@ -8,7 +8,7 @@ from surveys import branching_survey, joined, with_traits
 
 import pymc_rds as rds
 from pymc_rds._prevalence.forest import Forest
-from pymc_rds._prevalence.sharing import shared_regression, shared_table
+from pymc_rds._sharing import shared_regression, shared_table
 
 N = 500
 

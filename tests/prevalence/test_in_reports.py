@@ -12,6 +12,7 @@ from surveys import with_traits
 
 import pymc_rds as rds
 from pymc_rds._cli import main
+from pymc_rds._sharing import store, stored
 
 pytestmark = pytest.mark.filterwarnings("ignore::pymc_rds.FitWarning")
 QUICK = ["--draws", "20", "--tune", "5", "--chains", "1", "--seed", "1", "--hazard", "constant"]
@@ -38,7 +39,7 @@ def fit(study, tmp_path):
     return ["fit", str(tmp_path / "survey.csv"), "--coupons", "3", "--out", str(out), *QUICK]
 
 
-def test_the_table_of_a_fit_outlives_its_traits(fit, tmp_path):
+def test_the_table_of_a_fit_is_in_its_report_and_not_in_its_result(fit, tmp_path):
     out = tmp_path / "out"
     assert main([*fit, "--prevalence", "town", "--balance", "height"]) == 1
     assert main([*fit, "--balance", "town"]) == 1
@@ -47,14 +48,17 @@ def test_the_table_of_a_fit_outlives_its_traits(fit, tmp_path):
     assert main([*fit, "--prevalence", "town,age", "--population-size", "200"]) == 0
 
     table = pd.read_csv(out / "prevalence.csv")
-    assert table["level"].tolist() == ["<i>north", "south", "<withheld>", "mean"]
+    assert table["level"].tolist() == ["<i>north or <rare>", "east", "south", "mean"]
     assert table["people"][0] == pytest.approx(200 * table["estimate"][0], abs=5)  # To tens.
     idata = rds.load(out / "posterior.nc")
     assert rds.study_of(idata).traits.empty
-    page = rds.report(idata, tmp_path / "again.html").read_text()
+    assert "pymc_rds_prevalence" not in idata["posterior"].attrs
+    assert main(["report", str(out / "posterior.nc")]) == 1  # It would lose the table.
+    assert main(["report", str(out / "posterior.nc"), "--out", str(tmp_path / "again.html")]) == 0
+    page = (out / "report.html").read_text()
     assert page.index("<h2>Prevalence") < page.index("<h2>Answers")
     assert "&lt;i&gt;north" in page
-    texts = [page, (out / "report.html").read_text(), (out / "report.txt").read_text()]
+    texts = [page, (out / "report.txt").read_text()]
     assert all(f"{table['low'][0]:.0%} to {table['high'][0]:.0%}" in text for text in texts)
     assert all("(Gile 2011)" in " ".join(text.split()) for text in texts)
     assert "hamlet" not in "".join([*texts, str(idata["posterior"].attrs)])
@@ -70,7 +74,8 @@ def test_a_failed_fit_is_a_caution_in_every_row(tmp_path):
 
 
 def test_a_confidential_table_is_marked_and_never_stored(fit, tmp_path):
-    assert main([*fit, "--prevalence", "town", "--min-count", "1", "--no-balance"]) == 0
+    flags = ["--min-count", "1", "--no-balance", "--keep-traits"]
+    assert main([*fit, "--prevalence", "town", *flags]) == 0
     for name in ("prevalence.csv", "report.txt", "report.html"):
         text = (tmp_path / "out" / name).read_text("utf-8")
         assert "hamlet" in text
@@ -92,10 +97,18 @@ def test_a_table_of_format_3_keeps_its_figures_unless_it_is_saved_without_traits
     assert "Salganik" not in page
     with pytest.warns(UserWarning) as warned:
         rds.save(idata, tmp_path / "bare.nc", traits=False)
-    assert any("rounded in the file" in str(warning.message) for warning in warned)
-    [new] = json.loads(rds.load(tmp_path / "bare.nc")["posterior"].attrs["pymc_rds_prevalence"])[0]
-    assert [new[key] for key in ("estimate", "high", "rds_ii")] == [0.08, 0.17, 0.09]
-    assert np.isnan(new["missing"])
+    assert any("pymc_rds_prevalence" in str(warning.message) for warning in warned)
+    assert "pymc_rds_prevalence" not in rds.load(tmp_path / "bare.nc")["posterior"].attrs
+
+
+@pytest.mark.filterwarnings("ignore:These are left out")
+@pytest.mark.parametrize("kept", [False, ["sex"], ["age"], ["sex", "age"]])
+def test_a_table_is_saved_only_with_all_its_columns(kept, tmp_path):
+    idata = rds.load(Path(__file__).parents[1] / "results" / "format1-pymc5.nc")
+    table = store(idata, "age", among={"sex": "female"})
+    rds.save(idata, tmp_path / "result.nc", traits=kept)
+    found = stored(rds.load(tmp_path / "result.nc"))
+    assert found.as_text() == table.as_text() if kept == ["sex", "age"] else found is None
 
 
 def test_the_methods_say_how_degrees_were_taken(study, tmp_path):

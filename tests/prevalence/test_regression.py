@@ -9,7 +9,7 @@ from scipy import special, stats
 from surveys import branching_survey, joined, with_traits
 
 import pymc_rds as rds
-from pymc_rds._prevalence.sharing import shared_regression
+from pymc_rds._sharing import shared_regression
 
 N = 400
 

@@ -10,8 +10,8 @@ import pytest
 from made_results import built, misfit, saved, two_sites, uncompiled
 
 import pymc_rds as rds
-from pymc_rds._prevalence.sharing import store
 from pymc_rds._report.gallery import Gallery
+from pymc_rds._sharing import store
 
 
 class Page(HTMLParser):

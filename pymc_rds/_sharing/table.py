@@ -10,12 +10,12 @@ from typing import Any, NamedTuple, TypeAlias
 
 import pandas as pd
 
-from .._study.disclosure import SMALLEST_CATEGORY, decimals_of
+from .._study.disclosure import SMALLEST_CATEGORY
+from .rounding import RATIOS, decimals_of, ratio_decimals
 
 Row: TypeAlias = dict[str, Any]
 PREVALENCE, RECRUITMENT = "prevalence", "recruitment"
 _REGRESSIONS = {"linear": "Coefficient", "logistic": "Odds ratio", "log": "Ratio"}
-RATIOS = ("ratio", "ratio_low", "ratio_high")
 _CONFIDENTIAL = (
     f"CONFIDENTIAL: this table may show counts of fewer than {SMALLEST_CATEGORY} respondents. "
     "Guard it like the survey itself."
@@ -38,6 +38,8 @@ class Shared(NamedTuple):
     min_count: int = SMALLEST_CATEGORY
     paragraph: str = ""
     """The methods, for a paper."""
+    columns: list[str] | None = None
+    """Those of the survey that it tells of. `save` keeps the table only with all of them."""
 
     @property
     def labels(self) -> dict[str, str]:
@@ -137,7 +139,7 @@ def _counts(row: Row, table: Shared) -> dict[str, str]:
     counts = {"n": _shown(row, ",.0f", "n")}
     if "denominator" in row:
         counts["Out of"] = _shown(row, ",.0f", "denominator")
-    few = f"<{table.min_count}" if counts["n"] else ""
+    few = f"<{table.min_count}" if counts.get("Out of", counts["n"]) else ""
     return counts | {"Missing": _shown(row, ",.0f", "missing") or few}
 
 
@@ -180,15 +182,6 @@ def _regression(row: Row, table: Shared) -> dict[str, str]:
         "p": "<0.001" if row["p_value"] < 0.001 else _shown(row, "g", "p_value"),
         **_counts(row, table),
     }
-
-
-def ratio_decimals(ratio: float, decimals: int) -> int:
-    """The places that make a ratio about as precise as its logarithm is with ``decimals``.
-
-    It keeps at least two significant figures.
-    """
-    size = math.floor(math.log10(ratio)) if 0 < ratio < math.inf else 0
-    return max(decimals - (0 if 0.2 <= ratio < 1 else size), 1 - size)
 
 
 def _recruitment(row: Row, table: Shared) -> dict[str, str]:

@@ -4,20 +4,13 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from hypothesis.extra.numpy import array_shapes, arrays
-from surveys import branching_survey
+from surveys import branching_survey, joined, with_traits
 
 import pymc_rds as rds
-from pymc_rds._prevalence.sharing import (
-    WITHHELD,
-    shared_recruitment,
-    shared_regression,
-    shared_table,
-)
-from pymc_rds._prevalence.withholding import withheld
-from pymc_rds._study.disclosure import decimals_of, rounded
+from pymc_rds._sharing import Gate, shared_recruitment, shared_regression, shared_table
+from pymc_rds._sharing.gate import WITHHELD
+from pymc_rds._sharing.rounding import decimals_of, rounded
 
-TABLES = arrays(int, array_shapes(min_dims=2, max_dims=2), elements=st.integers(0, 30))
 K = np.arange(100)
 SEX = np.where(K % 2, "m", "f")
 IS_POSITIVE = np.isin(K, [10, 31, 50])
@@ -28,42 +21,80 @@ def survey(**traits):
     return branching_survey(np.random.default_rng(0), 100, **traits)
 
 
-def hidden_in(counts):
-    return withheld(counts, counts.sum(axis=1), counts.sum(axis=0))
-
-
-@given(TABLES)
-def test_no_small_count_is_shown_or_follows_from_what_is(counts):
-    counts = counts[counts.any(axis=1)][:, counts.any(axis=0)]
-    if min(counts.shape) < 2:
-        return
-    hidden = hidden_in(counts)
-    assert hidden.any() == (counts < 5).any()
-    assert hidden[counts < 5].all()
-    # All that is published, as linear functions of the cells: this table, and each margin's own.
-    cells = np.eye(counts.size).reshape(*counts.shape, -1)
-    known = [*cells[~hidden], cells.sum(axis=(0, 1))]
-    for axis in (0, 1):
-        known += list(cells.sum(axis)[~hidden_in(counts.sum(axis)[:, None])[:, 0]])
-    small = [*cells[counts < 5]]
-    small += [total for axis in (0, 1) for total in cells.sum(axis)[counts.sum(axis) < 5]]
-    rank = np.linalg.matrix_rank(known)
-    assert all(np.linalg.matrix_rank([*known, secret]) > rank for secret in small)
-
-
 @pytest.mark.parametrize(
     ("sizes", "expected"),
     [
-        ([50, 5], [0, 0]),
-        ([50, 4], [1, 1]),
-        ([50, 2, 9, 30], [0, 1, 1, 0]),
-        ([50, 2, 3, 30], [0, 1, 1, 0]),
-        ([50, 2, 2, 30], [0, 1, 1, 1]),
-        ([50, 0], [0, 0]),
+        ([95, 5], {"a": 95, "b": 5}),
+        ([96, 4], {}),
+        ([60, 2, 38], {"a or <rare>": 62, "c": 38}),
+        ([38, 2, 2, 58], {"a": 38, "d or <rare>": 62}),
+        ([60, 2, 3, 35], {"a": 60, "d": 35, "<rare>": 5}),
+        ([60, 4, 4, 32], {"a or <rare>": 68, "d": 32}),  # Eight could only be four and four.
     ],
 )
-def test_a_rare_category_takes_the_next_smallest_with_it(sizes, expected):
-    assert hidden_in(np.array(sizes)[:, None]).ravel().tolist() == expected
+def test_rare_answers_are_merged(sizes, expected):
+    study = survey(town=np.repeat(list("abcd")[: len(sizes)], sizes))
+    for shared in (shared_table(study, "town"), shared_recruitment(study, "town")):
+        table = shared.frame().set_index("level")
+        assert table["n"].dropna().to_dict() == expected
+        assert (WITHHELD in table.index) == (not expected)
+        assert ("<rare> stands for" in shared.as_text()) == any("<" in x for x in expected)
+
+
+def test_merging_leaves_the_other_rows_as_they_are():
+    study = survey(town=np.random.default_rng(0).permutation(np.repeat(list("abc"), [60, 2, 38])))
+    shared, exact = shared_table(study, "town").frame(), rds.prevalence(study, "town")["estimate"]
+    assert shared["estimate"].tolist() == [round(exact.iloc[:2].sum(), 2), round(exact.iloc[2], 2)]
+
+
+def test_where_nothing_is_rare_the_figures_are_those_of_the_dataframe():
+    rng = np.random.default_rng(1)
+    answers = {f"q{k}": rng.choice(["no", "yes", None], 400, p=[0.6, 0.39, 0.01]) for k in range(8)}
+    study = branching_survey(rng, sex=rng.choice(["f", "m"], 400), z=rng.random(400), **answers)
+    traits, formula = [*answers, "x", "z:quartiles"], "y ~ poly(x, 2) + sex * q0 + q1"
+    for shared, exact in [
+        (shared_table(study, traits, by="sex"), rds.prevalence(study, traits, by="sex")),
+        (shared_regression(study, formula), rds.regression(study, formula)),
+    ]:
+        assert shared.frame()["n"].tolist() == exact["n"].tolist()
+        for row, full in zip(shared.rows, exact["estimate"], strict=True):
+            assert row["estimate"] == pytest.approx(full, abs=0.501 * 10.0 ** -row["decimals"])
+
+
+def test_the_shares_of_one_trait_have_the_same_digits():
+    rng = np.random.default_rng(0)
+    study = branching_survey(rng, town=rng.choice(list("abc"), 400, p=[0.5, 0.45, 0.05]))
+    width = rds.prevalence(study, "town", prob=0.95).eval("high - low")
+    assert width.min() < 0.1 < width.max()
+    assert {row["decimals"] for row in shared_table(study, "town", prob=0.95).rows} == {2}
+
+
+def test_a_small_site_leaves_the_estimates_of_the_others():
+    rng = np.random.default_rng(0)
+    sizes = {"a": 200, "b": 100, "c": 60}
+    sites = {name: branching_survey(rng, n) for name, n in sizes.items()}
+    study = joined(**sites, d=branching_survey(rng, 6, seeds=2))
+    table = shared_table(study, "y", by="city", site="city").frame()
+    exact = rds.prevalence(study, "y", by="city", site="city").query("city != 'd'")
+    assert table["subgroup"].tolist() == [*"abcabc", WITHHELD]
+    np.testing.assert_allclose(table["estimate"][:-1], exact["estimate"], atol=0.0051)
+    assert table["n"].notna().tolist() == [True, True, False] * 2 + [False]
+
+
+def test_a_caution_counts_no_few_people():
+    rng = np.random.default_rng(0)
+    study = joined(a=branching_survey(rng, 100), b=branching_survey(rng, 100))
+    city = study.traits["city"].tolist()
+    city[98], city[99] = None, "b"
+    study = with_traits(study, y=study.traits["y"].to_numpy(), city=city)
+    assert "1 person" in rds.prevalence(study, "y", site="city")["caution"].iloc[0]
+    caution = shared_table(study, "y", site="city").rows[0]["caution"]
+    assert "blank for a few people" in caution
+    assert "Fewer than 5 recruitments lead" in caution
+
+
+def test_the_highest_degrees_are_drawn_with_the_fifth():
+    assert Gate().capped(np.array([900, 3, 8, 70, 9, 12, 7])).tolist() == [8, 3, 8, 8, 8, 8, 7]
 
 
 def test_a_mean_of_two_values_is_withheld_like_its_categories():
@@ -77,11 +108,11 @@ def test_rare_names_appear_nowhere():
     gender = ["woman"] * 60 + ["man"] * 38 + ["hijra"] * 2
     study = survey(gender=gender)
     alone, split = shared_table(study, "gender"), shared_table(study, "x", by="gender")
-    assert alone.frame()["level"].tolist() == ["woman", WITHHELD]
-    assert split.frame()["subgroup"].tolist() == ["woman", WITHHELD]
+    assert alone.frame()["level"].tolist() == ["man", "woman or <rare>"]
+    assert split.frame()["subgroup"].tolist() == ["man", "woman or <rare>"]
     for shared in (alone, split):
         assert "hijra" not in repr(shared) + repr(shared.in_words())
-        assert shared.frame().iloc[-1][["estimate", "n", "missing", "sample"]].isna().all()
+        assert shared.frame()["n"].tolist() == [38, 62]
 
 
 def test_one_level_against_the_rest_has_the_rare_ones_in_the_rest():
@@ -89,23 +120,10 @@ def test_one_level_against_the_rest_has_the_rare_ones_in_the_rest():
     study = survey(art=art)
     table = rds.prevalence(study, "art=no")
     assert table["n"].to_dict() == {("art", "no"): 36, ("art", "not no"): 62}
-    assert shared_table(study, "art").frame()["level"].tolist() == ["yes", WITHHELD]
+    assert shared_table(study, "art").frame()["level"].tolist() == ["no", "yes or <rare>"]
     assert shared_table(study, "art=no").frame()["n"].tolist() == [36, 62]
     with pytest.raises(ValueError, match="'art' has no category 'never'"):
         rds.prevalence(study, "art=never")
-
-
-@settings(max_examples=60, deadline=None, derandomize=True)
-@given(arrays(int, array_shapes(min_dims=3, max_dims=3, min_side=2), elements=st.integers(3, 40)))
-def test_no_small_count_follows_from_the_tables_by_each_column_alone(counts):
-    totals = [counts.sum(axis=axes) for axes in [(1, 2), (0, 2), (0, 1)]]
-    hidden, cells = withheld(counts, *totals), np.eye(counts.size).reshape(*counts.shape, -1)
-    assert hidden.any() == (counts < 5).any()
-    known = [*cells[~hidden]]
-    for axis in range(3):
-        known += list(cells.sum(axis).reshape(-1, counts.size))
-    rank = np.linalg.matrix_rank(known)
-    assert all(np.linalg.matrix_rank([*known, secret]) > rank for secret in cells[counts < 5])
 
 
 @settings(max_examples=100, derandomize=True)
@@ -150,7 +168,6 @@ def test_a_constant_mean_keeps_its_digits():
         (["prep"], {}),
         (["y"], {"among": {"hiv": "neg"}}),
         (["x:median"], {"among": ~IS_POSITIVE, "by": "sex"}),
-        (["y"], {"by": "prep"}),
     ],
 )
 def test_those_who_were_not_asked_cannot_be_counted(traits, keywords):
@@ -160,12 +177,19 @@ def test_those_who_were_not_asked_cannot_be_counted(traits, keywords):
     assert table["estimate"][table["trait"] != "hiv"].notna().all()
 
 
-def test_a_denominator_does_not_complete_a_withheld_pair():
+def test_subgroups_do_not_add_up_to_all_but_a_few():
+    prep = np.where(IS_POSITIVE, "", np.where(K % 4 < 2, "yes", "no"))
+    table = shared_table(survey(hiv=HIV, prep=prep), "y", by="prep").frame()
+    assert table.groupby("subgroup")["denominator"].count().tolist() in ([0, 2], [2, 0])
+    assert table["estimate"].notna().all()
+
+
+def test_a_denominator_does_not_undo_a_merger():
     hiv = np.array(["neg"] * 77 + ["pos"] * 20 + ["unclear"] * 3)
-    aware = np.where(hiv == "pos", np.where(K % 2, "yes", "no"), "")
-    table = shared_table(survey(hiv=hiv, aware=aware), ["hiv", "aware"]).frame()
-    assert table["n"].dropna().tolist() == [77]
-    assert table["estimate"].notna().sum() == 3
+    prep = np.where(hiv == "neg", np.where(K % 2, "yes", "no"), "")
+    table = shared_table(survey(hiv=hiv, prep=prep), ["hiv", "prep"]).frame()
+    assert table["n"].dropna().tolist() == [80, 20]
+    assert table["estimate"].notna().all()
     assert "%" not in "".join(table["caution"])
 
 
@@ -178,9 +202,9 @@ def test_a_few_refusals_cost_only_their_own_count():
     assert shared.in_words()[0][0]["Missing"] == "<5"
 
 
-@pytest.mark.parametrize("others", [[9], [8, 9, 9], [2, 7, 9]])
+@pytest.mark.parametrize("others", [[2], [2, 3, 3], [2, 2, 3]])
 @pytest.mark.parametrize("statistic", ["mean", "median"])
-def test_a_statistic_of_a_few_codes_is_withheld_like_their_counts(others, statistic, recwarn):
+def test_a_statistic_of_a_few_codes_is_withheld_like_their_counts(others, statistic):
     codes = IS_POSITIVE.astype(int)
     codes[60 : 60 + len(others)] = others
     table = shared_table(survey(sex=SEX, hiv=codes), f"hiv:{statistic}", by="sex").frame()
@@ -224,7 +248,7 @@ def test_a_repeated_caution_is_said_once():
 def test_the_recruitment_table_hides_the_seeds_answers_and_rare_categories():
     study = survey(sex=SEX, town=["north"] * 50 + ["south"] * 30 + ["east"] * 18 + ["hamlet"] * 2)
     shared = shared_recruitment(study, ["town", "sex"])
-    assert shared.frame()["level"].tolist() == ["north", "south", WITHHELD, "f", "m"]
+    assert shared.frame()["level"].tolist() == ["east", "north or <rare>", "south", "f", "m"]
     assert shared.frame()["seed_share"].isna().all()
     assert "hamlet" not in shared.as_text()
     whole = shared_recruitment(study, ["town", "sex"], min_count=1).frame()
@@ -257,9 +281,8 @@ def test_the_methods_say_what_was_done(keywords, said, unsaid):
 @pytest.mark.parametrize(
     ("formula", "shown"),
     [
-        ("x ~ last + sex", ["Intercept", "last[T.b]", "sex[T.m]"]),
-        ("x ~ first + sex", ["sex[T.m]"]),  # The reference is the rare one.
-        ("x ~ C(last, contr.sum) + sex", ["sex[T.m]"]),
+        ("x ~ I(last == 'rare') + sex", ["Intercept", "sex[T.m]"]),
+        ("x ~ I(last != 'rare') + sex", ["sex[T.m]"]),  # The reference is the rare one.
         ("y ~ I(x > 45) + sex", ["Intercept", "sex[T.m]"]),
         ("few ~ sex + x", ["x"]),  # Two women and eight men have it.
         ("hiv ~ x", []),
@@ -273,6 +296,31 @@ def test_no_coefficient_singles_out_a_few_people(formula, shown):
     assert WITHHELD not in shared_regression(study, formula, min_count=1).as_text()
 
 
+@pytest.mark.parametrize("rare", ["_", "z"])
+@pytest.mark.parametrize("family", ["linear", "logistic"])
+def test_stray_answers_are_left_out_of_a_regression(rare, family):
+    study = survey(town=np.where(np.isin(K, [10, 31]), rare, np.where(K % 2, "a", "b")))
+    shared = shared_regression(study, "y ~ town", family=family)
+    exact = rds.regression(study, "y ~ town", family=family, among={"town": ["a", "b"]})
+    assert shared.frame()["term"].tolist() == ["Intercept", "town[T.b]"]
+    np.testing.assert_allclose(shared.frame()["estimate"], exact["estimate"], atol=0.051)
+    assert shared.frame()["n"].isna().all()
+    assert "leaves out" in shared.paragraph
+    assert "leaves out" in shared.rows[0]["caution"]
+
+
+def test_a_rare_outcome_is_not_named():
+    shared = shared_regression(survey(gender=np.where(K == 7, "trans", "man")), "gender ~ x")
+    assert "trans" not in repr(shared)
+
+
+def test_an_offset_makes_rate_ratios():
+    study = survey(years=1 + K / 10)
+    assert "prevalence ratios" in shared_regression(study, "y ~ x", family="log").method
+    shared = shared_regression(study, "y ~ x + offset(log(years))", family="log")
+    assert "rate ratios" in shared.method
+
+
 def test_a_regression_does_not_count_those_outside_its_denominator():
     table = shared_regression(survey(hiv=HIV), "y ~ x", among={"hiv": "neg"}).frame()
     assert table["n"].isna().all()
@@ -283,7 +331,7 @@ def test_the_recruitment_table_does_not_count_those_who_were_asked_if_few_were_n
     study = survey(hiv=HIV, prep=np.where(IS_POSITIVE, None, np.where(K % 3, "no", "yes")), sex=SEX)
     table = shared_recruitment(study, ["hiv", "prep", "sex"]).frame().groupby("trait")
     assert table["n"].count().to_dict() == {"hiv": 0, "prep": 0, "sex": 2}
-    assert table["sample_share"].count()["prep"] == 2
+    assert table["mean_degree"].count()["prep"] == 2
 
 
 def test_a_row_that_is_withheld_for_another_is_not_counted_under_a_second_trait():
@@ -291,5 +339,6 @@ def test_a_row_that_is_withheld_for_another_is_not_counted_under_a_second_trait(
     aware = np.where(positive, np.where(K % 2, "no", "yes"), None)
     study = survey(hiv=positive * 1, aware=aware, town=np.repeat(list("abc"), [30, 30, 40]))
     table = shared_table(study, ["hiv", "aware"], by="town").frame()
-    assert table.query("trait == 'hiv' and level == '1'")["subgroup"].tolist() == ["c"]
-    assert table.query("subgroup == 'b'")["denominator"].isna().all()
+    assert table.query("trait == 'hiv' and level == '1'")["subgroup"].tolist() == ["b", "c"]
+    assert table.query("subgroup == 'b'")["n"].isna().all()
+    assert table.query("subgroup == 'b' and trait == 'aware'")["denominator"].isna().all()

@@ -1,0 +1,22 @@
+"""All that decides what others may see. docs/guide/confidentiality.md states the rule.
+
+`gate` has the rule. `prevalence`, `regression` and `recruitment` each ask a `Gate` what they may
+compute, and hand it their rows. It returns a `table.Shared`, which is all that the terminal, the
+files and the report ever get. A new table does the same.
+"""
+
+from .gate import Gate
+from .prevalence import shared_table, store, stored
+from .recruitment import shared_recruitment
+from .regression import shared_regression
+from .table import Shared
+
+__all__ = [
+    "Gate",
+    "Shared",
+    "shared_recruitment",
+    "shared_regression",
+    "shared_table",
+    "store",
+    "stored",
+]

@@ -1,0 +1,193 @@
+"""The one rule: no figure, and no sum or difference of counts, tells of only a few people."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from .._prevalence.denominators import Codes, Mask
+from .._prevalence.forest import Floats, Indices
+from .._prevalence.outcomes import Outcome
+from .._study.disclosure import SMALLEST_CATEGORY
+from .table import Row, Shared
+
+WITHHELD, RARE = "<withheld>", "<rare>"
+EXACTLY = 1 - 1e-6
+_MOST_CODES = 4  # With so few values, a mean can tell how many people gave each.
+_MOST_CATEGORIES = 12  # Of a column by which people skip a question.
+_MOST_TRIED = 200  # Of the people around whom a count of few is sought, to bound the time.
+_REMEDY = "For your own eyes, lower the limit with min_count=1."
+_WITHHELD = (
+    "Rows that would tell of fewer than {0} respondents are withheld. To see more, use fewer "
+    f"subgroups or terms, or a median in place of a mean. {_REMEDY}"
+)
+_MERGED = f"{RARE} stands for the answers that fewer than {{0}} of these respondents gave."
+_BLANK = f"A blank figure would give away something of fewer than {{0}} respondents. {_REMEDY}"
+_COUNT_IN_TEXT = re.compile(r"\b(\d+) (?:person|people|of \d+ (recruitments))\b")
+
+
+class Gate:
+    """What one output may say. "Few" means from 1 to ``min_count - 1`` people."""
+
+    def __init__(self, min_count: Any = SMALLEST_CATEGORY) -> None:
+        if isinstance(min_count, bool) or not isinstance(min_count, Integral) or min_count < 1:
+            raise ValueError(f"min_count must be a whole number of at least 1, not {min_count!r}.")
+        self.limit = int(min_count)
+        self.is_open = self.limit == 1
+        self.nearly = 1 - 0.5 / self.limit
+        """A share that few people cannot have of an even group of ``limit``: 0.9 by default."""
+
+    def has_few(self, *counts: Any) -> bool:
+        """Whether any count is below the limit. A zero is, since it tells of everyone else."""
+        return not self.is_open and any(np.any(np.less(x, self.limit)) for x in counts)
+
+    def merged(self, trait: Outcome, inside: Mask, levels: Mask | None = None) -> Outcome:
+        """A trait with no rare category among the people ``inside``.
+
+        The rare ones become one, which joins the largest unless it can stand alone. ``levels``
+        marks the categories that a reader expects, by default those that these people have.
+        """
+        sizes = trait.values[inside].sum(axis=0)
+        levels = sizes > 0 if levels is None else levels
+        is_rare = levels & (sizes < self.limit) & (not self.is_open)
+        common, pool = np.flatnonzero(levels & ~is_rare), trait.values[:, is_rare].sum(axis=1)
+        names, values = [trait.levels[k] for k in common], trait.values[:, common]
+        # At the upper bound, the total would tell that each is just below the limit.
+        if self.limit <= pool[inside].sum() < (self.limit - 1) * is_rare.sum() or not names:
+            names, values = [*names, RARE], np.column_stack([values, pool])
+        elif is_rare.any():
+            largest = sizes[common].argmax()
+            names[largest] = f"{names[largest]} or {RARE}"
+            values[:, largest] += pool
+        return trait._replace(levels=names, values=values)
+
+    def is_dominated(self, parts: Floats) -> bool:
+        """Whether one person has over half of a sum's parts, or a few have nearly all."""
+        parts = np.sort(abs(parts))[::-1]
+        one, few, total = parts[:1].sum(), parts[: self.limit - 1].sum(), parts.sum()
+        return not self.is_open and bool(one > total / 2 or few > self.nearly * total)
+
+    def is_extreme(self, figures: Sequence[float], answers: Floats) -> bool:
+        """Whether any of these quantiles is among the few highest or lowest answers."""
+        known = np.array(figures)[~np.isnan(figures), None]
+        return self.has_few((answers <= known).sum(axis=1), (answers >= known).sum(axis=1))
+
+    def capped(self, answers: Indices) -> Indices:
+        """Numbers to draw, with the few highest lowered to the next."""
+        return np.minimum(answers, np.sort(answers)[-self.limit :][0])
+
+    def singled_out(self, basis: Floats, share: float, first: Floats | None = None) -> Mask:
+        """The people of whom a few hold this share of some combination of orthonormal columns.
+
+        With H the projection on the columns, a set S holds at most the largest eigenvalue of
+        H[S, S] of a combination's sum of squares. One of S then has a leverage H[i, i] of at least
+        share / |S|, and the others are added greedily: each is whoever has the largest part in
+        the best combination so far. ``first`` ranks the people to begin from, if there may be many.
+        """
+        leverage, found = (basis**2).sum(axis=1), np.zeros(len(basis), bool)
+        starts = np.flatnonzero(leverage * (self.limit - 1) >= share)
+        if first is not None:
+            starts = starts[np.argsort(-first[starts])[:_MOST_TRIED]]
+        for start in starts:
+            few = [start]
+            for _ in range(min(self.limit - 1, len(basis))):
+                shares, combinations = np.linalg.eigh(basis[few] @ basis[few].T)
+                if shares[-1] >= share:
+                    found[few] |= combinations[:, -1] ** 2 > 0.1 / self.limit
+                    break
+                nearness = abs(basis @ (combinations[:, -1] @ basis[few]))
+                nearness[few] = -1
+                few.append(nearness.argmax())
+        return found
+
+    def blank(self, row: Row, *keys: str) -> Row:
+        """A row without these figures, which its caution then explains."""
+        caution, why = row["caution"], _BLANK.format(self.limit)
+        if "missing" in keys:
+            caution = re.sub(r"\d+% gave no answer", "Many gave no answer", caution)
+        caution = caution if why in caution else f"{caution} {why}".strip()
+        return row | {key: math.nan for key in keys if key in row} | {"caution": caution}
+
+    def withheld(self, labels: Iterable[str], columns: Iterable[str]) -> Row:
+        """The row that stands for those which are left out."""
+        row = dict.fromkeys(labels, WITHHELD) | dict.fromkeys(columns, math.nan)
+        return row | {
+            "caution": "Nobody answered." if self.is_open else _WITHHELD.format(self.limit)
+        }
+
+    def release(self, table: Shared) -> Shared:
+        """The way out. It explains merged rows, and takes the counts of few out of the words."""
+
+        def vague(count: re.Match[str]) -> str:
+            if int(count[1]) >= self.limit:
+                return count[0]
+            return f"Fewer than {self.limit} {count[2]}" if count[2] else "a few people"
+
+        rows = []
+        for row in table.rows:
+            caution = _COUNT_IN_TEXT.sub(vague, row["caution"])
+            if any(row[key].endswith(RARE) for key in table.labels):
+                caution = f"{caution} {_MERGED.format(self.limit)}".strip()
+            few_missing = {"missing": math.nan} if 0 < row.get("missing", 0) < self.limit else {}
+            rows.append(row | few_missing | {"caution": caution})
+        return table._replace(rows=rows, min_count=self.limit)
+
+
+class Counts:
+    """The counts that a reader has so far, each as the set of people whom it counts.
+
+    Another count follows from them by adding and subtracting just if its set is in their span. The
+    reader begins with the sample's size and the ``public`` counts, which are no secret.
+    """
+
+    def __init__(self, gate: Gate, n: int, public: Iterable[Mask] = ()) -> None:
+        self._gate = gate
+        self._basis = linalg.orth(np.column_stack([np.ones(n), *public]))
+        self._excused = gate.singled_out(self._basis, EXACTLY)
+
+    def admit(self, *sets: Any) -> bool:
+        """Give the reader these counts, unless one of few people would follow."""
+        new = np.column_stack(sets) * 1.0
+        if self._gate.is_open or not new.size:
+            return True
+        new, lengths, _ = linalg.svd(new - self._basis @ (self._basis.T @ new), False)
+        new = new[:, lengths > 1e-6]
+        if new.size:
+            basis = np.hstack([self._basis, new])
+            if (
+                self._gate.singled_out(basis, EXACTLY, (new**2).sum(axis=1)) & ~self._excused
+            ).any():
+                return False
+            self._basis = basis
+        return True
+
+
+def refusals(columns: Codes, known: Iterable[Mask], groups: Sequence[Mask]) -> list[Mask]:
+    """Who gave no answer, for each question and group, where their number is no secret.
+
+    It is one if they make up categories of another column. If only the HIV-negative are asked
+    about PrEP, for example, the blanks are the positives.
+    """
+    found = []
+    for answered in known:
+        refused = ~answered
+        for codes in columns.values() if refused.any() else ():
+            if codes.max() < _MOST_CATEGORIES:
+                refused = refused & ((codes < 0) | np.isin(codes, codes[answered]))
+        found += [group & ~answered for group in groups if (group & refused).any()]
+    return found
+
+
+def categories_of(trait: Outcome, inside: Mask) -> Mask:
+    """A column for each answer whose count a trait's figures can reveal. Most numbers have none."""
+    if not trait.is_mean:
+        return trait.values > 0
+    distinct = np.unique(trait.values[trait.known & inside])
+    codes = distinct if len(distinct) <= _MOST_CODES else distinct[:0]
+    return trait.known[:, None] & (trait.values == codes)
