@@ -7,11 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from .._study.study import Study, StudyError
+from .._writing import Kind, replacing
+from .folder import require_free
 from .lists import split_names
 from .messages import progress, say, with_flags
 from .prob_flag import add_prob_flag
 from .reading_flags import add_reading_flags
-from .table_command import input_path, read_source, require_free, study_with_traits
+from .table_command import input_path, read_source, study_with_traits
 from .table_flags import (
     EVERY_FLAG,
     add_table_flags,
@@ -52,14 +54,14 @@ def _run(args: argparse.Namespace) -> None:
     page = (args.out or path.parent).expanduser()
     page = page / "report.html" if page.is_dir() else page
     # The default name is that of the page which `fit` made from this very result.
-    require_free(page, path, args.overwrite or (not args.out and path.name == "posterior.nc"))
+    overwrite = args.overwrite or (not args.out and path.name == "posterior.nc")
+    require_free(page, path, overwrite, Kind.PAGE)
     require_traits(args)
     source = read_source(path, args)
 
     from .._report.page import galleries_of, has_table, write_page
     from .._results.checks.status import status_of
     from .._sharing import shared_table, stored
-    from .._writing import replacing
 
     def table_of(name: str | None, prob: float) -> Any:
         if not args.prevalence:
@@ -78,7 +80,7 @@ def _run(args: argparse.Namespace) -> None:
             f"{page} has a table of prevalence, which this result does not hold. Choose another "
             "--out, or add --overwrite to lose the table."
         )
-    with replacing(page) as draft:
+    with replacing(page, shareable=not any(table and table.banner for table in tables)) as draft:
         write_page(galleries, [x and x.reworded(in_table_flags) for x in tables], draft, with_flags)
     for fitted in filter(None, (gallery.fitted for gallery in galleries)):
         start = f"{fitted.name}: " if len(galleries) > 1 else ""

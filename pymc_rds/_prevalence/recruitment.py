@@ -69,6 +69,9 @@ def _halves(outcome: Outcome) -> Outcome:
     below_top = answers[answers < answers.max()]
     cut = min(np.quantile(answers, 0.5, method="lower"), below_top.max(initial=answers.min()))
     sides = np.hstack([outcome.values <= cut, outcome.values > cut]) & outcome.known[:, None]
+    # A number with many decimals would be one person's answer. A rounder one cuts as well.
+    rounder = (np.ceil(cut * 10.0**k) / 10.0**k for k in range(10))
+    cut = next((x for x in rounder if cut <= x < answers[answers > cut].min(initial=np.inf)), cut)
     levels = [f"up to {cut:,.10g}", f"above {cut:,.10g}"]
     return outcome._replace(
         levels=levels, values=sides.astype(float), is_mean=False, statistic=SHARE

@@ -72,7 +72,7 @@ def report(
     idata
         A `Study`, which needs no times, or the result of `fit`, ``pm.sample`` or `load`.
     path
-        The file. One that exists is replaced, but only once the new one is complete.
+        The file. An earlier report is replaced, once the new one is complete. No other file is.
     name
         Which graph, if the model has several. By default each gets a part of the page.
     prevalence
@@ -112,12 +112,9 @@ def report(
         return shared_table(idata, prevalence, name=gallery.name, **options)
 
     galleries = galleries_of(idata, name, prob, has_new_table=prevalence is not None)
-    with replacing(path) as draft:
-        if path.is_file():
-            with path.open("rb") as file:
-                if file.read(4) == b"\x89HDF":
-                    raise FileExistsError(f"{path} is a saved result. Name a new .html file.")
-        write_page(galleries, list(map(table_of, galleries)), draft)
+    tables = list(map(table_of, galleries))
+    with replacing(path, shareable=not any(table and table.banner for table in tables)) as draft:
+        write_page(galleries, tables, draft)
     return path
 
 

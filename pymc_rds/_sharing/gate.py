@@ -21,7 +21,7 @@ WITHHELD, RARE = "<withheld>", "<rare>"
 EXACTLY = 1 - 1e-6
 _MOST_CODES = 4  # With so few values, a mean can tell how many people gave each.
 _MOST_CATEGORIES = 12  # Of a column by which people skip a question.
-_MOST_TRIED = 200  # Of the people around whom a count of few is sought, to bound the time.
+_MOST_TRIED = 100  # Of the people around whom a count of few is sought, to bound the time.
 _REMEDY = "For your own eyes, lower the limit with min_count=1."
 _WITHHELD = (
     "Rows that would tell of fewer than {0} respondents are withheld. To see more, use fewer "
@@ -90,20 +90,19 @@ class Gate:
         share / |S|, and the others are added greedily: each is whoever has the largest part in
         the best combination so far. ``first`` ranks the people to begin from, if there may be many.
         """
-        leverage, found = (basis**2).sum(axis=1), np.zeros(len(basis), bool)
-        starts = np.flatnonzero(leverage * (self.limit - 1) >= share)
+        found = np.zeros(len(basis), bool)
+        starts = np.flatnonzero((basis**2).sum(axis=1) * (self.limit - 1) >= share)
         if first is not None:
             starts = starts[np.argsort(-first[starts])[:_MOST_TRIED]]
-        for start in starts:
-            few = [start]
-            for _ in range(min(self.limit - 1, len(basis))):
-                shares, combinations = np.linalg.eigh(basis[few] @ basis[few].T)
-                if shares[-1] >= share:
-                    found[few] |= combinations[:, -1] ** 2 > 0.1 / self.limit
-                    break
-                nearness = abs(basis @ (combinations[:, -1] @ basis[few]))
-                nearness[few] = -1
-                few.append(nearness.argmax())
+        sets = starts[:, None]
+        while len(sets) and sets.shape[1] < min(self.limit, len(basis) + 1):
+            rows = basis[sets]
+            shares, parts = (x[..., -1] for x in np.linalg.eigh(rows @ rows.swapaxes(1, 2)))
+            is_done = shares >= share
+            found[sets[is_done][parts[is_done] ** 2 > 0.1 / self.limit]] = True
+            nearness = abs(np.einsum("sk,skc->sc", parts, rows) @ basis.T)
+            np.put_along_axis(nearness, sets, -1, axis=1)
+            sets = np.column_stack([sets, nearness.argmax(axis=1)])[~is_done]
         return found
 
     def blank(self, row: Row, *keys: str) -> Row:
@@ -149,22 +148,24 @@ class Counts:
     def __init__(self, gate: Gate, n: int, public: Iterable[Mask] = ()) -> None:
         self._gate = gate
         self._basis = linalg.orth(np.column_stack([np.ones(n), *public]))
+        self._leverage = (self._basis**2).sum(axis=1)
         self._excused = gate.singled_out(self._basis, EXACTLY)
 
     def admit(self, *sets: Any) -> bool:
         """Give the reader these counts, unless one of few people would follow."""
-        new = np.column_stack(sets) * 1.0
-        if self._gate.is_open or not new.size:
+        gate, new = self._gate, np.column_stack(sets) * 1.0
+        if gate.is_open or not new.size:
             return True
         new, lengths, _ = linalg.svd(new - self._basis @ (self._basis.T @ new), False)
-        new = new[:, lengths > 1e-6]
-        if new.size:
-            basis = np.hstack([self._basis, new])
-            if (
-                self._gate.singled_out(basis, EXACTLY, (new**2).sum(axis=1)) & ~self._excused
-            ).any():
-                return False
-            self._basis = basis
+        if not (new := new[:, lengths > 1e-6]).size:
+            return True
+        gain = (new**2).sum(axis=1)
+        # Each of k people whose count is in the span has a leverage of at least 1 / k.
+        near = (self._leverage + gain) * (gate.limit - 1) >= EXACTLY
+        few = gate.singled_out(np.hstack([self._basis[near], new[near]]), EXACTLY, gain[near])
+        if (few & ~self._excused[near]).any():
+            return False
+        self._basis, self._leverage = np.hstack([self._basis, new]), self._leverage + gain
         return True
 
 

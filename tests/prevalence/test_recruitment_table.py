@@ -39,3 +39,9 @@ def test_a_number_is_split_at_its_median():
 def test_an_unknown_column_is_named():
     with pytest.raises(ValueError, match="no trait 'hiv'"):
         rds.recruitment_table(STUDY, "hiv")
+
+
+def test_the_cut_has_no_more_decimals_than_it_needs():
+    height = pd.Series([1.51, 1.58, 1.6, 1.6234, 1.69, 1.7, 1.8], STUDY.ids, name="height")
+    table = rds.recruitment_table(STUDY, height).loc["height"]
+    assert table["n"].to_dict() == {"up to 1.63": 4, "above 1.63": 3}

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import linalg, optimize
-from surveys import branching_survey
+from surveys import branching_survey, with_traits
 
 from pymc_rds._prevalence.formulas import model_of
 from pymc_rds._sharing import Gate, shared_recruitment, shared_regression, shared_table
@@ -246,18 +246,20 @@ def test_one_answer_does_not_follow_from_a_regression(terms):
 
 @pytest.mark.parametrize("formula", [None, "income ~ 1", "I(income / 2) ~ 1"])
 def test_one_extreme_answer_does_not_follow_from_a_mean(formula):
+    """The reader makes up the answers, and scales the extreme one to match the standard error."""
+
+    def error(study, income, limit):
+        study = with_traits(study, income=income)
+        if formula:
+            return shared_regression(study, formula, balance=False, min_count=limit).rows[0]["se"]
+        return shared_table(study, "income", balance=False, min_count=limit).rows[0]["se"]
+
+    found = {1: 0, 5: 0}
     for seed in range(STUDIES // 3):
         rng = np.random.default_rng(seed)
-        income = rng.normal(1500, 300, 60)
-        income[0] = rng.uniform(1e5, 1e6)
-        study = branching_survey(rng, 60, seeds=4, income=income)
-        share = 1 / study.degrees[0] / (1 / study.degrees).sum()
-        for limit in (1, 5):
-            keywords = {"method": "rds_ii", "prob": 0.5, "min_count": limit}
-            if formula:
-                mean = shared_regression(study, formula, **keywords).rows[0]["estimate"]
-                mean *= 1 + ("/" in formula)
-            else:
-                mean = shared_table(study, "income", **keywords).rows[0]["estimate"]
-            guess = (mean - 1500 * (1 - share)) / share
-            assert (abs(guess / income[0] - 1) < 0.2) == (limit == 1)
+        study, secret = branching_survey(rng, 60, seeds=4), rng.uniform(1e5, 1e6)
+        true, made_up = ([x, *rng.normal(1500, 300, 59)] for x in (secret, 3e5))
+        for limit in found:
+            guess = 3e5 * error(study, true, limit) / error(study, made_up, 1)
+            found[limit] += 0.5 < guess / secret < 2
+    assert found == {1: STUDIES // 3, 5: 0}
