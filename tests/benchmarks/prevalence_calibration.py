@@ -66,7 +66,7 @@ def simulated(network, group, fault, rng, n=None):
     return (study.ids, study.recruiters, study.degrees, study.times), disease, rivals
 
 
-def cases(networks, arguments, faults=FAULTS):
+def cases(networks, arguments, faults):
     """Each study's keys, the study, the population's traits, its divide, and the rivals."""
     arguments.folder.mkdir(exist_ok=True)
     for name, network in networks.items():
@@ -117,7 +117,8 @@ def show(title, rows, measure):
 
 
 def surveys(networks, arguments):
-    found = pd.DataFrame([row for case in cases(networks, arguments) for row in estimates(*case)])
+    studies = cases(networks, arguments, arguments.faults)
+    found = pd.DataFrame([row for case in studies for row in estimates(*case)])
     found.to_pickle(arguments.folder / f"{arguments.seed}-surveys.table")
     report(found)
 
@@ -251,6 +252,7 @@ if __name__ == "__main__":
     parser.add_argument("folder", type=Path)
     parser.add_argument("--studies", type=int, default=50, help="for each network and fault")
     parser.add_argument("--only", nargs="+", metavar="NAME", help="networks to run")
+    parser.add_argument("--faults", nargs="+", choices=FAULTS, default=FAULTS, help="for surveys")
     parser.add_argument("--seed", type=int, default=300)
     arguments = parser.parse_args()
     networks = load_networks(arguments.networks)
