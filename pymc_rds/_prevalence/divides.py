@@ -85,7 +85,7 @@ def dividing(study: Study, people: Indices, candidates: Candidates) -> list[Outc
     alike, skews, pairs = _homophily(study, codes)
     alike[1, [column.numbers is None for column in columns]] = 0
     alike[:, (pairs < _FEWEST_PAIRS) | ((codes >= 0).mean(axis=1) < 0.5)] = 0
-    beyond_chance = -special.ndtri(_BY_CHANCE / max(np.count_nonzero(alike), 1))
+    beyond_chance = -special.ndtri(_BY_CHANCE / max(int(np.count_nonzero(alike)), 1))
     least = np.maximum(_LEAST, beyond_chance / np.sqrt(pairs.clip(1)))
     # A few matches in a rare category are no surprise, so the tail is that of a Poisson count.
     excess = (alike * skews).clip(1e-4)

@@ -70,7 +70,7 @@ def _is_made_from_design(study: Study, column: Outcome, scores: Floats) -> bool:
     """As a mark of the seed, a copy of the recruiter's answer, or a band of degrees is."""
     known, degrees = column.known, np.nan_to_num(study.reported_degrees, nan=-1)
     if column.is_mean and np.ptp(study.degrees[known]):
-        as_degree = scores_of(column._replace(values=study.degrees[:, None] * 1.0))
+        as_degree = scores_of(column._replace(values=study.degrees[:, None].astype(float)))
         if np.mean(as_degree[known] * scores[known]) ** 2 > _RESEMBLES:
             return True
     recruits = known & ~study.is_seed

@@ -93,7 +93,7 @@ def precision(
         correlated += (_OF_THE_MOVE * before @ z[inside]) ** 2
 
     # The chance of being left out, 1 - 1 / weight, averaged with the squares of the weights.
-    unsampled = max(1 - fraction / (alone * inside.sum()), 1e-18)
+    unsampled = max(float(1 - fraction / (alone * inside.sum())), 1e-18)
     # An error that whole communities share is one about the part of them that was not sampled.
     variance = independent * unsampled + correlated * (1 - fraction) ** 2
     if not fraction:

@@ -273,7 +273,7 @@ def _rows(
     of_sites = cautions.of_sites(survey, used)
     of_trees = cautions.of_trees(survey, weights, outcome.values, used)
     for k, figures in enumerate(zip(*np.broadcast_arrays(*columns.values()), strict=True)):
-        row = dict(zip(columns, figures, strict=True)) | {"balanced_on": balanced_on}
+        row: dict[str, Any] = dict(zip(columns, figures, strict=True), balanced_on=balanced_on)
         category = None if outcome.is_mean else outcome.values[used, k] > 0
         row["caution"] = [
             of_sites,
