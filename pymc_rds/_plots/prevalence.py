@@ -85,7 +85,7 @@ def plot_prevalence(
     k, answers = _place(outcome, level), survey.answers(outcome.known, survey.among.inside)
     if not answers.used.any():
         raise ValueError(f"Nobody in the denominator answered {outcome.name!r}. Check among=.")
-    row = estimates_of(survey, [outcome]).table.loc[(outcome.name, outcome.levels[k])]
+    row = estimates_of(survey, [outcome]).loc[(outcome.name, outcome.levels[k])]
     entered = np.arange(study.n) if study.has_times else np.argsort(study.waves, kind="stable")
     order = entered[answers.used[entered]]
     values = outcome.values[order, k]

@@ -46,7 +46,7 @@ class Forest:
         """The trees cut back to some people and those above them, and who is left in them."""
         if people.all():
             return self, people
-        kept, part = self.below(people * 1.0, 1.0) > 0, copy(self)
+        kept, part = self.below(people.astype(float), 1.0) > 0, copy(self)
         places = np.append(np.cumsum(kept) - 1, -1)
         part._grow(places[self.recruiters[kept]], self.depths[kept])
         return part, kept

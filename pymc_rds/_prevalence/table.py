@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -133,7 +133,7 @@ def prevalence(
         method=method,
         traits=traits,
     )
-    return estimates_of(survey, traits, by, prob).table
+    return estimates_of(survey, traits, by, prob)
 
 
 def sampling_weights(
@@ -191,22 +191,8 @@ def sampling_weights(
     return weights
 
 
-class Estimates(NamedTuple):
-    """The table of `prevalence`, and what it was made from."""
-
-    table: pd.DataFrame
-    survey: Survey
-    outcomes: list[Outcome]
-    """`summaries.levels_of` gives the labels of each one's rows."""
-    by: list[Outcome]
-    subgroups: dict[Key, Group]
-    """By their levels of ``by``, and within the denominator. Without ``by`` the one key is ()."""
-    cautions: dict[Key, list[str]]
-    """By the table's index, which is ``(trait, level, *subgroup)``."""
-
-
-def estimates_of(survey: Survey, traits: Any, by: Any = None, prob: float = 0.9) -> Estimates:
-    """`prevalence`, with all that sharing its table needs."""
+def estimates_of(survey: Survey, traits: Any, by: Any = None, prob: float = 0.9) -> pd.DataFrame:
+    """The table of `prevalence`."""
     check_prob(prob)
     outcomes, columns = (
         outcomes_of(survey.study, traits),
@@ -215,22 +201,21 @@ def estimates_of(survey: Survey, traits: Any, by: Any = None, prob: float = 0.9)
     subgroups = subgroups_of(survey.among, columns)
     sizes = people.sizes_of(survey, subgroups, prob) if survey.size else {}
     of_fit = cautions.of_fit(survey)
-    rows, said = {}, {}
+    rows = {}
     for outcome in outcomes:
         weights = survey.weights(outcome)
         for subgroup, group in subgroups.items():
-            found = _rows(survey, outcome, weights, group, sizes.get(subgroup), prob)
+            found = rows_of(survey, outcome, weights, group, sizes.get(subgroup), prob)
             for level, row in zip(levels_of(outcome), found, strict=True):
-                key = outcome.name, level, *subgroup
-                said[key] = [text for text in (of_fit, *row["caution"]) if text]
-                rows[key] = row | {"caution": " ".join(said[key])}
+                said = " ".join(filter(None, (of_fit, *row["caution"])))
+                rows[outcome.name, level, *subgroup] = row | {"caution": said}
     names = ["trait", "level"]
     for column in columns:
         names.append("subgroup" if column.name in names else column.name)
     table = pd.DataFrame(list(rows.values()), _index(list(rows), names))
     table = table.iloc[np.lexsort(table.index.codes[::-1])]
     table.attrs.update(prob=prob, population_size=survey.size, balance=survey.balanced_on())
-    return Estimates(table, survey, outcomes, columns, subgroups, said)
+    return table
 
 
 def check_prob(prob: float) -> None:
@@ -239,7 +224,7 @@ def check_prob(prob: float) -> None:
         raise ValueError(f"prob must be between 0 and 1, such as 0.9, not {prob!r}.")
 
 
-def _rows(
+def rows_of(
     survey: Survey,
     outcome: Outcome,
     weights: Floats,

@@ -13,7 +13,7 @@ from .._prevalence.forest import Floats
 from .._prevalence.outcomes import MEAN, MEDIAN, QUARTILES, Outcome, outcomes_of
 from .._prevalence.summaries import levels_of
 from .._prevalence.survey import Survey
-from .._prevalence.table import Key, _rows, check_prob
+from .._prevalence.table import Key, check_prob, rows_of
 from .._study.disclosure import SMALLEST_CATEGORY, STORED_TABLE
 from .gate import RARE, Counts, Gate, categories_of, refusals
 from .rounding import decimals_of, rounded
@@ -64,7 +64,7 @@ def shared_table(
             trait, key, group, is_shown = block
             used = group.inside & trait.known
             blanks = _blanks(gate, counts, survey, block) if is_shown else []
-            found = _rows(survey, trait, weights, group, sizes.get(key), prob)
+            found = rows_of(survey, trait, weights, group, sizes.get(key), prob)
             for level, figures in zip(levels_of(trait), found, strict=True):
                 row = {name: np.asarray(x).tolist() for name, x in figures.items()}
                 row["caution"] = " ".join(filter(None, [of_fit, *row["caution"]]))

@@ -219,7 +219,7 @@ def with_ties(networks, fitted):
         surveys = {"ties": (tied, None), "unbalanced": (tied, False), "alone": (study, None)}
         for source, (given, balance) in surveys.items():
             survey = Survey(given, balance=balance, site=False)
-            found = scored(estimates_of(survey, asked).table, network.traits)
+            found = scored(estimates_of(survey, asked), network.traits)
             keys = {"network": kept["network"], "study": number, "source": source}
             rows += [row | keys for row in found]
 

@@ -191,7 +191,7 @@ def test_subgroups_and_numbers_of_people(study):
 
 def test_an_uncertain_size_widens_the_number_of_people(study):
     sizes = stats.lognorm(1, scale=50_000).ppf(np.linspace(0.001, 0.999, 999))
-    row = estimates_of(Survey(SiteWeights(study, sizes)), "y").table.loc[("y", 1)]
+    row = estimates_of(Survey(SiteWeights(study, sizes)), "y").loc[("y", 1)]
     assert row["people"] == pytest.approx(row["estimate"] * 50_000)
     assert 1 < row["people_high"] / row["people"] / np.exp(1.645) < 1.1
 
