@@ -13,6 +13,7 @@ import numpy as np
 
 from .._kernels.jit import Floats, compiled
 from .._kernels.view import GraphView
+from .._study.seeds import seeds_of
 from .._study.study import Study
 from .._study.tree import DISTANCES, capped_free_ends, pair_mass
 from .._terms.base import checked_coefficient, is_variable
@@ -176,16 +177,8 @@ class Population(PriorTerm, kind="Population"):
         effect = PriorEffect(per_tie=far, by_distance=by_distance, counts_pairings=True)
         if not self._has_reports:
             return effect
-        return replace(effect, change=_tree_change, values=_seeds(study), change_coef=3)
-
-
-def _seeds(study: Study) -> Floats:
-    """The seed of each person's tree."""
-    seeds = list(range(study.n))
-    for person, recruiter in enumerate(study.recruiters.tolist()):
-        if recruiter >= 0:
-            seeds[person] = seeds[recruiter]
-    return np.array(seeds, float)
+        seeds = seeds_of(study.recruiters).astype(float)
+        return replace(effect, change=_tree_change, values=seeds, change_coef=3)
 
 
 def _outside(degrees: Any) -> tuple[Floats, Floats]:
