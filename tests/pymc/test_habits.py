@@ -91,7 +91,7 @@ def test_arviz_plots_the_prior_against_the_posterior(idata):
     if az.__version__.startswith("0."):
         assert az.plot_dist_comparison(idata, var_names=names).shape == (6, 3)
     else:
-        assert set(az.plot_prior_posterior(idata).data) == set(names)
+        assert set(az.plot_prior_posterior(idata, var_names=names).data) == set(names)
     plt.close("all")
 
 
