@@ -102,7 +102,9 @@ _FLAGS: dict[str, dict[str, dict[str, Any]]] = {
             _codes,
             "extend",
         ),
-        "missing_degree": _flag("HOW", "median (default), minimum, error or N", _number_or_name),
+        "missing_degree": _flag(
+            "HOW", "auto (default), median, minimum, error or N", _number_or_name
+        ),
         "max_degree": _flag("N", "lower larger degrees to this", int),
         "duplicate_coupon": _flag("HOW", "auto (default), earliest, latest or error"),
         "missing_time": _flag("HOW", "impute (default) or error"),

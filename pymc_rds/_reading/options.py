@@ -14,7 +14,7 @@ _CHOICES: dict[str, tuple[Any, ...]] = {
     "decimal": (None, ".", ","),
     "dayfirst": (None, True, False),
     "require_times": (True, False),
-    "missing_degree": ("median", "minimum", "error"),
+    "missing_degree": ("auto", "median", "minimum", "error"),
     "duplicate_coupon": ("auto", "earliest", "latest", "error"),
     "missing_time": ("impute", "error"),
     "early_recruit": ("auto", "move_recruit", "move_recruiter", "error"),

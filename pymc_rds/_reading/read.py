@@ -16,6 +16,7 @@ from .formats.files import open_table
 from .options import as_list, check_choices, check_count
 from .steps import Keywords, assemble
 from .survey.exports import recognise
+from .survey.interviews import NO_INTERVIEW
 from .survey.rows import conditions
 from .times.clock import Clock
 from .times.dates import time_zone
@@ -43,7 +44,7 @@ def read_study(
     opening_hours: tuple[Any, Any] | None = None,
     missing_codes: Iterable[Any] | Mapping[str, Any] | None = None,
     real_values: Iterable[Any] | Mapping[str, Any] | None = None,
-    missing_degree: Literal["median", "minimum", "error"] | int = "median",
+    missing_degree: Literal["auto", "median", "minimum", "error"] | int = "auto",
     max_degree: int | None = None,
     duplicate_coupon: Literal["auto", "earliest", "latest", "error"] = "auto",
     missing_time: Literal["impute", "error"] = "impute",
@@ -51,7 +52,7 @@ def read_study(
     outlying_time: Literal["error", "impute", "keep"] = "error",
     swapped_dates: Literal["error", "swap", "keep"] = "error",
     strict: bool = False,
-    where: Mapping[str, Any] | str | Sequence[str] | None = None,
+    where: Mapping[str, Any] | str | Sequence[Mapping[str, Any] | str] | None = None,
     seeds: Iterable[Any] | str | None = None,
     date_format: str | None = None,
     require_times: bool = True,
@@ -112,6 +113,8 @@ def read_study(
         ``{"income": [999], "mosquito": ["Don't know"]}``. They are never blanked or respelt.
     missing_degree
         Fill in the others' median, the person's number of recruitment edges, or this number.
+        ``"auto"`` is the median, but stops at a row that has so little else that it may be no
+        interview.
     max_degree
         Lower larger degrees to this.
     duplicate_coupon
@@ -132,7 +135,8 @@ def read_study(
     where
         The rows to keep, such as ``{"site": "east", "eligible": 1}``. A list allows any of its
         values, and None is an empty cell. Text such as ``"site=east"`` or ``"degree!="`` works
-        too. A coupon that somebody who is left out had used is taken off its owner's count.
+        too, as does a list of conditions. A coupon that somebody who is left out had used is taken
+        off its owner's count.
     seeds
         The ids of all the true seeds, or a column that marks them. Anyone else who has no
         recruiter is listed as a repair.
@@ -242,7 +246,7 @@ def read_study(
     try:
         findings, make_study = assemble(table.copy(), label, keywords, timed=True)
     except StudyError as error:
-        if require_times:
+        if require_times or NO_INTERVIEW in str(error):  # A lack of a time is a sign of that.
             raise
         cause = re.split(r"[:.] |, such as", str(error).split("\n- ")[:2][-1])[0]
         try:  # If the table can be read without its times, the fault lay in them.

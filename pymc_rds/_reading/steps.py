@@ -29,11 +29,11 @@ from .survey.counts import (
     repair_degrees,
 )
 from .survey.exports import check_states, join_records
-from .survey.interviews import check_interviews, spent_coupons
+from .survey.interviews import check_answered, check_eligible, spent_coupons
 from .survey.labels import decode_links, decode_numbers
 from .survey.missing import Declared, declared_in
 from .survey.roles import find_roles
-from .survey.rows import Condition, doubt_left_out, select
+from .survey.rows import Condition, check_left_out, select
 from .survey.traits import read_traits
 from .table import Table
 from .times.clock import Clock
@@ -111,9 +111,9 @@ def assemble(
 ) -> tuple[Findings, Callable[..., Study]]:
     """What was found, and the study but for its notes. The table is changed."""
     columns = _find_columns(table, keywords, timed)
-    rows = _choose_rows(table, columns, keywords)
+    rows = _choose_rows(table, columns, keywords, label)
     table = rows.kept
-    findings = _check_rows(rows, columns, label)
+    findings = _check_rows(rows, columns, keywords, label)
     times = _read_times(table, columns, keywords, findings)
     recruitment, sites = _link(rows, columns, times, keywords, findings)
     forest, line = recruitment.forest, times.line
@@ -188,10 +188,10 @@ def _find_columns(table: Table, keywords: Keywords, timed: bool) -> _Columns:
     return _Columns(roles, spelling, in_links, in_times, in_traits, no_answer, real)
 
 
-def _choose_rows(table: Table, columns: _Columns, keywords: Keywords) -> _Rows:
+def _choose_rows(table: Table, columns: _Columns, keywords: Keywords, label: str) -> _Rows:
     further = join_records(table, columns.roles, keywords.where)
     met = select(table, keywords.where)
-    doubt_left_out(table, met, columns.roles, columns.spelling)
+    check_left_out(table, keywords.where, met, columns.roles, columns.spelling, label)
     meets = np.all([np.ones(len(table.rows), dtype=bool), *(rows for _, rows in met)], axis=0)
     out = ~meets & ~further
     kept, left_out = table.only(meets & ~further), table.only(out)
@@ -201,7 +201,7 @@ def _choose_rows(table: Table, columns: _Columns, keywords: Keywords) -> _Rows:
     return _Rows(kept, left_out, [(name, ~rows[out]) for name, rows in met], chosen)
 
 
-def _check_rows(rows: _Rows, columns: _Columns, label: str) -> Findings:
+def _check_rows(rows: _Rows, columns: _Columns, keywords: Keywords, label: str) -> Findings:
     """Start the findings with the ids, and with whether each row is one respondent."""
     table, roles = rows.kept, columns.roles
     check_size(n := len(table.rows))
@@ -213,7 +213,9 @@ def _check_rows(rows: _Rows, columns: _Columns, label: str) -> Findings:
     doubt_dates(table, roles["id"] + link_columns(roles), findings)
     check_formulas(table, roles, findings)
     check_states(table, roles, rows.chosen, findings)
-    check_interviews(table, roles, columns.spelling, rows.chosen, findings)
+    marked = check_eligible(table, roles, rows.chosen, findings)
+    if keywords.missing_degree == "auto":
+        check_answered(table, roles, columns.spelling, rows.chosen, marked, findings)
     return findings
 
 
@@ -274,7 +276,7 @@ def _link(
     periods = count_periods(forest, moments, 14 * DAY if line and line.dated else 0)
     known = list(site_columns) if is_named else recruitment.sites.names
     sites = find_sites(site_columns, known, forest, periods)
-    tell_sites(table, sites, is_named, periods, findings)
+    tell_sites(table, sites, keywords.site, periods, findings)
     return recruitment, sites
 
 

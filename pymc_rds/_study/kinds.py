@@ -16,6 +16,7 @@ from .codebook import Kind, unaccented
 
 MOST_CATEGORIES = 30
 _COMMON = 8  # People. Chance does not leave a number out between two that so many gave.
+_ROUND = (2, 5, 7)  # Amounts heap on their multiples, such as tens, dozens and weeks.
 
 _CODED = re.compile(
     r"code|cod|codigo|id|cat|categor\w+|group|grp|grupo|groupe|band|bracket|class|type|tipo|status"
@@ -88,8 +89,10 @@ def _by_name(name: Any, largest: float) -> Kind | None:
 
 def _spread_as_amounts(numbers: NDArray[np.float64], sizes: NDArray[np.intp]) -> bool:
     """Whether whole numbers lie as no list of codes does."""
-    if len(numbers) > MOST_CATEGORIES or (numbers[0] < 0 and len(numbers) > 7):
+    if numbers[0] < 0 and len(numbers) > 7:
         return True
+    if len(numbers) > MOST_CATEGORIES:
+        return not _spread_as_many_codes(numbers, sizes)
     if not (numbers % 50).any() and len(set(np.diff(numbers))) > 1:  # Round sums.
         return True
     is_sharp = (sizes >= _COMMON) & (numbers % 5 > 0)
@@ -103,3 +106,21 @@ def _spread_as_amounts(numbers: NDArray[np.float64], sizes: NDArray[np.intp]) ->
     is_list = filled > 0.8 and (numbers[0] % 100 == 1 or numbers[0] in (0, 11))
     is_scattered = filled < 0.3 and np.median(sizes) >= _COMMON and (numbers % 5 > 0).mean() > 0.5
     return len(numbers) >= 10 and not is_list and not is_scattered
+
+
+def _spread_as_many_codes(numbers: NDArray[np.float64], sizes: NDArray[np.intp]) -> bool:
+    """Whether many whole numbers lie as amounts do not.
+
+    An amount is about as common as the next one, unless it is a round figure, and amounts thin out
+    towards one end. How common a code is has nothing to do with its neighbours.
+    """
+    is_odd = (numbers[:, None] % _ROUND > 0).all(axis=1)
+    adjacent = np.diff(numbers) == 1
+    beside = np.maximum(np.r_[0, sizes[:-1] * adjacent], np.r_[sizes[1:] * adjacent, 0])
+    is_peak = is_odd & (sizes > 2 * beside) & (sizes - beside > 2 * np.sqrt(sizes + beside))
+    is_shared_alone = is_odd & (sizes >= 3) & (beside == 0)
+    is_rough = is_peak.sum() >= 3 or is_shared_alone.sum() >= max(5, len(numbers) / 8)
+    is_list = numbers[0] % 100 == 1 and adjacent.mean() > 0.8 and numbers[-1] % 100 > 0
+    fifth = len(sizes) // 5
+    has_no_tail = min(sizes[:fifth].sum(), sizes[-fifth:].sum()) > sizes.sum() / 7
+    return bool(is_rough or (is_list and has_no_tail))

@@ -22,6 +22,7 @@ REFUSED = {
     "id_is_order.csv": ("'id' is taken by time=", {"id": "id"}),
     "wide_table.csv": ("more, which end with", {"degree": "known"}),
     "screened_out.csv": ('where={"eligible": 1}', {"where": {"eligible": 1}}),
+    "unredeemed_coupon_rows.csv": ('where="degree!="', {"where": "degree!="}),
 }
 WARNED = {
     "labelled_refused.sav": ("id '3' (row 3) has 'Refused'", {}),
@@ -31,7 +32,6 @@ WARNED = {
     "two_sites.csv": ('where={"site": "east"}', {"where": {"site": "east"}}),
     "sites_share_codes.csv": ('where={"site": "north"}', {"where": {"site": "north"}}),
     "filler_in_coupons.csv": ("missing_codes=[999]", {}),
-    "unredeemed_coupon_rows.csv": ('where="degree!="', {"where": "degree!="}),
     "cyrillic_header.csv": ('encoding="cp1251"', {}),
 }
 

@@ -10,7 +10,7 @@ WORKBOOKS = ["xlsx", "xls", "xlsb", "ods"]
 FORMATS = ["csv", *WORKBOOKS, "dta", "sav", "rds"]
 
 
-def save(frame, folder, kind, labels=None):
+def save(frame, folder, kind, labels=None, **more):
     """In a workbook, text such as "#REF!" becomes an error cell. `labels` are value labels."""
     path = folder / f"study.{kind}"
     if kind == "csv":
@@ -24,7 +24,7 @@ def save(frame, folder, kind, labels=None):
         words = [name for name in frame if not pd.api.types.is_numeric_dtype(frame[name])]
         frame = frame.assign(**{n: frame[n].fillna("").map(str).astype(object) for n in words})
         frame.columns = frame.columns.astype(object)
-        {"dta": _stata, "sav": _spss, "rds": _r}[kind](path, frame, labels)
+        {"dta": _stata, "sav": _spss, "rds": _r}[kind](path, frame, labels, **more)
     return path
 
 
@@ -38,7 +38,7 @@ def _spss(path, frame, labels):
     pyreadstat.write_sav(frame, str(path), variable_value_labels=labels)
 
 
-def _r(path, frame, labels):
+def _r(path, frame, labels, user_missing=()):
     """R's ASCII serialisation, with labelled columns as the package haven makes them."""
 
     def strings(words, flags=16):
@@ -60,7 +60,13 @@ def _r(path, frame, labels):
             return numbers(frame[name])
         codes = [*numbers(list(pairs), 526), *attributes({"names": strings(list(pairs.values()))})]
         kind = strings(["haven_labelled", "vctrs_vctr", "double"])
-        return [*numbers(frame[name], 782), *attributes({"labels": codes, "class": kind})]
+        about = {"labels": codes, "class": kind}
+        if user_missing:  # As read_sav(user_na=TRUE) leaves them.
+            about |= {what: numbers(values) for what, values in user_missing.items()}
+            about["class"] = strings(
+                ["haven_labelled_spss", "haven_labelled", "vctrs_vctr", "double"]
+            )
+        return [*numbers(frame[name], 782), *attributes(about)]
 
     about = {"names": strings(list(frame)), "class": strings(["data.frame"])}
     about["row.names"] = [13, 2, "NA", -len(frame)]

@@ -19,7 +19,7 @@ from ..findings import Doubt
 from ..table import HEADER_WITHIN, Row, Table, distinct, find_header, from_rows
 from .limits import MAX_LINES, MAX_ROW_BYTES, check_limit, check_shape
 
-_TOP = 2_000_000  # Characters that are enough to show the delimiter.
+_TOP = 2_000_000  # Characters that are enough to show the delimiter, or the code page.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # Starts with UTF-16's mark, so it comes first.
     codecs.BOM_UTF32_BE: "utf-32",
@@ -67,13 +67,14 @@ def _decode(data: bytes, encoding: str | None, wanted: list[str]) -> tuple[str, 
     except LookupError:
         raise StudyError(f'Unknown encoding {encoding!r}. Try encoding="cp1252".') from None
     except UnicodeError as error:
-        line = data[: getattr(error, "start", 0)].count(b"\n") + 1
+        start = data.rfind(b"\n", 0, getattr(error, "start", 0)) + 1
+    line = data.count(b"\n", 0, start) + 1
     if marked or encoding:
         raise StudyError(
             f"Row {line} is not valid {marked or encoding}. Save the file as UTF-8, "
             "or name its encoding with encoding=..."
         )
-    page = _code_page(data, wanted)
+    page = _code_page(data, start, wanted)
     doubt = Doubt(
         f"The text is not UTF-8 throughout, and was read as {page}.",
         f"See row {line}. If letters look wrong, name the code page with encoding=..."
@@ -83,8 +84,8 @@ def _decode(data: bytes, encoding: str | None, wanted: list[str]) -> tuple[str, 
     return data.decode(page, "surrogateescape").translate(_WESTERN), [doubt]
 
 
-def _code_page(data: bytes, wanted: list[str]) -> str:
-    """The encoding of bytes that are not all UTF-8.
+def _code_page(data: bytes, start: int, wanted: list[str]) -> str:
+    """The encoding of bytes that cease to be UTF-8 in the line at `start`.
 
     No detector can tell from one short header, or allows for a few stray bytes in UTF-8.
     """
@@ -93,9 +94,11 @@ def _code_page(data: bytes, wanted: list[str]) -> str:
     content = data.decode(errors="surrogateescape")
     if 2 * len(re.findall("[\udc80-\udcff]", content)) <= len(re.findall("[^\0-~]", content)):
         return "utf-8"
+    sample = data[start : start + _TOP]
+    sample = sample.rpartition(b"\n")[0] or sample  # Half a character would rule its page out.
     # Among Latin alphabets a survey has too few accents to go by, so a Western domain is given
     # as the prior. Without it, one Western file in ten is taken for Central European or Baltic.
-    return codecs.lookup(chardetng_py.detect(data, tld=b"edu")).name
+    return codecs.lookup(chardetng_py.detect(sample, tld=b"edu")).name
 
 
 def _page_of_names(top: bytes, wanted: list[str]) -> str | None:

@@ -50,6 +50,29 @@ def link_columns(roles: dict[str, list[str]]) -> list[str]:
     ]
 
 
+def linked_to(
+    table: Table, roles: dict[str, list[str]], spelling: Spelling, rows: NDArray[np.bool_]
+) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    """By their codes alone, who recruited one of these rows, and who was recruited by one."""
+
+    def read(name: str) -> NDArray[np.object_]:
+        words, own = codes(table.cells(name)), spelling.of(name)
+        return np.array(["" if is_nobody(word, own) else loose(word) for word in words], object)
+
+    def among(words: NDArray[np.object_], others: NDArray[np.object_]) -> NDArray[np.bool_]:
+        found = set(others) - {""}
+        return np.array([word in found for word in words], dtype=bool)
+
+    source, targets = link_roles(roles)
+    given = read(source)
+    recruiters, recruits = np.zeros((2, len(given)), dtype=bool)
+    for offered in map(read, set(targets) - {source}):
+        offered[offered == given] = ""  # One's own id marks a seed.
+        recruiters |= among(offered, given[rows])
+        recruits |= among(given, offered[rows])
+    return recruiters, recruits
+
+
 def find_recruiters(
     table: Table,
     left_out: Table,

@@ -91,10 +91,11 @@ def settle_seeds(
             findings.repair("recruiter_dropped", person, findings.ids[parents[person]], "seed")
             parents[person] = -1
     elif column:
-        findings.doubt(
-            f"The column {column[0]!r} marks a seed who has a recruiter, and the link was kept",
+        findings.problem(
+            f"The column {column[0]!r} marks a seed who has a recruiter",
             recruited,
-            f"To make them seeds, pass seeds={column[0]!r}.",
+            f"To make them seeds, pass seeds={column[0]!r}. To keep their recruiters, list the "
+            "ids of the true seeds with seeds=...",
         )
 
     def is_marked(code: str) -> bool:

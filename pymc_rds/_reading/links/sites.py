@@ -172,10 +172,11 @@ def find_sites(
     return Sites(names if np.ptp(cells) else [], cells)
 
 
-def tell_sites(
-    table: Table, sites: Sites, is_named: bool, periods: int, findings: Findings
-) -> None:
-    """Say that the table was read as several studies, or that it may be."""
+def tell_sites(table: Table, sites: Sites, site: Any, periods: int, findings: Findings) -> None:
+    """Say that the table was read as several studies, or that it may be. `site` is ``site=``.
+
+    Periods alone are no reason to stop, since a study may pause and start again with new seeds.
+    """
     if sites.names:
         note = (
             f"Recruitment stays within each value of {some_of(sites.names)}, so these were read as "
@@ -183,13 +184,19 @@ def tell_sites(
         )
         one = where_advice(sites.names[0], max(table.words(sites.names[0]), key=bool))
         advice = f"To read one alone, pass {one}. If they are one population, pass site=False."
-        if is_named:
+        if site:
             findings.remarks.append(note)
         else:
             findings.doubts.append(Doubt(note, advice))
-    elif periods > 1:
-        note = f"The trees fall into {periods} periods far apart, like separate sites or rounds."
-        remedy = "If they are, add a column that tells them apart, and name it with site=..."
+    elif periods > 1 and site is not False:
+        note = (
+            f"The trees fall into {periods} periods far apart. No column tells them apart, so they "
+            "were read as one study that paused."
+        )
+        remedy = (
+            "If so, pass site=False. If they are sites or rounds, add a column that says which, "
+            "and name it with site=..."
+        )
         findings.doubts.append(Doubt(note, remedy))
 
 

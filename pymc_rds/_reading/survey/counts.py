@@ -112,6 +112,7 @@ def repair_degrees(
     )
     degrees = np.minimum(degrees, MAX_COUNT)
 
+    fill = "median" if fill == "auto" else fill
     if fill == "error" or (fill == "median" and not known.any()):
         findings.problem(
             "The degree is missing",

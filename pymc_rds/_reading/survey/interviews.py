@@ -11,11 +11,11 @@ from ..._study.sites import is_site_name
 from ..cells import Spelling, codes, is_blank, loose
 from ..findings import Findings
 from ..links.matching import Owners, is_nobody
-from ..links.recruitment import Recruitment, link_roles
+from ..links.recruitment import Recruitment, link_roles, linked_to
 from ..links.sites import where_advice
 from ..names import short_key
 from ..table import Table
-from .rows import refuse_marked
+from .rows import refuse_marked, without_advice
 
 _SCREENING = re.compile(r"el[ie]g[ií]|élig|screen|consent|enrol|exclu|includ", re.IGNORECASE)
 _ELIGIBLE = re.compile(
@@ -25,6 +25,8 @@ _ELIGIBLE = re.compile(
 )
 _NO = {"0", "n", "no", "f", "false", "não", "nao", "non", "nein", "\u043d\u0435\u0442"}
 _NO |= {"ineligible", "noteligible", "screenedout", "refused", "declined", "withdrawn", "withdrew"}
+NO_INTERVIEW = "A row may be no interview"
+_MOST_ANSWERS = 0.8  # Whoever gave this share of the usual number of answers was interviewed.
 _NOT_REDEEMED = re.compile(r"(un|not ?)(redeem|used|return)|issued|expired|outstanding", re.I)
 
 
@@ -75,50 +77,67 @@ def spent_coupons(
     return spent
 
 
-def check_interviews(
-    table: Table,
-    roles: dict[str, list[str]],
-    spelling: Spelling,
-    chosen: set[str],
-    findings: Findings,
-) -> None:
-    """Stop at people who were screened out, and point out rows that have hardly an answer."""
+def _others(table: Table, roles: dict[str, list[str]]) -> list[str]:
     used = {name for names in roles.values() for name in names}
-    others = [name for name in table.frame if name not in used]
-    cause = "A row may be no interview, but was kept as a respondent: "
+    return [name for name in table.frame if name not in used]
+
+
+def check_eligible(
+    table: Table, roles: dict[str, list[str]], chosen: set[str], findings: Findings
+) -> set[int]:
+    """Stop at people who were screened out, unless ``where=`` chose them. Returns who they are."""
     told: set[int] = set()
-    for name in others:
+    for name in _others(table, roles):
         if _ELIGIBLE.fullmatch(short_key(name)):
             words = set(map(loose, table.words(name))) - {""}
             no = _NO | ({"2"} if words <= {"1", "2"} else set())
             no |= {word for word in words if re.fullmatch(r"\d\W+(no|non|não)|(no|not)\W.*", word)}
             if sum(word.isdecimal() and len(word) == 1 for word in words - no - {"8", "9"}) < 2:
-                said = f"A row may be no interview, since {name!r} says no"
+                said = f"{NO_INTERVIEW}, since {name!r} says no"
                 told.update(refuse_marked(table, name, no, said, chosen, findings))
+    return told
 
-    degree = roles["degree"][0]
+
+def check_answered(
+    table: Table,
+    roles: dict[str, list[str]],
+    spelling: Spelling,
+    chosen: set[str],
+    told: set[int],
+    findings: Findings,
+) -> None:
+    """Stop at rows that have no degree, no recruit and hardly an answer, other than `told`."""
+    degree, others = roles["degree"][0], _others(table, roles)
     silent = table.lacks([degree], spelling)
+    answered = ~silent
     silent[list(told)] = False
-    if not silent.any():
+    if not (silent.any() and answered.any()):
         return
     empty = table.lacks(roles["time"], spelling) if "time" in roles else np.zeros_like(silent)
-    share = np.zeros(len(silent))  # Of the other answers that a respondent usually gives.
-    if len(sample := others[:: len(others) // 50 + 1]) >= 3 and not silent.all():
-        answers = np.sum([~table.lacks([name], spelling) for name in sample], axis=0)
-        usual = np.median(answers[~silent])
-        share = answers / max(usual, 1)
-        empty |= answers < usual / 2
     no_coupons = table.lacks(roles.get("issued_coupons", []), spelling)
-    if no_coupons[~silent].sum() < (~silent).sum() / 200:
-        empty |= no_coupons & (share < 1)
-    remedy = f'To leave out all rows without a degree, pass where="{degree}!=".'
-    for name in others if (~silent).sum() > 5 else []:
+    if no_coupons[answered].mean() < 1 / 200:
+        empty |= no_coupons
+    written = table.words(degree)
+    words = sorted({written[row] for row in np.flatnonzero(silent)})
+    remedy = f"To leave out all rows without a degree, pass {without_advice(degree, words)}."
+    for name in others if answered.sum() > 5 else []:
         if 2 <= table.n_values(name) <= 5:  # A column that parts exactly these rows from the rest.
-            answered = np.array(table.words(name), dtype=object)
-            if len(rest := set(answered[~silent])) == 1 and not rest & {"", *answered[silent]}:
+            cells = np.array(table.words(name), dtype=object)
+            if len(rest := set(cells[answered])) == 1 and not rest & {"", *cells[silent]}:
+                if name in chosen:
+                    return
                 empty |= silent
                 remedy = f"To leave such rows out, pass {where_advice(name, rest.pop())}."
+                others.remove(name)
                 break
-    findings.doubt(
-        f"{cause}it has no degree and little else", np.flatnonzero(silent & empty), remedy
+    if sample := others[:: len(others) // 50 + 1]:
+        answers = np.sum([~table.lacks([name], spelling) for name in sample], axis=0)
+        usual = np.median(answers[answered])
+        empty |= (answers < usual / 2) & (len(sample) >= 3)
+        empty &= answers < _MOST_ANSWERS * max(usual, 1)
+    has_recruits, _ = linked_to(table, roles, spelling, np.ones_like(silent))
+    findings.problem(
+        f"{NO_INTERVIEW}, since it has no {degree!r} and little else",
+        np.flatnonzero(silent & empty & ~has_recruits),
+        f'{remedy} To keep them as respondents, pass missing_degree="median".',
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import re
 from collections import Counter
 from collections.abc import Mapping
@@ -12,9 +13,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._study.codebook import unaccented
+from ..._study.display import counted
+from ..._study.sites import is_site_name
 from ..._study.study import StudyError, check_size
 from ..cells import Spelling, codes, loose, text
 from ..findings import Doubt, Findings
+from ..links.recruitment import linked_to
 from ..links.sites import where_advice
 from ..names import column_named
 from ..options import as_list
@@ -28,12 +32,15 @@ class Condition(NamedTuple):
 
 
 def conditions(where: Any) -> list[Condition]:
-    """``where=`` as a mapping, or as text such as ``"site=east,west"`` and ``"date!="``."""
+    """``where=``: a mapping, text such as ``"site=east,west"`` and ``"date!="``, or a list."""
     if isinstance(where, Mapping):
         pairs = where.items()
         return [Condition(text(name), [None] if v is None else as_list(v)) for name, v in pairs]
     found = []
     for item in as_list(where):
+        if isinstance(item, Mapping):
+            found += conditions(item)
+            continue
         if not (isinstance(item, str) and (match := re.fullmatch(r"(.+?)(!=|==?)(.*)", item))):
             raise StudyError(
                 f'A condition names a column and a value, as in where={{"site": "east"}}, '
@@ -96,35 +103,58 @@ def refuse_marked(
     return people
 
 
-def doubt_left_out(
+def check_left_out(
     table: Table,
+    where: list[Condition],
     met: list[tuple[str, NDArray[np.bool_]]],
     roles: dict[str, list[str]],
     spelling: Spelling,
+    label: str,
 ) -> None:
-    """Point out interviews that fail one condition only by an empty or a misspelt cell."""
-    if not met:
+    """Stop at interviews that fail one condition only by an empty or a misspelt cell.
+
+    Rows that are linked only to others who are left out belong with those. Where the condition
+    chooses a subgroup, and so cuts links anyway, an empty cell is just a question not answered.
+    """
+    failures = np.sum([~rows for _, rows in met], axis=0)
+    if not failures.any():
         return
-    findings = Findings(codes(table.cells(roles["id"][0])), table.rows)
-    close = np.sum([~rows for _, rows in met], axis=0) == 1
-    close &= ~table.lacks(roles["degree"], spelling)
-    for name, rows in met:
-        words = list(map(_spelling, table.words(name)))
+    findings = Findings(codes(table.cells(roles["id"][0])), table.rows, label)
+    is_ours = np.any(linked_to(table, roles, spelling, failures == 0), axis=0)
+    is_theirs = np.any(linked_to(table, roles, spelling, failures > 0), axis=0)
+    close = (failures == 1) & ~table.lacks(roles["degree"], spelling)
+    for (name, rows), condition in zip(met, where, strict=True):
+        written = np.array(table.words(name), dtype=object)
+        words = list(map(_spelling, written))
         kept = {words[row] for row in np.flatnonzero(rows)}
-        if name in roles["id"] or len(kept) > 20:
+        if name in roles["id"] or len(kept) > 20 or not condition.wanted:
             continue
         rare = max(1, rows.sum() / 20)
-        odd = {
+        misspelt = {
             word
             for word, count in Counter(words).items()
-            if not word or (count <= rare and any(_misspells(word, one) for one in kept))
+            if word and count <= rare and any(_misspells(word, one) for one in kept)
         }
-        findings.doubt(
-            f"An interview was left out only because its {name!r} is empty or seems misspelt",
-            [row for row in np.flatnonzero(close & ~rows).tolist() if words[row] in odd],
-            "If it belongs to the study, correct the cell or add its value to where=...",
+        is_empty = np.array([not word for word in words])
+        is_slip = is_empty | np.array([word in misspelt for word in words])
+        lost = close & ~rows & (is_ours | ~is_theirs)
+        if (lost & is_ours & ~is_slip).any() and not is_site_name(name):
+            if count := (lost & is_empty).sum():
+                table.remarks.append(f"An empty {name!r} left out {counted(count, 'interview')}.")
+            lost &= ~is_empty
+        odd = sorted(set(written[lost & is_slip]))
+        findings.problem(
+            f"An interview is left out only because its {name!r} is empty or seems misspelt",
+            np.flatnonzero(lost & is_slip),
+            f"To keep it, correct the cell or pass "
+            f"{where_advice(name, *sorted(set(written[rows])), *odd)}. To leave it out, add the "
+            f"condition {without_advice(name, odd)}.",
         )
-    table.doubts += findings.doubts
+    findings.stop_if_unusable()
+
+
+def without_advice(name: str, values: list[str]) -> str:
+    return "where=" + json.dumps(f"{name}!={','.join(values)}", ensure_ascii=False)
 
 
 def _misspells(word: str, other: str) -> bool:

@@ -154,7 +154,5 @@ def check_run_together(numbers: NDArray[np.float64], name: str, findings: Findin
         f"Pass {' or '.join(whole)}, or write" if whole else "Write"
     ) + " the dates as 2024-01-31. If these are times, name their unit with time_unit=..."
     # A few small numbers can pass for dates by chance.
-    if named or len(values) >= (8 if width == 4 else 3):
+    if named or width > 4 or len(values) >= (6 if dotted else 4):
         findings.problem(cause, people[:3], remedy, [f"{number:.14g}" for number in numbers])
-    elif len(values) >= (6 if dotted else 4) or width > 4:
-        findings.doubt(cause + ", but were kept as numbers", people, remedy)

@@ -205,3 +205,29 @@ def test_a_code_beside_yes_and_no_stops(tmp_path, kind, code, is_labelled):
     for keyword, known in [("missing_codes", 4), ("real_values", 6)]:
         for given in ({"hiv": code}, [code]):
             assert outcome_of(read(path, **{keyword: given}), "hiv=yes").known.sum() == known
+
+
+def test_many_codes_are_mostly_told_from_amounts_by_their_neighbours():
+    rng, n = np.random.default_rng(0), 1500
+    uneven = 1 / np.arange(1, 81)
+    for codes in (rng.choice(np.arange(1000, 9999), 80, replace=False), np.arange(1, 81)):
+        for shares in (None, uneven / uneven.sum()):
+            columns = [rng.choice(rng.permutation(codes), n, p=shares) for _ in range(50)]
+            assert np.mean([kind_of(pd.Series(one, name="q7")) is None for one in columns]) > 0.6
+    for unit in (1, 2, 5, 7, 12):
+        exact = rng.gamma(2, 30, n)
+        heaped = np.where(rng.random(n) < 0.6, unit * np.round(exact / unit), np.round(exact))
+        assert kind_of(pd.Series(heaped, name="q7")) == "amount"
+
+
+@pytest.mark.parametrize(
+    "declared",
+    [{"na_values": [8, 9]}, {"na_range": [8, 9]}, {"na_values": [9], "na_range": [7, 8]}],
+)
+def test_havens_user_missing_values_are_missing(tmp_path, declared):
+    frame = by_recruiter(hiv=[1, 2, 8, 9, 2, 1])
+    labels = {"hiv": {1: "Positive", 2: "Negative", 8: "Clotted", 9: "Spilt"}}
+    study = read(save(frame, tmp_path, "rds", labels, user_missing=declared))
+    answers = study.traits["hiv"].sort_index()
+    assert listed(answers) == ["Positive", "Negative", None, None, "Negative", "Positive"]
+    assert outcome_of(study, "hiv").levels == ["Positive", "Negative"]

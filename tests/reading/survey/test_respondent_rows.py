@@ -64,13 +64,33 @@ def test_bad_conditions():
     assert "'wets'" in warned(frame, where={"site": ["north", "wets"]})[1]
 
 
-def test_an_interview_lost_to_a_slip_is_pointed_out():
-    for slip in (None, "Curtiba"):
-        frame = survey(site=["Curitiba"] * 5 + [slip])
-        assert "misspelt (1 row). See id '6'" in warned(frame, where={"site": "Curitiba"})[1]
+def test_an_interview_lost_to_a_slip_is_the_users_choice():
+    ours = {"site": "Curitiba"}
+    for slip in ("", "Curtiba"):
+        frame = survey(site=["Curitiba"] * 5 + [slip or None])
+        message = refusal(frame, where=ours)
+        assert "misspelt: id '6'" in message
+        assert f'where={{"site": ["Curitiba", "{slip}"]}}' in message
+        assert f'where="site!={slip}"' in message
+        assert read(frame, where={"site": ["Curitiba", slip]}).n == 6
+        assert read(frame, where=[ours, f"site!={slip}"]).n == 5
     for kept, other in [("site 1", "site 2"), ("eligible", "ineligible"), ("east", "west")]:
         frame = survey(group=[kept] * 5 + [other])
         assert "misspelt" not in warned(frame, where={"group": kept})[1]
+
+
+def test_a_slip_at_another_site_and_an_unanswered_question_do_not_stop():
+    other = {"id": range(11, 17), "recruiter": [None, None, 11, 12, 11, 13]}
+    frame = two_sites(by_recruiter, **other).assign(site=["north"] * 6 + ["south"] * 5 + [None])
+    assert read(frame, where={"site": "north"}).n == 6
+    study = read(by_recruiter(hiv=[1, 1, 1, 1, 0, None]), where={"hiv": 1})
+    assert "An empty 'hiv' left out 1 interview." in study.notes
+
+
+def test_site_and_where_find_the_same_column():
+    frame = two_sites(survey).assign(**{"home/site": "x"})
+    assert read(frame, where={"SITE": "north"}).n == 6
+    assert read(frame, site="SITE").columns["site"] == "site"
 
 
 def test_what_spends_a_coupon():
@@ -99,9 +119,26 @@ def test_rows_of_people_who_were_screened_out_are_pointed_out(name, yes, no):
     frame = joined(
         by_recruiter(**{name: yes}), {"id": 7, "recruiter": 2, "date": "2024-03-10", name: no}
     )
-    message = warned(frame)[1] if name == "ok" else refusal(frame)
+    message = refusal(frame)
     assert "may be no interview" in message
     assert f'where={{"{name}": ' in message
+
+
+@pytest.mark.parametrize("require_times", [True, False])
+def test_a_row_with_no_degree_and_little_else_is_the_users_choice(require_times):
+    frame = joined(by_recruiter(age=range(30, 36)), {"id": 7, "recruiter": 2})
+    message = refusal(frame, require_times=require_times)
+    assert 'where="degree!="' in message
+    assert 'missing_degree="median"' in message
+    assert (read(frame, where="degree!=").n, read(frame, missing_degree="median").n) == (6, 7)
+
+
+def test_whoever_recruited_or_answered_was_interviewed():
+    lacking = {
+        "degree": [12, 8, None, 20, 3, None],
+        "date": survey()["date"].mask(lambda x: x.index % 3 == 2),
+    }
+    assert read(by_recruiter(age=[30, 31, None, 33, 34, 35], **lacking)).n == 6
 
 
 def test_a_missing_degree_alone_is_no_sign_of_that():
@@ -139,6 +176,7 @@ def test_separate_trees_are_pointed_out():
     later = two_sites(by_recruiter, "q17", 120, **other)
     assert 'where={"q17": ' in warned(later)[1]
     assert "2 periods" in warned(later.drop(columns="q17"))[1]
+    assert "periods" not in " ".join(read(later.drop(columns="q17"), site=False).notes)
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -288,7 +326,9 @@ def test_declared_seeds():
     assert changes(read(frame, seeds=1), "made_seed") == {"2": ("S2", "seed")}
     assert changes(read(frame, seeds=[1, 2, 6]), "recruiter_dropped") == {"6": ("3", "seed")}
     assert "Nobody has the id '9'" in refusal(frame, seeds=[1, 9])
-    assert "link was kept" in warned(survey(seed=[1, 1, 0, 0, 0, 1]))[1]
+    marked = survey(seed=[1, 1, 0, 0, 0, 1])
+    assert "a seed who has a recruiter: id '6'" in refusal(marked)
+    assert [read(marked, seeds=one).is_seed.sum() for one in ("seed", [1, 2])] == [3, 2]
 
 
 def test_a_young_study_may_be_mostly_seeds_with_codes():

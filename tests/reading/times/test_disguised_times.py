@@ -29,7 +29,7 @@ def test_dates_run_together_are_refused_until_the_pattern_is_given(name, pattern
 def test_dates_without_a_year(pattern):
     figures = DATES.strftime(pattern).astype(float)
     assert "without a year" in refusal(survey(date=figures))
-    assert "without a year" in warned(seeds_at(figures))[1]
+    assert "without a year" in refusal(seeds_at(figures))
     assert "without a year" in refusal(
         seeds_at(pd.date_range(DATES[0], periods=30).strftime(pattern))
     )

@@ -137,6 +137,7 @@ def named(parents, degrees, times, name, refer=None):
 @given(dirty_tables())
 def test_row_order_and_id_spelling_do_not_change_the_study(case):
     *columns, keywords, shuffle = case
+    keywords = keywords | {"missing_degree": "median"}
     frame = named(*columns, lambda person: person + 1)
     study = read(frame, **keywords)
     assert_valid_windows(study)
