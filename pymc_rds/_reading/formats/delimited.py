@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import csv
+import io
 import re
 from collections.abc import Iterator
 from functools import lru_cache
@@ -94,8 +95,8 @@ def _code_page(data: bytes, start: int, wanted: list[str]) -> str:
     content = data.decode(errors="surrogateescape")
     if 2 * len(re.findall("[\udc80-\udcff]", content)) <= len(re.findall("[^\0-~]", content)):
         return "utf-8"
-    sample = data[start : start + _TOP]
-    sample = sample.rpartition(b"\n")[0] or sample  # Half a character would rule its page out.
+    lines = io.BytesIO(data[start:]).readlines(_TOP)
+    sample = b"".join(line for line in lines if line.decode(errors="ignore").encode() != line)
     # Among Latin alphabets a survey has too few accents to go by, so a Western domain is given
     # as the prior. Without it, one Western file in ten is taken for Central European or Baltic.
     return codecs.lookup(chardetng_py.detect(sample, tld=b"edu")).name

@@ -107,6 +107,12 @@ def test_the_code_page_is_found_and_named(tmp_path, page, words):
     assert f"read as {page}" in " ".join(study.notes)
 
 
+def test_a_row_pasted_as_utf8_does_not_change_the_code_page(tmp_path):
+    content = table(city=["São José"] * 4 + ["x"]).to_csv(index=False).encode("cp1252")
+    path = written(tmp_path, content.replace(b",x", ",\u201cx\u201d".encode()))
+    assert read(path).traits["city"].iloc[0] == "São José"
+
+
 def test_a_far_cell_in_an_xlsb_sheet_is_refused_before_it_is_opened(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "python_calamine", None)
     formats._xlsb(path := tmp_path / "far.xlsb", [["id"], *[[]] * 5000, [None] * 16_000 + [1]])
