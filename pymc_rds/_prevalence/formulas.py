@@ -66,6 +66,8 @@ class _Table:
         degrees = dict.fromkeys(["degree", study.columns.get("degree")])
         self.names = [*map(str, study.traits), *(x for x in degrees if x and is_degree(study, x))]
         self.values = Values(self._column)
+        self.powered: tuple[str, ...] = ()
+        """The columns that the formula raises to a power, which only amounts can be."""
 
     def _column(self, name: str) -> pd.Series:
         """Numbers stay numbers here, since an expression tells how it takes them."""
@@ -98,6 +100,8 @@ class _Table:
         answers = trait_values(self.study, node.value)
         answers = pd.to_numeric(answers.mask(answers.isin([""])))
         kind = kind_of(answers, entry_of(self.study, node.value).kind)
+        if kind is None and node.value in self.powered:
+            return found
         if kind is None:
             x = node.value if node.value.isidentifier() else f"`{node.value}`"
             way = (
@@ -142,6 +146,8 @@ def model_of(study: Study, formula: str, inside: Mask) -> Model:
     if any(left in term for term in terms):
         raise unreadable(f"{left.label} is on both sides. Leave it out of the predictors.")
     nodes = list(dict.fromkeys([left, *offsets, *(node for term in terms for node in term)]))
+    powers = (part for node in nodes for part in node.nodes() if part.kind in ("^", "**"))
+    table.powered = _reads(part.parts[0] for part in powers if part.parts[0].kind == COLUMN)
     found = {left: table.values.of(left) if chosen else table.variable(left, is_outcome=True)}
     found |= {node: table.variable(node) for node in nodes if node != left}
     rows = _complete(table.values, found)

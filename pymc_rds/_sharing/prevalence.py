@@ -55,7 +55,8 @@ def shared_table(
     counts, of_fit = _known(gate, survey, outcomes, columns, groups), cautions.of_fit(survey)
 
     for outcome in outcomes:
-        weights, own = survey.weights(outcome), {}
+        weights = survey.weights(outcome)
+        own: dict[tuple[int, int], Row] = {}
         blocks = [_block(gate, survey, outcome, weights, *each) for each in groups.items()]
         counts.admit(_totals(gate, outcome, survey.among.inside, blocks))
         has_lost = False
@@ -100,7 +101,7 @@ def _block(
         is_few |= trait.statistic == MEAN and gate.is_dominated(answers - np.median(answers))
     else:
         trait = gate.merged(trait, used, expected)
-        is_few |= len(trait.levels) == 1 < expected.sum()
+        is_few |= len(trait.levels) == 1 < int(expected.sum())
     return _Block(trait, key, group, not is_few)
 
 

@@ -39,7 +39,7 @@ def shared_regression(
     whole = model_of(survey.study, formula, among)
     found, hidden = _fitted(gate, survey, whole, formula, family, prob)
     model, used = found.model, found.model.used
-    hidden |= _told_by_outcome(gate, model, family)
+    hidden |= _decided_by_few(gate, found)
     left_out = _LEFT_OUT.format(gate.limit) * (model is not whole)
 
     counts = Counts(gate, survey.study.n, refusals(survey.columns, [whole.used], [among]))
@@ -103,16 +103,25 @@ def _undetermined(columns: Floats) -> Mask:
     return (abs(linalg.null_space(triangle, 1e-10)) > 1e-6).any(axis=1)
 
 
-def _told_by_outcome(gate: Gate, model: Model, family: str) -> Mask:
+def _decided_by_few(gate: Gate, found: Regression) -> Mask:
     """The coefficients that a few people's answers decide."""
-    size = model.matrix.shape[1]
-    columns, hidden = _columns(model)[:, :size], np.zeros(size, bool)
+    model, survey, size = found.model, found.survey, found.model.matrix.shape[1]
+    if gate.is_open:
+        return np.zeros(size, bool)
+    columns = _columns(model)[:, :size]
+    shares = survey.shares(
+        survey.weights(model.outcome), survey.answers(model.used, survey.among.inside)
+    )
+    roots = np.sqrt(shares[model.used])
+    pull = np.linalg.pinv(columns * roots[:, None]) * roots  # Of each answer, on each coefficient.
+    # Over half of such a person's fitted value is their own answer.
+    is_heavy = (columns * pull.T).sum(axis=1) > 0.5
+    hidden = is_heavy[abs(pull).argmax(axis=1)]
     answers = categories_of(model.response, model.used)[model.used]
-    for own in () if gate.is_open else (columns[answer] for answer in answers.T):
+    for own in (columns[answer] for answer in answers.T):
         # A category with few of some answer is singled out among those who gave it.
         hidden |= gate.has_few(len(own)) | _undetermined(own[~_singled_out(gate, own, EXACTLY)])
     if not answers.size:
-        y = model.response.values[model.used, 0] - model.offset * (family == "linear")
-        parts = np.linalg.pinv(columns) * (y - np.median(y))
-        hidden |= np.array(list(map(gate.is_dominated, parts)))
+        y = model.response.values[model.used, 0] - model.offset * (found.family == "linear")
+        hidden |= np.array(list(map(gate.is_dominated, pull * (y - np.median(y)))))
     return hidden

@@ -231,3 +231,11 @@ def test_refusals(study, formula, family, words):
 def test_a_power_that_would_be_ignored_is_refused(formula):
     with pytest.raises(ValueError, match=r"I\(x\*\*2\)"):
         rds.regression(rds.example_study(), formula)
+
+
+def test_a_column_that_is_squared_is_an_amount():
+    study = branching_survey(np.random.default_rng(0), 90, dose=[10, 20, 30] * 30)
+    with pytest.raises(ValueError, match="could be codes"):
+        rds.regression(study, "x ~ dose")
+    found, told = (rds.regression(study, f"x ~ {x} + I(dose^2)") for x in ("dose", "I(dose)"))
+    np.testing.assert_allclose(found["estimate"], told["estimate"])

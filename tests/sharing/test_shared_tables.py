@@ -309,6 +309,16 @@ def test_stray_answers_are_left_out_of_a_regression(rare, family):
     assert "leaves out" in shared.rows[0]["caution"]
 
 
+def test_no_estimate_follows_the_answer_of_one_heavy_person():
+    study = survey(town=np.where(K < 90, "a", "b"))
+    degrees = np.where(K == 99, 1, 50)
+    study = rds.Study(study.ids, study.recruiters, degrees, study.times, traits=study.traits)
+    table = shared_table(study, "x", by="town", method="rds_ii").frame()
+    assert table["subgroup"].tolist() == ["a", WITHHELD]
+    table = shared_regression(study, "x ~ town", method="rds_ii").frame()
+    assert table["term"].tolist() == ["Intercept", WITHHELD]
+
+
 def test_a_rare_outcome_is_not_named():
     shared = shared_regression(survey(gender=np.where(K == 7, "trans", "man")), "gender ~ x")
     assert "trans" not in repr(shared)
