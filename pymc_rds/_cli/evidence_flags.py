@@ -82,12 +82,6 @@ def add_evidence_flags(parser: argparse.ArgumentParser) -> None:
         help="the odds ratio of naming a recruiter or recruit, against another contact",
     )
     add(
-        "--codes-tidy",
-        action="store_true",
-        help="take mentions as independent, recruits as like other contacts, and degrees as exact",
-    )
-    add("--exact-degrees", action="store_true", help="let degrees limit ties, despite the evidence")
-    add(
         "--population-size",
         metavar="N|LOW:HIGH",
         type=_size,
@@ -100,10 +94,8 @@ def check_evidence_flags(parser: argparse.ArgumentParser, args: argparse.Namespa
     if (args.enrolled is None) != (args.enrolled_recall is None):
         parser.error("--enrolled and --enrolled-recall go together")
     of_codes = args.own_code, args.named_codes, args.codes_recall, args.codes_skip_recruitment
-    if args.n_codes is None and any([*of_codes, args.codes_recruits, args.codes_tidy]):
+    if args.n_codes is None and any([*of_codes, args.codes_recruits]):
         parser.error("matching codes needs --n-codes, such as 10000 for four digits")
-    if args.codes_tidy and args.codes_recruits:
-        parser.error("--codes-tidy fixes --codes-recruits at 1, so leave out one of them")
     if args.population_size and args.prior != "default":
         parser.error(f"--population-size is a prior of its own, so leave out --prior {args.prior}")
 
@@ -139,21 +131,18 @@ def evidence_from_args(args: argparse.Namespace, columns: Collection[str] = ()) 
     from ..evidence import ContactCodes, Enrolled, Evidence
 
     terms: list[Evidence] = []
-    is_exact = args.exact_degrees or args.codes_tidy
     if args.enrolled is not None:
-        terms.append(Enrolled(args.enrolled, _share(args.enrolled_recall), exact_degrees=is_exact))
+        terms.append(Enrolled(args.enrolled, _share(args.enrolled_recall)))
     if args.n_codes is not None:
         named = split_names(args.named_codes or [], columns) or ["friend_hash"]
         terms.append(
             ContactCodes(
                 args.own_code or "subject_hash",
                 named if len(named) > 1 else named[0],
-                args.n_codes,
-                args.codes_recall and _share(args.codes_recall),
+                n_codes=args.n_codes,
+                recall=args.codes_recall and _share(args.codes_recall),
                 use_recruitment=not args.codes_skip_recruitment,
                 recruits=args.codes_recruits and _positive(args.codes_recruits),
-                exact_degrees=is_exact,
-                tidy=args.codes_tidy,
             )
         )
     return Evidence(*terms) if terms else None

@@ -18,6 +18,7 @@ from .._kernels.weights import Weights
 from .._study.likelihood import NO_TIES, Ties
 from .._terms.coefficients import gradient_of
 from ..evidence._enrolled import Counts
+from ..evidence._mention_slopes import MentionSlopes
 from ..evidence._mentions import Mentions
 from ..evidence._pairwise import Counting, Naming, NamingSlopes
 from .evidence import JointEvidence
@@ -77,7 +78,7 @@ class SummedGraphs:
         self._lone = _places(lone)[~self._is_held[_places(lone)]]
         self._lone_pairs, self._known = self._pairs[self._lone], _places(space.known)
         if isinstance(self._mentions, Mentions):
-            self._lone_layout = self._mentions.lone(self._lone_pairs)
+            self._mention_slopes = MentionSlopes(self._mentions, self._lone_pairs)
         self._chances = np.empty(len(self._pairs))
         # The entries that are read of the transposed matrix of Pairs
         self._is_read = np.tri(n if space.expressions else 0, k=-1, dtype=bool).ravel()
@@ -166,8 +167,8 @@ class SummedGraphs:
             chances[self._lone] = chances[self._held] = 0
             by_closeness = pull_back_naming(summed.naming, chances, slopes)
             by_naming = NamingSlopes(slopes.named, slopes.accident, by_closeness)
-            linearised = mentions.linearised(
-                self._tally, own[Mentions], self._lone_layout, matched, by_naming
+            linearised = self._mention_slopes.linearised(
+                self._tally, own[Mentions], matched, by_naming
             )
             term = self._answers.terms[self._answers.parts.index(mentions)]
             of_evidence[Mentions] = gradient_of(

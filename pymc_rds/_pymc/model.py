@@ -8,7 +8,7 @@ import pymc as pm
 
 from .._study.likelihood import require_recruitment
 from .._study.study import Study
-from ..evidence import ContactCodes, Evidence
+from ..evidence import ContactCodes, Enrolled, Evidence
 from ..hazards import Hazard, Willingness, flexible
 from ..hazards._term import is_constant
 from ..priors import Assortativity, DegreeAware, Hubs, Population, Prior, ReportedDegrees
@@ -32,7 +32,7 @@ def _with_terms_for_evidence(prior: Prior, study: Study, evidence: Evidence | No
         return prior
     has_codes = has(evidence, ContactCodes)
     needed: list[Prior] = [Hubs()] if has_codes and has_hubs(study) else []
-    if not all(getattr(term, "exact_degrees", True) for term in getattr(evidence, "terms", ())):
+    if has_codes or has(evidence, Enrolled):
         # Counts show only the ceiling times the recall, so a firm ceiling would fix the recall.
         damping = None if has_codes else pm.LogNormal.dist(0.5, 1.3)
         needed += [Assortativity(), ReportedDegrees(damping=damping)]
@@ -68,8 +68,8 @@ def build_model(
         ``Edges``, ``DegreeAware`` or ``Population`` is added. Give an unknown coefficient as a
         distribution, as in ``Homophily("sex", pm.Normal.dist())``. A prior that has
         ``DegreeAware`` or ``Population`` gains `priors.ReportedDegrees` and `priors.Assortativity`
-        with codes or counts, unless those have ``exact_degrees=True``. With codes it gains
-        `priors.Hubs` too, if that acts on any pair. Terms that it has already stay as they are.
+        with codes or counts. With codes it gains `priors.Hubs` too, if that acts on any pair. Terms
+        that it has already stay as they are.
     rate_prior
         Any ``pm.<Distribution>.dist(...)`` of a positive number; by default
         `empirical_rate_prior`.

@@ -20,6 +20,7 @@ from .._terms.record import FORMAT
 from .._writing import replacing
 from .containers import groups_of, new_result
 from .fitted import Fitted, Result, graph_names
+from .upgrade import upgrade
 from .without_traits import without_traits
 
 _FORMAT_KEY = "pymc_rds_format"
@@ -38,7 +39,8 @@ def save(idata: Result, path: str | os.PathLike[str], traits: bool | Iterable[st
     idata
         The result of `fit` or ``pm.sample``. It is not changed.
     path
-        The file. One that exists is replaced, but only once the new one is complete.
+        The file. An earlier result is replaced, once the new one is complete. No other file is.
+        Only its owner can read it.
     traits
         True keeps everything. False leaves out every survey column, and a list all but those named.
         Counts and codes that served as evidence are columns like any other. The file then has only
@@ -86,6 +88,7 @@ def load(path: str | os.PathLike[str]) -> Result:
     """Read a result that `save` wrote, under either version of PyMC.
 
     Everything is read into memory and the file is closed. Reading runs no code from the file.
+    A result of an earlier version is brought up to date, and keeps the meaning of its own model.
 
     Parameters
     ----------
@@ -122,8 +125,8 @@ def load(path: str | os.PathLike[str]) -> Result:
         file.seek(0)
         with _reading(path), xr.open_datatree(file, engine="h5netcdf", decode_times=False) as tree:
             groups = {name: _in_memory(dataset) for name, dataset in groups_of(tree).items()}
-    idata = new_result(groups, attrs)
     try:
+        idata = upgrade(new_result(groups, attrs))
         for name in graph_names(idata):
             Fitted(idata, name)
     except ValueError as error:
@@ -150,7 +153,7 @@ def _encoding(values: Any) -> dict[str, Any]:
 
 
 def _in_memory(dataset: xr.Dataset) -> xr.Dataset:
-    """Only what was written as dates is read as dates. Older files have "since" in other units."""
+    """Only what was written as dates is read as dates. Other units may have "since" too."""
     dataset = dataset.compute().drop_encoding()
     for values in dataset.variables.values():
         if "calendar" not in values.attrs:

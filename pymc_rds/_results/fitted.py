@@ -63,6 +63,14 @@ def graph_names(idata: Result) -> list[str]:
     return names
 
 
+def packed_record(idata: Result, name: str) -> NDArray[np.uint8]:
+    rows = group(idata, "constant_data")[f"{name}_study"].to_numpy()
+    first, *others = rows.reshape(-1, *rows.shape[-2:])  # Joining results may repeat it.
+    if any((other != first).any() for other in others):
+        raise ValueError("This result joins runs of different studies or models. Keep one.")
+    return first
+
+
 def listed(value: Ties) -> Ties:
     """The ties in a padded edge list."""
     return value[value[:, 0] != value[:, 1]]
@@ -86,13 +94,10 @@ class Fitted:
         if name not in names and (name is not None or len(names) > 1):
             raise ValueError(f"This result has the graphs {names}. Choose one with name=.")
         self.idata, self.name = idata, name or names[0]
-        rows = group(idata, "constant_data")[f"{self.name}_study"].to_numpy()
-        first, *others = rows.reshape(-1, *rows.shape[-2:])  # Joining results may repeat it.
-        if any((other != first).any() for other in others):
-            raise ValueError("This result joins runs of different studies or models. Keep one.")
-        self.digest = hashlib.sha256(first.tobytes()).digest()
+        rows = packed_record(idata, self.name)
+        self.digest = hashlib.sha256(rows.tobytes()).digest()
         """It stands for the record, wherever something is remembered."""
-        self.record = _decoded(self.digest, first)
+        self.record = _decoded(self.digest, rows)
         self.study = self.record.study
 
     @cached_property

@@ -128,10 +128,7 @@ def with_graph_draws(idata: Any, *, name: str | None = None) -> Any:
     """
     copy = idata.copy()
     for fitted in _chosen(idata, name):
-        prior = group(copy, "prior")
-        if prior is not None and fitted.name in prior.coords:  # As formats 1 to 4 have it
-            copy["prior"] = prior.reset_coords(fitted.name)
-        if prior is not None and "posterior" not in idata:
+        if "prior" in idata and "posterior" not in idata:
             continue
         room = fitted.regime.room(fitted.study)
         edges, slots = fitted.edges, max(int(room.sum()) // 2, 1)

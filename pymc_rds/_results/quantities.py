@@ -16,7 +16,6 @@ from .._terms.coefficients import Meaning
 from .categories import RATIO, hazard_variables, shown_levels
 from .draws import NoPriorDraws, draws_of
 from .fitted import Fitted, graph_names, group
-from .older_sources import sources_in
 
 
 class Quantity(NamedTuple):
@@ -57,7 +56,7 @@ def hidden_ties(fitted: Fitted, prior_draws: int | None = None) -> Quantity:
 
 def other_quantities(fitted: Fitted) -> list[Quantity]:
     """All but the hidden ties, the population's size first."""
-    record, sources = fitted.record, iter(sources_in(fitted))
+    record, sources = fitted.record, iter(fitted.record.sources)
     found = list(_coefficients(fitted, record.terms, fitted.coefs, record.prior_coefs, sources))
     of_evidence: list[Quantity] = []
     if record.evidence:
@@ -84,7 +83,7 @@ def _listed_sources(fitted: Fitted) -> set[str | None]:
         return set()
     terms = [*fitted.record.terms, *fitted.record.evidence]
     words = [meaning.words for term in terms for meaning in term.meanings]
-    pairs = zip_longest(sources_in(fitted), words, fillvalue="")
+    pairs = zip_longest(fitted.record.sources, words, fillvalue="")
     return {source for source, own in pairs if own is not None}
 
 

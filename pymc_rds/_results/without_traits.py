@@ -28,7 +28,7 @@ from .fitted import Fitted, Result, graph_names
 SAFE_FIELDS = (
     *("prior_coefs", "evidence_prior_coefs", "prior_counts", "variables", "checks"),
     *("times", "other_times", "observed_coefs", "potentials", "coefs_have_potential"),
-    *("sources", "fitted_format"),
+    *("sources", "cautions"),
 )
 """The fields of a `Record` that hold only names of variables, priors and totals."""
 SAFE_GROUPS: tuple[str, ...] = ()

@@ -107,10 +107,7 @@ class Term:
         return tuple(coefficient.limit for coefficient in self._coefficients)
 
     def _caution(self, study: Any) -> str | None:
-        """Sentences that a result's summary and report put beside the verdict. They name nobody.
-
-        It is asked of the rebuilt term, so a result from an earlier release can get one too.
-        """
+        """Sentences that a result's summary and report put beside the verdict. They name nobody."""
         return None
 
     @property

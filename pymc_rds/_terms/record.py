@@ -10,7 +10,7 @@ import base64
 import json
 import zlib
 from dataclasses import dataclass, field
-from itertools import accumulate
+from itertools import accumulate, starmap
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +21,6 @@ from scipy import sparse
 from .._study.study import Study
 from .base import StoredTerm
 from .coefficients import Meaning
-from .older_formats import from_format_1, from_format_2
 
 FORMAT = 5
 _ROW = 1024  # ArviZ numbers every position of a dimension, so one long row would cost 9 times more.
@@ -96,12 +95,12 @@ class Record:
     """The ties of graphs drawn from the prior, if it has a term that no result can rebuild."""
     prior_counts: NDArray[np.float64] | None = None
     """The number of ties in each, which stays where `save` leaves the graphs out."""
-    sources: list[str | None] | None = None
+    sources: list[str | None] = field(default_factory=list)
     """What each number is in the model: the coefficients of ``terms``, those of ``evidence``, and
     the overall rate of each of ``times``. It is a variable such as ``b``, an entry such as
-    ``b[0]``, another expression such as ``<1>``, or None if it is fixed. Formats 1 to 3 lack it."""
-    fitted_format: int = FORMAT
-    """The format of the release that made the draws, which a later `save` does not change."""
+    ``b[0]``, another expression such as ``<1>``, or None if it is fixed."""
+    cautions: list[str] = field(default_factory=list)
+    """Sentences about how the draws were made, which go beside the verdict. They name nobody."""
 
     @property
     def hazards(self) -> list[StoredTerm]:
@@ -126,38 +125,49 @@ class Record:
 
     @classmethod
     def unpack(cls, rows: NDArray[np.uint8]) -> Record:
-        try:
-            text = zlib.decompress(np.asarray(rows, np.uint8).tobytes())
-        except zlib.error as error:
-            raise ValueError("The study inside this result is damaged. Fit it again.") from error
-        if (version := json.loads(text)["format"]) > FORMAT:
+        content = unpacked(rows)
+        if content.pop("format") != FORMAT:
             raise ValueError(
-                f"This result has format {version}, and this pymc_rds reads up to {FORMAT}. "
-                "Upgrade pymc_rds."
+                "This result is from an earlier version of pymc_rds. Open its file with "
+                "pymc_rds.load, which brings it up to date. If it has no file, write one with "
+                "pymc_rds.save."
             )
-        content = json.loads(text, object_hook=_decode)
-        study = Study(**content["study"])
-        if version == 1:
-            terms = [from_format_1(term, study) for term in content["terms"]]
-        else:
-            terms = [_stored_term(*term) for term in content["terms"]]
-        content.setdefault("fitted_format", content.pop("format"))
-        content["evidence"] = [_stored_term(*term) for term in content.get("evidence", ())]
-        content["varying"] = {
-            name: StoredRates(own and [_stored_term(*term) for term in own], *rest)
-            for name, (own, *rest) in content.get("varying", {}).items()
+        return cls.of(content)
+
+    @classmethod
+    def of(cls, content: dict[str, Any]) -> Record:
+        """From its fields as JSON has them, where every tuple is a list."""
+        varying = {
+            name: StoredRates(terms and _stored_terms(terms), *rest)
+            for name, (terms, *rest) in content["varying"].items()
         }
-        content["variables"] = {
-            name: StoredVariable(*fields) for name, fields in content.get("variables", {}).items()
-        }
-        return cls(**{**content, "study": study, "terms": terms})
+        variables = {name: StoredVariable(*fields) for name, fields in content["variables"].items()}
+        terms = {key: _stored_terms(content[key]) for key in ("terms", "evidence")}
+        others = {"study": Study(**content["study"]), "varying": varying, "variables": variables}
+        return cls(**(content | terms | others))
 
 
-def _stored_term(*fields: Any) -> StoredTerm:
-    term = StoredTerm(*fields)
-    meanings = tuple(Meaning(*meaning) for meaning in term.meanings)
-    term = term._replace(columns=tuple(term.columns), meanings=meanings)
-    return term if len(meanings) == term.n_coefs else from_format_2(term)
+def unpacked(rows: NDArray[np.uint8]) -> dict[str, Any]:
+    """What `Record.pack` wrote: the fields, and the ``format``."""
+    try:
+        text = zlib.decompress(np.asarray(rows, np.uint8).tobytes())
+    except zlib.error as error:
+        raise ValueError("The study inside this result is damaged. Fit it again.") from error
+    if (version := json.loads(text)["format"]) > FORMAT:
+        raise ValueError(
+            f"This result has format {version}, and this pymc_rds reads up to {FORMAT}. "
+            "Upgrade pymc_rds."
+        )
+    return dict(json.loads(text, object_hook=_decode))
+
+
+def _stored_terms(fields: list[Any]) -> list[StoredTerm]:
+    return [
+        term._replace(
+            columns=tuple(term.columns), meanings=tuple(Meaning(*each) for each in term.meanings)
+        )
+        for term in starmap(StoredTerm, fields)
+    ]
 
 
 def _encode(value: Any) -> Any:

@@ -19,9 +19,10 @@ from .._terms.base import checked_coefficient, is_variable
 from .._terms.coefficients import Coefficient, Limit
 from .._terms.printing import call
 from ..priors import ReportedDegrees
-from ._lists import list_columns
+from ._lists import list_columns, read_lists, refuse_damage
 from ._mentions import Mentions
-from ._term import RECALL, EvidenceTerm, checked_name
+from ._naming import setting_of
+from ._term import RECALL, EvidenceTerm, checked_name, column_of
 
 _MANY_CONTACTS = 40
 
@@ -62,18 +63,12 @@ class ContactCodes(EvidenceTerm, kind="ContactCodes"):
         little about it, so its prior is an assumption. By default it is log-normal, with the mean
         ``0.13 * c`` and the SD ``hypot(0.27, 0.25 * c)`` in its log, where c is the log of
         ``closeness``. It is recorded as ``<graph name>_codes_recruits``.
-    exact_degrees
-        Whether reported degrees are exact, and so limit each person's ties. By default they are
-        not, and `fit` adds `priors.ReportedDegrees` to the prior.
-    tidy
-        Assume all at once that degrees are exact, that mentions and accidents are independent, and
-        that recruits are named like anyone else. The intervals are then narrow, and seldom right.
 
     Notes
     -----
     The manual's page "The model in formulas" gives the likelihood.
 
-    Some more unknowns are recorded after ``<graph name>_codes_``, and only ``outside`` if ``tidy``.
+    Some more unknowns are recorded after ``<graph name>_codes_``.
 
     - ``outside``, Uniform(0, 1): the share of named contacts who are outside the study. It sets the
       chance of accidents, and the mentions of codes that no respondent has reveal it.
@@ -96,13 +91,12 @@ class ContactCodes(EvidenceTerm, kind="ContactCodes"):
         self,
         own: str = "subject_hash",
         named: str | Sequence[str] = "friend_hash",
-        n_codes: int | None = None,
+        *,
+        n_codes: int,
         recall: Any = None,
         use_recruitment: bool = True,
         closeness: Any = None,
         recruits: Any = None,
-        exact_degrees: bool = False,
-        tidy: bool = False,
     ) -> None:
         import pymc as pm
 
@@ -122,17 +116,11 @@ class ContactCodes(EvidenceTerm, kind="ContactCodes"):
             if not named or own in named:
                 raise ValueError("named must list one column or more, and not that of own codes.")
         self.named: str | Sequence[str] = named
-        self.tidy: bool = bool(tidy)
-        self.exact_degrees: bool = bool(exact_degrees or tidy)
         self._stated: dict[str, bool] = {
             "closeness": closeness is not None,
             "recruits": recruits is not None,
         }
-        if tidy and any(self._stated.values()):
-            raise ValueError("tidy=True fixes closeness and recruits at 1. Leave out it, or them.")
-        self._habits: tuple[Coefficient, ...] = (
-            () if tidy else _habits(closeness, recruits, self.exact_degrees)
-        )
+        self._habits: tuple[Coefficient, ...] = _habits(closeness, recruits)
 
     @property
     def _coefficients(self) -> tuple[Coefficient, ...]:
@@ -151,16 +139,15 @@ class ContactCodes(EvidenceTerm, kind="ContactCodes"):
         keywords = {"n_codes": str(self.n_codes), "recall": coefs[0], "use_recruitment": used}
         for (name, is_stated), text in zip(self._stated.items(), coefs[2:], strict=False):
             keywords[name] = text if is_stated else None
-        if self.exact_degrees:
-            keywords["tidy" if self.tidy else "exact_degrees"] = "True"
         return call("ContactCodes", *columns, **keywords)
 
     def _stored(self, arguments: dict[str, Any] | None, coefs: Sequence[str] | None = None) -> Any:
-        columns = (self.own, *arguments["named"]) if arguments else ()  # Only a study has them.
+        # Only a study has them.
+        columns = (arguments["own"], *arguments["named"]) if arguments else ()
         return super()._stored(arguments, coefs)._replace(columns=columns)
 
     def _caution(self, study: Study) -> str | None:
-        if self.tidy or study.degrees.mean() <= _MANY_CONTACTS:
+        if study.degrees.mean() <= _MANY_CONTACTS:
             return None
         return (
             f"Respondents report over {_MANY_CONTACTS} contacts on average. In simulated studies "
@@ -169,20 +156,33 @@ class ContactCodes(EvidenceTerm, kind="ContactCodes"):
         )
 
     def _effect(self, study: Study) -> Mentions:
-        named = [name for name in list_columns(study.traits, self.named) if name != self.own]
-        asked = self.own, named, self.n_codes, self.use_recruitment
-        return Mentions(study, *asked, self._reads_strictly, self.tidy)
+        return Mentions(study, self._as_read or self._read(study))
+
+    def _read(self, study: Study) -> dict[str, Any]:
+        traits = study.traits
+        own = column_of(traits, self.own).name
+        headers = (column_of(traits, name).name for name in list_columns(traits, self.named))
+        named = [name for name in dict.fromkeys(headers) if name != own]
+        refuse_damage(study, own, named, self.n_codes)
+        lists = read_lists(study, own, named, self.n_codes)
+        return {
+            "own": own,
+            "named": named,
+            "n_codes": self.n_codes,
+            "use_recruitment": self.use_recruitment,
+            "lists": lists,
+            "setting": setting_of(study, lists, self.n_codes),
+            "n_habits": len(self._habits),
+        }
 
     @classmethod
     def _rebuilt(cls, arguments: dict[str, Any]) -> Self:
-        given: dict[str, Any] = {"tidy": True, "strictly": False, **arguments}  # As in format 2.
-        strictly = given.pop("strictly")
-        term = cls(**given)
-        term._reads_strictly = strictly
+        term = cls(arguments["own"], arguments["named"], n_codes=arguments["n_codes"])
+        term._as_read, term._habits = arguments, term._habits[: arguments["n_habits"]]
         return term
 
 
-def _habits(closeness: Any, recruits: Any, exact_degrees: bool) -> tuple[Coefficient, ...]:
+def _habits(closeness: Any, recruits: Any) -> tuple[Coefficient, ...]:
     """The coefficients of `Reporting` after its first two."""
     import pymc as pm
 
@@ -201,5 +201,5 @@ def _habits(closeness: Any, recruits: Any, exact_degrees: bool) -> tuple[Coeffic
         Coefficient("codes_recruits_closeness", pm.Normal.dist(), None),
         Coefficient("codes_accidents", pm.Normal.dist(), None),
         Coefficient("codes_room", pm.Normal.dist(), None),
-        Coefficient("codes_noise", 0.0 if exact_degrees else ReportedDegrees().coef, None),
+        Coefficient("codes_noise", ReportedDegrees().coef, None),
     )

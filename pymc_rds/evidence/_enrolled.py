@@ -45,9 +45,6 @@ class Enrolled(EvidenceTerm, kind="Enrolled"):
     false_rate
         The mean number of people that a respondent counts wrongly, in any of the same forms. The
         default is so small that it only makes room for an answer that no graph could give.
-    exact_degrees
-        Whether reported degrees are exact, and so limit each person's ties and count. By default
-        they are not, and `fit` adds `priors.ReportedDegrees` to the prior.
 
     Examples
     --------
@@ -58,13 +55,7 @@ class Enrolled(EvidenceTerm, kind="Enrolled"):
 
     _reveals_ties = False
 
-    def __init__(
-        self,
-        column: str,
-        recall: Any = None,
-        false_rate: Any = _FALSE_RATE,
-        exact_degrees: bool = False,
-    ) -> None:
+    def __init__(self, column: str, recall: Any = None, false_rate: Any = _FALSE_RATE) -> None:
         if recall is None:
             raise TypeError(
                 "Enrolled needs a recall, because counts cannot tell few ties from poor recall. "
@@ -73,7 +64,6 @@ class Enrolled(EvidenceTerm, kind="Enrolled"):
         super().__init__(recall)
         self.column = checked_name(column, "The column of Enrolled")
         self.false_rate = checked_coefficient(false_rate, "The false_rate of Enrolled", 0)
-        self.exact_degrees = bool(exact_degrees)
 
     @property
     def _coefficients(self) -> tuple[Coefficient, ...]:
@@ -89,55 +79,50 @@ class Enrolled(EvidenceTerm, kind="Enrolled"):
             ),
         )
 
-    @property
-    def _columns(self) -> tuple[str, ...]:
-        return (self.column,)
-
     def _printed(self, coefs: Sequence[str]) -> str:
-        return call(
-            "Enrolled",
-            repr(self.column),
-            recall=coefs[0],
-            false_rate=coefs[1],
-            exact_degrees="True" if self.exact_degrees else None,
-        )
+        return call("Enrolled", repr(self.column), recall=coefs[0], false_rate=coefs[1])
+
+    def _stored(self, arguments: dict[str, Any] | None, coefs: Sequence[str] | None = None) -> Any:
+        column = arguments["column"] if arguments else self.column  # As the study spells it.
+        return super()._stored(arguments, coefs)._replace(columns=(column,))
 
     def _effect(self, study: Study) -> Counts:
-        counts = Counts(study, self.column, self._reads_strictly, self.exact_degrees)
-        if not self._is_rebuilt:  # A stored term keeps the meaning that it was fitted with.
-            cells = column_of(study.traits, self.column)
-            refuse_doubts(study, without_codes(study, cells, cells.name), cells.name)
-        return counts
+        if self._as_read:
+            return Counts(study, **self._as_read)
+        cells = column_of(study.traits, self.column)
+        counts = read_counts(study, self.column)
+        refuse_doubts(study, without_codes(study, cells, cells.name), cells.name)
+        return Counts(study, cells.name, counts, most_earlier(study))
 
     @classmethod
     def _rebuilt(cls, arguments: dict[str, Any]) -> Self:
-        term = cls(
-            arguments["column"], recall=0.5, exact_degrees=arguments.get("exact_degrees", True)
-        )
-        term._reads_strictly = arguments.get("strictly", False)
-        term._is_rebuilt = True
+        term = cls(arguments["column"], recall=0.5)
+        term._as_read = arguments
         return term
 
 
-def _read_counts(study: Study, column: str, strictly: bool, is_exact: bool) -> NDArray[np.int64]:
+def most_earlier(study: Study) -> NDArray[np.int64]:
+    """The most hidden ties to earlier entrants that each person has in any graph."""
+    return np.minimum(room_for_ties(study), np.arange(study.n) - ~study.is_seed)
+
+
+def read_counts(study: Study, column: str) -> NDArray[np.int64]:
+    """Each person's count, or MISSING."""
     cells = column_of(study.traits, column)
-    if strictly:
-        cells = without_codes(study, cells, cells.name)
+    cells = without_codes(study, cells, cells.name)
     words = pd.Series([text(cell) for cell in cells.tolist()])
-    if strictly:
-        words = words.mask(words.str.fullmatch("none|nobody|no one|zero", case=False), "0")
+    words = words.mask(words.str.fullmatch("none|nobody|no one|zero", case=False), "0")
     blank = words.map(is_blank).to_numpy(bool)
     counts = pd.to_numeric(words.mask(blank), errors="coerce").to_numpy(float, na_value=np.nan)
     remedy = (
         "Correct these answers or leave them blank. Declare a code for 'does not know' in "
         "read_study's missing_codes."
     )
-    most = study.degrees if is_exact else most_free_ends(study)
     for wrong, fault in (
         (~blank & ~np.isfinite(counts), "is not a number"),
         (counts < 0, "is negative"),
         (counts > np.floor(counts), "is not a whole number"),
-        (counts > most, f"is {'' if is_exact else 'far '}above the person's degree"),
+        (counts > most_free_ends(study), "is far above the person's degree"),
     ):
         refuse(study, wrong, f"The count in {column!r} {fault}", remedy)
     if blank.all():
@@ -181,17 +166,14 @@ def _count_change(graph: GraphView, i: int, j: int, values: Floats, coef: float)
 class Counts(Likelihood):
     """The answers to `Enrolled`. A tally is each person's hidden ties to earlier entrants."""
 
-    def __init__(self, study: Study, column: str, strictly: bool, exact_degrees: bool) -> None:
-        self.arguments = {"column": column, "strictly": strictly, "exact_degrees": exact_degrees}
-        self.change, self.counts = (
-            _count_change,
-            _read_counts(study, column, strictly, exact_degrees),
-        )
-        self.source = (column,)
-        self.answered = self.counts != MISSING
-        self._room = np.minimum(room_for_ties(study), np.arange(study.n) - ~study.is_seed)
-        self.most = np.minimum(self._room, study.free_ends) if exact_degrees else self._room
-        """The most hidden ties to earlier entrants that each person could have."""
+    def __init__(
+        self, study: Study, column: str, counts: NDArray[np.int64], most: NDArray[np.int64]
+    ) -> None:
+        self.arguments = {"column": column, "counts": counts, "most": most}
+        self.source, self.change, self.counts = (column,), _count_change, counts
+        self.answered, self._room = counts != MISSING, most_earlier(study)
+        self.most = most
+        """For each person, the count above which the check says that no graph could give it."""
         self._given = self.counts[self.answered]
         self._shape = int(self._given.max()) + 1, int(self._room[self.answered].max()) + 1
         rows = study.n + 1 + self.counts * self._shape[1] - ~study.is_seed

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import zip_longest
 from typing import Any, NamedTuple
 
@@ -17,7 +17,7 @@ from .._reading.cells import codes, is_blank, is_date, loose, lost_in_float, tex
 from .._study.kinds import is_numeric
 from .._study.likelihood import Ties
 from .._study.study import Study
-from ._term import column_of, refuse
+from ._term import refuse
 
 NO_CODE = -1
 _LOST_DIGITS = re.compile(r"\d[.,]\d+E\+\d+")
@@ -102,8 +102,17 @@ class _Numbering:
         return len(self._spellings.keys() | self._others.keys())
 
 
-def _refuse_damage(study: Study, cells: pd.Series, own: list[str], digits: int) -> None:
-    """Refuse codes that a program made into something else. Whole codes have up to `digits`."""
+def refuse_damage(study: Study, own: str, named: Sequence[str], n_codes: int) -> None:
+    """Refuse codes that a program made into something else."""
+    traits = study.traits
+    owned = list(filter(None, _words(study, traits[own])))
+    digits = max(map(len, [*owned, str(n_codes - 1)]))
+    for name in (own, *named):
+        _refuse_damaged_cells(study, traits[name], owned, digits)
+
+
+def _refuse_damaged_cells(study: Study, cells: pd.Series, own: list[str], digits: int) -> None:
+    """Whole codes have up to `digits`."""
     values, name = cells.tolist(), cells.name
     as_text = "Import the column again as text."
     fault = f"Long codes in {name!r} were stored as 4-byte floats and have lost digits"
@@ -123,22 +132,22 @@ def _refuse_damage(study: Study, cells: pd.Series, own: list[str], digits: int) 
 class _Splitter:
     """Parts a cell into codes, at the marks that the respondents' own codes do not have."""
 
-    def __init__(self, own: list[str], strictly: bool) -> None:
-        self._own, self._strictly = set(map(loose, own)), strictly
+    def __init__(self, own: list[str]) -> None:
+        self._own = set(map(loose, own))
         self._longest = max(map(len, own), default=0)
         self._shortest = min(map(len, own), default=0)
         self._figures = all(map(str.isdecimal, own))
         uses = Counter(mark for word in own for mark in set(word) if not mark.isalnum())
         # A mark that few codes have is a slip, and parts the others all the same.
-        usual = "".join(mark for mark, n in uses.items() if not strictly or 5 * n > len(own))
+        usual = "".join(mark for mark, n in uses.items() if 5 * n > len(own))
         self._marks = {ord(mark): "\n" for mark in ";|," if mark not in usual}
         self._part = re.compile(rf"(?:(?<!\w)-)?[\w{re.escape(usual)}]+")
 
     def __call__(self, cell: str) -> list[str]:
-        if self._strictly and loose(cell) in self._own:
+        if loose(cell) in self._own:
             return [cell]
         words = [word.strip() for word in cell.translate(self._marks).split("\n")]
-        return [part for word in words for part in self._parts(word)] if self._strictly else words
+        return [part for word in words for part in self._parts(word)]
 
     def _parts(self, word: str) -> list[str]:
         if word.isalnum() or len(loose(word)) <= self._longest or loose(word) in self._own:
@@ -150,16 +159,19 @@ class _Splitter:
 
 
 def read_lists(
-    study: Study, own: str, named: Sequence[str], n_codes: int, strictly: bool = True
+    study: Study,
+    own: str,
+    named: Sequence[str],
+    n_codes: int,
+    splitter: Callable[[list[str]], Callable[[str], list[str]]] = _Splitter,
 ) -> Lists:
-    """Match the codes by look-up, in time linear in their number."""
+    """Match the codes by look-up, in time linear in their number.
+
+    ``splitter`` takes the respondents' own codes, and returns what parts a cell into codes.
+    """
     traits = study.traits
-    own_words, *columns = (_words(study, column_of(traits, name)) for name in (own, *named))
-    owned = list(filter(None, own_words))
-    digits = max(map(len, [*owned, str(n_codes - 1)]))
-    for name in (own, *named) if strictly else ():
-        _refuse_damage(study, traits[name], owned, digits)
-    numbering, split = _Numbering(own_words), _Splitter(owned, strictly)
+    own_words, *columns = (_words(study, traits[name]) for name in (own, *named))
+    numbering, split = _Numbering(own_words), splitter(list(filter(None, own_words)))
     fillers = [_fillers(study, name) for name in named]
     rows = [
         [

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from cachetools import LRUCache, cached
+from numpy.typing import NDArray
 from scipy import special
 
 from .._kernels.jit import Floats
@@ -24,7 +25,7 @@ _PILE = 5
 
 
 class Reporting(NamedTuple):
-    """The coefficients of `ContactCodes`. The defaults are those of tidy answers."""
+    """The coefficients of `ContactCodes`. Each default leaves its habit out of the model."""
 
     recall: float
     outside: float
@@ -54,22 +55,35 @@ class Chances(NamedTuple):
     """An outsider, if it is not."""
 
 
+class Setting(NamedTuple):
+    """What the naming model takes from the study before any coefficient."""
+
+    degrees: NDArray[np.int64]
+    """The contacts that each person chose from, as reported."""
+    room: float
+    """The length at which lists stop, where the coefficient ``room`` is 0."""
+    room_sd: float
+    accidents_sd: float
+    """These two scale the coefficients ``room`` and ``accidents``, on the log scale."""
+
+
+def setting_of(study: Study, lists: Lists, n_codes: float) -> Setting:
+    accidents_sd = math.sqrt(math.log1p(cluster_variance(lists, n_codes) / lists.n_owned))
+    if (lists.lengths == lists.room).sum() >= _PILE:
+        return Setting(study.degrees, float(lists.room), _ROOM_SD, accidents_sd)
+    return Setting(study.degrees, 2.0 * lists.lengths.max(), _OPEN_ROOM_SD, accidents_sd)
+
+
 class NamingModel:
     """Each person's chance of naming a contact, given the `Reporting` parameters."""
 
-    def __init__(self, study: Study, lists: Lists, n_codes: float, tidy: bool) -> None:
+    def __init__(self, study: Study, lists: Lists, n_codes: float, setting: Setting) -> None:
         at_least = np.maximum(study.degrees, np.maximum(lists.lengths, 1))
         self.sizes = list_sizes(study, lists, at_least)
         self._answered = lists.lengths > 0
         self._per_code = self.sizes / n_codes * self._answered
-        self._degrees = at_least if tidy else study.degrees
+        self._degrees, self._room, self._room_sd, self._accidents_sd = setting
         _, self._first, self._kinds = np.unique(self._degrees, True, True)
-        self._room, is_piled = float(lists.room), (lists.lengths == lists.room).sum() >= _PILE
-        self._room_sd = _ROOM_SD if is_piled else _OPEN_ROOM_SD
-        if not is_piled and not tidy:
-            self._room = 2.0 * lists.lengths.max()
-        variance = 0 if tidy else cluster_variance(lists, n_codes) / lists.n_owned
-        self._accidents_sd = math.sqrt(math.log1p(variance))
         # `gradient_of` repeats its arguments. Unlike functools's cache, this one can be pickled.
         self._recalls = cached(LRUCache(5))(self._recalls_by_degree)
 

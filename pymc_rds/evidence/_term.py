@@ -25,7 +25,8 @@ class Likelihood:
     """A term applied to one study: the chance of its answers, given a graph and coefficients."""
 
     arguments: dict[str, Any]
-    """What rebuilds the term from a saved result. They name columns, and hold no answer."""
+    """What rebuilds the term from a saved result. They hold the answers as they were read, so the
+    stored term must list their columns."""
     source: tuple[str, ...] = ()
     """The columns that it reads. Two terms with the same ones would count their answers twice."""
     change: Callable[..., float]
@@ -63,10 +64,9 @@ class EvidenceTerm(Term, Evidence):
         subject = f"The recall of {type(self).__name__}, unless it is 1,"
         self.recall = 1.0 if is_sure else checked_coefficient(recall, subject, 0, 1)
 
-    _is_rebuilt: bool = False
-    _reads_strictly: bool = True
-    """False for a term from a result of format 2, which keeps the way that it read its columns:
-    "None" was no count, and only semicolons, bars and commas parted codes."""
+    _as_read: dict[str, Any] | None = None
+    """The arguments of a term from a result. It never reads its columns again, so a later change
+    to how they are read leaves its meaning alone."""
 
     def _effect(self, study: Study) -> Likelihood:
         raise NotImplementedError

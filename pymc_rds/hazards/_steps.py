@@ -155,7 +155,7 @@ class Delay(HazardTerm, kind="hazards.Delay"):
         freedom and scale 0.3. They are recorded as ``<graph name>_delay``.
     queue
         The growths at which the rate changes. By default there are six, from 1.1 to 3, and none
-        in a small study or if you give ``cuts``. `simulate` does not support them.
+        in a small study. ``[]`` leaves the queue out, as `simulate` always does.
     queue_steps
         The change at each of those. By default they have the same prior. They are recorded
         as ``<graph name>_queue``.
@@ -183,10 +183,7 @@ class Delay(HazardTerm, kind="hazards.Delay"):
         return Coefficient("delay", self.coef, None), Coefficient("queue", self.queue_steps, None)
 
     def _effect(self, study: Study) -> list[HazardEffect]:
-        delay = _DELAY.effect(study, self.cuts)
-        queue = _QUEUE.effect(
-            study, [] if self.queue is None and self.cuts is not None else self.queue
-        )
+        delay, queue = _DELAY.effect(study, self.cuts), _QUEUE.effect(study, self.queue)
         return [
             delay._replace(arguments={**delay.arguments, "queue": queue.arguments["cuts"]}),
             queue,
@@ -220,21 +217,19 @@ class Calendar(HazardTerm, kind="hazards.Calendar"):
         freedom and scale 0.1. They are recorded as ``<graph name>_calendar``.
     trend
         The steady change in the log rate from the first recruitment to the last. By default it is
-        Normal(-0.75, 1), and is recorded as ``<graph name>_calendar_trend``. If you give
-        ``steps``, there is by default no trend.
+        Normal(-0.75, 1), and is recorded as ``<graph name>_calendar_trend``. At 0 there is none,
+        as in `simulate`.
     """
 
     def __init__(self, cuts: ArrayLike | None = None, steps: Any = None, trend: Any = None) -> None:
         self.cuts, steps = _checked("Calendar", cuts, steps, positive=False)
         super().__init__(steps)
         self.trend = None if trend is None else checked_coefficient(trend, "The trend of Calendar")
-        self._has_trend = steps is None or trend is not None
+        self._has_trend = is_variable(self.trend) or self.trend != 0
 
     @classmethod
     def _rebuilt(cls, arguments: dict[str, Any]) -> Self:
-        term = cls(arguments["cuts"])
-        term._has_trend = arguments.get("has_trend", False)  # Results of format 2 have none.
-        return term
+        return cls(arguments["cuts"], trend=None if arguments["has_trend"] else 0)
 
     @property
     def _coefficients(self) -> tuple[Coefficient, ...]:
@@ -244,7 +239,7 @@ class Calendar(HazardTerm, kind="hazards.Calendar"):
     def _effect(self, study: Study) -> list[HazardEffect]:
         steps = _CALENDAR.effect(study, self.cuts)
         if not self._has_trend:
-            return [steps]
+            return [steps._replace(arguments={**steps.arguments, "has_trend": False})]
         # The trend takes many small steps. Ties would otherwise be needed for the slope in between.
         cuts, times = steps.arguments["cuts"], study.times[~study.is_seed]
         fine = sorted({*cuts, *between_values(times, np.arange(1, _TREND_PIECES) / _TREND_PIECES)})
@@ -268,8 +263,8 @@ class Calendar(HazardTerm, kind="hazards.Calendar"):
         return _CALENDAR.factor(self, self.cuts)
 
     def _printed(self, coefs: Sequence[str | None]) -> str:
-        keywords = dict(zip(("steps", "trend"), coefs, strict=False))
-        return call(type(self).__name__, cuts=shown_numbers(self.cuts), **keywords)
+        trend = coefs[1] if self._has_trend else "0"
+        return call(type(self).__name__, cuts=shown_numbers(self.cuts), steps=coefs[0], trend=trend)
 
 
 class Expiry(HazardTerm, kind="hazards.Expiry"):

@@ -57,7 +57,7 @@ class Together(HazardTerm, kind="hazards.Together"):
         Normal(0, 1). In `simulate` these two are 0 unless given, and a trend is not supported.
     """
 
-    _pools = True  # Results of format 2 were fitted without.
+    _pools = True  # A result holds this, as part of what its rates mean.
 
     def __init__(
         self,
@@ -78,7 +78,7 @@ class Together(HazardTerm, kind="hazards.Together"):
     @classmethod
     def _rebuilt(cls, arguments: dict[str, Any]) -> Self:
         term = cls(arguments["within"])
-        term._pools = arguments.get("pools", False)
+        term._pools = arguments["pools"]
         return term
 
     @property
@@ -89,17 +89,8 @@ class Together(HazardTerm, kind="hazards.Together"):
             Coefficient("together_trend", self.trend, None),
         )
 
-    def _caution(self, study: Study) -> str | None:
-        if self._pools or _window(study):
-            return None
-        return (
-            "This result should be fitted again. It has Together and exact times, and the release "
-            "that made it could read recruits who come together as hidden ties. Its interval for "
-            "hidden ties may be far too high and too narrow, even if it passes every check."
-        )
-
     def _effect(self, study: Study) -> list[HazardEffect]:
-        window = _window(study)
+        window = window_of(study)
         cuts = _default_cuts(study, window) if self.within is None else self.within
         ends = [cut for cut in cuts if cut > window * (1 + 1e-9)]
         labels = [f"within {label}" for label in cut_labels(ends)]
@@ -155,7 +146,7 @@ class Together(HazardTerm, kind="hazards.Together"):
         return call(type(self).__name__, within=shown_numbers(self.within), **keywords)
 
 
-def _window(study: Study) -> float:
+def window_of(study: Study) -> float:
     """The width of coarse times, and 0 for exact ones."""
     widths = np.diff(study.time_windows).ravel()
     return float(np.median(widths)) if (widths > 0).all() else 0.0

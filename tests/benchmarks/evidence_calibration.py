@@ -33,7 +33,6 @@ from pymc_rds._results.fitted import Fitted
 
 FITS = {
     "codes": "untidy codes, with Population and one rate",
-    "assumed-tidy": "the same studies with ContactCodes(tidy=True)",
     "tidy": "tidy codes and exact degrees, under the same model as the first",
     "one-community": "as the first, with all seeds among 100 people around one",
     "flexible": "untidy codes and messy recruitment, with flexible()",
@@ -46,7 +45,7 @@ FITS = {
 }
 # The defaults were chosen on these, with other seeds than the default.
 CHOOSING = (*TUNING, "twitch", "astro", "hepth", "pgp", "condmat2003")
-SAME_STUDIES = dict.fromkeys(("assumed-tidy", "wrong-n-codes", "tenfold-n-codes"), "codes")
+SAME_STUDIES = dict.fromkeys(("wrong-n-codes", "tenfold-n-codes"), "codes")
 SAME_STUDIES |= dict.fromkeys(("messy", "flexible-alone", "one-rate-alone"), "flexible")
 
 
@@ -82,7 +81,7 @@ def model_of(fit, study=0):
     factor = {"wrong-n-codes": 3, "tenfold-n-codes": 10}.get(fit, 1)
     n_codes = round(N_CODES * factor ** (-1) ** study)
     return {
-        "evidence": rds.evidence.ContactCodes(n_codes=n_codes, tidy=fit == "assumed-tidy"),
+        "evidence": rds.evidence.ContactCodes(n_codes=n_codes),
         "prior": rds.priors.Population(pm.LogNormal.dist(np.log(5000), 1.2)),
         "hazard": hazard,
     }

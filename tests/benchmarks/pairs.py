@@ -23,6 +23,7 @@ import pymc as pm
 from populations import draw_study
 
 import pymc_rds as rds
+from pymc_rds._results.upgrade.arguments import of_codes
 
 N, GROUPS, COVARIATES, N_CODES = 300, 4, 10, 100_000
 LOW, HIGH = np.triu_indices(GROUPS)
@@ -87,7 +88,11 @@ def add_graph(model, study, traits, codes):
     graph = rds.LatentGraph("G", study, prior)
     rds.RecruitmentTimes("waits", graph, pm.Gamma("rate", 1, 1))
     if codes:
-        rds.TieEvidence("answers", graph, rds.evidence.ContactCodes(n_codes=N_CODES, tidy=is_plain))
+        term = rds.evidence.ContactCodes(n_codes=N_CODES)
+        if is_plain:  # Independent mentions, as by hand.
+            named = list(study.traits.filter(like="friend_hash"))
+            term = term._rebuilt(of_codes(study, term.own, named, N_CODES, True, tidy=True))
+        rds.TieEvidence("answers", graph, term)
 
 
 def measure(arguments, model, codes, study):

@@ -21,20 +21,23 @@ from pymc_rds._sampling import choice
 
 RECALL, N_CODES, COUNTS = 0.6, 10_000, "already_took_part"
 EVIDENCE = {
-    "Beta recall": rds.evidence.Enrolled(COUNTS, pm.Beta.dist(6, 4), exact_degrees=True),
-    "known recall": rds.evidence.Enrolled(COUNTS, RECALL, exact_degrees=True),
-    "tidy codes": rds.evidence.ContactCodes(n_codes=N_CODES, tidy=True),
+    "Beta recall": rds.evidence.Enrolled(COUNTS, pm.Beta.dist(6, 4)),
+    "known recall": rds.evidence.Enrolled(COUNTS, RECALL),
 }
 PLAIN = [("other", None, None, choice.CoefficientMoves)]
 SWITCHES = {"with": nullcontext(), "without": mock.patch.object(choice, "SAMPLERS", PLAIN)}
 
 
 def efficiency(study, evidence):
-    options = {"evidence": evidence, "chains": 1, "random_seed": 1, "progressbar": False}
-    options["hazard"] = rds.hazards.Constant()
-    rds.fit(study, draws=5, tune=20, **options)  # It fills the caches.
-    started = time.process_time()
-    idata = rds.fit(study, draws=1500, **options)
+    with pm.Model() as model:
+        graph = rds.LatentGraph("G", study)
+        rate = model.register_rv(rds.empirical_rate_prior(study), "rate")
+        rds.RecruitmentTimes("waits", graph, rate)
+        rds.TieEvidence("answers", graph, evidence)
+        options = {"chains": 1, "random_seed": 1, "progressbar": False}
+        pm.sample(5, tune=20, **options)  # It fills the caches.
+        started = time.process_time()
+        idata = pm.sample(1500, tune=200, **options)
     seconds = time.process_time() - started
     return min(float(values.min()) for values in az.ess(idata).data_vars.values()) / seconds
 

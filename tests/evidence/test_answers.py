@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
-from evidence_cases import COUNTS, answered_study, with_traits
+from evidence_cases import COUNTS, answered_study, independent_codes, with_traits
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -44,7 +44,8 @@ def test_a_bad_count_is_named_by_id_and_not_shown(count, fault):
         (lambda: Enrolled("count", 0.6, false_rate=0), "above 0"),
         (lambda: Enrolled(COUNTS, 0.6), "name of a column"),
         (lambda: Enrolled("count", 0.6) + Enrolled("count", 0.5), "count twice"),
-        (lambda: ContactCodes(), "n_codes must be"),
+        (lambda: ContactCodes(), "required.*n_codes"),
+        (lambda: ContactCodes(n_codes=0.5), "n_codes must be"),
         (lambda: ContactCodes(n_codes=7), "8 distinct codes"),
         (lambda: ContactCodes("code", n_codes=99), "no column 'code'"),
         (lambda: ContactCodes(named="peer", n_codes=99), "no column 'peer1'"),
@@ -70,8 +71,20 @@ def test_codes_match_as_coupons_do():
     named = [None, None, None, None, None, "7; X1", "aB", 12.0]
     study = rds.Study(range(8), [-1] * 8, [3] * 8, range(8))
     study = with_traits(study, own=own, named=named, unsure=[None] * 7 + ["AB"])
-    term = ContactCodes("own", ["named", "unsure"], 1000)
+    term = ContactCodes("own", ["named", "unsure"], n_codes=1000)
     assert matches(study, term) == {(0, 5), (4, 5), (1, 6), (3, 7)}
+
+
+def test_a_result_knows_which_columns_it_reveals_however_they_were_typed():
+    for term, columns in (
+        (Enrolled("COUNT", 0.6), ["count"]),
+        (
+            ContactCodes("Subject_Hash", ["FRIEND_HASH1"], n_codes=99),
+            ["subject_hash", "friend_hash1"],
+        ),
+    ):
+        stored = term._stored(term._effect(STUDY).arguments)
+        assert stored.keeping(columns).arguments and not stored.keeping(columns[1:]).arguments
 
 
 def test_rounded_codes_and_fillers_are_refused():
@@ -86,7 +99,7 @@ def test_rounded_codes_and_fillers_are_refused():
 def test_one_mention_vouches_for_one_of_several_who_share_a_code():
     study = rds.Study(range(4), [-1] * 4, [5] * 4, range(4))
     study = with_traits(study, subject_hash="abbb", friend_hash1=["b", None, None, None])
-    answers = JointEvidence.of(study, ContactCodes(n_codes=10_000, tidy=True))
+    answers = JointEvidence.of(study, independent_codes(study, 10_000))
     ties = np.array([[0, 1], [0, 2], [0, 3]])
     gains = np.diff([answers.log_likelihood(ties[:k], [0.6, 0.5]) for k in range(4)])
     assert gains[0] > np.log(1000)
@@ -123,7 +136,7 @@ def test_asking_changes_no_recruitment_and_lists_are_cut():
     np.testing.assert_array_equal(study.times, plain.times)
     lengths = study.traits.filter(like="friend_hash").notna().sum(axis=1)
     assert lengths.max() == 3 == len(study.traits.columns) - 2
-    chances = ContactCodes(n_codes=100, tidy=True)._effect(study).chances(Reporting(0.2, 0.5))
+    chances = independent_codes(study, 100)._effect(study).chances(Reporting(0.2, 0.5))
     expected = -np.expm1(chances.missed) * study.degrees
     assert lengths.mean() == pytest.approx(expected.mean(), abs=4 * 0.8 / 200**0.5)
 

@@ -85,7 +85,6 @@ def kinds(study, prior, evidence):
         (None, None, "DegreeAware Locality"),
         (SIZE, CODES, "Population Hubs Assortativity ReportedDegrees"),
         (SIZE + priors.Hubs(0), CODES, "Population Hubs Assortativity ReportedDegrees"),
-        (SIZE, ContactCodes(n_codes=N_CODES, tidy=True), "Population Hubs"),
         (SIZE, Enrolled("already_took_part", 0.5), "Population Assortativity ReportedDegrees"),
         (priors.Uniform(), CODES, "Uniform"),
         (priors.Hubs(0), CODES, "DegreeAware Locality Hubs Assortativity ReportedDegrees"),
@@ -99,8 +98,7 @@ def test_the_prior_gains_what_the_evidence_needs(untidy, prior, evidence, expect
     ("flags", "expected"),
     [
         ("", {}),
-        ("--codes-tidy", {"tidy": True}),
-        ("--exact-degrees --codes-recruits 2", {"exact_degrees": True, "recruits": 2}),
+        ("--codes-recruits 2", {"recruits": 2}),
     ],
 )
 def test_flags_give_the_terms_of_the_same_keywords(untidy, flags, expected):
@@ -117,11 +115,9 @@ def test_counts_alone_get_a_vague_ceiling(untidy):
     assert np.median(alone) > 1 > 0.3 > np.median(with_codes)
 
 
-def test_a_count_may_pass_the_degree_unless_that_is_exact(untidy):
+def test_a_count_may_pass_the_degree_but_not_by_far(untidy):
     study = with_traits(untidy.study, over=untidy.study.degrees + 1)
     assert Enrolled("over", 0.5)._effect(study).counts[0] == study.degrees[0] + 1
-    with pytest.raises(ValueError, match="is above the person's degree"):
-        Enrolled("over", 0.5, exact_degrees=True)._effect(study)
     with pytest.raises(ValueError, match="is far above the person's degree"):
         Enrolled("over", 0.5)._effect(with_traits(study, over=study.degrees * 2 + 50))
 
@@ -141,8 +137,6 @@ def test_what_needs_exact_or_reported_degrees_says_so(untidy):
         rds.find_map(study, prior=reports)
     with pm.Model(), pytest.raises(ValueError, match="Give a scalar rate with hazard="):
         rds.RecruitmentTimes("waits", rds.LatentGraph("G", study, reports), np.ones(study.n))
-    with pytest.raises(ValueError, match="tidy=True fixes closeness"):
-        ContactCodes(n_codes=100, closeness=2, tidy=True)
 
 
 @pytest.mark.filterwarnings("ignore::pymc_rds.FitWarning")

@@ -21,8 +21,8 @@ from pymc_rds.hazards._design import TermDesign
 
 TRUTH = (
     hazards.Degree(-0.5)
-    + hazards.Delay([0.02, 0.06], [1, -0.7])
-    + hazards.Calendar([0.1], [-0.6])
+    + hazards.Delay([0.02, 0.06], [1, -0.7], queue=[])
+    + hazards.Calendar([0.1], [-0.6], trend=0)
     + hazards.Together([0.002], 3, degree_power=-1, trend=0)
     + hazards.Trait("group", [0.5, -0.5])
     + hazards.Expiry(0.12)
@@ -183,3 +183,22 @@ def test_a_hazard_prints_as_its_code():
     copy = eval(repr(hazard), {**vars(hazards), "pm": pm})
     for term, other in zip(hazard.terms, copy.terms, strict=True):
         assert (type(term), str(vars(term))) == (type(other), str(vars(other)))
+
+
+@pytest.mark.parametrize(
+    ("term", "sizes"),
+    [
+        (hazards.Delay([0.1]), [1, 6]),
+        (hazards.Delay([0.1], [0.5]), [1, 6]),
+        (hazards.Delay([0.1], queue=[]), [1, 0]),
+        (hazards.Calendar([0.1], [0.5]), [1, 1]),
+        (hazards.Calendar([0.1], trend=0), [1]),
+    ],
+    ids=repr,
+)
+def test_a_keyword_changes_only_its_own_part(term, sizes):
+    study = rds.simulate(nx.gnm_random_graph(200, 900, seed=1), 100, 5, random_seed=1).study
+    effects = term._effect(study)
+    assert [effect.basis.shape[1] for effect in effects] == sizes
+    rebuilt = term._stored(effects[0].arguments).rebuilt()
+    assert [effect.basis.shape[1] for effect in rebuilt._effect(study)] == sizes

@@ -102,13 +102,6 @@ def test_prior_graphs_are_saved(idata, tmp_path):
     np.testing.assert_array_equal(edges, idata["prior"]["G_n_edges"])
 
 
-def test_prior_graphs_may_be_a_coordinate_as_in_older_files(idata):
-    idata["prior"] = group(idata, "prior").set_coords("G")
-    edges = rds.graph_statistic(idata, nx.number_of_edges, group="prior")
-    np.testing.assert_array_equal(edges, idata["prior"]["G_n_edges"])
-    assert "G" in rds.with_graph_draws(idata)["prior"].data_vars
-
-
 def test_a_burn_in_may_empty_the_prior_group_but_not_the_posterior(idata):
     def after(draw):
         groups = groups_of(idata).items()

@@ -10,7 +10,26 @@ from pathlib import Path
 import networkx as nx
 
 import pymc_rds as rds
-from pymc_rds._results.files import FORMAT
+from pymc_rds._study.codebook import Entry
+from pymc_rds._terms.record import FORMAT, STUDY_FIELDS
+
+
+def made_study():
+    """Its codebook has labels, a declared kind, a real 999 and a doubt."""
+    population = nx.barabasi_albert_graph(120, 3, seed=1)
+    for node, traits in population.nodes.items():
+        traits.update(sex="fm"[node % 2], age=20 + node % 31, district=1 + node % 3)
+        traits.update(rent=999 if node % 9 == 0 else 100 + node, visits=node % 4)
+    asked = {"enrolled_recall": 0.7, "n_codes": 1000, "codes_recall": 0.7}
+    study = rds.simulate(population, n=40, seeds=3, random_seed=1, **asked).study
+    codebook = {
+        "sex": Entry(labels=[(1, "f"), (2, "m")], kind="category"),
+        "district": Entry(kind="category"),
+        "rent": Entry(kind="amount", real=[999]),
+        "visits": Entry(doubt="has numbers that could be read in two ways."),
+    }
+    fields = {name: getattr(study, name) for name in STUDY_FIELDS}
+    return rds.Study(**fields | {"codebook": codebook})
 
 
 def main():
@@ -19,16 +38,12 @@ def main():
     path = Path(__file__).with_name(f"format{FORMAT}-pymc{pm.__version__.split('.')[0]}.nc")
     if path.exists():
         raise SystemExit(f"{path.name} exists, and a witness is never replaced.")
-    population = nx.barabasi_albert_graph(120, 3, seed=1)
-    for node, traits in population.nodes.items():
-        traits.update(sex="fm"[node % 2], age=20 + node % 31)
-    asked = {"enrolled_recall": 0.7, "n_codes": 1000, "codes_recall": 0.7}
     idata = rds.fit(
-        rds.simulate(population, n=40, seeds=3, random_seed=1, **asked).study,
+        made_study(),
         prior=rds.priors.Population(pm.LogNormal.dist(5, 0.5)) + rds.priors.Homophily("sex", 0.3),
         hazard=rds.hazards.flexible() + rds.hazards.Trait("sex") + rds.hazards.Expiry(50),
         evidence=rds.evidence.Enrolled("already_took_part", 0.7)
-        + rds.evidence.ContactCodes("subject_hash", "friend_hash", 1000),
+        + rds.evidence.ContactCodes("subject_hash", "friend_hash", n_codes=1000),
         prevalence=["sex", "age"],
         draws=30,
         tune=60,

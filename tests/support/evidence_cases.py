@@ -6,6 +6,7 @@ from enumeration import Enumeration, tiny_study
 from scipy import optimize, stats
 
 import pymc_rds as rds
+from pymc_rds._results.upgrade.arguments import of_codes
 
 N_CODES, FALSE_RATE = 12, 0.1
 COUNTS = [1, 0, None, 1, 2, 0, None, 2]  # The first entrant's can only be false.
@@ -41,11 +42,20 @@ def answered():
 
 
 def counts_term(recall):
-    return rds.evidence.Enrolled("count", recall, FALSE_RATE, exact_degrees=True)
+    return rds.evidence.Enrolled("count", recall, FALSE_RATE)
+
+
+def independent_codes(study, n_codes, recall=None):
+    """The model of results of format 2. It has two unknowns, so that a grid can cover them."""
+    named = list(study.traits.filter(like="friend_hash"))
+    arguments = of_codes(study, "subject_hash", named, n_codes, True, strictly=True, tidy=True)
+    term = rds.evidence.ContactCodes._rebuilt(arguments)
+    term.recall = term.recall if recall is None else recall
+    return term
 
 
 def codes_term(recall):
-    return rds.evidence.ContactCodes(n_codes=N_CODES, recall=recall, tidy=True)
+    return independent_codes(answered_study(), N_CODES, recall)
 
 
 def counts_log_likelihood(exact, recall, false_rate=FALSE_RATE):

@@ -79,9 +79,9 @@ def _real_team(study):
 
 
 def _exact_counts(study):
-    recall = _share((0.5, 0.9))
-    counts = evidence.Enrolled("already_took_part", recall, exact_degrees=True)
-    return {"hazard": hazards.Constant(), "evidence": counts}
+    graph = rds.LatentGraph("G", study)
+    rds.RecruitmentTimes("waits", graph, pm.Gamma("rate", 1, 1))
+    rds.TieEvidence("answers", graph, evidence.Enrolled("already_took_part", _share((0.5, 0.9))))
 
 
 def _other_terms(study):
@@ -134,7 +134,7 @@ def _people_with_codes(study):
     prior = priors.DegreeAware(0.5) + priors.ReportedDegrees(0.2, 0.1)
     graph = rds.LatentGraph("G", study, prior + priors.Pairs(effects[:, None] + effects))
     rds.RecruitmentTimes("waits", graph, pm.Gamma("rate", 1, 1))
-    rds.TieEvidence("answers", graph, evidence.ContactCodes(n_codes=N_CODES, tidy=True))
+    rds.TieEvidence("answers", graph, evidence.ContactCodes(n_codes=N_CODES))
 
 
 MODELS = {
@@ -158,11 +158,7 @@ MODELS = {
         lambda: priors.Hubs() + priors.Assortativity() + priors.ReportedDegrees(),
     ),
     "exact counts": Model(
-        ["OneRate"],
-        ["PinnedMoves"],
-        ["ConjugateRate", "EdgeToggle"],
-        _exact_counts,
-        "--enrolled already_took_part --enrolled-recall 0.5:0.9 --exact-degrees --hazard constant",
+        ["OneRate"], ["PinnedMoves"], ["ConjugateRate", "EdgeToggle"], own=_exact_counts
     ),
     "other terms": Model(["VaryingRates"], ["PinnedMoves"], ["NUTS", "EdgeToggle"], _other_terms),
     "blocks": Model(

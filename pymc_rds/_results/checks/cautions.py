@@ -11,20 +11,13 @@ from ..fitted import Fitted
 
 _DRAWS = 16
 _TOO_MANY = 10  # Recruitments at which the rates make one person most of the hazard.
-REFIT = (
-    "This result should be fitted again. Version 0.3.0 sampled its hazard as if there were no "
-    "hidden ties when chains ran in processes of their own that were not forked, as on Windows "
-    "and most Macs. The rate, the hazard ratios and the hidden ties may then be wrong, even if it "
-    "passes every check."
-)
 
 
 def cautions_of(fitted: Fitted) -> list[str]:
-    """Those of an older release and of the terms, or else one about single people's rates."""
+    """Those of the record and of the terms, or else one about single people's rates."""
     terms = filter(None, (stored.rebuilt() for stored in fitted.record.all_terms))
-    found = list(dict.fromkeys(filter(None, (term._caution(fitted.study) for term in terms))))
-    if must_be_refitted(fitted):
-        found.insert(0, REFIT)
+    of_terms = filter(None, (term._caution(fitted.study) for term in terms))
+    found = list(dict.fromkeys([*fitted.record.cautions, *of_terms]))
     if not found and (count := _dominated(fitted)) >= _TOO_MANY:
         found.append(
             f"At {count:,} recruitments, the fitted rates make one person most of the hazard. That "
@@ -33,11 +26,6 @@ def cautions_of(fitted: Fitted) -> list[str]:
             "hazards.flexible(), is not open to this."
         )
     return found
-
-
-def must_be_refitted(fitted: Fitted) -> bool:
-    """Whether version 0.3.0 fitted a pooled hazard. No result says how its chains were started."""
-    return fitted.record.fitted_format == 3 and fitted.regime.times == "pooled"
 
 
 def _dominated(fitted: Fitted) -> int:

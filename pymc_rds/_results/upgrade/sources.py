@@ -6,16 +6,20 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._kernels.jit import Floats
-from .fitted import Fitted, group
+from ..._kernels.jit import Floats
+from ..fitted import Fitted, group
 
 _ROUNDING = 1e-6  # Two computations of one number differ by less than this share, even in float32.
 
 
 def sources_in(fitted: Fitted) -> list[str | None]:
     """`Record.sources`. An older result has only its draws to tell them by."""
-    if fitted.record.sources is not None:
-        return fitted.record.sources
+    record = fitted.record
+    try:
+        _ = fitted.coords
+    except ValueError:  # It has no draws of this graph, so nothing shows its numbers.
+        n_coefs = sum(term.n_coefs for term in (*record.terms, *record.evidence))
+        return [None] * (n_coefs + len(record.times))
     known, found = dict(_named_draws(fitted)), list[str | None]()
     for k, draws in enumerate(_numbers(fitted)):
         if draws is None:

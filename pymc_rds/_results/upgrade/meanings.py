@@ -6,12 +6,12 @@ Those formats are closed, so nothing here follows a change to a term.
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from typing import Any
 
-from .._study.disclosure import SMALLEST_CATEGORY, shown_comparisons
-from .._study.study import Study
-from .base import StoredTerm, label_of
-from .coefficients import Meaning
+from ..._study.disclosure import SMALLEST_CATEGORY, shown_comparisons
+from ..._terms.base import StoredTerm, label_of
+from ..._terms.coefficients import Meaning
 
 _WORDS: dict[str, dict[str, str | None]] = {
     "Population": {
@@ -40,15 +40,15 @@ _REVEAL_NO_TIES = {
 }
 
 
-def from_format_1(term: dict[str, Any], study: Study) -> StoredTerm:
+def from_format_1(term: dict[str, Any], traits: Iterable[Any]) -> StoredTerm:
     """Format 1 did not list the columns that a term reveals, so they are read from its text."""
     columns: tuple[Any, ...] = ()
     if {"trait", "values"} & set(term["arguments"] or ()):
-        named = [name for name in study.traits if term["text"].startswith(f"Homophily({name!r},")]
+        named = [name for name in traits if term["text"].startswith(f"Homophily({name!r},")]
         columns = (named[0] if named else None,)
     # It printed the default prior's saturation like a uniform one.
     text = term["text"].replace("DegreeAware()", "DegreeAware(<unknown>)")
-    return from_format_2(StoredTerm(term["kind"], text, term["arguments"], columns))
+    return StoredTerm(term["kind"], text, term["arguments"], columns)
 
 
 def from_format_2(term: StoredTerm) -> StoredTerm:
