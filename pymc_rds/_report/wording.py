@@ -28,11 +28,6 @@ _REFERENCES = {
     "estimation theory for respondent driven sampling. Journal of Official Statistics, 24, 79-97.",
 }
 INTERRUPTED = "Sampling was interrupted. These results use the draws so far."
-_OF_FORMAT_3 = (
-    "Prevalence is a weighted mean, with successive-sampling weights (Gile 2011) adjusted by the "
-    "inferred network. Its interval rests on an effective sample size, which allows for the "
-    "weights and for the correlation of answers along the recruitment trees."
-)
 _PUBLIC_FACTS = ("People", "Seeds", "Waves", "Duration", "Coupons")
 _LONG_NUMBER = re.compile(r"""'[^']*'|"[^"]*"|(\d+\.\d{7,}(?:e-?\d+)?)""")
 
@@ -47,7 +42,6 @@ def study_facts(study: Study) -> dict[str, str]:
 def reading_notes(study: Study) -> list[str]:
     """The reader's warnings, with its repairs by kind."""
     counts = study.repairs["kind"].value_counts(sort=False)
-    # A result of format 1 has its repairs and no notes.
     repairs = [
         f"{count:,} x {KINDS.get(kind, kind)}."
         for kind, count in counts.items()
@@ -71,7 +65,7 @@ def references(text: str) -> list[str]:
 
 def methods(fitted: Fitted | None, table: Shared | None, prob: float) -> str:
     """A paragraph to adapt for a paper. It refers to the terms that `terms` lists."""
-    of_table = [table.paragraph or _OF_FORMAT_3] if table else []
+    of_table = [table.paragraph] if table else []
     return " ".join([*(_of_fit(fitted, prob) if fitted else ()), *of_table])
 
 

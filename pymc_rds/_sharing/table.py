@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeAlias
 import pandas as pd
 
 from .._study.disclosure import SMALLEST_CATEGORY
-from .rounding import RATIOS, decimals_of, ratio_decimals
+from .rounding import RATIOS, ratio_decimals
 
 Row: TypeAlias = dict[str, Any]
 PREVALENCE, RECRUITMENT = "prevalence", "recruitment"
@@ -25,7 +25,7 @@ _SENTENCE = re.compile(r"""(?:(?<!\w)(?:'[^']*'|"[^"]*")|.)+?(?:\.(?= [A-Z\d])|\
 
 
 class Shared(NamedTuple):
-    """Plain data, so that a result can hold it. One of format 3 holds the first four fields."""
+    """Plain data, so that a result can hold it."""
 
     rows: list[Row]
     """Each has its `labels` as text, then its rounded figures, and then its ``caution``."""
@@ -144,7 +144,7 @@ def _counts(row: Row, table: Shared) -> dict[str, str]:
 
 
 def _prevalence(row: Row, table: Shared) -> dict[str, str]:
-    places = row["decimals"] if "decimals" in row else _decimals_of_format_3(row)
+    places = row["decimals"]
     style = f",.{max(places, 0)}f" if row["is_mean"] else f".{places - 2}%"
     figures = {
         "Estimate": _shown(row, style, "estimate"),
@@ -161,10 +161,6 @@ def _prevalence(row: Row, table: Shared) -> dict[str, str]:
             middle and f"{middle} ({_shown(row, ',.0f', 'people_low', 'people_high')})"
         )
     return figures
-
-
-def _decimals_of_format_3(row: Row) -> int:
-    return decimals_of(row["estimate"], row["low"], row["high"], 0.9) if row["is_mean"] else 3
 
 
 def _regression(row: Row, table: Shared) -> dict[str, str]:

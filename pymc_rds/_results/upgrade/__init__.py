@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..._study.disclosure import STORED_TABLE
 from ..._terms.base import StoredTerm
 from ..._terms.record import FORMAT, Record, unpacked
 from ...hazards._together import window_of
@@ -21,6 +22,7 @@ from ..fitted import Fitted, Result, graph_names, packed_record
 from .arguments import with_arguments
 from .meanings import from_format_1, from_format_2
 from .sources import sources_in
+from .table import whole_table
 
 _UNPOOLED = (
     "This result should be fitted again. It has Together and exact times, and the release "
@@ -48,10 +50,26 @@ def _upgraded(idata: Result, name: str, content: dict[str, Any], version: int) -
     fitted_in = content.pop("fitted_format", version)  # It may have been saved again since.
     sources = content.pop("sources", None)
     record = _record(content, version)
-    fitted = Fitted(_holding(idata, name, record), name)
-    cautions = _cautions(fitted, fitted_in)
+    groups = _groups(idata, name)
+
+    def holding(record: Record) -> Result:
+        constants = _with_record(groups["constant_data"], f"{name}_study", record)
+        return new_result({**groups, "constant_data": constants}, dict(idata.attrs))
+
+    fitted = Fitted(holding(record), name)
     sources = sources_in(fitted) if sources is None else sources
-    return _holding(idata, name, replace(record, cautions=cautions, sources=sources))
+    return holding(replace(record, cautions=_cautions(fitted, fitted_in), sources=sources))
+
+
+def _groups(idata: Result, name: str) -> dict[str, xr.Dataset]:
+    groups = groups_of(idata)
+    if "prior" in groups and name in groups["prior"].coords:  # Its graphs were a coordinate.
+        groups["prior"] = groups["prior"].reset_coords(name)
+    if "posterior" in groups and isinstance(
+        text := groups["posterior"].attrs.get(STORED_TABLE), str
+    ):
+        groups["posterior"] = groups["posterior"].assign_attrs({STORED_TABLE: whole_table(text)})
+    return groups
 
 
 def _record(content: dict[str, Any], version: int) -> Record:
@@ -80,13 +98,7 @@ def _cautions(fitted: Fitted, fitted_in: int) -> list[str]:
     return [*found, _UNPOOLED] if is_unpooled and not window_of(fitted.study) else found
 
 
-def _holding(idata: Result, name: str, record: Record) -> Result:
-    """The result with this record of a graph, and with prior graphs as a variable."""
-    groups, rows = groups_of(idata), record.pack()
-    dims = groups["constant_data"][f"{name}_study"].dims[-2:]
+def _with_record(constants: xr.Dataset, key: str, record: Record) -> xr.Dataset:
+    dims, rows = constants[key].dims[-2:], record.pack()
     packed = xr.DataArray(rows, dict(zip(dims, map(np.arange, rows.shape), strict=True)))
-    others = groups["constant_data"].drop_dims(dims)
-    groups["constant_data"] = others.assign({f"{name}_study": packed})
-    if "prior" in groups and name in groups["prior"].coords:
-        groups["prior"] = groups["prior"].reset_coords(name)
-    return new_result(groups, dict(idata.attrs))
+    return constants.drop_dims(dims).assign({key: packed})

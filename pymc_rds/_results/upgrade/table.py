@@ -1,0 +1,31 @@
+"""The table of prevalence in a result of format 3."""
+
+from __future__ import annotations
+
+import json
+import math
+from typing import Any
+
+from ..._study.disclosure import SMALLEST_CATEGORY
+
+_METHODS = (
+    "Prevalence is a weighted mean, with successive-sampling weights (Gile 2011) adjusted by the "
+    "inferred network. Its interval rests on an effective sample size, which allows for the "
+    "weights and for the correlation of answers along the recruitment trees."
+)
+
+
+def whole_table(text: str) -> str:
+    """It held neither the places that its figures are shown to, nor a paragraph of methods."""
+    rows, by, prob, method, *later = json.loads(text)
+    if later:
+        return text
+    rows = [row | {"decimals": row.get("decimals", _decimals(row))} for row in rows]
+    return json.dumps([rows, by, prob, method, "prevalence", SMALLEST_CATEGORY, _METHODS])
+
+
+def _decimals(row: dict[str, Any]) -> int:
+    """A mean is shown to two significant figures of its interval's width."""
+    width = row["high"] - row["low"]
+    has_width = 1e-5 * abs(row["estimate"]) < width < math.inf
+    return 1 - math.floor(math.log10(width)) if row["is_mean"] and has_width else 3
