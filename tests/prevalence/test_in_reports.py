@@ -1,6 +1,5 @@
 """Prevalence as part of a fit."""
 
-import json
 from pathlib import Path
 
 import networkx as nx
@@ -86,14 +85,10 @@ def test_a_confidential_table_is_marked_and_never_stored(fit, tmp_path):
 
 
 def test_a_table_of_format_3_keeps_its_figures_unless_it_is_saved_without_traits(tmp_path):
-    idata = rds.load(Path(__file__).parents[1] / "results" / "format3-pymc5.nc")
-    row = {"trait": "hiv", "level": "pos", "is_mean": False, "estimate": 0.0812345, "low": 0.03127}
-    row |= {"high": 0.17419, "n": 6.0, "missing": 2.0, "design_effect": 1.2345, "sample": 6 / 78}
-    row |= {"rds_ii": 0.0912345, "successive_sampling": 0.0898765, "caution": ""}
-    idata["posterior"].attrs["pymc_rds_prevalence"] = json.dumps([[row], None, 0.9, "A note."])
+    idata = rds.load(Path(__file__).parents[1] / "results" / "format3-cuts.nc")
     rds.save(idata, tmp_path / "whole.nc")
     page = rds.report(rds.load(tmp_path / "whole.nc"), tmp_path / "report.html").read_text("utf-8")
-    assert "3.1% to 17.4%" in page
+    assert "33.6% to 68.8%" in page and "(Gile 2011) adjusted by the" in page
     assert "Salganik" not in page
     with pytest.warns(UserWarning) as warned:
         rds.save(idata, tmp_path / "bare.nc", traits=False)
