@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import argparse
-import json
 import re
-import shlex
 from typing import Any
 
 from .._reading import read_study
@@ -114,7 +112,7 @@ _FLAGS: dict[str, dict[str, dict[str, Any]]] = {
         "strict": {"action": "store_true", "help": "make every repair an error"},
     },
 }
-_KEYWORDS = [keyword for flags in _FLAGS.values() for keyword in flags]
+READING_KEYWORDS = [keyword for flags in _FLAGS.values() for keyword in flags]
 
 
 def add_reading_flags(parser: argparse.ArgumentParser) -> None:
@@ -132,37 +130,9 @@ def add_reading_flags(parser: argparse.ArgumentParser) -> None:
 
 def reading_keywords(args: argparse.Namespace) -> dict[str, Any]:
     """The keywords of `read_study` that were given as flags."""
-    return {name: value for name in _KEYWORDS if (value := getattr(args, name)) is not None}
+    return {name: value for name in READING_KEYWORDS if (value := getattr(args, name)) is not None}
 
 
 def read_from_args(args: argparse.Namespace, require_times: bool = True) -> Study:
     """Read ``args.file`` as the flags say."""
     return read_study(args.file, **reading_keywords(args), require_times=require_times)
-
-
-def in_flags(message: str) -> str:
-    """Respell a message's advice, such as ``max_degree=100``, for the command line."""
-
-    def respell(match: re.Match[str]) -> str:
-        flag, value = match[1].replace("_", "-"), match[2]
-        if value in ("True", "False"):
-            return f"--{flag}" if value == "True" else f"--no-{flag}"
-        if value.startswith("{"):
-            pairs = [
-                (name, ",".join(map(str, one)) if isinstance(one, list) else one)
-                for name, one in json.loads(value).items()
-            ]
-            return " ".join(f"--{flag} {shlex.quote(f'{name}={one}')}" for name, one in pairs)
-        if flag == "where" and value != "...":
-            value = shlex.quote(value.strip("\"'"))
-        elif value.startswith("["):
-            value = re.sub(r"""[]["']|(?<=,) """, "", value)
-            value = f'"{value}"' if not value or " " in value else value
-        return f"--{flag}{'=' if value.startswith('-') else ' '}{value}"
-
-    value = r"""True|False|"[^"]*"|'[^']*'|\[[^]]*\]|\.\.\.|\w+"""
-    quoted = r'"(?:[^"\\\0-\x1f]|\\["\\nrt])*"'
-    one = rf"(?:{quoted}|-?[1-9]\d*|0)"
-    value += rf"|\{{{quoted}: (?:{one}|\[(?:{one}(?:, {one})*)?\])\}}"
-    message = re.sub(rf"(?<!')\b({'|'.join(_KEYWORDS)})=({value})", respell, message)
-    return message.replace("study.repairs lists", "pymc-rds check --all lists")

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import re
-import shlex
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -53,12 +52,6 @@ _FLAGS: dict[str, dict[str, Any]] = {
     },
 }
 EVERY_FLAG = tuple(_FLAGS)
-_KEYWORD = "|".join([*_FLAGS, "site", "name", "family", "prevalence"])
-_TEXT = r"""'[^']*'|"[^"]*\""""
-# A trait such as method=pill is no keyword, so a value is taken only as Python would write it.
-_VALUE = rf"False|(?<=count=)\d+|{_TEXT}|\[[^]]*\]|\{{[^}}]*\}}|(?!\w)"
-_ADVICE = re.compile(rf"(?<!')\b({_KEYWORD})=({_VALUE})")
-_BARE = re.compile(r"(?<!['\"-])\b(population_size|min_count|prob(?= must))\b")
 
 
 def add_table_flags(parser: argparse.ArgumentParser, names: Collection[str] = EVERY_FLAG) -> None:
@@ -127,23 +120,6 @@ def _sizes(text: str) -> float | dict[str, float]:
         ) from None
 
 
-def in_table_flags(text: str) -> str:
-    """Respell advice such as ``balance=['district']`` for the command line."""
-
-    def respell(match: re.Match[str]) -> str:
-        flag, value = match[1].replace("_", "-"), match[2]
-        if value == "False":
-            return f"--no-{flag}"
-        if value.startswith("{"):
-            value = re.sub(r"\s*:\s*(?=[^'\"]*(?:(?:'[^']*'|\"[^\"]*\")[^'\"]*)*\Z)", "=", value)
-        plain = re.sub(rf"({_TEXT})|[][{{}} ]", lambda part: (part[1] or "")[1:-1], value)
-        return f"--{flag} {shlex.quote(plain)}" if plain else f"--{flag}"
-
-    text = _ADVICE.sub(respell, text)
-    text = _BARE.sub(lambda match: "--" + match[0].replace("_", "-"), text)
-    return text.replace(", or pass the values", "")
-
-
 @contextmanager
 def errors_in_flags(start: str = "") -> Iterator[None]:
     """Turn what is wrong with a request for a table into an error of the command."""
@@ -152,4 +128,4 @@ def errors_in_flags(start: str = "") -> Iterator[None]:
     except StudyError:
         raise
     except ValueError as error:
-        raise StudyError(start + in_table_flags(str(error))) from None
+        raise StudyError(f"{start}{error}") from None
