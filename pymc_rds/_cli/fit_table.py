@@ -7,9 +7,10 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from .._study.study import Study
+from .advice import in_flags
 from .lists import split_names
 from .messages import say
-from .table_flags import errors_in_flags, in_table_flags, require_traits, table_keywords
+from .table_flags import errors_in_flags, require_traits, table_keywords
 
 if TYPE_CHECKING:
     from .._sharing import Shared
@@ -33,7 +34,7 @@ def table_maker(args: argparse.Namespace, study: Study) -> Callable[[Any], Share
     def make(idata: Any) -> Shared | None:
         try:
             table = (store if args.keep_traits else shared_table)(idata, outcomes, **keywords)
-            return table.reworded(in_table_flags)
+            return table.reworded(in_flags)
         except (Exception, KeyboardInterrupt) as error:  # Nothing here may cost a finished result.
             say("error", f"could not estimate prevalence: {error!r}")
             return None

@@ -19,9 +19,7 @@ def _refusal(path: Path, why: str) -> OSError:
     return OSError(errno.EEXIST, why, str(path))
 
 
-def require_free(
-    out: Path, source: str | Path | None, overwrite: bool, kind: Kind = Kind.PAGE
-) -> None:
+def require_free(out: Path, source: str | Path | None, overwrite: bool, kind: Kind) -> None:
     """Raise whatever would stop an output of this kind from replacing ``out``."""
     if not out.exists():
         return

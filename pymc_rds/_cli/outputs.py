@@ -25,7 +25,8 @@ from .._results.summary import summary
 from .._sharing import Shared
 from .._study.study import Study
 from .._writing import Kind, replacing, require_replaceable
-from .messages import progress, reason, say, show, with_flags
+from .advice import finding_in_flags
+from .messages import progress, reason, say, show
 from .table_files import write_csv, xml_text
 
 POSTERIOR, PREVALENCE = "posterior.nc", "prevalence.csv"
@@ -156,7 +157,7 @@ class _Outputs:
             self.tell(wording.INTERRUPTED)
         status, varying = status_of(self.fitted), bool(self.fitted.record.varying)
         table = status.check.table
-        findings = [with_flags(text, varying) for text in table["finding"]]
+        findings = [finding_in_flags(text, varying) for text in table["finding"]]
         check = replace(status.check, table=table.assign(finding=findings))
         self.tell(status.obstacle or str(check))
 
@@ -208,7 +209,7 @@ class _Outputs:
         path.write_text("\n\n".join(parts) + "\n", encoding="utf-8")
 
     def write_page(self, shared: Shared | None, path: Path) -> None:
-        write_page([self.gallery], [shared], path, with_flags)
+        write_page([self.gallery], [shared], path, finding_in_flags)
 
     def write_figure(self, kind: str, path: Path) -> None:
         path.write_bytes(self.gallery.png(kind))

@@ -8,9 +8,10 @@ from typing import Any
 
 from .._study.study import Study, StudyError
 from .._writing import Kind, replacing
+from .advice import finding_in_flags, in_flags
 from .folder import require_free
 from .lists import split_names
-from .messages import progress, say, with_flags
+from .messages import progress, say
 from .prob_flag import add_prob_flag
 from .reading_flags import add_reading_flags
 from .table_command import input_path, read_source, study_with_traits
@@ -18,7 +19,6 @@ from .table_flags import (
     EVERY_FLAG,
     add_table_flags,
     errors_in_flags,
-    in_table_flags,
     require_traits,
     table_keywords,
 )
@@ -81,7 +81,7 @@ def _run(args: argparse.Namespace) -> None:
             "--out, or add --overwrite to lose the table."
         )
     with replacing(page, shareable=not any(table and table.banner for table in tables)) as draft:
-        write_page(galleries, [x and x.reworded(in_table_flags) for x in tables], draft, with_flags)
+        write_page(galleries, [x and x.reworded(in_flags) for x in tables], draft, finding_in_flags)
     for fitted in filter(None, (gallery.fitted for gallery in galleries)):
         start = f"{fitted.name}: " if len(galleries) > 1 else ""
         print(f"{start}{status_of(fitted).headline}.")

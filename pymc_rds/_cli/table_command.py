@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 from .._study.study import Study, StudyError
 from .._writing import Kind, kind_of, replacing
+from .advice import in_flags
 from .folder import require_free
 from .messages import say
 from .reading_flags import add_reading_flags, read_from_args, reading_keywords
-from .table_flags import add_table_flags, errors_in_flags, in_table_flags, table_keywords
+from .table_flags import add_table_flags, errors_in_flags, table_keywords
 
 if TYPE_CHECKING:
     from .._sharing import Shared
@@ -40,7 +41,7 @@ def _run(args: argparse.Namespace, make: Callable[..., Shared]) -> None:
     source = read_source(path, args)
     with errors_in_flags():
         keywords = table_keywords(args, study_with_traits(source, args.name))
-        shared = make(args, source, name=args.name, **keywords).reworded(in_table_flags)
+        shared = make(args, source, name=args.name, **keywords).reworded(in_flags)
     try:
         if out:
             _write(shared, out)

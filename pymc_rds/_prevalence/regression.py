@@ -102,6 +102,8 @@ class Regression(NamedTuple):
     survey: Survey
     model: Model
     family: str
+    cautions: dict[str, list[str]]
+    """Those of each term, which the table has joined."""
 
 
 def regression_of(survey: Survey, model: Model, family: str, prob: float) -> Regression:
@@ -141,7 +143,7 @@ def regression_of(survey: Survey, model: Model, family: str, prob: float) -> Reg
         prob=prob, population_size=survey.size, family=family, outcome=model.response.name
     )
     table.attrs["balance"] = survey.balanced_on()
-    return Regression(table, survey, model, family)
+    return Regression(table, survey, model, family, said)
 
 
 def _cautions(

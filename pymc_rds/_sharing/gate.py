@@ -107,17 +107,16 @@ class Gate:
 
     def blank(self, row: Row, *keys: str) -> Row:
         """A row without these figures, which its caution then explains."""
-        caution, why = row["caution"], _BLANK.format(self.limit)
+        caution = [*row["caution"], _BLANK.format(self.limit)]
         if "missing" in keys:
-            caution = re.sub(r"\d+% gave no answer", "Many gave no answer", caution)
-        caution = caution if why in caution else f"{caution} {why}".strip()
+            caution = [re.sub(r"\d+% gave no answer", "Many gave no answer", x) for x in caution]
         return row | {key: math.nan for key in keys if key in row} | {"caution": caution}
 
     def withheld(self, labels: Iterable[str], columns: Iterable[str]) -> Row:
         """The row that stands for those which are left out."""
         row = dict.fromkeys(labels, WITHHELD) | dict.fromkeys(columns, math.nan)
         return row | {
-            "caution": "Nobody answered." if self.is_open else _WITHHELD.format(self.limit)
+            "caution": ["Nobody answered." if self.is_open else _WITHHELD.format(self.limit)]
         }
 
     def release(self, table: Shared) -> Shared:
@@ -130,9 +129,9 @@ class Gate:
 
         rows = []
         for row in table.rows:
-            caution = _COUNT_IN_TEXT.sub(vague, row["caution"])
+            caution = [_COUNT_IN_TEXT.sub(vague, text) for text in row["caution"] if text]
             if any(row[key].endswith(RARE) for key in table.labels):
-                caution = f"{caution} {_MERGED.format(self.limit)}".strip()
+                caution.append(_MERGED.format(self.limit))
             few_missing = {"missing": math.nan} if 0 < row.get("missing", 0) < self.limit else {}
             rows.append(row | few_missing | {"caution": caution})
         return table._replace(rows=rows, min_count=self.limit)

@@ -68,7 +68,7 @@ def shared_table(
             found = rows_of(survey, trait, weights, group, sizes.get(key), prob)
             for level, figures in zip(levels_of(trait), found, strict=True):
                 row = {name: np.asarray(x).tolist() for name, x in figures.items()}
-                row["caution"] = " ".join(filter(None, [of_fit, *row["caution"]]))
+                row["caution"] = [of_fit, *row["caution"]]
                 row = {"is_mean": trait.is_mean} | (gate.blank(row, *blanks) if blanks else row)
                 if is_shown and not _is_extreme(gate, row, trait, used):
                     named = dict(zip(labels, map(str, (trait.name, level, *key)), strict=True))
@@ -185,4 +185,10 @@ def store(idata: Any, traits: Any, **keywords: Any) -> Shared:
 def stored(idata: Any) -> Shared | None:
     """What `store` put there. Joining results turns attributes into lists, which drops it."""
     text = idata["posterior"].attrs.get(STORED_TABLE)
-    return Shared(*json.loads(text)) if isinstance(text, str) else None
+    if not isinstance(text, str):
+        return None
+    table = Shared(*json.loads(text))
+    for row in table.rows:
+        if isinstance(row["caution"], str):  # Formats 3 and 4 hold them joined.
+            row["caution"] = [row["caution"]] if row["caution"] else []
+    return table

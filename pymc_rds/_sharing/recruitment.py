@@ -38,7 +38,7 @@ def shared_recruitment(
         for level, figures, blanks in zip(
             trait.levels, table.to_dict("records"), _blanks(gate, counts, study, trait), strict=True
         ):
-            row = {"trait": trait.name, "level": str(level), **figures, "caution": ""}
+            row = {"trait": trait.name, "level": str(level), **figures, "caution": []}
             rows.append(gate.blank(row, *blanks) if blanks else row)
     note = methods.RECRUITMENT
     return gate.release(Shared(rows, None, math.nan, note, RECRUITMENT, paragraph=note))

@@ -47,7 +47,7 @@ def shared_regression(
     rows = []
     for term, figures in found.table[~hidden].iterrows():
         row = {"term": term, "is_mean": True, **figures.to_dict()}
-        row["caution"] = f"{row['caution']} {left_out}".strip()
+        row["caution"] = [*found.cautions[term], left_out]
         rows.append(rounded(row if is_counted else gate.blank(row, "n", "missing"), prob))
     if hidden.any():
         rows.append(gate.withheld(["term"], found.table.columns))

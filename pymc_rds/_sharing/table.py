@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import math
 import re
 import textwrap
@@ -9,6 +10,9 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias
 
 import pandas as pd
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
 
 from .._study.disclosure import SMALLEST_CATEGORY
 from .rounding import RATIOS, ratio_decimals
@@ -20,15 +24,15 @@ _CONFIDENTIAL = (
     f"CONFIDENTIAL: this table may show counts of fewer than {SMALLEST_CATEGORY} respondents. "
     "Guard it like the survey itself."
 )
+_ANY_WIDTH = 100_000  # A row is never folded or cut short.
 _COUNTS = ("n", "denominator", "missing")
-_SENTENCE = re.compile(r"""(?:(?<!\w)(?:'[^']*'|"[^"]*")|.)+?(?:\.(?= [A-Z\d])|\Z)""", re.DOTALL)
 
 
 class Shared(NamedTuple):
     """Plain data, so that a result can hold it."""
 
     rows: list[Row]
-    """Each has its `labels` as text, then its rounded figures, and then its ``caution``."""
+    """Each has its `labels` as text, then its rounded figures, and a list under ``caution``."""
     by: str | list[str] | None
     prob: float
     method: str
@@ -55,11 +59,13 @@ class Shared(NamedTuple):
 
     def reworded(self, reword: Callable[[str], str]) -> Shared:
         """With its cautions respelled, as the command line needs."""
-        return self._replace(rows=[row | {"caution": reword(row["caution"])} for row in self.rows])
+        rows = [row | {"caution": list(map(reword, row["caution"]))} for row in self.rows]
+        return self._replace(rows=rows)
 
     def frame(self) -> pd.DataFrame:
         """For a file that programs read."""
         table = pd.DataFrame(self.rows).drop(columns=["is_mean", "decimals"], errors="ignore")
+        table["caution"] = table["caution"].map(" ".join)
         if "high" in table:
             table.insert(table.columns.tolist().index("high") + 1, "prob", self.prob)
         if self.banner:
@@ -88,12 +94,14 @@ class Shared(NamedTuple):
     def as_text(self) -> str:
         """The table in aligned columns, with its cautions and method below."""
         lines, notes = self.in_words()
-        columns = []
+        grid, printed = Table(box=None, pad_edge=False), io.StringIO()
         for place, heading in enumerate(lines[0]):
-            cells = [_printable(text) for text in (heading, *(line[heading] for line in lines))]
-            align = str.ljust if place < len(self.labels) else str.rjust
-            columns.append([align(cell, max(map(len, cells))) for cell in cells])
-        table = ["  ".join(cells).rstrip() for cells in zip(*columns, strict=True)]
+            is_label = place < len(self.labels)
+            grid.add_column(Text(_printable(heading)), justify="left" if is_label else "right")
+        for line in lines:
+            grid.add_row(*(Text(_printable(text)) for text in line.values()))
+        Console(file=printed, width=_ANY_WIDTH, color_system=None, force_jupyter=False).print(grid)
+        table = [line.rstrip() for line in printed.getvalue().splitlines()]
         above = [self.banner, ""] if self.banner else []
         below = [
             textwrap.fill(_printable(text), 100, break_on_hyphens=False)
@@ -114,16 +122,15 @@ def _printable(text: str) -> str:
 
 
 def _cautions(rows: list[Row]) -> dict[str, frozenset[int]]:
-    """The rows of each caution. Sentences that always follow each other are one caution."""
-    said = [[text.strip() for text in _SENTENCE.findall(row["caution"])] for row in rows]
+    """The rows of each caution. Those that always come together are said as one."""
     places: dict[str, set[int]] = {}
-    for place, sentences in enumerate(said):
-        for sentence in sentences:
-            places.setdefault(sentence, set()).add(place)
+    for place, row in enumerate(rows):
+        for text in row["caution"]:
+            places.setdefault(text, set()).add(place)
     together: dict[frozenset[int], list[str]] = {}
-    for sentence, own in places.items():
-        together.setdefault(frozenset(own), []).append(sentence)
-    return {" ".join(sentences): own for own, sentences in together.items()}
+    for text, own in places.items():
+        together.setdefault(frozenset(own), []).append(text)
+    return {" ".join(texts): own for own, texts in together.items()}
 
 
 def _shown(row: Row, style: str, *keys: str) -> str:

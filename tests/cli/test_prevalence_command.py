@@ -8,7 +8,6 @@ from surveys import branching_survey
 
 import pymc_rds as rds
 from pymc_rds._cli import main
-from pymc_rds._cli.table_flags import in_table_flags
 from pymc_rds._prevalence.forest import Forest
 
 pytestmark = pytest.mark.filterwarnings("ignore:(?s).*separate sites")
@@ -158,25 +157,3 @@ def test_a_report_from_a_survey_takes_the_same_flags(survey, tmp_path, capsys):
     assert main(["report", survey, *flags]) == 1
     assert main(["report", survey, "--by", "sex", "--overwrite"]) == 1
     assert "Add --prevalence" in capsys.readouterr().err
-
-
-@pytest.mark.parametrize(
-    ("python", "flags"),
-    [
-        (
-            "give balance=['a b', 'c'] and leave out method=.",
-            "give --balance 'a b,c' and leave out --method.",
-        ),
-        ('as in among={"hiv": "positive"}, or', "as in --among hiv=positive, or"),
-        (
-            "give site='city' and the population_size of",
-            "give --site city and the --population-size of",
-        ),
-        ("The outcome is method=2, or method=pill.", "The outcome is method=2, or method=pill."),
-        ("balance=False", "--no-balance"),
-        ("the limit with min_count=1.", "the limit with --min-count 1."),
-        ("no trait 'population_size'", "no trait 'population_size'"),
-    ],
-)
-def test_advice_is_spelt_in_flags(python, flags):
-    assert in_table_flags(python) == flags

@@ -88,7 +88,7 @@ def test_a_caution_counts_no_few_people():
     city[98], city[99] = None, "b"
     study = with_traits(study, y=study.traits["y"].to_numpy(), city=city)
     assert "1 person" in rds.prevalence(study, "y", site="city")["caution"].iloc[0]
-    caution = shared_table(study, "y", site="city").rows[0]["caution"]
+    caution = shared_table(study, "y", site="city").frame()["caution"][0]
     assert "blank for a few people" in caution
     assert "Fewer than 5 recruitments lead" in caution
 
@@ -236,10 +236,19 @@ def test_a_lower_limit_shows_the_rows_and_marks_every_form():
         shared_table(study, "y", min_count=0)
 
 
+def test_printed_columns_line_up_in_any_script_and_hold_no_markup():
+    levels = ["[bold]a :smile:", "北京"]
+    heading, *rows = shared_table(survey(town=levels * 50), "town").as_text().splitlines()[:3]
+    assert all(level in row for level, row in zip(levels, rows, strict=True))
+    assert [len(row) for row in rows] == [len(heading), len(heading) - 2]
+
+
 def test_a_repeated_caution_is_said_once():
     shared = shared_table(survey(), "y")
     common = "It holds for 'No. 1' and 'No. 2'. So beware."
-    rows = [shared.rows[0] | {"caution": f"{common} {own}"} for own in ("A few.", "A few. B.", "")]
+    rows = [
+        shared.rows[0] | {"caution": [common, *own]} for own in (["A few."], ["A few.", "B."], [])
+    ]
     lines, notes = shared._replace(rows=rows).in_words()
     assert notes == [f"Every row: {common}", "[1] A few.", "[2] B."]
     assert [line["Caution"] for line in lines] == ["[1]", "[1][2]", ""]
@@ -306,7 +315,7 @@ def test_stray_answers_are_left_out_of_a_regression(rare, family):
     np.testing.assert_allclose(shared.frame()["estimate"], exact["estimate"], atol=0.051)
     assert shared.frame()["n"].isna().all()
     assert "leaves out" in shared.paragraph
-    assert "leaves out" in shared.rows[0]["caution"]
+    assert "leaves out" in shared.frame()["caution"][0]
 
 
 def test_no_estimate_follows_the_answer_of_one_heavy_person():

@@ -13,7 +13,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pymc_rds as rds
-from pymc_rds._cli.reading_flags import add_reading_flags, in_flags
+from pymc_rds._cli.advice import in_flags
+from pymc_rds._cli.reading_flags import add_reading_flags
 from pymc_rds._study.traits import person_values, trait_values
 
 CASES = Path(__file__).parents[1] / "field_cases"
