@@ -141,10 +141,11 @@ class Record:
             name: StoredRates(terms and _stored_terms(terms), *rest)
             for name, (terms, *rest) in content["varying"].items()
         }
-        variables = {name: StoredVariable(*fields) for name, fields in content["variables"].items()}
-        terms = {key: _stored_terms(content[key]) for key in ("terms", "evidence")}
-        others = {"study": Study(**content["study"]), "varying": varying, "variables": variables}
-        return cls(**(content | terms | others))
+        variables = {name: StoredVariable(*parts) for name, parts in content["variables"].items()}
+        fields: dict[str, Any] = dict(content)
+        fields |= {key: _stored_terms(content[key]) for key in ("terms", "evidence")}
+        fields.update(study=Study(**content["study"]), varying=varying, variables=variables)
+        return cls(**fields)
 
 
 def unpacked(rows: NDArray[np.uint8]) -> dict[str, Any]:

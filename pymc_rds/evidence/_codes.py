@@ -147,7 +147,7 @@ class ContactCodes(EvidenceTerm, kind="ContactCodes"):
         return super()._stored(arguments, coefs)._replace(columns=columns)
 
     def _caution(self, study: Study) -> str | None:
-        if study.degrees.mean() <= _MANY_CONTACTS:
+        if not self._habits or study.degrees.mean() <= _MANY_CONTACTS:  # It was measured with them.
             return None
         return (
             f"Respondents report over {_MANY_CONTACTS} contacts on average. In simulated studies "
