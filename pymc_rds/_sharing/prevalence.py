@@ -185,10 +185,4 @@ def store(idata: Any, traits: Any, **keywords: Any) -> Shared:
 def stored(idata: Any) -> Shared | None:
     """What `store` put there. Joining results turns attributes into lists, which drops it."""
     text = idata["posterior"].attrs.get(STORED_TABLE)
-    if not isinstance(text, str):
-        return None
-    table = Shared(*json.loads(text))
-    for row in table.rows:
-        if isinstance(row["caution"], str):  # Formats 3 and 4 hold them joined.
-            row["caution"] = [row["caution"]] if row["caution"] else []
-    return table
+    return Shared(*json.loads(text)) if isinstance(text, str) else None

@@ -24,6 +24,7 @@ from pymc_rds._results.checks.cautions import cautions_of
 from pymc_rds._results.containers import groups_of, new_result
 from pymc_rds._results.fitted import Fitted, group, listed
 from pymc_rds._results.upgrade import upgrade
+from pymc_rds._sharing import stored
 
 WITNESSED = json.loads((HERE / "witnessed.json").read_text("utf-8"))
 
@@ -86,3 +87,12 @@ def test_a_result_may_hold_only_prior_graphs_as_a_coordinate(tmp_path):
     assert "G" in idata["prior"].data_vars
     edges = rds.graph_statistic(idata, nx.number_of_edges, group="prior")
     np.testing.assert_array_equal(edges, prior["G_n_edges"])
+
+
+@pytest.mark.parametrize("name", ["format3-cuts", "format4-pymc6", "format4-cuts-bare"])
+def test_a_stored_table_keeps_its_figures_and_cautions(name, tmp_path):
+    rows = json.loads(as_written(name, tmp_path)["posterior"].attrs["pymc_rds_prevalence"])[0]
+    table = stored(rds.load(HERE / f"{name}.nc"))
+    for key in ("estimate", "low", "high", "caution"):
+        np.testing.assert_equal(table.frame()[key].tolist(), [row[key] for row in rows])
+    assert "%" in table.as_text() and table.paragraph

@@ -1,4 +1,4 @@
-"""The table of prevalence in a result of format 3."""
+"""The table of prevalence in a result of format 3 or 4."""
 
 from __future__ import annotations
 
@@ -16,12 +16,15 @@ _METHODS = (
 
 
 def whole_table(text: str) -> str:
-    """It held neither the places that its figures are shown to, nor a paragraph of methods."""
+    """Both joined a row's cautions. Format 3 held neither its decimal places nor its methods."""
     rows, by, prob, method, *later = json.loads(text)
-    if later:
-        return text
-    rows = [row | {"decimals": row.get("decimals", _decimals(row))} for row in rows]
-    return json.dumps([rows, by, prob, method, "prevalence", SMALLEST_CATEGORY, _METHODS])
+    for row in rows:
+        if isinstance(row["caution"], str):
+            row["caution"] = [row["caution"]] if row["caution"] else []
+        if "decimals" not in row:
+            row["decimals"] = _decimals(row)
+    later = later or ["prevalence", SMALLEST_CATEGORY, _METHODS]
+    return json.dumps([rows, by, prob, method, *later])
 
 
 def _decimals(row: dict[str, Any]) -> int:
