@@ -14,8 +14,9 @@ import pymc as pm
 from . import __version__
 from ._prevalence.outcomes import Outcome, outcomes_of
 from ._pymc import build_model
-from ._pymc.compat import is_hidden
+from ._pymc.compat.hidden import is_hidden
 from ._pymc.conjugate import conjugate_rates
+from ._pymc.limits import require_completable
 from ._pymc.structure import Structure
 from ._results.checks.verdict import FitWarning, check_fit
 from ._results.fitted import Result, group
@@ -116,6 +117,7 @@ def fit(
     if options.get("random_seed") is None:  # A seed of our own choice can be reported.
         options["random_seed"] = secrets.randbelow(2**31)
     _require_usable(options, model)
+    require_completable(model, options)
     idata = _sample(model, study, options)
     if "posterior" in idata:
         if outcomes:

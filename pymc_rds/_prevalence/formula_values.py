@@ -176,7 +176,10 @@ def factor(x: pd.Series, levels: Any = None, labels: Any = None) -> pd.Series:
         x = x.cat.set_categories(pd.Index(chosen, dtype=object))
     else:
         x = x.cat.remove_unused_categories()
-    return _categories(x.cat.codes, x.cat.categories if labels is None else _joined(labels), x)
+    found = _categories(x.cat.codes, x.cat.categories if labels is None else _joined(labels), x)
+    if labels is None and FIND in x.attrs:
+        found.attrs[FIND] = x.attrs[FIND]
+    return found
 
 
 def _whole(value: Any) -> Any:

@@ -100,18 +100,14 @@ class _Table:
         answers = trait_values(self.study, node.value)
         answers = pd.to_numeric(answers.mask(answers.isin([""])))
         kind = kind_of(answers, entry_of(self.study, node.value).kind)
-        if kind is None and node.value in self.powered:
-            return found
+        if kind is None and (is_outcome or node.value in self.powered):
+            return found  # Only amounts can be either.
         if kind is None:
             x = node.value if node.value.isidentifier() else f"`{node.value}`"
-            way = (
-                f"{x}={found.min():g} for one category"
-                if is_outcome
-                else f"factor({x}) for categories"
-            )
             raise ValueError(
                 f"{node.value!r} holds whole numbers, which could be codes for categories or "
-                f"amounts. In the formula, write {way}, or as.numeric({x}) for amounts."
+                f"amounts. In the formula, write factor({x}) for categories, or as.numeric({x}) "
+                "for amounts."
             )
         return found if kind == "amount" else factor(found)
 

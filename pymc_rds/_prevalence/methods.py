@@ -45,6 +45,12 @@ def of_prevalence(
     kinds = dict.fromkeys(_INTERVALS[x.statistic] for x in outcomes)
     note = _joined(
         _note(survey, among),
+        *(
+            f"The numbers in {x.name} are shown as categories. If they are amounts, ask for "
+            f"{x.name}:mean."
+            for x in outcomes
+            if x.is_guess
+        ),
         "n counts the respondents in the row, out of those who answered. Sample is unweighted, and "
         "SS is Gile's successive sampling.",
         "" if survey.size else "SS takes the sample to be 4% of the population.",

@@ -34,6 +34,8 @@ class Outcome(NamedTuple):
     """Whether the trait is a number, whichever statistic of it is wanted."""
     statistic: str = SHARE
     """``"share"``, ``"mean"``, ``"median"`` or ``"quartiles"``."""
+    is_guess: bool = False
+    """Whether its numbers could be amounts too, and nobody said that they are categories."""
 
 
 def outcomes_of(study: Study, traits: Any) -> list[Outcome]:
@@ -78,13 +80,14 @@ def outcome_of(study: Study, trait: Any, kind: str | None = None, is_site: bool 
             "in read_study's missing_codes."
         )
         raise ValueError(f"The trait {name!r} {why}")
-    is_amount = is_degree(study, trait) or kind_of(answers, entry.kind) == "amount"
-    is_mean = kind in _OF_NUMBERS if kind else is_amount
+    told = "amount" if is_degree(study, trait) else kind_of(answers, entry.kind)
+    is_mean = kind in _OF_NUMBERS if kind else told == "amount"
     levels = [MEAN] if is_mean else _categories(answers, name, is_site)
     columns = np.zeros((study.n, len(levels)))
     for column, level in zip(columns.T, levels, strict=True):
         column[known] = answers if is_mean else answers == level
-    return Outcome(name, levels, columns, known, is_mean, (kind or MEAN) if is_mean else SHARE)
+    statistic = (kind or MEAN) if is_mean else SHARE
+    return Outcome(name, levels, columns, known, is_mean, statistic, not (kind or told))
 
 
 def _against_the_rest(study: Study, column: str, wanted: str) -> Outcome:

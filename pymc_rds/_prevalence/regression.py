@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from .._study.arguments import check_prob
 from . import cautions
 from .denominators import Mask
 from .forest import Floats
@@ -15,7 +16,6 @@ from .formulas import Model, model_of, outcome_named
 from .glm import fit
 from .intervals import t_interval
 from .survey import Answers, Survey
-from .table import check_prob
 
 FAMILIES = ("linear", "logistic", "log")
 

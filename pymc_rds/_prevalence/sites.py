@@ -130,13 +130,13 @@ class Layout:
         if names := self.spanned(used, [x for x in self.guessed if x not in adjusted]):
             raise self._unclear(names)
 
-    def _unclear(self, names: list[str]) -> ValueError:
+    def _unclear(self, names: list[str], sizes: str = "") -> ValueError:
         site = self.names if len(self.names) > 1 else self.names[0]
         return ValueError(
             f"Recruitment stays within each value of {some_of(names)}, so the sample does not tell "
-            f"how much each counts. If they are separate studies, give site={site!r} and the "
-            f"population_size of each, or ask for each one's rows with by={names!r}. If they are "
-            f"parts of one population, give balance={names!r}, or site=False."
+            f"how much each counts. If they are separate studies, give site={site!r}"
+            f"{sizes or ', and for a total the population_size of each'}. If they are parts of one "
+            f"population, give site=False or balance={names!r}."
         )
 
     def _sizes(self, sizes: Any) -> list[Any]:
@@ -147,12 +147,12 @@ class Layout:
         if not isinstance(sizes, Mapping | pd.Series):
             if sizes is None or not several:
                 return [sizes] * len(firsts)
+            example = f"as in population_size={{{self.key(firsts[0], places)!r}: 5000, ...}}"
             if names := [name for name in several if name in self.guessed]:
-                raise self._unclear(names)
+                raise self._unclear(names, f" and a size for each, {example}")
             raise ValueError(
                 f"With site=, population_size must map each value of {some_of(places)} to its own "
-                f"size, as in population_size={{{self.key(firsts[0], places)!r}: 5000, ...}}. A "
-                "total does not tell how much each site counts."
+                f"size, {example}. A total does not tell how much each site counts."
             )
         if not self.names:
             raise ValueError(
@@ -165,7 +165,7 @@ class Layout:
             key=lambda names: sum(_spelt(self.key(first, names)) in given for first in firsts),
         )
         if unsized := [name for name in several if name not in names]:
-            raise self._unclear(unsized)
+            raise self._unclear(unsized, " and a population_size for each combination")
         keys = [self.key(first, names) for first in firsts]
         if absent := [key for key in keys if _spelt(key) not in given]:
             raise ValueError(

@@ -93,8 +93,9 @@ class Survey:
         self.size = sum(site.design.size or 0 for site in self.sites) or None
         self.among, self.has_among = denominator_of(self.study, among), among is not None
         self.method, self.is_balanced = method, balance is not False and method is None
-        self.divides = self._to_balance(balance)
-        self.is_chosen = self.is_balanced and (balance is None or balance is True)
+        given = self._given(balance)
+        self.is_chosen = self.is_balanced and given is None
+        self.divides = self._to_balance(given or [])
         self.balance = [] if self.is_chosen else self.divides[0]
 
     def _columns_in(self, traits: Any) -> list[str]:
@@ -104,26 +105,30 @@ class Survey:
         stems = {re.split("[:=]", x)[0].casefold() for x in names if isinstance(x, str)}
         return [x for x in self.columns if re.split("[:=]", x)[0].casefold() in stems]
 
-    def _to_balance(self, balance: Any) -> list[list[Outcome]]:
-        if self.is_balanced and (balance is None or balance is True):
+    def _given(self, balance: Any) -> list[Any] | None:
+        """The traits in ``balance=``, or None if they are to be chosen.
+
+        A column that no recruitment crosses cannot be balanced on, and so replaces no choice.
+        """
+        if balance is None or isinstance(balance, bool):
+            return None
+        if isinstance(balance, pd.DataFrame):
+            balance = [column for _, column in balance.items()]
+        is_one = isinstance(balance, str | pd.Series | np.ndarray) or not np.iterable(balance)
+        given = [balance] if is_one else list(balance)
+        kept = [x for x in given if not self.layout.parts.keys() & self._columns_in(x)]
+        return None if given and not kept else kept
+
+    def _to_balance(self, given: list[Any]) -> list[list[Outcome]]:
+        if self.is_chosen:
             candidates = candidates_of(self.study, self.columns)
             return [dividing(site.design.study, site.people, candidates) for site in self.sites]
-        is_empty = isinstance(balance, list | tuple) and not balance
-        if balance is None or isinstance(balance, bool) or is_empty:
-            return [[] for _ in self.sites]
-        if self.method:
+        if self.method and given:
             raise ValueError(
                 f"method={self.method!r} gives that estimator as published, which balances on "
                 "nothing. Leave out method= or balance=."
             )
-        if isinstance(balance, pd.DataFrame):
-            balance = [column for _, column in balance.items()]
-        is_one = isinstance(balance, str | pd.Series | np.ndarray) or not np.iterable(balance)
-        named = [
-            self._named(trait)
-            for trait in ([balance] if is_one else balance)
-            if not self.layout.parts.keys() & self._columns_in(trait)  # No recruitment crosses it.
-        ]
+        named = list(map(self._named, given))
         return [[parts[k] for parts in named] for k in range(len(self.sites))]
 
     def _named(self, trait: Any) -> list[Outcome]:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._study.arguments import check_prob
 from . import cautions, people
 from .denominators import Group, columns_of, subgroups_of
 from .forest import Floats
@@ -218,12 +219,6 @@ def estimates_of(survey: Survey, traits: Any, by: Any = None, prob: float = 0.9)
     return table
 
 
-def check_prob(prob: float) -> None:
-    """Refuse a percentage."""
-    if not 0 < prob < 1:
-        raise ValueError(f"prob must be between 0 and 1, such as 0.9, not {prob!r}.")
-
-
 def rows_of(
     survey: Survey,
     outcome: Outcome,
@@ -280,9 +275,9 @@ def _index(keys: list[tuple[Any, ...]], names: list[str]) -> pd.MultiIndex:
         distinct = list(dict.fromkeys(labels))
         if any(type(label) is int for label in labels):  # To an index, True and 1 are one label.
             distinct = [int(x) if isinstance(x, bool) else x for x in distinct]
-        distinct.sort(
-            key=lambda x: (0, x) if isinstance(x, int | float) else (1, x != LOWER_QUARTILE)
-        )
+        numbers = iter(sorted(x for x in distinct if isinstance(x, int | float)))
+        distinct = [next(numbers) if isinstance(x, int | float) else x for x in distinct]
+        distinct.sort(key=lambda x: x != LOWER_QUARTILE)
         place = {label: k for k, label in enumerate(distinct)}
         levels.append(pd.Index(distinct, dtype=object, tupleize_cols=False))
         codes.append([place[label] for label in labels])

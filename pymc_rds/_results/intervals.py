@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from numbers import Real
 from typing import Any
 
 import numpy as np
+
+from .._study.arguments import check_prob
 
 PROB = 0.9
 ESTIMATES = ["median", "low", "high"]
@@ -13,8 +14,7 @@ ESTIMATES = ["median", "low", "high"]
 
 def levels_of(prob: float) -> tuple[float, float, float]:
     """Those of the median and of the interval's two ends."""
-    if not isinstance(prob, Real) or not 0 < prob < 1:
-        raise ValueError(f"prob must lie strictly between 0 and 1, as in 0.9, not {prob!r}.")
+    check_prob(prob)
     tail = round((1 - prob) / 2, 15)  # So that 0.9 gives exactly 0.05.
     return 0.5, tail, 1 - tail
 

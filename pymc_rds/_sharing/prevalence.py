@@ -13,7 +13,8 @@ from .._prevalence.forest import Floats
 from .._prevalence.outcomes import MEAN, MEDIAN, QUARTILES, Outcome, outcomes_of
 from .._prevalence.summaries import levels_of
 from .._prevalence.survey import Survey
-from .._prevalence.table import Key, check_prob, rows_of
+from .._prevalence.table import Key, rows_of
+from .._study.arguments import check_prob
 from .._study.disclosure import SMALLEST_CATEGORY, STORED_TABLE
 from .gate import RARE, Counts, Gate, categories_of, refusals
 from .rounding import decimals_of, rounded

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Iterable
-from numbers import Integral
+from numbers import Integral, Real
 
 
 def require_count(
@@ -19,6 +19,12 @@ def require_count(
         raise error(f"{name} must be a whole number, {least} or more, not {value!r}.")
     if int(value) > most:
         raise error(f"{name} must be a whole number of at most {most:,}, not {value!r}.")
+
+
+def check_prob(prob: object) -> None:
+    """Refuse anything but the probability of an interval, such as a percentage."""
+    if not isinstance(prob, Real) or not 0 < float(prob) < 1:
+        raise ValueError(f"prob must be between 0 and 1, such as 0.9, not {prob!r}.")
 
 
 def split_names(texts: str | Iterable[str], known: Collection[str] = ()) -> list[str]:

@@ -14,7 +14,7 @@ import pandas as pd
 
 Kind = Literal["category", "amount"]
 _SAME = {"true": "1", "false": "0", "pos": "positive", "neg": "negative"}
-_SAME |= {"y": "yes", "n": "no", "m": "male", "f": "female"}
+_SAME |= {"+ve": "positive", "-ve": "negative", "y": "yes", "n": "no", "m": "male", "f": "female"}
 
 
 class Entry(NamedTuple):
@@ -56,8 +56,9 @@ def as_text(value: Any) -> str:
 
 
 def folded(value: Any) -> str:
-    """A value without letter case, spacing or a closing full stop, and written in full."""
+    """A value without letter case, spacing, hyphens or a closing full stop, and written in full."""
     word = unicodedata.normalize("NFKC", as_text(value)).casefold().rstrip(". ")
+    word = re.sub(r"(?<=[^\W\d])[-_](?=[^\W\d])", "", word)
     word = re.sub(r"(?<!\d)\s+|\s+(?!\d)", "", word.replace("\u2019", "'"))
     return _SAME.get(word, word) or as_text(value)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from html import escape
 from typing import Any, Protocol
 
@@ -20,6 +21,7 @@ class Shown(Protocol):
     coupons: NDArray[np.int64]
     time_unit: str
     label: str
+    notes: tuple[str, ...]
 
     @property
     def n(self) -> int: ...
@@ -68,6 +70,8 @@ def as_text(study: Shown, shown: int | None = _SHOWN) -> str:
     lines += [f"  {name:<10}{value}" for name, value in facts_of(study).items()]
     for heading, changes in _repairs(study, shown).items():
         lines += [f"    {heading}", *(f"      {change}" for change in changes)]
+    # The other notes count repairs.
+    lines += [f"  {'Note':<10}{note}" for note in study.notes if not re.match(r"[\d,]+ x ", note)]
     # A file's text must not reach a terminal as control codes.
     return "\n".join("".join(c if c.isprintable() else "?" for c in line) for line in lines)
 

@@ -18,8 +18,10 @@ from .kinds import MOST_CATEGORIES
 _CODES = {
     *(10**digits - k for digits in range(1, 10) for k in (1, 2, 3)),
     *(int(digit * digits) for digit in "78" for digits in range(2, 7)),
-    *(96, 666, 996, 6666, 9996),
+    *(96, 666, 996, 6666, 9996, 88.8, 99.8, 99.9, 99.99, 999.9),
 }
+_SPIKES = [code for code in _CODES if code > 9 and code not in (96, 97)]
+_FEWEST_IN_A_SPIKE, _TIMES_NEIGHBOURS = 8, 5
 _BY_CHANCE = 0.01
 _NUMBER = re.compile(r"-?[\d.,]*\d")
 _WITH_UNIT = re.compile(
@@ -43,7 +45,23 @@ def likely_codes(numbers: pd.Series) -> list[float]:
         low = []
     else:
         low = negative.tolist()
-    return sorted([*low, *_beyond_the_tail(values[len(low) :], sizes[len(low) :])])
+    high = _beyond_the_tail(values[len(low) :], sizes[len(low) :])
+    return sorted({*low, *high, *_spikes(values, sizes)})
+
+
+def _spikes(values: NDArray[np.float64], sizes: NDArray[np.intp]) -> list[float]:
+    """The usual codes that many more people have than any number near them, round ones aside.
+
+    That finds 99 among years, or within a long tail.
+    """
+    is_code = np.isin(values, _SPIKES)
+    is_plain = ~is_code & (values % 5 != 0)
+    return [
+        code
+        for code, size in zip(values[is_code].tolist(), sizes[is_code], strict=True)
+        if size >= _FEWEST_IN_A_SPIKE
+        and size >= _TIMES_NEIGHBOURS * sizes[is_plain & (abs(values - code) <= 10)].max(initial=0)
+    ]
 
 
 def codes_among_words(values: pd.Series) -> list[float]:
@@ -81,7 +99,10 @@ def _beyond_the_tail(values: NDArray[np.float64], sizes: NDArray[np.intp]) -> li
         elif code < 100:  # The largest true answer may well be 88, but hardly 999.
             is_apart = count * gap > 3 * mean
         else:
-            is_apart = is_rare or gap > mean
+            # One 7777 among other numbers of four digits is an answer, though one 9999 is not.
+            digits = f"{code:.0f}"
+            is_plain = count == 1 and digits[0] != "9" and len(digits) == len(f"{below:.0f}")
+            is_apart = (is_rare or gap > mean) and not is_plain
         first = k if is_apart else first
     return values[first:].tolist()
 

@@ -80,7 +80,10 @@ def _by_name(name: Any, largest: float) -> Kind | None:
         return "category"
     if words[1:] and _NOMINAL.fullmatch(words[-2]) and words[-1] in ("n", "num", "number"):
         return "category"
-    if has(_COUNTED) or (has(_MEASURED) and largest > 12):  # An age of 1 to 5 is a band.
+    is_household = bool(re.search("(hh|household|family)size", "".join(words)))
+    if (
+        is_household or has(_COUNTED) or (has(_MEASURED) and largest > 12)
+    ):  # An age of 1 to 5 is a band.
         return "amount"
     # In "sex_freq" or "job_satisfaction" the last word says what is measured.
     is_last = bool(words) and _NOMINAL.fullmatch(words[-1]) and not has(_MEASURED)

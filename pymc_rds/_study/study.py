@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 from . import display
 from .codebook import Entry
 from .episodes import Entries, cut_episodes
-from .traits import trait_values
+from .recoding import Words
+from .traits import entry_of, trait_values
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -327,7 +328,8 @@ class Study:
         """One trait for recoding, with blanks and declared codes for no answer as missing.
 
         The Series has one of pandas' nullable types, so a comparison is missing where the answer
-        is. In a column of ``traits``, a blank compares as False.
+        is. In a column of ``traits``, a blank compares as False. A labelled answer compares by its
+        label or by its code.
 
         Parameters
         ----------
@@ -342,9 +344,12 @@ class Study:
         >>> (study.answers("age") >= 40).tolist()
         [True, <NA>, False]
         """
-        values = trait_values(self, trait).astype(object)
-        values = values.mask(values.isin([""])).infer_objects().convert_dtypes()
-        return values.astype("string") if values.dtype == object else values
+        values = trait_values(self, trait)
+        values = values.mask(values.isin([""]))
+        typed = values.astype(object).infer_objects().convert_dtypes()
+        if typed.dtype == object or isinstance(typed.dtype, pd.StringDtype):
+            return Words.of(values, entry_of(self, values.name))
+        return typed
 
     @property
     def repairs(self) -> pd.DataFrame:

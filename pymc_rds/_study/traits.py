@@ -154,7 +154,7 @@ def either_reading(column: Any, codes: list[Any]) -> str:
 
 
 def _stands_apart(codes: list[float]) -> str:
-    listed = " and ".join(f"{code:.0f}" for code in codes)
+    listed = " and ".join(f"{code:.12g}" for code in codes)
     return f"holds {listed}, which stands apart from its other values and may be a code."
 
 
@@ -212,6 +212,9 @@ def _refuse_filled(study: Surveyed, values: pd.Series) -> None:
     columns = study.traits
     for name in study.missing_codes:
         columns[name] = without_codes(study, columns[name], name)
+    for name, column in columns.select_dtypes("number").items():
+        if codes := set(likely_codes(column)) - set(entry_of(study, name).real):
+            columns[name] = column.mask(column.isin(codes))
     if lost := lost_gaps(values, columns):
         raise ValueError(
             f"{_subject(values)} seems to be recoded from {lost[0]!r}, but has a value for "

@@ -171,3 +171,46 @@ def test_the_degree_is_a_trait(name):
 def test_a_column_named_degree_comes_first():
     frame = by_recruiter(degree=["BA", "MA"] * 3, netsize=5)
     assert outcome_of(read(frame, degree="netsize"), "degree").levels == ["BA", "MA"]
+
+
+@pytest.mark.parametrize(
+    ("answers", "codes"),
+    [
+        (list(range(2015, 2025)) * 20, [88, 99]),
+        ([*range(40)] * 5 + [60, 75, 92, 97, 107, 150, 300], [99]),
+        (list(range(0, 9000, 500)) * 10, [88, 99]),
+        (np.linspace(17, 32.4, 200).tolist(), [99.9]),
+    ],
+)
+def test_a_code_below_or_among_amounts_stops_and_so_does_its_recoding(answers, codes):
+    study = study_of(x=np.random.default_rng(0).permutation(answers + codes * 12))
+    with pytest.raises(ValueError, match=f"holds {' and '.join(map(str, codes))}, which stands"):
+        outcome_of(study, "x")
+    with pytest.raises(ValueError, match="recoded from 'x'"):
+        outcome_of(study, (study.traits["x"] > np.median(answers)).rename("high"))
+
+
+def test_common_numbers_that_could_be_codes_are_answers():
+    rng = np.random.default_rng(0)
+    for mean, sd in [(77, 12), (97.5, 1.3), (88, 3), (100, 15)]:
+        assert not likely_codes(pd.Series(rng.normal(mean, sd, 600).round()))
+
+
+def test_labelled_answers_compare_by_label_by_code_and_by_spelling():
+    levels = ["Never", 2, 3, "Non-stop"]
+    frame = pd.DataFrame({"q": pd.Categorical([*levels, None] * 20, levels, ordered=True)})
+    codebook = {"q": Entry([(1, "Never"), (4, "Non-stop")])}
+    study = rds.Study(range(100), [-1] * 100, [5] * 100, None, traits=frame, codebook=codebook)
+    q = study.answers("q")
+    for found, right in [
+        (q == 1, [1, 0, 0, 0]),
+        (q == "non stop", [0, 0, 0, 1]),
+        (q != 2, [1, 0, 1, 1]),
+        (q.isin([3, 4]), [0, 0, 1, 1]),
+        (q >= 3, [0, 0, 1, 1]),
+        (q < "Non-stop", [1, 1, 1, 0]),
+    ]:
+        assert found[:5].tolist() == [*map(bool, right), pd.NA]
+    assert rds.prevalence(study, q)["n"].tolist() == [20] * 4
+    assert rds.prevalence(study, "q").loc["q"].index.tolist() == levels
+    assert q.fillna("x").map(len).sum() == 20 * 16

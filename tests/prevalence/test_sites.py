@@ -230,3 +230,10 @@ def test_a_size_that_is_only_the_priors_counts_nobody(spread, is_blank):
     row = rds.prevalence(idata, sex).iloc[0]
     assert (np.isnan(row["people"]), "only the prior's" in row["caution"]) == (is_blank, is_blank)
     assert np.isfinite(rds.prevalence(idata, sex, population_size=3000)["people"]).all()
+
+
+def test_naming_a_part_that_nothing_crosses_leaves_the_choice_of_columns(study):
+    named, whole = (
+        rds.prevalence(study, "x", **one) for one in ({"balance": "city"}, {"site": False})
+    )
+    pd.testing.assert_frame_equal(named, whole)

@@ -3,7 +3,3 @@
 The few that terms need, below this layer, are in `_terms/compat.py`.
 No other module imports from PyMC's subpackages, which ruff checks, or looks at its callers.
 """
-
-from .hidden import is_hidden
-
-__all__ = ["is_hidden"]

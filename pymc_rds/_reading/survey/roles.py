@@ -60,6 +60,8 @@ def find_roles(
         if found:
             roles[role] = found
 
+    if not roles.keys() & {"id", "recruiter"} and (spelt := _with_lineage(table, roles)):
+        roles["id"] = spelt
     for role, message in _NEEDED.items():
         if role == "time" and not need_time:
             continue
@@ -95,10 +97,11 @@ def find_roles(
 
 def _with_lineage(table: Table, roles: dict[str, list[str]]) -> list[str]:
     """The column of coupons or of ids whose codes hold the recruiters', if there is one."""
-    if not roles.get("id") or "issued_coupons" in roles:
+    if "issued_coupons" in roles:
         return []
-    likely = [name for name in table.frame if _COUPON.search(name)] + roles["id"]
-    found = (x for x in roles.get("own_coupon", likely) if lineage_of(table, x, roles["id"][0]))
+    ids = roles.get("id", [])
+    likely = roles.get("own_coupon", [*filter(_COUPON.search, table.frame), *ids])
+    found = (name for name in likely if lineage_of(table, name, [*ids, name][0]))
     return list(islice(found, 1))
 
 

@@ -96,6 +96,7 @@ class _Reader:
         self.table, self.used, self.spelling, self.codes = table, used, spelling, codes
         self.real, self._repair = real, findings.repair_answer
         self._doubts: dict[str, str] = {}
+        self._scales: set[str] = set()  # Numbers whose ends have labels.
 
     def column(self, name: str) -> pd.Series:
         spelling, values = self.spelling.of(name), self.table.frame[name]
@@ -108,6 +109,8 @@ class _Reader:
             is_scale = self.table.kinds.get(name) == "amount"
             if amount := labelled_amount(labels, words - {""}, is_scale):
                 (absent, odd), is_amount = amount, True
+                points = sorted(words - absent - {""}, key=float)
+                self._scales |= {name} if {points[0], points[-1]} <= labels.keys() else set()
                 if odd := {c for c in odd - self._everywhere(name) if not self._is_real(name, c)}:
                     advice = either_reading(name, list(map(code_of, sorted(odd))))
                     self._doubts[name] = f"has a number with a label, which may be a code. {advice}"
@@ -146,7 +149,7 @@ class _Reader:
             )
         return Entry(
             tuple(sorted(labels, key=lambda pair: (isinstance(pair[0], str), pair[0]))),
-            self.table.kinds.get(name),
+            self.table.kinds.get(name) or ("amount" if name in self._scales else None),
             tuple(sorted(real, key=str)),
             self._doubts.get(name, ""),
         )

@@ -160,3 +160,9 @@ def test_a_missing_link_is_listed_and_a_tenth_seed_is_asked_about():
 def test_serial_numbers_are_no_lineage(ids, start):
     frame = pd.DataFrame({"id": [f"{start}{k}" for k in ids], "degree": 5})
     assert "Nothing says who recruited whom" in refusal(frame, require_times=False)
+
+
+def test_such_coupons_serve_as_ids():
+    frame = grown(np.random.default_rng(8))
+    study = read(frame[["degree", "date"]].assign(coupon=frame["path"].map(SPELLINGS["digits"])))
+    assert recruiter_of(study) == {name: name[:-1] or None for name in study.ids}
