@@ -183,8 +183,9 @@ def test_a_count_has_one_slope(most):
 def test_codes_are_never_a_slope_in_silence():
     assert model("y ~ district", district=K % 12 + 1).matrix.shape[1] == 12
     assert model("y ~ year", year=2020 + 4 * tb).matrix.columns[1] == "year[T.2024]"
-    for formula in ("y ~ q7", "y ~ sex*q7", "q7 ~ sex"):
-        with pytest.raises(ValueError, match=r"(factor\(q7\)|q7=1).*as.numeric\(q7\)"):
+    assert model("q7 ~ sex", q7=K % 12 + 1).response.values.max() == 12
+    for formula in ("y ~ q7", "y ~ sex*q7"):
+        with pytest.raises(ValueError, match=r"factor\(q7\).*as.numeric\(q7\)"):
             model(formula, q7=K % 12 + 1)
     for term, count in {"factor(q7)": 12, "as.numeric(q7)": 2, "I(q7 > 6)": 2}.items():
         assert model(f"y ~ {term}", q7=K % 12 + 1).matrix.shape[1] == count
