@@ -25,6 +25,7 @@ from ..hazards._design import TermDesign
 from ..hazards._term import shown_numbers
 from .compat.hidden import is_hidden
 from .compat.late_data import LateData
+from .compat.prior_groups import set_aside_prior_draws
 from .evidence_potential import answers_in, coefs_in, evidence_on
 from .latent import Latent, Totals, entries, prior_parts
 from .marginals import (
@@ -44,6 +45,7 @@ class RecordData(LateData):
     """The data variable ``<graph>_study``, which carries a packed `Record` into a result."""
 
     def value_in(self, model: pm.Model) -> NDArray[np.uint8]:
+        set_aside_prior_draws(self.tag.source.name)
         return describe(model, self.tag.source).pack()
 
 

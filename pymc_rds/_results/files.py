@@ -16,6 +16,7 @@ import pandas as pd
 import xarray as xr
 
 from .. import __version__
+from .._terms.prior_groups import let_arviz_extract_graphs
 from .._terms.record import FORMAT
 from .._writing import replacing
 from .containers import groups_of, new_result
@@ -125,6 +126,7 @@ def load(path: str | os.PathLike[str]) -> Result:
         file.seek(0)
         with _reading(path), xr.open_datatree(file, engine="h5netcdf", decode_times=False) as tree:
             groups = {name: _in_memory(dataset) for name, dataset in groups_of(tree).items()}
+    let_arviz_extract_graphs()
     try:
         idata = upgrade(new_result(groups, attrs))
         for name in graph_names(idata):

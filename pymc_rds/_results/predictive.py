@@ -110,8 +110,8 @@ def with_graph_draws(idata: Any, *, name: str | None = None) -> Any:
     """Return a copy of a result whose posterior holds the graph, for PyMC's own functions.
 
     ``pm.sample_posterior_predictive``, ``pm.compute_log_likelihood`` and
-    ``pm.compute_deterministics`` need it there, as for an outcome model on the graph. Keep the
-    original for ArviZ, which it would swamp.
+    ``pm.compute_deterministics`` need it there, as for an outcome model on the graph. In a prior
+    group the graph becomes a variable too. Keep the original for ArviZ, which it would swamp.
 
     Parameters
     ----------
@@ -128,7 +128,10 @@ def with_graph_draws(idata: Any, *, name: str | None = None) -> Any:
     """
     copy = idata.copy()
     for fitted in _chosen(idata, name):
-        if "prior" in idata and "posterior" not in idata:
+        prior = group(copy, "prior")
+        if prior is not None and fitted.name in prior.coords:
+            copy["prior"] = prior.reset_coords(fitted.name)
+        if prior is not None and "posterior" not in idata:
             continue
         room = fitted.regime.room(fitted.study)
         edges, slots = fitted.edges, max(int(room.sum()) // 2, 1)

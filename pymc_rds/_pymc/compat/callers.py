@@ -1,7 +1,7 @@
 """Learn from the call stack why PyMC is calling, and for which model, since it does not say.
 
-Only what guards against a wrong answer or a lost result belongs here. Nothing is looked up at
-import. Under a PyMC that has renamed any of it, `require_known_pymc` refuses to make a graph.
+Nothing is looked up at import. Under a PyMC that has renamed what guards against a wrong answer or
+a lost result, `require_known_pymc` refuses to make a graph.
 """
 
 from __future__ import annotations
@@ -37,6 +37,10 @@ _FINDING_MAP = _Function("pymc:find_MAP")
 _CHECKING = _Function("pymc.stats.convergence:run_convergence_checks", ("idata", "model"))
 _CONSTANTS = _Function("pymc.backends.arviz:find_constants", ("model",))
 _FREEZING = _Function("pymc.model.transform.optimization:freeze_dims_and_data", ("model",))
+_CONVERTING = [  # Only a convenience reads these. The class has two names.
+    _Function(f"pymc.backends.arviz:{name}.to_inference_data", ("id_dict",))
+    for name in ("InferenceDataConverter", "DataTreeConverter")
+]
 _NEEDED = (
     _ASSIGNING,
     _ORDERING,
@@ -125,6 +129,11 @@ def model_being_read() -> pm.Model | None:
     """The model whose data PyMC is copying, into a result or into a frozen model."""
     caller = _caller(_CONSTANTS, _FREEZING)
     return caller["model"] if caller else None
+
+
+def groups_being_gathered() -> dict[str, Any]:
+    """Those of a result that PyMC is making."""
+    return (_caller(*_CONVERTING) or {}).get("id_dict", {})
 
 
 def is_checking_no_variable() -> bool:

@@ -50,7 +50,7 @@ def _upgraded(idata: Result, name: str, content: dict[str, Any], version: int) -
     fitted_in = content.pop("fitted_format", version)  # It may have been saved again since.
     sources = content.pop("sources", None)
     record = _record(content, version)
-    groups = _groups(idata, name)
+    groups = _groups(idata)
 
     def holding(record: Record) -> Result:
         constants = _with_record(groups["constant_data"], f"{name}_study", record)
@@ -61,10 +61,8 @@ def _upgraded(idata: Result, name: str, content: dict[str, Any], version: int) -
     return holding(replace(record, cautions=_cautions(fitted, fitted_in), sources=sources))
 
 
-def _groups(idata: Result, name: str) -> dict[str, xr.Dataset]:
+def _groups(idata: Result) -> dict[str, xr.Dataset]:
     groups = groups_of(idata)
-    if "prior" in groups and name in groups["prior"].coords:  # Its graphs were a coordinate.
-        groups["prior"] = groups["prior"].reset_coords(name)
     if "posterior" in groups and isinstance(
         text := groups["posterior"].attrs.get(STORED_TABLE), str
     ):
