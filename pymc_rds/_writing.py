@@ -89,8 +89,8 @@ def draft_folder(parent: Path, shareable: bool) -> Iterator[Path]:
 def require_replaceable(
     path: Path, kind: Kind | None, remedy: str = "Choose another name, or delete it first."
 ) -> None:
-    """Raise unless ``path`` is free, or is an empty file, or holds an output of this kind."""
-    if not path.exists() or (path.is_file() and not path.stat().st_size):
+    """Raise unless ``path`` is free, or is a placeholder, or holds an output of this kind."""
+    if not path.exists() or _is_placeholder(path):
         return
     if not (found := kind_of(path)):
         why = f"This is not {kind or 'a file'} that pymc_rds wrote, and it may be a survey."
@@ -99,6 +99,12 @@ def require_replaceable(
     else:
         return
     raise FileExistsError(errno.EEXIST, f"{why} {remedy}", str(path))
+
+
+def _is_placeholder(path: Path) -> bool:
+    """Whether a file is empty, or a few words on one line, which no survey or result is."""
+    is_small = path.is_file() and path.stat().st_size < 100
+    return is_small and bool(re.fullmatch(rb"[\w .]*\s*", path.read_bytes()))
 
 
 def kind_of(path: Path) -> Kind | None:

@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 from enumeration import tiny_study
 from made_results import uncompiled
-from pymc.sampling import mcmc
+from pymc.sampling import forward, mcmc
 from pymc.step_methods import STEP_METHODS
 from sampled import sample
 from scipy import stats
@@ -85,13 +85,12 @@ def test_deterministics_are_never_computed_without_the_graph_draws(model, idata)
 
 @pytest.mark.filterwarnings("ignore")  # ArviZ's own, of so few draws.
 def test_arviz_plots_the_prior_against_the_posterior(idata):
-    names = list(idata["posterior"].data_vars)
-    assert set(idata["prior"].data_vars) == {*names, "G"}
+    assert set(idata["prior"].data_vars) == set(idata["posterior"].data_vars)
     assert idata["prior"]["G"].shape == (1, 20, 6, 2)
     if az.__version__.startswith("0."):
-        assert az.plot_dist_comparison(idata, var_names=names).shape == (6, 3)
+        assert az.plot_dist_comparison(idata).shape == (6, 3)
     else:
-        assert set(az.plot_prior_posterior(idata, var_names=names).data) == set(names)
+        assert set(az.plot_prior_posterior(idata).data) == set(idata["posterior"].data_vars)
     plt.close("all")
 
 
@@ -100,6 +99,7 @@ def test_prior_graphs_are_saved(idata, tmp_path):
     loaded = rds.load(tmp_path / "result.nc")
     edges = rds.graph_statistic(loaded, nx.number_of_edges, group="prior")
     np.testing.assert_array_equal(edges, idata["prior"]["G_n_edges"])
+    assert "G" not in loaded["prior"].data_vars
 
 
 def test_a_burn_in_may_empty_the_prior_group_but_not_the_posterior(idata):
@@ -238,11 +238,17 @@ def test_a_model_without_a_graph_is_untouched(monkeypatch):
 
     def everything():
         idata = sample(10, tune=5, model=model, **uncompiled())
-        predicted = pm.sample_posterior_predictive(idata, random_seed=1, **quietly(model))
+        pairs = (("row", "column", "end"), np.zeros((3, 3, 2), np.int16))  # Like an edge list.
+        draws = group(idata, "posterior").assign_coords(pairs=pairs)
+        predicted = pm.sample_posterior_predictive(draws, random_seed=1, **quietly(model))
+        with pytest.raises(KeyError, match="pairs"):
+            az.extract(draws, var_names="pairs")
         return group(idata, "posterior"), group(predicted, "posterior_predictive")
 
     ours = everything()
-    monkeypatch.setattr(mcmc, "instantiate_steppers", mcmc.instantiate_steppers.__wrapped__)
+    wrapped = {mcmc: "instantiate_steppers", forward: "dataset_to_point_list", az: "extract"}
+    for module, name in wrapped.items():
+        monkeypatch.setattr(module, name, getattr(module, name).__wrapped__)
     with without_our_steps():
         theirs = everything()
     for with_us, without_us in zip(ours, theirs, strict=True):
@@ -306,3 +312,19 @@ def test_a_hazard_takes_a_multivariate_prior(steps):
     idata = sample(3, tune=2, model=model, **uncompiled())
     assert idata["posterior"]["G_calendar"].shape == (1, 3, 2)
     assert np.isfinite(rds.summary(idata, prior_draws=0)["prior_high"].iloc[1:]).all()
+
+
+def test_arviz_extracts_the_graphs_of_a_prior_group(model, idata):
+    graphs = idata["prior"]["G"].to_numpy()[0]
+    for found in (
+        az.extract(idata, group="prior", var_names="G"),
+        az.extract(idata, "prior", var_names=["rate", "G"])["G"],
+        az.extract(group(idata, "prior"), var_names="G"),
+    ):
+        np.testing.assert_array_equal(found.transpose("sample", ...), graphs)
+    with pytest.raises(KeyError, match="absent"):
+        az.extract(idata, group="prior", var_names="absent")
+    stacked = az.extract(idata, group="prior")
+    options = {"sample_dims": ["sample"], "var_names": ["G_n_edges"], **quietly(model)}
+    found = pm.sample_posterior_predictive(stacked, **options)["posterior_predictive"]
+    np.testing.assert_array_equal(found["G_n_edges"], stacked["G_n_edges"])

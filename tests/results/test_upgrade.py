@@ -84,7 +84,7 @@ def test_a_result_may_hold_only_prior_graphs_as_a_coordinate(tmp_path):
     graphs = groups["sample_stats"]["G_edges"].variable
     prior = groups["posterior"].drop_vars("G", errors="ignore").assign_coords(G=graphs)
     idata = upgrade(new_result({"prior": prior, "constant_data": groups["constant_data"]}, {}))
-    assert "G" in idata["prior"].data_vars
+    assert "G" in rds.with_graph_draws(idata)["prior"].data_vars
     edges = rds.graph_statistic(idata, nx.number_of_edges, group="prior")
     np.testing.assert_array_equal(edges, prior["G_n_edges"])
 

@@ -73,6 +73,7 @@ def built(study, graphs, rate=1.0, *, chains=1, terms=UNIFORM, coefs=0.0, prior_
     }
     prior_coefs = None if prior_coefs is None else np.array(prior_coefs)
     record = Record(study, list(terms), prior_coefs, {"waits": "rate"})
+    record.sources += [None] * sum(term.n_coefs for term in terms) + ["rate"]
     groups = {
         "posterior": xr.Dataset({"rate": (dims, rates)}, coords),
         "sample_stats": xr.Dataset(stats, coords),
