@@ -72,8 +72,8 @@ def built(study, graphs, rate=1.0, *, chains=1, terms=UNIFORM, coefs=0.0, prior_
         "G_other_terms": (dims, np.zeros(shape, bool)),
     }
     prior_coefs = None if prior_coefs is None else np.array(prior_coefs)
-    record = Record(study, list(terms), prior_coefs, {"waits": "rate"})
-    record.sources += [None] * sum(term.n_coefs for term in terms) + ["rate"]
+    sources = [None] * sum(term.n_coefs for term in terms) + ["rate"]
+    record = Record(study, list(terms), prior_coefs, {"waits": "rate"}, sources=sources)
     groups = {
         "posterior": xr.Dataset({"rate": (dims, rates)}, coords),
         "sample_stats": xr.Dataset(stats, coords),
