@@ -12,14 +12,14 @@ import numpy as np
 import pymc as pm
 
 from . import __version__
-from ._prevalence.outcomes import Outcome, outcomes_of
-from ._pymc import build_model
-from ._pymc.compat.hidden import is_hidden
-from ._pymc.conjugate import conjugate_rates
-from ._pymc.limits import require_completable
-from ._pymc.structure import Structure
-from ._results.checks.verdict import FitWarning, check_fit
-from ._results.fitted import Result, group
+from ._checks.verdict import FitWarning, check_fit
+from ._estimates.outcomes import Outcome, outcomes_of
+from ._fitted.fitted import Result, group
+from ._model import build_model
+from ._model.compat.hidden import is_hidden
+from ._model.conjugate import conjugate_rates
+from ._model.limits import require_completable
+from ._model.structure import Structure
 from ._results.intervals import PROB, levels_of
 from ._sharing import store
 from ._study.study import Study

@@ -10,7 +10,7 @@ from made_results import built, uncompiled
 
 import pymc_rds as rds
 from pymc_rds import hazards, priors
-from pymc_rds._results.fitted import Fitted
+from pymc_rds._fitted.fitted import Fitted
 from pymc_rds._terms.base import StoredTerm
 
 QUICK = {"draws": 8, "tune": 8, "chains": 1, "random_seed": 1, "progressbar": False}

@@ -9,8 +9,8 @@ import pymc as pm
 import pytest
 
 import pymc_rds as rds
-import pymc_rds._pymc  # It reads `pm.sample` on import, so before the tests shorten that.
-from pymc_rds._results.fitted import Fitted, graph_names
+import pymc_rds._model  # It reads `pm.sample` on import, so before the tests shorten that.
+from pymc_rds._fitted.fitted import Fitted, graph_names
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

@@ -16,9 +16,9 @@ from models import MODELS, survey
 
 import pymc_rds as rds
 from pymc_rds._cli import main
-from pymc_rds._results.fitted import Fitted, graph_names, group
-from pymc_rds._sampling import times
-from pymc_rds._sampling.choice import SAMPLERS
+from pymc_rds._fitted.fitted import Fitted, graph_names, group
+from pymc_rds._inference.sampling import times
+from pymc_rds._inference.sampling.choice import SAMPLERS
 from pymc_rds._terms.base import Term
 
 RUN = {"draws": 6, "tune": 30, "chains": 2}  # Tuning passes the first refit of the proposals.
@@ -132,7 +132,7 @@ def test_chains_in_processes_of_their_own(name, method, file):
     model, expected, _ = in_process(name, file)
     context = multiprocessing.get_context(method)
     if method == "forkserver":  # Its children then need not import these, each for itself.
-        context.set_forkserver_preload(["pymc_rds._pymc"])
+        context.set_forkserver_preload(["pymc_rds._model"])
     assert_same(pm.sample(model=model, cores=2, mp_ctx=context, **RUN, **QUIET), expected)
 
 

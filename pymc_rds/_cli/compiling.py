@@ -7,11 +7,11 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from .._graphs.space import GraphSpace
-from .._graphs.walker import Walker
-from .._kernels.blocks import run_blocks
-from .._kernels.jit import lacks_cached_code
+from .._inference.graphs.space import GraphSpace
+from .._inference.graphs.walker import Walker
+from .._inference.kernels.blocks import run_blocks
 from .._study.simulate import example_study
+from .._terms.jit import lacks_cached_code
 from ..priors import DegreeAware, Locality
 from .messages import progress
 

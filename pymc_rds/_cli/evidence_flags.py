@@ -102,8 +102,8 @@ def check_evidence_flags(parser: argparse.ArgumentParser, args: argparse.Namespa
 
 def terms_from_args(args: argparse.Namespace, study: Study) -> tuple[Evidence | None, Prior | None]:
     """The evidence and the prior. What the study cannot take is refused, under its flags' names."""
-    from .._graphs.evidence import JointEvidence
-    from .._graphs.space import GraphSpace
+    from .._inference.graphs.evidence import JointEvidence
+    from .._inference.graphs.space import GraphSpace
 
     with _blaming("--population-size"):
         if prior := population_from_args(args):

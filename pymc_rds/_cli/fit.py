@@ -170,8 +170,8 @@ def _save(idata: Any, path: Path, traits: bool) -> bool:
 def _sample(study: Study, args: argparse.Namespace, evidence: Any, prior: Any) -> tuple[Any, bool]:
     """The result, and whether it has all the draws that were asked for."""
     from .. import hazards, priors
+    from .._checks.verdict import FitWarning
     from .._fit import fit
-    from .._results.checks.verdict import FitWarning
 
     given = {name: getattr(args, name) for name in ("draws", "tune", "chains", "cores")}
     options = {name: value for name, value in given.items() if value is not None}

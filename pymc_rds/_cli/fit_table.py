@@ -20,7 +20,7 @@ FLAGS = ("by", "among", "balance", "no_balance", "method", "min_count")
 
 def table_maker(args: argparse.Namespace, study: Study) -> Callable[[Any], Shared | None]:
     """Check the flags before any sampling. The function makes the table from a result."""
-    from .._prevalence.outcomes import outcomes_of
+    from .._estimates.outcomes import outcomes_of
     from .._sharing import shared_table, store
 
     require_traits(args)

@@ -14,12 +14,12 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
+from .._checks.status import status_of
+from .._fitted.fitted import Fitted, Result, group
 from .._report import wording
 from .._report.gallery import OF_STUDY, OF_TIES, Gallery
 from .._report.page import write_page
-from .._results.checks.status import status_of
 from .._results.edges import edge_probabilities
-from .._results.fitted import Fitted, Result, group
 from .._results.intervals import interval
 from .._results.summary import summary
 from .._sharing import Shared

@@ -59,8 +59,8 @@ def _run(args: argparse.Namespace) -> None:
     require_traits(args)
     source = read_source(path, args)
 
+    from .._checks.status import status_of
     from .._report.page import galleries_of, has_table, write_page
-    from .._results.checks.status import status_of
     from .._sharing import shared_table, stored
 
     def table_of(name: str | None, prob: float) -> Any:

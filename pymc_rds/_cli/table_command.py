@@ -70,7 +70,7 @@ def read_source(path: Path, args: argparse.Namespace) -> Any:
 
 
 def study_with_traits(source: Any, name: str | None) -> Study:
-    from .._prevalence.design import study_in
+    from .._estimates.design import study_in
 
     study = study_in(source, name)
     if study is not source and study.traits.columns.empty:

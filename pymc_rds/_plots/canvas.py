@@ -10,7 +10,7 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 from numpy.typing import NDArray
 
-from .._results.fitted import Fitted
+from .._fitted.fitted import Fitted
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 CATEGORIES = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442")
@@ -63,7 +63,7 @@ def key(ax: Axes, handles: list[Any], loc: Any, **options: Any) -> None:
 
 def stamp(ax: Axes, fitted: Fitted, is_of_network: bool = True) -> None:
     """Write above the title, if the fit behind a figure failed or is in doubt."""
-    from .._results.checks.status import status_of
+    from .._checks.status import status_of
 
     status = status_of(fitted).of_network if is_of_network else status_of(fitted)
     if text := _STAMPS.get(state := status.state):

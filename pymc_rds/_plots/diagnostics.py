@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 from numpy.typing import NDArray
 
-from .._results.fitted import Fitted
+from .._fitted.fitted import Fitted
 from .canvas import BLUE, GREY, INK, RED, count_ticks, key, panels, stamp
 from .sources import is_mode
 
@@ -99,8 +99,8 @@ def plot_residuals(idata: Any, *, name: str | None = None, ax: Any = None) -> ND
     >>> waits, pace = rds.plot_residuals(idata)
     >>> plt.close(waits.figure)
     """
-    from .._results.checks.status import status_of
-    from .._results.checks.verdict import FitCheck, check_fit
+    from .._checks.status import status_of
+    from .._checks.verdict import FitCheck, check_fit
 
     fitted = None if isinstance(idata, FitCheck) else Fitted(idata, name)
     check = status_of(fitted).check if fitted else idata

@@ -9,11 +9,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from .._kernels.jit import Floats
-from .._results.fitted import Fitted
+from .._fitted.fitted import Fitted
 from .._results.intervals import PROB, percent
 from .._results.quantities import Quantity, hidden_ties, other_quantities
 from .._results.summary import estimates, in_words
+from .._terms.jit import Floats
 from .canvas import BLUE, INK, inches, key, panel, plain, stamp
 
 _BINS = 40

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 from numpy.typing import NDArray
 
-from .._results.fitted import Fitted, Result
+from .._fitted.fitted import Fitted, Result
 from .._results.intervals import PROB, levels_of
 from .._study.study import Study
 from ..hazards._design import Piece, TermDesign

@@ -13,7 +13,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from numpy.typing import NDArray
 
-from .._results.fitted import Fitted, listed
+from .._fitted.fitted import Fitted, listed
 from .._study.display import counted
 from .._study.likelihood import Ties, recruitment_edges
 from .._study.study import Study

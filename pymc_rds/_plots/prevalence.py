@@ -13,11 +13,11 @@ from matplotlib.colors import LinearSegmentedColormap, to_hex
 from matplotlib.ticker import PercentFormatter
 from numpy.typing import NDArray
 
-from .._prevalence.cautions import SMALLEST_TREE
-from .._prevalence.forest import Floats, Forest, Indices
-from .._prevalence.outcomes import MEDIAN, QUARTILES, Outcome, outcome_of, outcomes_of
-from .._prevalence.survey import Survey
-from .._prevalence.table import estimates_of
+from .._estimates.cautions import SMALLEST_TREE
+from .._estimates.forest import Floats, Forest, Indices
+from .._estimates.outcomes import MEDIAN, QUARTILES, Outcome, outcome_of, outcomes_of
+from .._estimates.survey import Survey
+from .._estimates.table import estimates_of
 from .._study.disclosure import SMALLEST_CATEGORY, shown_names
 from .._study.study import Study
 from .canvas import BLUE, CATEGORIES, INK, count_ticks, inches, key, panels, plain, stamp

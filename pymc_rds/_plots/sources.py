@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._results.fitted import Fitted, listed
+from .._fitted.fitted import Fitted, listed
 from .._study.likelihood import NO_TIES, Ties, recruitment_edges
 from .._study.simulate import Simulation
 from .._study.study import Study

@@ -11,10 +11,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from .. import _plots
+from .._checks.status import status_of
+from .._fitted.fitted import Fitted
 from .._plots.hazards import drawn_pieces, grid_of_axes
 from .._plots.raw_data import draw_degrees
-from .._results.checks.status import status_of
-from .._results.fitted import Fitted
 from .._results.intervals import PROB
 from .._results.quantities import other_quantities
 from .._sharing import Gate

@@ -11,9 +11,9 @@ from typing import Any
 
 import jinja2
 
-from .._results.checks.cautions import cautions_of
-from .._results.checks.status import status_of
-from .._results.fitted import Fitted, Result, graph_names
+from .._checks.cautions import cautions_of
+from .._checks.status import status_of
+from .._fitted.fitted import Fitted, Result, graph_names
 from .._results.intervals import PROB, levels_of, percent
 from .._results.summary import legend, rows_of, summary
 from .._sharing import Shared, shared_table, stored

@@ -7,8 +7,8 @@ import re
 import numpy as np
 
 from .. import __version__
+from .._fitted.fitted import Fitted, group
 from .._reading.findings import KINDS
-from .._results.fitted import Fitted, group
 from .._results.intervals import percent
 from .._sharing import Shared
 from .._study.display import EQUAL_TIMES, counted, facts_of

@@ -7,8 +7,8 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
+from .._fitted.fitted import Fitted
 from .._terms.coefficients import Meaning
-from .fitted import Fitted
 
 RATIO = "_hazard_ratio"
 

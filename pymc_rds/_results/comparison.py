@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .._checks.status import mark_if_failed
+from .._fitted.containers import diagnostics
+from .._fitted.draws import NoPriorDraws, draws_of
+from .._fitted.fitted import Fitted
 from .._study.arguments import require_count
 from .._study.likelihood import Ties
-from .checks.status import mark_if_failed
-from .containers import diagnostics
-from .draws import NoPriorDraws, draws_of
-from .fitted import Fitted
 from .intervals import levels_of
 
 Measure = Callable[[list[Ties]], NDArray[Any]]  # Graphs -> a row of quantities for each.

@@ -9,21 +9,26 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._graphs.evidence import JointEvidence
-from .._graphs.pooled import PooledLikelihood
-from .._graphs.prior_graphs import stratified
-from .._graphs.space import GraphSpace
-from .._graphs.varying import VaryingLikelihood
-from .._graphs.walker import Walker
-from .._kernels.conditionals import Changes, add_conditionals, fill_distances, fill_own_changes
-from .._kernels.exact_changes import ADD, REMOVE, fill_changes
-from .._kernels.linear import fill_varying_linear, new_linear
-from .._kernels.timing import count_edges
-from .._kernels.varying import ONE_RATE
+from .._checks.status import mark_if_failed
+from .._fitted.fitted import Fitted, HazardLeftOut, listed
+from .._inference.graphs.evidence import JointEvidence
+from .._inference.graphs.pooled import PooledLikelihood
+from .._inference.graphs.prior_graphs import stratified
+from .._inference.graphs.space import GraphSpace
+from .._inference.graphs.varying import VaryingLikelihood
+from .._inference.graphs.walker import Walker
+from .._inference.kernels.conditionals import (
+    Changes,
+    add_conditionals,
+    fill_distances,
+    fill_own_changes,
+)
+from .._inference.kernels.exact_changes import ADD, REMOVE, fill_changes
+from .._inference.kernels.linear import fill_varying_linear, new_linear
+from .._inference.kernels.timing import count_edges
+from .._inference.kernels.varying import ONE_RATE
 from .._study.likelihood import Ties, recruitment_edges
 from ..hazards._design import Design
-from .checks.status import mark_if_failed
-from .fitted import Fitted, HazardLeftOut, listed
 
 _MOST_ROWS = 2_000_000
 _BLOCK_PAIRS = 4_000_000

@@ -16,12 +16,12 @@ import pandas as pd
 import xarray as xr
 
 from .. import __version__
+from .._fitted.containers import groups_of, new_result
+from .._fitted.fitted import Fitted, Result, graph_names
+from .._fitted.upgrade import upgrade
 from .._terms.prior_groups import let_arviz_extract_graphs
 from .._terms.record import FORMAT
 from .._writing import replacing
-from .containers import groups_of, new_result
-from .fitted import Fitted, Result, graph_names
-from .upgrade import upgrade
 from .without_traits import without_traits
 
 _FORMAT_KEY = "pymc_rds_format"

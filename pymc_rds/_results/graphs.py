@@ -11,11 +11,11 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from .._fitted.draws import draws_of, spaced
+from .._fitted.fitted import Fitted, Result
 from .._study.arguments import require_count
 from .._study.likelihood import NO_TIES, Ties, graph_of
 from .comparison import beside_prior
-from .draws import draws_of, spaced
-from .fitted import Fitted, Result
 
 Statistic = Callable[[nx.Graph], Any]
 

@@ -11,14 +11,14 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from .._graphs.pooled import likelihood_of
-from .._graphs.varying import TimesLikelihood
-from .._kernels.timing import measure, timing_of
+from .._fitted.containers import add_variables
+from .._fitted.fitted import Fitted, graph_names, group
+from .._inference.graphs.pooled import likelihood_of
+from .._inference.graphs.varying import TimesLikelihood
+from .._inference.kernels.timing import measure, timing_of
 from .._study.likelihood import event_log_likelihood, informative_events, waits
 from .._study.study import Study
 from ..hazards._design import Design, TermDesign
-from .containers import add_variables
-from .fitted import Fitted, graph_names, group
 
 # (study, s, rate) -> a number for each entry. The arrays have a row for each draw.
 Formula = Callable[[Study, NDArray[Any], NDArray[Any]], NDArray[Any]]

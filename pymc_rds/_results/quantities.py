@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._graphs.prior_graphs import enough_for_the_count
-from .._kernels.jit import Floats
+from .._fitted.draws import NoPriorDraws, draws_of
+from .._fitted.fitted import Fitted, graph_names, group
+from .._inference.graphs.prior_graphs import enough_for_the_count
 from .._terms.base import StoredTerm
 from .._terms.coefficients import Meaning
+from .._terms.jit import Floats
 from .categories import RATIO, hazard_variables, shown_levels
-from .draws import NoPriorDraws, draws_of
-from .fitted import Fitted, graph_names, group
 
 
 class Quantity(NamedTuple):

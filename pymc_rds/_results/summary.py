@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._checks.cautions import cautions_of
+from .._checks.status import status_of
+from .._fitted.fitted import Fitted, Result, graph_names
 from .._study.arguments import require_count
 from .._study.study import Study
-from .checks.cautions import cautions_of
-from .checks.status import status_of
-from .fitted import Fitted, Result, graph_names
 from .intervals import ESTIMATES, PROB, interval, levels_of, percent
 from .quantities import Quantity, hidden_ties, other_quantities
 

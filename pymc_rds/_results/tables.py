@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .._fitted.fitted import Fitted, Result
 from .._study.likelihood import NO_TIES, Ties, recruitment_edges
 from .._study.traits import person_values
 from .comparison import beside_prior
-from .fitted import Fitted, Result
 
 _MOST_GROUPS = 30
 

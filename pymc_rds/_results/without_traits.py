@@ -15,15 +15,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from .._checks.status import status_of
+from .._fitted.containers import groups_of
+from .._fitted.fitted import Fitted, Result, graph_names
 from .._study.codebook import header_of
 from .._study.disclosure import STORED_TABLE, has_rare_answer
 from .._study.study import Study
 from .._terms.base import StoredTerm
 from .._terms.record import STUDY_FIELDS, Record, StoredRates
 from .categories import hazard_variables, shown_levels
-from .checks.status import status_of
-from .containers import groups_of
-from .fitted import Fitted, Result, graph_names
 
 SAFE_FIELDS = (
     *("prior_coefs", "evidence_prior_coefs", "prior_counts", "variables", "checks"),

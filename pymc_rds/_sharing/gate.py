@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from .._prevalence.denominators import Codes, Mask
-from .._prevalence.forest import Floats, Indices
-from .._prevalence.outcomes import Outcome
+from .._estimates.denominators import Codes, Mask
+from .._estimates.forest import Floats, Indices
+from .._estimates.outcomes import Outcome
 from .._study.disclosure import SMALLEST_CATEGORY
 from .table import Row, Shared
 

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._prevalence import cautions, methods, people
-from .._prevalence.denominators import Group, Mask, columns_of, subgroups_of
-from .._prevalence.forest import Floats
-from .._prevalence.outcomes import MEAN, MEDIAN, QUARTILES, Outcome, outcomes_of
-from .._prevalence.summaries import levels_of
-from .._prevalence.survey import Survey
-from .._prevalence.table import Key, rows_of
+from .._estimates import cautions, methods, people
+from .._estimates.denominators import Group, Mask, columns_of, subgroups_of
+from .._estimates.forest import Floats
+from .._estimates.outcomes import MEAN, MEDIAN, QUARTILES, Outcome, outcomes_of
+from .._estimates.summaries import levels_of
+from .._estimates.survey import Survey
+from .._estimates.table import Key, rows_of
 from .._study.arguments import check_prob
 from .._study.disclosure import SMALLEST_CATEGORY, STORED_TABLE
 from .gate import RARE, Counts, Gate, categories_of, refusals

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from .._prevalence import methods
-from .._prevalence.denominators import coded_columns
-from .._prevalence.design import study_in
-from .._prevalence.outcomes import Outcome
-from .._prevalence.recruitment import categories_of, rows_of, transitions
+from .._estimates import methods
+from .._estimates.denominators import coded_columns
+from .._estimates.design import study_in
+from .._estimates.outcomes import Outcome
+from .._estimates.recruitment import categories_of, rows_of, transitions
 from .._study.disclosure import SMALLEST_CATEGORY
 from .._study.study import Study
 from .gate import Counts, Gate, refusals

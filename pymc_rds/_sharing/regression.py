@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from .._prevalence import methods
-from .._prevalence.denominators import Mask
-from .._prevalence.forest import Floats
-from .._prevalence.formulas import Model, model_of, outcome_named
-from .._prevalence.regression import Regression, regression_of
-from .._prevalence.survey import Survey
+from .._estimates import methods
+from .._estimates.denominators import Mask
+from .._estimates.forest import Floats
+from .._estimates.formulas import Model, model_of, outcome_named
+from .._estimates.regression import Regression, regression_of
+from .._estimates.survey import Survey
 from .._study.disclosure import SMALLEST_CATEGORY
 from .gate import EXACTLY, Counts, Gate, categories_of, refusals
 from .rounding import rounded

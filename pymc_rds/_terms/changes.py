@@ -12,15 +12,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._kernels.jit import LANES, Floats, address_of, call_at, compiled, data_pointer, inlined
-from .._kernels.view import CHANGE_ARGUMENTS, END, START, GraphView
 from .._study.degrees import room_for_ties
 from .._study.kinds import is_numeric
 from .._study.likelihood import Ties, recruitment_edges
 from .._study.study import Study
 from .._study.traits import by_id, person_values, require_fixed
 from .._study.tree import capped_free_ends
+from .jit import LANES, Floats, address_of, call_at, compiled, data_pointer, inlined
 from .printing import shown_column
+from .view import CHANGE_ARGUMENTS, END, START, GraphView
 
 _TIES = 100  # The most ties in a test graph.
 _MOST_PAIRS = 40_000_000  # In a larger study, `Change.pairs_above` tries only some people.

@@ -1,7 +1,7 @@
 """What terms must read of a PyMC variable that PyMC offers no public way to ask.
 
-Terms print and check their coefficients below the layer of `_pymc`, and without importing PyMC. So
-these few uses of its internals cannot be with the others in `_pymc/compat/`.
+Terms print and check their coefficients below the layer of `_model`, and without importing PyMC. So
+these few uses of its internals cannot be with the others in `_model/compat/`.
 """
 
 from __future__ import annotations

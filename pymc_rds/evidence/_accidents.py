@@ -9,9 +9,9 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from .._kernels.jit import Floats
 from .._study.likelihood import recruitment_edges
 from .._study.study import Study
+from .._terms.jit import Floats
 from ._lists import Lists
 
 

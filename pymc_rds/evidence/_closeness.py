@@ -7,7 +7,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from .._kernels.jit import Floats, compiled, inlined
+from .._terms.jit import Floats, compiled, inlined
 from ._pairwise import both_named, slopes_of_both
 
 

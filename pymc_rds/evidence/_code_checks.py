@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from .._kernels.jit import Floats
 from .._study.likelihood import Ties
 from .._terms.findings import Finding, at_least, judged, skipped
+from .._terms.jit import Floats
 from ._accidents import cluster_variance
 from ._naming import Reporting
 

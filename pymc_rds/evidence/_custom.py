@@ -6,11 +6,11 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from .._kernels.jit import Floats
 from .._study.likelihood import Ties
 from .._study.study import Study
 from .._terms.changes import Change, checked_change, shown_values
 from .._terms.coefficients import Coefficient
+from .._terms.jit import Floats
 from .._terms.printing import call
 from ._term import EvidenceTerm, Likelihood
 

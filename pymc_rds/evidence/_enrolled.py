@@ -10,8 +10,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._kernels.jit import Floats, compiled
-from .._kernels.view import END, START, GraphView
 from .._reading.cells import is_blank, text
 from .._study.degrees import most_free_ends, room_for_ties
 from .._study.likelihood import Ties
@@ -20,7 +18,9 @@ from .._study.traits import refuse_doubts, without_codes
 from .._terms.base import checked_coefficient
 from .._terms.coefficients import Coefficient, Limit
 from .._terms.findings import Finding, at_least, judged
+from .._terms.jit import Floats, compiled
 from .._terms.printing import call
+from .._terms.view import END, START, GraphView
 from ._pairwise import Counting
 from ._term import RECALL, SUREST, EvidenceTerm, Likelihood, checked_name, column_of, refuse
 

@@ -7,8 +7,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from .._kernels.jit import Floats, compiled, inlined
-from .._kernels.view import END, START, GraphView
+from .._terms.jit import Floats, compiled, inlined
+from .._terms.view import END, START, GraphView
 from ._closeness import together
 from ._lists import NO_CODE, Lists
 from ._naming import Chances

@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy import sparse
 
-from .._kernels.jit import Floats
 from .._study.likelihood import Ties
+from .._terms.jit import Floats
 from ._closeness import pull_back_together
 from ._mentions import Mentions, Tally
 from ._naming import Chances, Reporting

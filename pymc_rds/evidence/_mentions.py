@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from .._kernels.jit import Floats
-from .._kernels.view import GraphView
 from .._study.likelihood import Ties, recruitment_edges
 from .._study.study import Study
 from .._terms.findings import Finding
+from .._terms.jit import Floats
+from .._terms.view import GraphView
 from ._closeness import sum_together
 from ._code_checks import check_mentions
 from ._lists import NO_CODE, Lists

@@ -11,9 +11,9 @@ from cachetools import LRUCache, cached
 from numpy.typing import NDArray
 from scipy import special
 
-from .._kernels.jit import Floats
 from .._study.degrees import true_degrees
 from .._study.study import Study
+from .._terms.jit import Floats
 from ._accidents import cluster_variance, list_sizes
 from ._lists import Lists
 from ._term import SUREST

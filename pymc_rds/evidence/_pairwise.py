@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._kernels.jit import Floats, inlined
+from .._terms.jit import Floats, inlined
 
 
 class Naming(NamedTuple):

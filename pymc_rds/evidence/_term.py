@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._kernels.jit import Floats
 from .._study.codebook import header_of
 from .._study.grid import named
 from .._study.likelihood import NO_TIES, Ties
@@ -16,6 +15,7 @@ from .._study.study import Study
 from .._terms.base import Sum, Term, checked_coefficient, is_variable
 from .._terms.coefficients import Limit
 from .._terms.findings import Finding
+from .._terms.jit import Floats
 
 RECALL = Limit("recall", 0, 1, includes_high=True)
 SUREST = 1 - 1e-6  # Stands in for a recall of 1, so that no graph is ruled out.

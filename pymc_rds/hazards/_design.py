@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from .._kernels.jit import Floats, compiled, inlined
 from .._study.grid import Grid, grid_of
 from .._study.pace import Cuts
 from .._study.study import Study
 from .._terms.coefficients import Coefficient
+from .._terms.jit import Floats, compiled, inlined
 from .._terms.regime import Regime
 from ._term import Hazard, HazardEffect, HazardTerm
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.jit import Floats, compiled
-from .._kernels.view import END, START, GraphView, has_edge, shared_partners
 from .._study.study import Study
+from .._terms.jit import Floats, compiled
 from .._terms.printing import call
+from .._terms.view import END, START, GraphView, has_edge, shared_partners
 from ._term import PriorEffect, PriorTerm
 
 

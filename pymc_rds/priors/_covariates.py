@@ -9,8 +9,6 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._kernels.jit import Floats, compiled
-from .._kernels.view import GraphView
 from .._study.study import Study
 from .._study.traits import (
     as_given,
@@ -21,7 +19,9 @@ from .._study.traits import (
     term_values,
 )
 from .._terms.base import label_of
+from .._terms.jit import Floats, compiled
 from .._terms.printing import WITHHELD, call, shown_column
+from .._terms.view import GraphView
 from ._term import PriorEffect, PriorTerm
 
 _KINDS = ("match", "distance")

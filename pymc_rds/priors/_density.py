@@ -9,9 +9,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._kernels.jit import Floats
 from .._study.study import Study
 from .._terms.findings import Finding, skipped
+from .._terms.jit import Floats
 from ._term import PriorEffect, PriorTerm, ShareTerm
 
 _TOP = 0.9  # The part of its range above which the saturation counts as at its limit.

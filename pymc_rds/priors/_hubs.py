@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.jit import Floats, compiled
-from .._kernels.view import GraphView
 from .._study.study import Study
+from .._terms.jit import Floats, compiled
+from .._terms.view import GraphView
 from ._term import PriorEffect, PriorTerm
 
 

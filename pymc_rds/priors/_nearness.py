@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.jit import Floats, compiled
-from .._kernels.view import BY_LATER_PERSON, GraphView
 from .._study.study import Study
 from .._study.tree import DISTANCES, capped_free_ends, pair_mass
+from .._terms.jit import Floats, compiled
+from .._terms.view import BY_LATER_PERSON, GraphView
 from ._term import PriorEffect, PriorTerm, ShareTerm
 
 

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._kernels.jit import Floats, compiled
-from .._kernels.view import GraphView
 from .._study.study import Study
 from .._study.traits import pairs_by_id
 from .._terms.base import is_variable
 from .._terms.coefficients import Coefficient
 from .._terms.compat import as_tensor
+from .._terms.jit import Floats, compiled
 from .._terms.printing import WITHHELD, call, shown
 from .._terms.regime import MOST_SUMMED
+from .._terms.view import GraphView
 from ._term import PriorEffect, PriorTerm
 
 

@@ -11,15 +11,15 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._kernels.jit import Floats, compiled
-from .._kernels.view import GraphView
 from .._study.seeds import seeds_of
 from .._study.study import Study
 from .._study.tree import DISTANCES, capped_free_ends, pair_mass
 from .._terms.base import checked_coefficient, is_variable
 from .._terms.coefficients import Coefficient, Limit
 from .._terms.compat import is_distribution
+from .._terms.jit import Floats, compiled
 from .._terms.printing import call, shown
+from .._terms.view import GraphView
 from ._term import PriorEffect, PriorTerm
 
 _NEAR = math.log(0.05), 1.75  # The mean and SD of its logarithm.

@@ -22,9 +22,9 @@ from scipy import stats
 
 import pymc_rds as rds
 from pymc_rds import priors
-from pymc_rds._annealing.cooling import in_logs, tempered
-from pymc_rds._graphs.space import GraphSpace
-from pymc_rds._graphs.walker import Walker
+from pymc_rds._inference.annealing.cooling import in_logs, tempered
+from pymc_rds._inference.graphs.space import GraphSpace
+from pymc_rds._inference.graphs.walker import Walker
 
 GAMMA = pm.Gamma.dist(alpha=2, beta=1)
 SHORT = np.geomspace(1, 1e-3, 20)

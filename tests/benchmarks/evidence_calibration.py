@@ -28,8 +28,8 @@ from prevalence_studies import TUNING, load_networks
 from untidy import N_CODES, Habits, with_answers
 
 import pymc_rds as rds
-from pymc_rds._pymc import description
-from pymc_rds._results.fitted import Fitted
+from pymc_rds._fitted.fitted import Fitted
+from pymc_rds._model import description
 
 FITS = {
     "codes": "untidy codes, with Population and one rate",

@@ -20,8 +20,8 @@ from messy import Behaviour, hidden_ties, messy_table
 from populations import erdos_renyi, real_network
 
 import pymc_rds as rds
-from pymc_rds._graphs.space import GraphSpace
-from pymc_rds._graphs.walker import SWEEPS, Walker
+from pymc_rds._inference.graphs.space import GraphSpace
+from pymc_rds._inference.graphs.walker import SWEEPS, Walker
 
 CHOOSING = ("ER-8000-8", "ER-15000-10", "school34", "village52", "twitch_ru")
 REPORTING = (

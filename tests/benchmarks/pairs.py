@@ -23,7 +23,7 @@ import pymc as pm
 from populations import draw_study
 
 import pymc_rds as rds
-from pymc_rds._results.upgrade.arguments import of_codes
+from pymc_rds._fitted.upgrade.arguments import of_codes
 
 N, GROUPS, COVARIATES, N_CODES = 300, 4, 10, 100_000
 LOW, HIGH = np.triu_indices(GROUPS)

@@ -32,9 +32,9 @@ from prevalence_studies import (
 )
 
 import pymc_rds as rds
-from pymc_rds._prevalence.design import SiteWeights
-from pymc_rds._prevalence.survey import Survey
-from pymc_rds._prevalence.table import estimates_of
+from pymc_rds._estimates.design import SiteWeights
+from pymc_rds._estimates.survey import Survey
+from pymc_rds._estimates.table import estimates_of
 
 FAULTS = ("none", "uneven", "seeds", "half")
 LARGEST_HALVED = 3000

@@ -6,7 +6,7 @@ Each takes a group for each person, 0 or 1 or NaN, and returns weights that add 
 import numpy as np
 from scipy import optimize, special
 
-from pymc_rds._prevalence.weights import comparison_degrees, successive_sampling
+from pymc_rds._estimates.weights import comparison_degrees, successive_sampling
 
 
 def _recruitments(study, groups):

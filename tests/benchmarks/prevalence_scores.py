@@ -5,8 +5,8 @@ The scores take a DataFrame with a row for each estimate, as `scored` makes them
 
 import numpy as np
 
-from pymc_rds._prevalence.design import fitted_sizes, mean_ties
-from pymc_rds._results.fitted import Fitted
+from pymc_rds._estimates.design import fitted_sizes, mean_ties
+from pymc_rds._fitted.fitted import Fitted
 
 PROB = 0.9
 

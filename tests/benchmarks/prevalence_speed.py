@@ -10,9 +10,9 @@ import pandas as pd
 from scipy import sparse
 
 import pymc_rds as rds
-from pymc_rds._prevalence.design import SiteWeights
-from pymc_rds._prevalence.survey import Survey
-from pymc_rds._prevalence.table import estimates_of
+from pymc_rds._estimates.design import SiteWeights
+from pymc_rds._estimates.survey import Survey
+from pymc_rds._estimates.table import estimates_of
 
 
 def survey(n, rng):

@@ -17,7 +17,7 @@ import pymc as pm
 from populations import draw_study, real_network
 
 import pymc_rds as rds
-from pymc_rds._sampling import choice
+from pymc_rds._inference.sampling import choice
 
 RECALL, N_CODES, COUNTS = 0.6, 10_000, "already_took_part"
 EVIDENCE = {

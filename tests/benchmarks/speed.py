@@ -25,9 +25,9 @@ from baseline import Baseline
 from populations import draw_study, erdos_renyi
 
 import pymc_rds as rds
-from pymc_rds._graphs.space import GraphSpace
-from pymc_rds._graphs.walker import Walker
-from pymc_rds._kernels.jit import uniform
+from pymc_rds._inference.graphs.space import GraphSpace
+from pymc_rds._inference.graphs.walker import Walker
+from pymc_rds._terms.jit import uniform
 
 SIZES = (813, 8130)
 NAMES = ("rate", "G_n_edges", "G_exposure")

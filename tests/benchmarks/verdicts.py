@@ -11,7 +11,7 @@ from pathlib import Path
 import fits
 import pandas as pd
 
-from pymc_rds._results.checks.bearing import harmless_to_network
+from pymc_rds._checks.bearing import harmless_to_network
 from pymc_rds._terms.regime import Regime
 
 RECRUITMENTS = 490

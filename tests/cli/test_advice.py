@@ -15,7 +15,7 @@ from pymc_rds._cli.advice import KEYWORDS, PHRASES, in_flags
 from pymc_rds._cli.lists import Parser
 
 PACKAGE = Path(pymc_rds.__file__).parent
-LAYERS = ("_study", "_reading", "_prevalence", "_sharing", "_report")
+LAYERS = ("_study", "_reading", "_estimates", "_sharing", "_report")
 # Arguments that only a program can pass, parts of formulas, and a column in an example
 NOT_OF_THE_COMMAND = {"dtype", "kind", "n_codes", "require_times", "levels", "hiv"}
 
@@ -54,7 +54,7 @@ def test_every_keyword_that_is_advised_becomes_a_real_flag(flags):
 
 
 def test_every_phrase_is_said_somewhere_and_names_real_flags(flags):
-    said = " ".join(messages_in(*LAYERS, "_results", "evidence"))
+    said = " ".join(messages_in(*LAYERS, "_results", "_checks", "_fitted", "evidence"))
     assert [phrase for phrase in PHRASES if phrase not in said] == []
     assert set(re.findall(r"--[a-z-]+", " ".join(PHRASES.values()))) <= flags
 

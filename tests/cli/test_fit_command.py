@@ -18,8 +18,8 @@ from made_results import misfit, saved
 import pymc_rds as rds
 from pymc_rds._cli import interrupt, main, outputs
 from pymc_rds._cli.folder import claimed
-from pymc_rds._results.containers import groups_of
-from pymc_rds._results.fitted import Fitted
+from pymc_rds._fitted.containers import groups_of
+from pymc_rds._fitted.fitted import Fitted
 from pymc_rds._writing import kind_of
 
 SURVEY = """id,recruiter,degree,time,hiv

@@ -8,7 +8,7 @@ from surveys import branching_survey
 
 import pymc_rds as rds
 from pymc_rds._cli import main
-from pymc_rds._prevalence.forest import Forest
+from pymc_rds._estimates.forest import Forest
 
 pytestmark = pytest.mark.filterwarnings("ignore:(?s).*separate sites")
 SAVED = Path(__file__).parents[1] / "results" / "format1-pymc5.nc"

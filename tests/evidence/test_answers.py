@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pymc_rds as rds
-from pymc_rds._graphs.evidence import JointEvidence
+from pymc_rds._inference.graphs.evidence import JointEvidence
 from pymc_rds.evidence import ContactCodes, Enrolled
 from pymc_rds.evidence._code_checks import _check_codes
 from pymc_rds.evidence._lists import n_spellable

@@ -12,9 +12,9 @@ from evidence_cases import (
 )
 from prior_cases import cases
 
-from pymc_rds._graphs.evidence import JointEvidence
-from pymc_rds._graphs.space import GraphSpace
-from pymc_rds._graphs.walker import Walker
+from pymc_rds._inference.graphs.evidence import JointEvidence
+from pymc_rds._inference.graphs.space import GraphSpace
+from pymc_rds._inference.graphs.walker import Walker
 
 KINDS = ["counts", "codes", "both"]
 

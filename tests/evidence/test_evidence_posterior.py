@@ -21,7 +21,7 @@ from scipy.special import logsumexp
 
 import pymc_rds as rds
 from pymc_rds import priors
-from pymc_rds._sampling.unknowns import Unknowns
+from pymc_rds._inference.sampling.unknowns import Unknowns
 
 RATE = 0.4
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(14)

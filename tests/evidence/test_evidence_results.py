@@ -12,7 +12,7 @@ from evidence_cases import with_traits
 import pymc_rds as rds
 from pymc_rds._cli import main
 from pymc_rds._cli.evidence_flags import _share
-from pymc_rds._results.fitted import Fitted
+from pymc_rds._fitted.fitted import Fitted
 from pymc_rds.evidence import ContactCodes, Enrolled
 
 pytestmark = pytest.mark.filterwarnings("ignore::pymc_rds.FitWarning")

@@ -24,11 +24,11 @@ from scipy.special import logsumexp, ndtr
 
 import pymc_rds as rds
 from pymc_rds import priors
-from pymc_rds._graphs import summed
-from pymc_rds._graphs.evidence import JointEvidence
-from pymc_rds._graphs.space import GraphSpace
-from pymc_rds._graphs.walker import Walker
-from pymc_rds._sampling.unknowns import Unknowns
+from pymc_rds._inference.graphs import summed
+from pymc_rds._inference.graphs.evidence import JointEvidence
+from pymc_rds._inference.graphs.space import GraphSpace
+from pymc_rds._inference.graphs.walker import Walker
+from pymc_rds._inference.sampling.unknowns import Unknowns
 
 RATE = 0.4
 CODES, COUNTS = rds.evidence.ContactCodes(n_codes=N_CODES), rds.evidence.Enrolled("count", 0.5)

@@ -13,9 +13,9 @@ from scipy import stats
 
 import pymc_rds as rds
 from pymc_rds import hazards
-from pymc_rds._graphs.varying import VaryingLikelihood
-from pymc_rds._results.checks.recruitment import check_history
-from pymc_rds._results.checks.residuals import history_of
+from pymc_rds._checks.recruitment import check_history
+from pymc_rds._checks.residuals import history_of
+from pymc_rds._inference.graphs.varying import VaryingLikelihood
 from pymc_rds._study.likelihood import ties_of
 from pymc_rds.hazards._design import TermDesign
 

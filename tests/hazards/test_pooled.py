@@ -16,11 +16,11 @@ from varying import studies_with_ties
 
 import pymc_rds as rds
 from pymc_rds import hazards
-from pymc_rds._graphs.pooled import PooledLikelihood
-from pymc_rds._kernels.willingness import NODES, SPACING, lowest_nodes
-from pymc_rds._pymc.hazard_nuts import HazardNUTS
-from pymc_rds._sampling.metric import Metric
-from pymc_rds._sampling.willingness import Collapsed
+from pymc_rds._inference.graphs.pooled import PooledLikelihood
+from pymc_rds._inference.kernels.willingness import NODES, SPACING, lowest_nodes
+from pymc_rds._inference.sampling.metric import Metric
+from pymc_rds._inference.sampling.willingness import Collapsed
+from pymc_rds._model.hazard_nuts import HazardNUTS
 from pymc_rds.hazards._design import TermDesign
 
 WITHIN = 0.47

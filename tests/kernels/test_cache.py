@@ -9,16 +9,16 @@ from importlib.util import resolve_name
 from pathlib import Path
 
 import pymc_rds as rds
-from pymc_rds._kernels.sources import read_source
+from pymc_rds._terms.jit_sources import read_source
 
 PACKAGE = Path(rds.__file__).parent
 MODULES = {
     "_study/amount.py": "AMOUNT = 1\n",
-    "_kernels/inner.py": "from .._study.amount import AMOUNT\nfrom .jit import inlined\n"
+    "_terms/inner.py": "from .._study.amount import AMOUNT\nfrom .jit import inlined\n"
     "@inlined\ndef inner(): return 10 * AMOUNT\n",
-    "_kernels/middle.py": "from . import (\n    inner,\n    jit,\n)\n"
+    "_terms/middle.py": "from . import (\n    inner,\n    jit,\n)\n"
     "@jit.inlined\ndef middle(): return inner.inner()\n",
-    "_kernels/outer.py": "from .jit import compiled\nfrom .middle import middle\n"
+    "_terms/outer.py": "from .jit import compiled\nfrom .middle import middle\n"
     "@compiled\ndef outer(): return middle()\n",
 }
 
@@ -33,15 +33,15 @@ def test_an_edit_to_an_inlined_function_or_a_constant_renews_its_callers(tmp_pat
         (package / name).write_text((package / name).read_text().replace(old, new))
 
     def value_and_cache_hits():
-        code = "from pymc_rds._kernels.outer import *; print(outer(), len(outer.stats.cache_hits))"
+        code = "from pymc_rds._terms.outer import *; print(outer(), len(outer.stats.cache_hits))"
         env = {**os.environ, "PYTHONPATH": str(tmp_path), "NUMBA_CACHE_DIR": ""}
         printed = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=env)
         return tuple(map(int, printed.split()))
 
     assert value_and_cache_hits() == (10, 0)
-    edit("_kernels/toggles.py", "import", "import ")  # outer does not reach this file.
+    edit("_terms/view.py", "import", "import ")  # outer does not reach this file.
     assert value_and_cache_hits() == (10, 1)
-    edit("_kernels/inner.py", "10", "200")
+    edit("_terms/inner.py", "10", "200")
     assert value_and_cache_hits() == (200, 0)
     edit("_study/amount.py", "1", "30")
     assert value_and_cache_hits() == (6000, 0)
@@ -67,9 +67,9 @@ def test_the_search_finds_every_import_of_the_package_that_python_does():
 
 def test_a_first_run_compiles_ahead_the_very_kernels_that_a_fit_calls(monkeypatch):
     from pymc_rds._cli import compiling
-    from pymc_rds._graphs.space import GraphSpace
-    from pymc_rds._graphs.walker import compile_kernels
-    from pymc_rds._kernels.moves import run
+    from pymc_rds._inference.graphs.space import GraphSpace
+    from pymc_rds._inference.graphs.walker import compile_kernels
+    from pymc_rds._inference.kernels.moves import run
 
     compile_kernels(GraphSpace(rds.example_study(), rds.priors.Uniform()), [0])
     signatures = run.signatures

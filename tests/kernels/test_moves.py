@@ -5,9 +5,9 @@ import pytest
 from enumeration import Enumeration, assert_means, normalised, other_study, tiny_study
 from prior_cases import NAMES, cases
 
-from pymc_rds._graphs.space import GraphSpace
-from pymc_rds._graphs.walker import Walker
-from pymc_rds._kernels.moves import CROSSES_ACCEPTED
+from pymc_rds._inference.graphs.space import GraphSpace
+from pymc_rds._inference.graphs.walker import Walker
+from pymc_rds._inference.kernels.moves import CROSSES_ACCEPTED
 
 
 @pytest.fixture(scope="module", params=[tiny_study, other_study])

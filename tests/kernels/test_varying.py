@@ -18,13 +18,13 @@ from scipy.special import expit
 from varying import gain_of, plain_pointwise, studies_with_ties
 
 import pymc_rds as rds
-from pymc_rds._graphs.space import GraphSpace
-from pymc_rds._graphs.varying import VaryingLikelihood
-from pymc_rds._graphs.walker import Walker
-from pymc_rds._kernels.blocks import Schedule
-from pymc_rds._kernels.linear import fill_varying_linear, new_linear
+from pymc_rds._inference.graphs.space import GraphSpace
+from pymc_rds._inference.graphs.varying import VaryingLikelihood
+from pymc_rds._inference.graphs.walker import Walker
+from pymc_rds._inference.kernels.blocks import Schedule
+from pymc_rds._inference.kernels.linear import fill_varying_linear, new_linear
+from pymc_rds._inference.sampling.times import VaryingRates
 from pymc_rds._results import edges
-from pymc_rds._sampling.times import VaryingRates
 from pymc_rds._study.grid import grid_of
 from pymc_rds.hazards._design import Design
 

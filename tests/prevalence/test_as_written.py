@@ -11,7 +11,7 @@ from scipy import optimize, sparse, stats
 from scipy.sparse.csgraph import shortest_path
 
 import pymc_rds as rds
-from pymc_rds._prevalence.design import SiteWeights
+from pymc_rds._estimates.design import SiteWeights
 
 A_GRID = [0, 0.02, 0.05, 0.1, 0.2, 0.3, 0.45, 0.6, 0.75, 0.88, 0.97]
 RHO_GRID = [0.1, 0.3, 0.5, 0.65, 0.76, 0.84, 0.9, 0.94, 0.97, 0.99]

@@ -7,7 +7,7 @@ from scipy import stats
 from surveys import branching_survey, joined, with_traits
 
 import pymc_rds as rds
-from pymc_rds._prevalence.forest import Forest
+from pymc_rds._estimates.forest import Forest
 from pymc_rds._sharing import shared_regression, shared_table
 
 N = 500

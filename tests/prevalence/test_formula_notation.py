@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pymc_rds as rds
-from pymc_rds._prevalence.formulas import model_of
+from pymc_rds._estimates.formulas import model_of
 
 N = 120
 K, rng = np.arange(N), np.random.default_rng(0)

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pymc_rds as rds
-from pymc_rds._prevalence.outcomes import outcome_of
+from pymc_rds._estimates.outcomes import outcome_of
 from pymc_rds._study.codebook import Entry
 from pymc_rds._study.doubts import likely_codes
 from pymc_rds._study.traits import person_values

@@ -6,10 +6,10 @@ from scipy import stats
 from surveys import branching_survey, with_traits
 
 import pymc_rds as rds
-from pymc_rds._prevalence.cautions import DIVIDED
-from pymc_rds._prevalence.design import SiteWeights
-from pymc_rds._prevalence.survey import Survey
-from pymc_rds._prevalence.table import estimates_of
+from pymc_rds._estimates.cautions import DIVIDED
+from pymc_rds._estimates.design import SiteWeights
+from pymc_rds._estimates.survey import Survey
+from pymc_rds._estimates.table import estimates_of
 
 N = 400
 

@@ -8,7 +8,7 @@ from made_results import built
 from surveys import branching_survey, joined, with_traits
 
 import pymc_rds as rds
-from pymc_rds._results.fitted import Fitted
+from pymc_rds._fitted.fitted import Fitted
 
 SIZES = {"Alpha": 1000, "Bravo": 9000}
 SITES = {"site": "city", "population_size": SIZES}

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import pymc_rds as rds
-from pymc_rds._prevalence import autocorrelation
-from pymc_rds._prevalence.exhaustion import _within
-from pymc_rds._prevalence.forest import Forest
+from pymc_rds._estimates import autocorrelation
+from pymc_rds._estimates.exhaustion import _within
+from pymc_rds._estimates.forest import Forest
 
 
 @st.composite

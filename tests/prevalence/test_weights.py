@@ -10,9 +10,9 @@ from scipy import sparse
 from surveys import branching_survey
 
 import pymc_rds as rds
-from pymc_rds._prevalence.design import SiteWeights, mean_ties
-from pymc_rds._prevalence.weights import successive_sampling
-from pymc_rds._results.fitted import Fitted
+from pymc_rds._estimates.design import SiteWeights, mean_ties
+from pymc_rds._estimates.weights import successive_sampling
+from pymc_rds._fitted.fitted import Fitted
 
 SAVED = Path(__file__).parents[1] / "results" / "format1-pymc5.nc"
 

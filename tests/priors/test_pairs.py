@@ -19,9 +19,9 @@ from scipy import stats
 
 import pymc_rds as rds
 from pymc_rds import priors
-from pymc_rds._results.fitted import Fitted
+from pymc_rds._fitted.fitted import Fitted
+from pymc_rds._inference.sampling import choice
 from pymc_rds._results.quantities import other_quantities
-from pymc_rds._sampling import choice
 
 GRID = np.stack(np.meshgrid(*[np.linspace(-4, 4, 17)] * 2), axis=-1).reshape(-1, 2)
 

@@ -9,8 +9,8 @@ from evidence_cases import median_allowance, population_log_weight
 from scipy import stats
 
 import pymc_rds as rds
-from pymc_rds._graphs.space import GraphSpace
-from pymc_rds._graphs.walker import Walker
+from pymc_rds._inference.graphs.space import GraphSpace
+from pymc_rds._inference.graphs.walker import Walker
 from pymc_rds.priors import Population
 
 

@@ -11,7 +11,7 @@ from scipy import sparse
 
 import pymc_rds as rds
 from pymc_rds import priors
-from pymc_rds._graphs.space import GraphSpace
+from pymc_rds._inference.graphs.space import GraphSpace
 
 LOPSIDED = np.triu(np.ones((8, 8)))
 

@@ -10,7 +10,7 @@ from sampled import sample
 
 import pymc_rds as rds
 from pymc_rds import priors
-from pymc_rds._results.fitted import Fitted
+from pymc_rds._fitted.fitted import Fitted
 
 
 @pytest.fixture(scope="module")

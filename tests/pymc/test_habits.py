@@ -18,8 +18,8 @@ from scipy import stats
 
 import pymc_rds as rds
 from pymc_rds import priors
-from pymc_rds._results.containers import groups_of, new_result
-from pymc_rds._results.fitted import group
+from pymc_rds._fitted.containers import groups_of, new_result
+from pymc_rds._fitted.fitted import group
 
 pytestmark = pytest.mark.usefixtures("compiled_in_full")
 

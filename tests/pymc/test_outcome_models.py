@@ -19,7 +19,7 @@ from sampled import assert_graphs, draws_of, sample
 from scipy import special
 
 import pymc_rds as rds
-from pymc_rds._results.containers import groups_of
+from pymc_rds._fitted.containers import groups_of
 
 
 def forest(recruiters):

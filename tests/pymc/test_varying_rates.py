@@ -11,7 +11,7 @@ from scipy import stats
 from varying import plain_pointwise
 
 import pymc_rds as rds
-from pymc_rds._results.fitted import Fitted
+from pymc_rds._fitted.fitted import Fitted
 
 
 @pytest.fixture(scope="module")

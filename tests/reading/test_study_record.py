@@ -103,7 +103,7 @@ def test_notebook_view_escapes_text_and_shows_no_answers():
 def test_notes_are_saved_with_a_result(tmp_path, traits):
     from made_results import built
 
-    from pymc_rds._results.fitted import Fitted
+    from pymc_rds._fitted.fitted import Fitted
 
     study = read(table(degree=[4, None, 8, 10, 3], age=range(5)))
     rds.save(built(study, [[]]), tmp_path / "result.nc", traits=traits)

@@ -9,8 +9,8 @@ from made_results import DEGREE_AWARE, built, saved, simulated, two_sites
 from scipy import stats
 
 import pymc_rds as rds
-from pymc_rds._results.checks import verdict
-from pymc_rds._results.checks.residuals import _redrawn, history_of
+from pymc_rds._checks import verdict
+from pymc_rds._checks.residuals import _redrawn, history_of
 from pymc_rds._study.likelihood import ties_of
 from pymc_rds._terms.record import Record
 

@@ -8,7 +8,7 @@ from prior_cases import NAMES, cases
 from sampled import sample, ties_drawn
 
 import pymc_rds as rds
-from pymc_rds._graphs.space import GraphSpace
+from pymc_rds._inference.graphs.space import GraphSpace
 from pymc_rds._results import edges
 
 

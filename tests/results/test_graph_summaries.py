@@ -10,7 +10,7 @@ from enumeration import Enumeration, assert_means, normalised, tiny_study
 from made_results import DEGREE_AWARE, built, saved, two_sites, uncompiled
 
 import pymc_rds as rds
-from pymc_rds._results.fitted import Fitted, group
+from pymc_rds._fitted.fitted import Fitted, group
 from pymc_rds._terms.base import StoredTerm
 
 

@@ -10,9 +10,9 @@ from sampled import sample
 from scipy import stats
 
 import pymc_rds as rds
-from pymc_rds._pymc.marginals import prior_draws
+from pymc_rds._fitted.fitted import Fitted
+from pymc_rds._model.marginals import prior_draws
 from pymc_rds._report import wording
-from pymc_rds._results.fitted import Fitted
 
 PRIOR = ["prior_median", "prior_low", "prior_high"]
 

@@ -8,7 +8,7 @@ from made_results import saved, two_sites, uncompiled
 from scipy import stats
 
 import pymc_rds as rds
-from pymc_rds._results.fitted import Fitted, group
+from pymc_rds._fitted.fitted import Fitted, group
 
 
 def test_the_pointwise_terms_add_up_to_the_matrix_formula():

@@ -12,10 +12,10 @@ import xarray as xr
 from made_results import HERE, saved, two_sites
 
 import pymc_rds as rds
-from pymc_rds._pymc.compat.hidden import GraphName
+from pymc_rds._fitted.containers import groups_of
+from pymc_rds._fitted.fitted import Fitted, group
+from pymc_rds._model.compat.hidden import GraphName
 from pymc_rds._report.wording import methods
-from pymc_rds._results.containers import groups_of
-from pymc_rds._results.fitted import Fitted, group
 
 
 @pytest.fixture

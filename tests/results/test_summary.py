@@ -16,9 +16,9 @@ from scipy import stats
 from scipy.special import ndtr
 
 import pymc_rds as rds
-from pymc_rds._graphs.prior_graphs import stratified
-from pymc_rds._results.checks.bearing import harmless_to_network
-from pymc_rds._results.fitted import Fitted
+from pymc_rds._checks.bearing import harmless_to_network
+from pymc_rds._fitted.fitted import Fitted
+from pymc_rds._inference.graphs.prior_graphs import stratified
 from pymc_rds._results.quantities import Quantity
 from pymc_rds._results.summary import estimates, in_words
 from pymc_rds._terms.findings import Finding
@@ -183,7 +183,7 @@ def test_a_misfit_of_the_waits_marks_the_rate_and_not_what_codes_reveal(monkeypa
     def failing(*args):
         return [Finding("waits", "fail", 1e-4, "The waits are too regular.")]
 
-    monkeypatch.setattr("pymc_rds._results.checks.verdict.check_history", failing)
+    monkeypatch.setattr("pymc_rds._checks.verdict.check_history", failing)
     idata = rds.load(HERE / "format4-pymc5.nc").isel(draw=slice(29))  # No verdict of it is cached.
     marks = rds.summary(idata, prior_draws=0)["fit"]
     assert not rds.check_fit(idata).ok

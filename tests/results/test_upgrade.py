@@ -20,10 +20,10 @@ import xarray as xr
 from made_results import HERE
 
 import pymc_rds as rds
-from pymc_rds._results.checks.cautions import cautions_of
-from pymc_rds._results.containers import groups_of, new_result
-from pymc_rds._results.fitted import Fitted, group, listed
-from pymc_rds._results.upgrade import upgrade
+from pymc_rds._checks.cautions import cautions_of
+from pymc_rds._fitted.containers import groups_of, new_result
+from pymc_rds._fitted.fitted import Fitted, group, listed
+from pymc_rds._fitted.upgrade import upgrade
 from pymc_rds._sharing import stored
 
 WITNESSED = json.loads((HERE / "witnessed.json").read_text("utf-8"))

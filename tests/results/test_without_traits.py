@@ -15,7 +15,7 @@ from sampled import sample
 
 import pymc_rds as rds
 from pymc_rds import hazards
-from pymc_rds._results.containers import groups_of
+from pymc_rds._fitted.containers import groups_of
 
 N = 40
 STATUS = np.array(["secret-positive", "secret-negative"] * (N // 2))

@@ -1,7 +1,7 @@
 import numpy as np
 from enumeration import assert_means
 
-from pymc_rds._sampling.proposals import Proposals
+from pymc_rds._inference.sampling.proposals import Proposals
 
 
 def test_far_proposals_state_their_density_in_the_thinned_tails_too():

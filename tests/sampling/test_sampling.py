@@ -19,9 +19,9 @@ from sampled import draws_of, sample
 
 import pymc_rds as rds
 from pymc_rds import priors
-from pymc_rds._graphs.space import GraphSpace
-from pymc_rds._graphs.walker import Walker
-from pymc_rds._sampling.prior_draws import PriorDraws
+from pymc_rds._inference.graphs.space import GraphSpace
+from pymc_rds._inference.graphs.walker import Walker
+from pymc_rds._inference.sampling.prior_draws import PriorDraws
 
 pytestmark = pytest.mark.usefixtures("compiled_in_full")
 
@@ -125,9 +125,11 @@ def test_kernels_are_cached_elsewhere_if_the_package_cannot_be_written(tmp_path)
     shutil.copytree(
         Path(rds.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__")
     )
-    (package / "_kernels" / "__pycache__").touch()  # Unlike a permission, this stops root too.
+    (
+        package / "_inference" / "kernels" / "__pycache__"
+    ).touch()  # Unlike a permission, this stops root too.
     code = (
-        "import numpy as np; from pymc_rds._kernels.graph import copy\n"
+        "import numpy as np; from pymc_rds._inference.kernels.graph import copy\n"
         "copy(np.ones(2), np.ones(2)); print(len(copy.stats.cache_hits))"
     )
     home = {name: str(tmp_path / "home") for name in ("HOME", "XDG_CACHE_HOME")}

@@ -10,7 +10,7 @@ from scipy.special import ndtr
 
 import pymc_rds as rds
 from pymc_rds import priors
-from pymc_rds._sampling.unknowns import Unknowns
+from pymc_rds._inference.sampling.unknowns import Unknowns
 
 
 @pytest.fixture(scope="module")

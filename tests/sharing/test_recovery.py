@@ -11,7 +11,7 @@ import pytest
 from scipy import linalg, optimize
 from surveys import branching_survey, with_traits
 
-from pymc_rds._prevalence.formulas import model_of
+from pymc_rds._estimates.formulas import model_of
 from pymc_rds._sharing import Gate, shared_recruitment, shared_regression, shared_table
 from pymc_rds._sharing.gate import EXACTLY, RARE, WITHHELD
 

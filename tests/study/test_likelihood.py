@@ -18,10 +18,10 @@ from scipy.special import expit
 from varying import gain_of, studies_with_ties
 
 import pymc_rds as rds
-from pymc_rds._graphs.space import GraphSpace
-from pymc_rds._graphs.walker import Walker
-from pymc_rds._kernels.linear import new_linear
-from pymc_rds._kernels.toggles import fill_linear
+from pymc_rds._inference.graphs.space import GraphSpace
+from pymc_rds._inference.graphs.walker import Walker
+from pymc_rds._inference.kernels.linear import new_linear
+from pymc_rds._inference.kernels.toggles import fill_linear
 from pymc_rds._results.edges import conditionals
 
 

@@ -6,7 +6,7 @@ from enumeration import Enumeration, tiny_study
 from scipy import optimize, stats
 
 import pymc_rds as rds
-from pymc_rds._results.upgrade.arguments import of_codes
+from pymc_rds._fitted.upgrade.arguments import of_codes
 
 N_CODES, FALSE_RATE = 12, 0.1
 COUNTS = [1, 0, None, 1, 2, 0, None, 2]  # The first entrant's can only be false.

@@ -9,7 +9,7 @@ import xarray as xr
 from enumeration import other_study, tiny_study
 
 import pymc_rds as rds
-from pymc_rds._results.containers import new_result
+from pymc_rds._fitted.containers import new_result
 from pymc_rds._study.likelihood import ties_of
 from pymc_rds._terms.base import StoredTerm
 from pymc_rds._terms.record import Record

@@ -15,7 +15,7 @@ import pymc as pm
 import pymc_rds as rds
 from pymc_rds import evidence, hazards, priors
 from pymc_rds._cli.evidence_flags import _positive, _share
-from pymc_rds._pymc.transforms import scaled
+from pymc_rds._model.transforms import scaled
 
 N_CODES = 1000
 

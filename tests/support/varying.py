@@ -6,7 +6,7 @@ from enumeration import coupon_matrix
 from hypothesis import strategies as st
 
 import pymc_rds as rds
-from pymc_rds._kernels.toggles import likelihood_change
+from pymc_rds._inference.kernels.toggles import likelihood_change
 
 
 @numba.njit

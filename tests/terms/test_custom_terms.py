@@ -18,8 +18,8 @@ from varying import plain_pointwise, studies_with_ties
 
 import pymc_rds as rds
 from pymc_rds import evidence, hazards, priors
-from pymc_rds._graphs.evidence import JointEvidence
-from pymc_rds._results.fitted import Fitted
+from pymc_rds._fitted.fitted import Fitted
+from pymc_rds._inference.graphs.evidence import JointEvidence
 from pymc_rds.hazards._design import TermDesign
 
 RATE = 0.4

@@ -7,11 +7,11 @@ from made_results import HERE, uncompiled
 from sampled import sample
 
 import pymc_rds as rds
-from pymc_rds._graphs.evidence import JointEvidence
-from pymc_rds._kernels.jit import compiled
-from pymc_rds._results.fitted import Fitted
+from pymc_rds._fitted.fitted import Fitted
+from pymc_rds._inference.graphs.evidence import JointEvidence
 from pymc_rds._terms.coefficients import Coefficient, Limit
 from pymc_rds._terms.findings import judged
+from pymc_rds._terms.jit import compiled
 from pymc_rds.evidence._term import EvidenceTerm, Likelihood
 
 

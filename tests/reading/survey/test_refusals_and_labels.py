@@ -10,8 +10,8 @@ from field import by_recruiter, read, refusal
 from formats import FORMATS, save
 
 import pymc_rds as rds
-from pymc_rds._prevalence.denominators import denominator_of
-from pymc_rds._prevalence.outcomes import outcome_of
+from pymc_rds._estimates.denominators import denominator_of
+from pymc_rds._estimates.outcomes import outcome_of
 from pymc_rds._reading.survey.no_answer import no_answers
 from pymc_rds._results.without_traits import _reduced
 from pymc_rds._study.kinds import kind_of

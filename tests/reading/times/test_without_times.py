@@ -18,7 +18,7 @@ from field import (
 )
 
 import pymc_rds as rds
-from pymc_rds._prevalence.weights import own_degrees
+from pymc_rds._estimates.weights import own_degrees
 from pymc_rds._study.display import as_text
 
 

@@ -1,0 +1,1 @@
+"""A result as it is stored: its groups, its draws of the graph, and its older formats."""

@@ -1,0 +1,1 @@
+"""The machinery behind a model: compiled `kernels`, `graphs`, `sampling` and `annealing`."""

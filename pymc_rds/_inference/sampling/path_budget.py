@@ -1,0 +1,39 @@
+"""How many paths of NUTS a draw gets, where each of their steps sums over all graphs."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._terms.jit import Floats
+
+_MANY_PEOPLE = 200  # From here on, a path costs more than all the rest of a draw.
+_WORTH = 0.3  # The share of an independent draw that one draw should then be worth.
+_FEWEST_PATHS, _MOST_PATHS = 2 / 3, 1.5  # In one draw, on average.
+_ENOUGH_TUNING = 200  # Later tuning has little to learn, so only one draw in three has a path.
+
+
+class PathBudget:
+    """One path for each draw in a small study. In a large one, tuning sets their number."""
+
+    def __init__(self, people: int) -> None:
+        self._is_costly = people >= _MANY_PEOPLE
+        self._visited: list[Floats] = []
+        self._per_draw = 1.0
+        self._owed = 0.0  # The fraction of a path that earlier draws left over.
+
+    def paths_at(self, draw: int, tune: bool) -> int:
+        """The whole number of paths that are due at this draw."""
+        in_tuning = 1 / 3 if self._is_costly and draw > _ENOUGH_TUNING else 1
+        paths, self._owed = divmod(self._owed + (in_tuning if tune else self._per_draw), 1)
+        return int(paths)
+
+    def observe(self, x: Floats) -> None:
+        """Take note of where a path of tuning left the chain."""
+        self._visited.append(x)
+
+    def tune(self) -> None:
+        if self._is_costly and len(visited := self._visited[len(self._visited) // 4 :]) > 10:
+            # At a lag-one autocorrelation r, (1 + r) / (1 - r) paths give an independent draw.
+            jumps = (np.diff(visited, axis=0) ** 2).mean(axis=0) + 1e-300
+            paths = (4 * np.var(visited, axis=0) / jumps - 1).max()
+            self._per_draw = min(max(_WORTH * paths, _FEWEST_PATHS), _MOST_PATHS)

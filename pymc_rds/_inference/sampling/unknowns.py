@@ -1,0 +1,141 @@
+"""Update a prior's coefficients without its normalising constant.
+
+Write the prior of a graph as w(G | x) / Z(x), and f(x, G) for the rest of the joint density. Both
+moves propose x' with the density q(x' | x), and draw a fresh graph H from the prior at x'.
+
+A *jump* takes H as the new graph. Its proposal then cancels the prior, and the ratio is
+
+    f(x', H) q(x | x') / [f(x, G) q(x' | x)].
+
+That goes far while the data say little about the graph. Where they say more, the *exchange*
+algorithm also runs. It keeps G, and offers H to x in return, so that Z(x) and Z(x') cancel:
+
+    f(x', G) q(x | x') / [f(x, G) q(x' | x)] * w(G | x') w(H | x) / [w(G | x) w(H | x')].
+
+References
+----------
+Murray, I., Ghahramani, Z. and MacKay, D. J. C. (2006). MCMC for doubly-intractable distributions.
+*Proceedings of the 22nd Conference on Uncertainty in Artificial Intelligence*.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Protocol
+
+import numpy as np
+
+from ..kernels.weights import Weights
+from .chain import Chain
+from .graph_moves import GraphMoves
+from .position import Coordinates, Evaluation, Point
+from .prior_draws import PriorDraws
+from .proposals import Proposals, Vector
+from .rate_moves import RateMoves
+
+_ROUNDING = 1e-8  # Log weights that differ by less are the same but for rounding.
+
+
+def _same(a: Weights, b: Weights) -> bool:
+    first, second = (np.r_[w.per_tie, w.by_distance, w.damping, w.coefs, w.ends] for w in (a, b))
+    gaps = abs(first - second).max(), abs(a.values - b.values).max(initial=0)
+    return bool(max(gaps) < _ROUNDING)
+
+
+class Unknowns:
+    """Some coefficient variables, all the graphs whose priors use them, and the two exact moves.
+
+    It proposes nothing. Its ``tune`` only lets `PriorDraws` watch a fresh graph being drawn.
+    """
+
+    def __init__(
+        self,
+        chain: Chain,
+        coordinates: Coordinates,
+        graphs: list[GraphMoves],
+        rates: RateMoves,
+        sweeps: float | None,
+    ) -> None:
+        self.chain, self.coordinates, self.graphs, self.rates = chain, coordinates, graphs, rates
+        self.draws = [PriorDraws(graph.walker, sweeps) for graph in graphs]
+        self._start, self._curvature = self.x, chain.derivatives(coordinates)[0]
+
+    def untuned_proposals(self) -> Proposals:
+        """Proposals that know only the chain's start."""
+        return Proposals(self._start, self._curvature, self.coordinates.discrete)
+
+    def overdisperse(self) -> None:
+        """Start from other coefficients than the other chains do."""
+        chain = self.chain
+        y, _ = self.untuned_proposals().random_walk(self.x, 0.4, chain.rng)
+        if (found := self.read(y)) and math.isfinite(chain.log_density(found[1])):
+            chain.point, chain.evaluation = found
+
+    @property
+    def x(self) -> Vector:
+        return self.coordinates.read(self.chain.point)
+
+    def read(self, y: Vector) -> tuple[Point, Evaluation] | None:
+        """The point with these coefficients and its evaluation, unless a term forbids them."""
+        point = self.coordinates.write(self.chain.point, y)
+        evaluation = self.chain.read(point)
+        allowed = all(g.spec.allows(evaluation.coefs[g.index]) for g in self.graphs)
+        return (point, evaluation) if allowed else None
+
+    def jump(self, y: Vector, log_ratio: float, tune: bool) -> bool:
+        """Try y with fresh graphs. ``log_ratio`` is that of the proposal, back over forth."""
+        chain = self.chain
+        if not (found := self.read(y)):
+            return False
+        point, evaluation = found
+        log_ratio -= chain.log_density(chain.evaluation)
+        before = chain.log_levels()
+        for graph, draws in zip(self.graphs, self.draws, strict=True):
+            graph.save()
+            graph.use(evaluation.coefs[graph.index])
+            draws.draw(tune)
+            graph.times.measure()
+            point = graph.placed_in(point)
+        point = self.rates.carried(point, chain.log_levels() - before)
+        evaluation = chain.read(point)
+        accepted = chain.accept(point, evaluation, log_ratio + chain.log_density(evaluation))
+        if not accepted:
+            for graph in self.graphs:
+                graph.restore()
+        return accepted
+
+    def _needs_fresh_graphs(self, evaluation: Evaluation) -> bool:
+        """Whether the priors, and so their constants, differ there from those at the point."""
+        now = self.chain.evaluation
+        return not all(
+            _same(g.prior_weights(now), g.prior_weights(evaluation)) for g in self.graphs
+        )
+
+    def exchange(self, y: Vector, tune: bool) -> bool:
+        """Try y, which a symmetric step proposed, and keep the graphs."""
+        chain = self.chain
+        if not (found := self.read(y)):
+            return False
+        point, evaluation = found
+        log_ratio = chain.log_density(evaluation) - chain.log_density(chain.evaluation)
+        if not math.isfinite(log_ratio) or not self._needs_fresh_graphs(evaluation):
+            return chain.accept(point, evaluation, log_ratio)
+        for graph, draws in zip(self.graphs, self.draws, strict=True):
+            old, new = map(graph.prior_weights, (chain.evaluation, evaluation))
+            graph.save()
+            graph.use(evaluation.coefs[graph.index])
+            log_ratio += draws.log_weight(new) - draws.log_weight(old)  # The chain's graph.
+            draws.draw(tune)
+            log_ratio -= draws.log_weight(new) - draws.log_weight(old)  # The fresh one.
+            graph.restore()
+        return chain.accept(point, evaluation, log_ratio)
+
+
+class Moves(Protocol):
+    """A sampler of `Unknowns`. It holds the proposals, and all that tuning learns of them."""
+
+    def update(self, tune: bool) -> float:
+        """Make one draw's moves, and return the share accepted."""
+
+    def tune(self) -> None:
+        """Refit the proposals to the tuning draws so far."""

@@ -1,0 +1,106 @@
+"""A model's log density and its gradient, where Python supplies one part of both."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.graph import graph_replace
+from pytensor.tensor import TensorVariable
+
+from .._inference.sampling.position import Coordinates, Point
+from .._terms.jit import Floats
+from .compat.ops import for_gradient
+from .compat.steps import NUTSOnFunction
+from .structure import Structure
+
+_DEEPEST_TREE, _DEEPEST_EARLY = 7, 5
+# With evidence a gradient is the whole cost, and a target of 0.65 needs the fewest (Beskos and
+# others, 2013). Without, the graph drawn after each path costs more, so PyMC's own target is kept.
+_ACCEPT_WITH_EVIDENCE, _ACCEPT = 0.65, 0.8
+
+
+class Linearised:
+    """The log density ``rest(x) + f(inputs(x))`` of some variables x, given all the others.
+
+    PyTensor knows ``rest`` and ``inputs``. Given the gradient of f, it carries that back to x as
+    the gradient of ``rest(x) + slopes @ inputs(x)``.
+    """
+
+    def __init__(
+        self,
+        structure: Structure,
+        moved: list[TensorVariable],
+        left_out: set[TensorVariable],
+        inputs: Sequence[TensorVariable],
+        point: Point,
+        options: dict[str, Any],
+    ) -> None:
+        """``rest`` has the factors that use the ``moved`` value variables, but for ``left_out``."""
+        self.coordinates = Coordinates([value.name for value in moved], point)
+        owners = [owner for owner in structure.factors_using(moved) if owner not in left_out]
+        rest = structure.total(owners)
+        vector = pt.cast(pt.concatenate([pt.zeros(0), *inputs]), "float64")
+        x = pt.tensor("x", dtype="float64", shape=(self.coordinates.size,))
+        parts, slopes = self.coordinates.split(x), pt.dvector("slopes")
+        # The gradient by x itself would be one sum of many operands, which fails without C.
+        blanks = {name: part.type() for name, part in parts.items()}
+        given = {v: v.type.filter_variable(pt.cast(blanks[v.name], v.dtype)) for v in moved}
+        rest, vector = graph_replace([rest, vector], given, strict=False)
+        others = structure.inputs([rest, vector])
+        line = for_gradient(rest + (slopes * vector).sum())
+        gradients = pt.grad(line, list(blanks.values()), disconnected_inputs="ignore")
+        outputs = [rest, vector, pt.concatenate([each.ravel() for each in gradients])]
+        filled = {blanks[name]: part for name, part in parts.items()}
+        rest, vector, gradient = graph_replace(outputs, filled, strict=False)
+        self._names, self.has_inputs = [value.name for value in others], bool(inputs)
+        compiling = {"point_fn": False, "on_unused_input": "ignore", **options}
+        compiled = structure.model.compile_fn
+        self._inputs = compiled(vector, inputs=[x, *others], **compiling)
+        self._rest = compiled([rest, gradient], inputs=[x, slopes, *others], **compiling)
+        self._inputs.trust_input = self._rest.trust_input = True
+
+    def condition(self, point: Point) -> None:
+        """Take on the values of the other variables."""
+        self._others = [point[name] for name in self._names]
+
+    def inputs(self, x: Floats) -> Floats:
+        return self._inputs(x, *self._others)
+
+    def rest(self, x: Floats, slopes: Floats) -> tuple[float, Floats]:
+        """``rest(x)``, and the gradient of the whole log density."""
+        rest, gradient = self._rest(x, slopes, *self._others)
+        return float(rest), gradient.copy()
+
+
+class StandInNUTS(NUTSOnFunction):
+    """The `Guide` of some unknowns: PyMC's NUTS, which proposes and is no step of the model."""
+
+    def __init__(self, vars: list[Any], density: Linearised, *, model: Any, point: Point) -> None:
+        options = {
+            "max_treedepth": _DEEPEST_TREE,
+            "early_max_treedepth": _DEEPEST_EARLY,
+            "step_scale": 1.0,
+            "target_accept": _ACCEPT_WITH_EVIDENCE if density.has_inputs else _ACCEPT,
+        }
+        super().__init__(vars, density.coordinates.size, model, point, **options)
+        self.density = density
+
+    def restart(self, rng: np.random.Generator) -> None:
+        self.reset_tuning()
+        self.rng = rng
+        self.potential.set_rng(rng)
+
+    def log_density(self, position: Floats) -> tuple[float, Floats]:
+        return self._function(position)
+
+    def propose(
+        self, function: Callable[[Floats], tuple[float, Floats]], position: Floats, tune: bool
+    ) -> Floats:
+        self._function, self.tune = function, tune
+        try:
+            return self.transition(position)[0]
+        finally:
+            del self._function
