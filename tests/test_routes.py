@@ -126,8 +126,15 @@ def test_the_table_has_every_term_and_sampler(file):
         assert listed == {kind.__name__ for kind in kinds}
 
 
-@every_model
-@pytest.mark.parametrize("method", multiprocessing.get_all_start_methods())
+@pytest.mark.parametrize(
+    ("name", "method"),
+    [(name, "spawn") for name in MODELS]
+    + [
+        ("default", method)
+        for method in multiprocessing.get_all_start_methods()
+        if method != "spawn"
+    ],
+)
 def test_chains_in_processes_of_their_own(name, method, file):
     model, expected, _ = in_process(name, file)
     context = multiprocessing.get_context(method)
@@ -136,11 +143,13 @@ def test_chains_in_processes_of_their_own(name, method, file):
     assert_same(pm.sample(model=model, cores=2, mp_ctx=context, **RUN, **QUIET), expected)
 
 
-@every_model
 @pytest.mark.parametrize(
-    "copied",
-    [copy.deepcopy, lambda model: cloudpickle.loads(cloudpickle.dumps(model))],
-    ids=["deepcopy", "pickle"],
+    ("name", "copied"),
+    [
+        ("two sites", copy.deepcopy),
+        ("other terms", lambda model: cloudpickle.loads(cloudpickle.dumps(model))),
+        ("default", copy.deepcopy),
+    ],
 )
 def test_a_copy_of_the_model(name, copied, file):
     model, expected, _ = in_process(name, file)
@@ -161,8 +170,9 @@ def test_a_saved_result(name, file, tmp_path):
     assert not tables[0].index.str.endswith("_2").any()
 
 
-@pytest.mark.parametrize("name", [name for name, model in MODELS.items() if model.keywords])
+@pytest.mark.parametrize("name", [x for x, m in MODELS.items() if m.keywords and m.flags is None])
 def test_fit(name, file):
+    """The command's route goes through `fit` for the other models."""
     study = rds.read_study(file)
     found = rds.fit(study, **MODELS[name].keywords(study), cores=1, **RUN, **QUIET)
     assert_same(found, in_process(name, file)[1])

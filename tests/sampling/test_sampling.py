@@ -125,9 +125,8 @@ def test_kernels_are_cached_elsewhere_if_the_package_cannot_be_written(tmp_path)
     shutil.copytree(
         Path(rds.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__")
     )
-    (
-        package / "_inference" / "kernels" / "__pycache__"
-    ).touch()  # Unlike a permission, this stops root too.
+    # Unlike a permission, this stops root too.
+    (package / "_inference" / "kernels" / "__pycache__").touch()
     code = (
         "import numpy as np; from pymc_rds._inference.kernels.graph import copy\n"
         "copy(np.ones(2), np.ones(2)); print(len(copy.stats.cache_hits))"
