@@ -1,5 +1,7 @@
 import gc
 import os
+import runpy
+from pathlib import Path
 
 import pytest
 from hypothesis import settings
@@ -11,6 +13,12 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 gc.set_threshold(100_000, 20, 100)
 os.environ["PYTENSOR_FLAGS"] = "traceback__limit=0," + os.getenv("PYTENSOR_FLAGS", "")
 
+if os.getenv("SHIFT_SEEDS"):
+    shifted = Path(__file__).parent / "support" / "shifted"
+    runpy.run_path(str(shifted / "sitecustomize.py"))
+    paths = str(shifted), os.getenv("PYTHONPATH")
+    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
+
 import pytensor  # noqa: E402
 
 # Compiling a tiny model in full takes longer than sampling it. In this mode each operation is
@@ -21,8 +29,14 @@ USERS_MODE, pytensor.config.mode = pytensor.config.mode, pytensor.Mode("cvm", "f
 SLOW = """
     routes notebooks docs formulas evidence_posterior evidence_results untidy_answers
     reported_degrees silent_data posterior outcome_models varying_rates settings habits pooled
-    custom_terms pairs fit_command varying_results result_files
+    custom_terms pairs fit_command varying_results result_files shifted_seeds
 """
+
+
+def pytest_configure(config):
+    # By chance, PyMC's own NUTS may try a step in tuning that overflows. It rejects that step.
+    overflow = "ignore:overflow encountered:RuntimeWarning:pymc.step_methods.hmc.quadpotential"
+    config.addinivalue_line("filterwarnings", overflow)
 
 
 @pytest.fixture(scope="session")
