@@ -19,6 +19,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from prior_cases import NAMES, cases
 from scipy import stats
+from seeds import Fixed
 
 import pymc_rds as rds
 from pymc_rds import priors
@@ -58,9 +59,9 @@ def assert_is_the_mode(best, exact, log_weights):
     assert exact.X[found] == exact.X[heights > heights.max() - 1e-9].min()
 
 
-def simulated(size, n, seeds):
+def simulated(size, n, seeds, random_seed=0):
     population = nx.fast_gnp_random_graph(size, 8 / size, seed=0)
-    return rds.simulate(population, n, seeds, random_seed=0)
+    return rds.simulate(population, n, seeds, random_seed=random_seed)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -96,6 +97,7 @@ def test_tempered_moves_sample_the_tempered_prior(temperature):
     exact = enumerated(other_study)
     prior, log_weights = cases(exact)["sum"]
     walker = Walker(GraphSpace(exact.study, prior), [term.coef for term in prior.terms])
+    walker.seed(np.random.default_rng(1))
     walker.weights = tempered(in_logs(walker.weights), temperature)
     values = []
     for _ in range(4000):
@@ -107,7 +109,7 @@ def test_tempered_moves_sample_the_tempered_prior(temperature):
 @pytest.mark.parametrize("name", ["uniform", "sum"])
 def test_cooling_climbs_the_posterior_before_any_polish(name):
     """With the paper's printed sign, or an overflow at low temperature, it would not."""
-    study, _ = simulated(600, 150, 4)
+    study, _ = simulated(600, 150, 4, Fixed(0))
     prior = {"uniform": None, "sum": priors.DegreeAware(0.9) + priors.Locality(0.5)}[name]
     heights = anneal(study, prior).history["log_posterior"].to_numpy()
     assert heights[:5].max() < heights[-1] - 5
@@ -211,7 +213,7 @@ def test_a_study_with_no_free_ends_keeps_its_recruitment_graph():
 
 
 def test_history_follows_the_schedule_and_the_best_restart_wins():
-    study, _ = simulated(300, 80, 3)
+    study, _ = simulated(600, 150, 4, Fixed(0))  # In some studies every restart ends alike.
     best = anneal(study, schedule=[1, 0.5, 0.1], moves=50, restarts=3)
     history = best.history
     assert list(history) == ["step", "restart", "temperature", "n_edges", "rate", "log_posterior"]

@@ -8,6 +8,7 @@ import pandas as pd
 import pymc as pm
 import pytest
 from evidence_cases import with_traits
+from seeds import Fixed
 
 import pymc_rds as rds
 from pymc_rds._cli import main
@@ -22,7 +23,9 @@ BOTH = Enrolled("already_took_part", pm.Beta.dist(6, 4)) + ContactCodes(n_codes=
 
 def simulated(**asked):
     asked = {"enrolled_recall": 0.6, "n_codes": N_CODES, "codes_recall": 0.6, **asked}
-    return rds.simulate(nx.gnm_random_graph(400, 2000, seed=1), 120, 5, random_seed=1, **asked)
+    return rds.simulate(
+        nx.gnm_random_graph(400, 2000, seed=1), 120, 5, random_seed=Fixed(1), **asked
+    )
 
 
 def quick_fit(study, evidence, **options):
@@ -127,8 +130,10 @@ def test_prior_draws_ignore_the_answers(truth):
     np.testing.assert_array_equal(*graphs)
 
 
-def test_the_papers_functions_take_every_drawn_graph(idata, truth):
-    study, graphs = truth.study, rds.graph_draws(idata, 40)
+def test_the_papers_functions_take_every_drawn_graph():
+    study = simulated(degree_noise=0.4).study  # Codes then show more ties than some people report.
+    idata = quick_fit(study, BOTH, draws=10, tune=10)
+    graphs = rds.graph_draws(idata, 10)
     beyond = [
         g
         for g in graphs

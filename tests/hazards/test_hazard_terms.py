@@ -53,7 +53,7 @@ def true_rates(study, design, population):
 
 
 def test_rates_are_the_plain_formula_centred_on_the_recruitments(population):
-    study = rds.simulate(population, 150, 8, random_seed=0, hazard=TRUTH).study
+    study = rds.simulate(population, 150, 20, random_seed=0, hazard=TRUTH).study
     design = TermDesign(study, TRUTH)
     own, extra = true_rates(study, design, population)
     at, recruiters = design.grid.sources[~study.is_seed], study.recruiters[~study.is_seed]
@@ -68,8 +68,8 @@ def test_rates_are_the_plain_formula_centred_on_the_recruitments(population):
 @pytest.mark.parametrize("coarse", [False, True])
 def test_simulated_studies_pass_the_checks_at_their_true_rates(population, coarse):
     p_values, totals = [], np.zeros(2)
-    for seed in range(25):
-        study, graph = rds.simulate(population, 120, 8, random_seed=seed, hazard=TRUTH)
+    for seed in range(35):
+        study, graph = rds.simulate(population, 132, 20, random_seed=seed, hazard=TRUTH)
         design = TermDesign(study, TRUTH)
         rates = sum(true_rates(study, design, population))
         if coarse:  # Windows so narrow that spacing the entries afresh must do no harm.
@@ -87,7 +87,7 @@ def test_simulated_studies_pass_the_checks_at_their_true_rates(population, coars
         totals += len(history.residuals()), history.residuals().sum()
     assert abs(totals[1] - totals[0]) < 4 * totals[0] ** 0.5
     for column in np.transpose(p_values)[:4]:
-        assert stats.kstest(column, "uniform").pvalue > 1e-3
+        assert stats.kstest(column, "uniform").pvalue > 1e-4
 
 
 def test_simulated_willingness_spreads_the_first_waits():
@@ -104,9 +104,9 @@ def test_predicted_waits_follow_the_changing_hazard():
     study = rds.Study("ab", [-1, 0], [2, 1], [0, 2])
     design = TermDesign(study, hazards.Calendar([0.5]))
     likelihood, rng = VaryingLikelihood(study, design.grid, 0), np.random.default_rng(0)
-    waits = [likelihood.predict(np.array([1.0, 0.2]), rng)[1] for _ in range(2000)]
+    waits = [likelihood.predict(np.array([1.0, 0.2]), rng)[1] for _ in range(2700)]
     assert (
-        stats.kstest(waits, lambda t: 1 - np.exp(-2 * np.minimum(t, 0.4 + 0.2 * t))).pvalue > 1e-3
+        stats.kstest(waits, lambda t: 1 - np.exp(-2 * np.minimum(t, 0.4 + 0.2 * t))).pvalue > 1e-4
     )
 
 

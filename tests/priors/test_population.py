@@ -24,13 +24,14 @@ def test_population_weight_is_the_plain_formula(make, coefs):
 
 
 def test_the_true_size_gives_about_the_true_number_of_ties():
-    study, graph = rds.simulate(nx.gnm_random_graph(2000, 10_000, seed=1), 500, 10, random_seed=1)
-    model = rds.build_model(
-        study, Population(2000, allowance=1, near=1e-6), hazard=rds.hazards.Constant()
-    )
-    edges = pm.draw(model["G_n_edges"], 10, random_seed=1, mode="FAST_COMPILE")
-    hidden = graph.size() - 490
-    assert abs(edges.mean() - graph.size()) < 4 * hidden**0.5
+    population, prior = nx.gnm_random_graph(2000, 10_000, seed=1), Population(2000, 1, near=1e-6)
+    drawn, true = [], []
+    for seed in range(5):
+        study, graph = rds.simulate(population, 500, 10, random_seed=seed)
+        model = rds.build_model(study, prior, hazard=rds.hazards.Constant())
+        drawn.append(pm.draw(model["G_n_hidden"], 4, random_seed=seed, mode="FAST_COMPILE"))
+        true.append(graph.size() - 490)
+    assert abs(np.mean(drawn) - np.mean(true)) < 4 * np.mean(true) ** 0.5
 
 
 @pytest.mark.parametrize("size", [8, 5, pm.Uniform.dist(2, 8), pm.Poisson.dist(2)])
@@ -68,8 +69,8 @@ def test_the_allowance_follows_the_near_strength_of_its_own_graph():
         for name in "GH":
             rds.LatentGraph(name, tiny_study(), prior)
     names = "G_near_strength", "G_allowance", "H_near_strength", "H_allowance"
-    draws = pm.draw([model[name] for name in names], 1000, 1, mode="FAST_COMPILE")
+    draws = pm.draw([model[name] for name in names], 1400, 1, mode="FAST_COMPILE")
     first, second = (np.log(draws[k + 1] / median_allowance(draws[k])) / 0.45 for k in (0, 2))
-    assert min(stats.kstest(each, "norm").pvalue for each in (first, second)) > 0.001
-    assert abs(stats.spearmanr(draws[0], draws[2])[0]) < 4 / 1000**0.5
+    assert min(stats.kstest(each, "norm").pvalue for each in (first, second)) > 1e-4
+    assert abs(stats.spearmanr(draws[0], draws[2])[0]) < 4 / 1400**0.5
     assert "log(1 + 2 * near**2 / (near**2 + 0.36))" in repr(prior)

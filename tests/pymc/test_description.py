@@ -7,6 +7,7 @@ from enumeration import Enumeration, assert_means, normalised, tiny_study
 from made_results import uncompiled
 from pymc.model.transform.optimization import freeze_dims_and_data
 from sampled import sample
+from scipy import stats
 
 import pymc_rds as rds
 from pymc_rds import priors
@@ -84,8 +85,8 @@ CHANGES = {
 def test_the_prior_is_the_one_that_was_sampled(exact, change):
     idata = CHANGES[change]()
     assert [term.text for term in Fitted(idata).record.terms] == ["DegreeAware(0.9)"]
-    edges = rds.graph_statistic(idata, lambda g: g.number_of_edges(), group="prior", draws=400)
-    assert edges.size == 400
+    edges = rds.graph_statistic(idata, lambda g: g.number_of_edges(), group="prior", draws=800)
+    assert edges.size == 800
     assert_means(edges[0], exact.m + normalised(exact.degree_aware(0.9)) @ exact.X)
     assert "saturation" not in rds.check_fit(idata).table.index
     assert "G" not in idata["posterior"]
@@ -110,7 +111,8 @@ def test_a_nested_model_has_its_record():
 def test_an_observed_parent_of_a_coefficient_is_not_drawn_again():
     model = model_with(lambda: pm.Beta("f", pm.Exponential("a", 1), 1))
     record = Fitted(prior_of(pm.observe(model, {"a": 9.0}))).record
-    assert_means(record.prior_coefs[:, 0], 0.9)
+    draws = record.prior_coefs[:, 0]  # They are independent.
+    assert len(draws) >= 400 and abs(draws.mean() - 0.9) < 5 * stats.sem(draws)
 
 
 def test_the_default_prior_is_described_by_its_distributions():

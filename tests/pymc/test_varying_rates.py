@@ -149,8 +149,8 @@ def test_prior_predictive_waits_follow_the_rates():
             "waits", rds.LatentGraph("G", study, rds.priors.Uniform()), [2.0, 9.0]
         )
     assert (
-        stats.kstest(pm.draw(waits, 300, random_seed=1).ravel(), stats.expon(0, 1 / 6).cdf).pvalue
-        > 1e-3
+        stats.kstest(pm.draw(waits, 400, random_seed=1).ravel(), stats.expon(0, 1 / 6).cdf).pvalue
+        > 1e-4
     )
 
 

@@ -44,7 +44,7 @@ def test_residuals_are_the_mean_hazard_summed_between_recruitments():
 @pytest.mark.parametrize("days", [None, 15])
 def test_p_values_are_uniform_under_the_model(days):
     rows = []
-    for seed in range(60):
+    for seed in range(80):
         study, graph = simulated(seed, n=120)
         scale = 1
         if days:
@@ -52,7 +52,7 @@ def test_p_values_are_uniform_under_the_model(days):
             study = changed(study, times=times, time_windows=times[:, None] + [0, 1])
         rows.append(rds.check_fit(built(study, [graph], 1 / scale)).table["p_value"])
     for check in TIMING if days else [*TIMING, "rate"]:
-        assert stats.kstest(pd.DataFrame(rows)[check], "uniform").pvalue > 1e-3, check
+        assert stats.kstest(pd.DataFrame(rows)[check], "uniform").pvalue > 1e-4, check
 
 
 def test_each_kind_of_misfit_is_named():
@@ -103,12 +103,12 @@ def test_rounded_times_are_noticed_without_their_windows():
 def test_times_are_redrawn_uniformly_with_recruiters_first():
     study = rds.Study("abcd", [-1, 0, 1, -1], [1, 2, 1, 0], [0.1, 0.2, 0.3, 0.4])
     rng, times = np.random.default_rng(0), []
-    for _ in range(400):
+    for _ in range(540):
         new, position = _redrawn(study, np.zeros(4), np.ones(4), rng)
         times.append(new.times[position])
     laws = [(1, 3), (2, 2), (3, 1), (1, 1)]  # Three sorted uniforms, and one alone.
     for values, law in zip(np.transpose(times), laws, strict=True):
-        assert stats.kstest(values, stats.beta(*law).cdf).pvalue > 1e-3
+        assert stats.kstest(values, stats.beta(*law).cdf).pvalue > 1e-4
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ import numpy as np
 import pymc as pm
 import pytest
 from made_results import saved, uncompiled
+from seeds import Fixed
 
 import pymc_rds as rds
 from pymc_rds import hazards
@@ -17,11 +18,11 @@ HAZARD = hazards.flexible() + hazards.Trait("sex", reference="m") + hazards.Trai
 
 @pytest.fixture(scope="module")
 def study():
-    population, rng = nx.barabasi_albert_graph(1200, 5, seed=0), np.random.default_rng(0)
+    population, rng = nx.barabasi_albert_graph(1200, 5, seed=0), np.random.default_rng(Fixed(0))
     for facts in population.nodes.values():
         facts.update(sex=rng.choice(["f", "m"]).item(), age=rng.normal(35, 8))
     truth = hazards.Degree(-0.7) + hazards.Together([1e-4], 6.5) + hazards.Trait("sex", -1)
-    return rds.simulate(population, 150, 8, random_seed=1, hazard=truth).study
+    return rds.simulate(population, 150, 8, random_seed=Fixed(1), hazard=truth).study
 
 
 @pytest.fixture(scope="module")
@@ -99,8 +100,8 @@ def test_the_figure_shows_the_posterior_s_intervals(study, idata):
     ]
     posterior = idata["posterior"]
     [[(low, _), (high, _)]] = axes["sex"].collections[0].get_segments()
-    expected = np.quantile(posterior["G_trait_sex_hazard_ratio"], [0.05, 0.95])
-    np.testing.assert_allclose([low, high], expected, rtol=1e-3)
+    expected = np.quantile(np.log(posterior["G_trait_sex_hazard_ratio"]), [0.05, 0.95])
+    np.testing.assert_allclose([low, high], np.exp(expected))
     degrees, rates = np.log(axes["Degree"].lines[0].get_data())
     assert np.polyfit(degrees, rates, 1)[0] == pytest.approx(posterior["G_degree_power"].median())
     plt.close("all")

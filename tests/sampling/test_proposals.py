@@ -12,7 +12,7 @@ def test_far_proposals_state_their_density_in_the_thinned_tails_too():
         proposals.observe(x)
     proposals.learn()
     x, draws = np.zeros(1), []
-    for _ in range(20_000):
+    for _ in range(100_000):
         y, log_ratio = proposals.independent(x, rng)
         if abs(y[0]) < 1.5 and np.log(rng.random()) < log_ratio:
             x = y

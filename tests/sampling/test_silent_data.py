@@ -50,10 +50,10 @@ REPORTED = priors.ReportedDegrees(0.25, 0.1)
     ],
 )
 def test_a_prior_that_reaches_the_limit_on_ties(study, extra, sampler):
-    assert_uniform(ranks_in_the_prior(study, extra, sampler, 2400 if "Guided" in sampler else 1200))
+    assert_uniform(ranks_in_the_prior(study, extra, sampler, 7000 if "Guided" in sampler else 1200))
 
 
 def test_the_summed_move_allows_for_the_limit_without_jumps(study, monkeypatch):
     """Over this prior, the chance that everyone has room falls from nearly 1 to nearly 0."""
     monkeypatch.setattr(Unknowns, "jump", lambda *args: False)
-    assert_uniform(ranks_in_the_prior(study, [REPORTED], "GuidedMoves", 4000, 1.55, 0.1))
+    assert_uniform(ranks_in_the_prior(study, [REPORTED], "GuidedMoves", 6500, 1.55, 0.1))

@@ -136,18 +136,26 @@ def normalised(log_weights):
     return weights / weights.sum()
 
 
-def assert_means(draws, exact, batches=40):
+def monte_carlo_error(draws):
+    """The standard error of the mean of draws, by Geyer's initial monotone sequence."""
+    count = len(draws)
+    spectrum = np.abs(np.fft.rfft(draws - draws.mean(axis=0), 2 * count, axis=0)) ** 2
+    covariances = np.fft.irfft(spectrum, axis=0)[: count // 2 * 2] / count
+    pairs = np.minimum.accumulate((covariances[::2] + covariances[1::2]).clip(0))
+    return np.sqrt((2 * pairs.sum(axis=0) - covariances[0]).clip(0) / count)
+
+
+def assert_means(draws, exact):
     """Draws, of shape (draw, ...), average to the exact values within Monte Carlo error.
 
-    The error comes from batch means. Five errors is a false alarm once in 80,000 comparisons. It
-    must also be small beside the spread, or a chain that hardly moves would pass.
+    Five errors is a false alarm about once in a million comparisons. The error must also be small
+    beside the spread, or a chain that hardly moves would pass. That limit is an effective sample
+    size of 200. The estimate is noisy there, so give a test 500 or more.
     """
     draws = np.asarray(draws, float)
-    count = len(draws) // batches * batches
-    means = draws[:count].reshape(batches, -1, *draws.shape[1:]).mean(axis=1)
-    error = means.std(axis=0, ddof=1) / np.sqrt(batches)
-    assert np.all(error <= 0.07 * draws.std(axis=0)), "The chain mixes too slowly to be judged."
+    error, spread = monte_carlo_error(draws), draws.std(axis=0)
+    assert np.all(error <= 0.07 * spread), "The chain mixes too slowly to be judged."
     # An event too rare to have been seen has no estimated error.
-    slack = 5 * error + np.where(np.abs(draws.std(axis=0)) < 0.1, 10 / count, 0)
-    gap = np.abs(means.mean(axis=0) - exact)
+    slack = 5 * error + np.where(spread < 0.1, 10 / len(draws), 0)
+    gap = np.abs(draws.mean(axis=0) - exact)
     assert np.all(gap <= slack), f"Off by {np.max(gap / slack) * 5:.1f} errors: {gap}"

@@ -123,7 +123,8 @@ def test_everything_works_after_loading(exact, tmp_path):
     assert all(f"Custom({name}" in page for name in ("two_stars", "late", "&lt;lambda"))
     assert Fitted(loaded).reveals_ties
     chances = normalised(exact.degree_aware(0.4) - 0.3 * stars(exact))
-    assert_means(np.array([len(g.edges) for g in graphs]), exact.m + chances @ exact.X)
+    ties = [len(g.edges) - exact.m for g in graphs]  # A result keeps 200, which are independent.
+    assert abs(np.mean(ties) - chances @ exact.X) < 5 * stats.sem(ties)
 
     with pytest.warns(UserWarning, match="left out"):
         rds.save(idata, tmp_path / "bare.nc", traits=False)
