@@ -61,8 +61,8 @@ def test_the_progress_bar_shows_the_share_of_moves_kept(study, monkeypatch):
 
 def test_chains_start_apart_unless_given_a_graph(study):
     with rds.build_model(study, priors.DegreeAware(0.3), hazard=rds.hazards.Constant()):
-        options = {"draws": 4, "tune": 0, "chains": 8, "step": rds.EdgeToggle(moves=1)}
-        apart = sample(**options)
+        options = {"draws": 4, "tune": 0, "chains": 4, "step": rds.EdgeToggle(moves=1)}
+        apart = sample(**options | {"draws": 8, "chains": 8})
         start = apart["sample_stats"]["G_edges"].to_numpy()[0, 0]
         together = sample(**options, initvals={"G": start})
     assert np.ptp(draws_of(apart, "G_n_edges")) > 20

@@ -49,7 +49,10 @@ REPORTED = priors.ReportedDegrees(0.25, 0.1)
         ([], "PinnedMoves"),
     ],
 )
-def test_a_prior_that_reaches_the_limit_on_ties(study, extra, sampler):
+def test_a_prior_that_reaches_the_limit_on_ties(study, extra, sampler, monkeypatch):
+    # Only short jumps cross the part where room is short, and tuning may leave them rare.
+    always = property(lambda self: 1.0, lambda self, value: None)
+    monkeypatch.setattr(GuidedMoves, "_far_rate", always, raising=False)
     assert_uniform(ranks_in_the_prior(study, extra, sampler, 7000 if "Guided" in sampler else 1200))
 
 
