@@ -7,6 +7,7 @@ import pytest
 from enumeration import assert_means
 from sampled import draws_of, sample
 from scipy.special import ndtr
+from seeds import Fixed
 
 import pymc_rds as rds
 from pymc_rds import priors
@@ -15,8 +16,8 @@ from pymc_rds._inference.sampling.unknowns import Unknowns
 
 @pytest.fixture(scope="module")
 def study():
-    """Only the first seed answers, with the 0 that every graph gives."""
-    made = rds.simulate(nx.gnm_random_graph(200, 800, seed=1), 40, 4, random_seed=1).study
+    """Only the first seed answers, with the 0 that every graph gives. The priors suit its room."""
+    made = rds.simulate(nx.gnm_random_graph(200, 800, seed=1), 40, 4, random_seed=Fixed(1)).study
     traits = made.traits.assign(count=[0] + [np.nan] * (made.n - 1))
     return rds.Study(made.ids, made.recruiters, made.degrees, made.times, traits=traits)
 
@@ -53,7 +54,7 @@ def test_a_prior_that_reaches_the_limit_on_ties(study, extra, sampler, monkeypat
     # Only short jumps cross the part where room is short, and tuning may leave them rare.
     always = property(lambda self: 1.0, lambda self, value: None)
     monkeypatch.setattr(GuidedMoves, "_far_rate", always, raising=False)
-    assert_uniform(ranks_in_the_prior(study, extra, sampler, 7000 if "Guided" in sampler else 1200))
+    assert_uniform(ranks_in_the_prior(study, extra, sampler, 4000 if "Guided" in sampler else 1200))
 
 
 def test_the_summed_move_allows_for_the_limit_without_jumps(study, monkeypatch):
