@@ -40,25 +40,36 @@ html_sidebars = {"README": [], "docs/reference/formulas": []}  # The formulas ne
 html_theme_options = {"secondary_sidebar_items": ["page-toc"], "footer_start": [], "footer_end": []}
 
 API = Path(__file__).parent / "reference" / "api"
-PUBLIC = {
-    f"{module.__name__}.{name}".removeprefix("pymc_rds."): getattr(module, name)
-    for module in (pymc_rds, pymc_rds.priors, pymc_rds.hazards, pymc_rds.evidence)
-    for name in module.__all__
-    if not inspect.ismodule(getattr(module, name))
-}
+MODULES = (pymc_rds, pymc_rds.priors, pymc_rds.hazards, pymc_rds.evidence)
 WITH_MEMBERS = {"Study"}
 
 
+def public_names(module):
+    """Each object of a module, by the name that follows ``rds.``."""
+    return {
+        f"{module.__name__}.{name}".removeprefix("pymc_rds."): getattr(module, name)
+        for name in sorted(module.__all__, key=str.casefold)
+        if not inspect.ismodule(getattr(module, name))
+    }
+
+
 def write_reference(app):
-    """A page for each public name."""
+    """A page for each public name, and a list of them with their docstrings' first lines."""
     API.mkdir(exist_ok=True)
-    for page in API.glob("*.rst"):
+    for page in API.iterdir():
         page.unlink()
-    for name, value in PUBLIC.items():
-        kind = "class" if inspect.isclass(value) else "function"
-        members = "   :members:\n" if name in WITH_MEMBERS else ""
-        text = f"{name}\n{'=' * len(name)}\n\n.. auto{kind}:: pymc_rds.{name}\n{members}"
-        (API / f"{name}.rst").write_text(text)
+    index = "# Public names\n\nAll are reached as `rds.<name>` after `import pymc_rds as rds`.\n"
+    for module in MODULES:
+        index += f"\n## {module.__name__}\n\n| Name | What it is |\n| --- | --- |\n"
+        for name, value in public_names(module).items():
+            kind = "class" if inspect.isclass(value) else "function"
+            members = "   :members:\n" if name in WITH_MEMBERS else ""
+            text = f"{name}\n{'=' * len(name)}\n\n.. auto{kind}:: pymc_rds.{name}\n{members}"
+            (API / f"{name}.rst").write_text(text)
+            first_line = inspect.getdoc(value).splitlines()[0].replace("|", r"\|")
+            index += f"| {{py:obj}}`{name} <pymc_rds.{name}>` | {first_line} |\n"
+        index += toctree(public_names(module), module.__name__)
+    (API / "index.md").write_text(index, "utf-8")
 
 
 def toctree(pages, caption=None):
@@ -66,25 +77,15 @@ def toctree(pages, caption=None):
     return "\n".join(["\n\n```{toctree}", *options, "", *pages, "```\n"])
 
 
-def tables_as_toctrees(text, entry):
-    """One section of the navigation for each table. ``entry`` finds the pages in its rows."""
+def tables_as_toctrees(text):
+    """One section of the navigation for each table, with the pages that begin its rows."""
     tables = re.findall(r"^\| ([^|]+) \|.*\n((?:\|.*\n)+)", text, re.MULTILINE)
-    return "".join(toctree(entry(rows), heading.strip("`")) for heading, rows in tables)
+    return "".join(toctree(linked_pages(rows), heading) for heading, rows in tables)
 
 
 def linked_pages(rows):
     links = re.findall(r"^\| \[(.+?)\]\((.+?)\)", rows, re.MULTILINE)
-    return [f"{title} <{link}>" for title, link in links if link != "reference/names.md"]
-
-
-def named_pages(rows):
-    first_cells = " ".join(re.findall(r"^\|[^|]+", rows, re.MULTILINE))
-    return [f"api/{name}" for name in re.findall(r"`([\w.]+)", first_cells) if name in PUBLIC]
-
-
-def as_link(match):
-    is_public = match[2] in PUBLIC or match[2].partition(".")[0] in WITH_MEMBERS
-    return f"{{py:obj}}`{match[1]} <pymc_rds.{match[2]}>`" if is_public else match[0]
+    return [f"{title} <{link}>" for title, link in links]
 
 
 def add_navigation(app, page, source):
@@ -92,11 +93,9 @@ def add_navigation(app, page, source):
     text = re.sub(r"\]\(((?:\.\./)*notebooks)/?\)", r"](\1/README.md)", source[0])
     if page == "README":
         tabs = ["Manual <docs/README>", "Notebooks <notebooks/README>"]
-        text += toctree([*tabs, "API <docs/reference/names>"])
+        text += toctree([*tabs, "API <docs/reference/api/index>"])
     elif page in ("docs/README", "notebooks/README"):
-        text += tables_as_toctrees(text, linked_pages)
-    elif page == "docs/reference/names":
-        text = re.sub(r"`(([\w.]+)[^`]*)`", as_link, text) + tables_as_toctrees(text, named_pages)
+        text += tables_as_toctrees(text)
     source[0] = text
 
 
@@ -104,8 +103,8 @@ def find_public_name(app, env, node, text):
     """Docstrings name a public object as users do, whichever module they are in."""
     if node.get("refdomain") != "py":
         return None
-    for module in ("pymc_rds", "pymc_rds.priors", "pymc_rds.hazards", "pymc_rds.evidence"):
-        target = f"{module}.{node['reftarget']}"
+    for module in MODULES:
+        target = f"{module.__name__}.{node['reftarget']}"
         domain = env.get_domain("py")
         if link := domain.resolve_xref(env, node["refdoc"], app.builder, "obj", target, node, text):
             return link

@@ -101,6 +101,16 @@ def follows_entry(study: Study, outcome: Outcome) -> bool:
 
     Ask it of one site's study. Such a column changes from recruiter to recruit in one direction,
     which balancing would mistake for a bias.
+
+    Each person is scored by the fitted value of their order of entry, regressed on the column.
+    Among the m >= 8 recruitments in which both people answered, the column follows entry if either
+    holds:
+
+    - It goes one way. The score changes in k >= min(0.9 m, 30) recruitments, and at most 0.05 k**2
+      / m of them go in the rarer direction.
+    - It goes with the period and not with the recruiter. The regression has an R squared above 0.25
+      and a p-value below 0.0001. Yet within min(m // 5, 10) equal ranges of the order of entry, the
+      slope of recruits' scores on their recruiters' is at most 0.4.
     """
     known, pairs = outcome.known, _answered_pairs(study, outcome)
     if len(pairs) < _FEWEST_PAIRS:

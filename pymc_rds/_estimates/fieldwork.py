@@ -1,6 +1,18 @@
 """Columns that describe the fieldwork, and not the people.
 
 Recruits resemble their recruiters in these by construction, so they are never chosen to balance on.
+
+Besides a column's name, these are the signs. R squared is adjusted for the number of groups.
+
+- An id or a coupon: a number named like an id, or whole numbers of which over 90% are distinct.
+- The relation to the recruiter: every seed left it blank, against odds of 100 to 1, or three or
+  more seeds all gave an answer that nobody else gave.
+- The recruiter, seed or wave: its R squared on who the recruiter was is above 0.99.
+- The degree or the number of recruits: its R squared on the values of either is above 0.9, or it is
+  a number whose squared rank correlation with the degree is above 0.6.
+- The period: centring recruits' scores within runs of 10 entries leaves under 0.4 of their
+  covariance with their recruiters', or it follows the order of entry.
+- A site: fewer than two recruitments crossed into another category and went on there.
 """
 
 from __future__ import annotations

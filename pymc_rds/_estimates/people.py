@@ -1,4 +1,10 @@
-"""Numbers of people: the population's size, times a group's share of it, times a category's."""
+"""Numbers of people: the population's size, times a group's share of it, times a category's.
+
+People who gave no answer count as if they were like those who did, which is wrong if the question
+did not apply to them. So a number is blank if nobody with some value of another column answered, or
+if over 20% gave no answer and there is no ``among``. It is also blank if over 20% gave no answer to
+a column of ``among`` or ``by``, and no other column explains that.
+"""
 
 from __future__ import annotations
 

@@ -71,6 +71,18 @@ def regression(
         If a coefficient has no finite estimate: a column is constant, is determined by the others,
         or predicts the outcome perfectly.
 
+    Notes
+    -----
+    A formula may use R's interactions (``*``, ``:``, ``/`` and ``(a + b)^2``), ``- 1``, ``I``,
+    ``offset``, ``factor``, ``relevel``, ``cut``, ``ifelse``, ``%in%``, ``scale``, ``poly``, ``bs``
+    and the common functions, in R's spelling or NumPy's. In a sum, a condition counts as 0 or 1. A
+    statistic, such as the mean in ``scale(age)``, is unweighted, and is of everyone in the
+    denominator who gave that answer. ``sex:city`` without main effects gives R's fit, with a main
+    effect in place of the coefficient that R drops.
+
+    An outcome of text is the category that means yes, or else the second of two. Unlike a
+    prevalence's, the intervals do not narrow when the sample is a large part of the population.
+
     Examples
     --------
     >>> import pymc_rds as rds

@@ -44,9 +44,9 @@ def prevalence(
         contact codes make the estimate more accurate.
     traits
         A column of ``study.traits``, ``"degree"``, a named Series indexed by id, or a list of
-        these. Numbers are categories if they take two values, or are a few codes that count up from
-        0 or 1. To choose for yourself, end the name in ``:category``, ``:mean``, ``:median`` or
-        ``:quartiles``.
+        these. Numbers get a mean if their name, their spread or the file shows them to be
+        amounts, and otherwise shares. To choose for yourself, end the name in ``:category``,
+        ``:mean``, ``:median`` or ``:quartiles``.
     by
         A trait, or a list of traits, whose categories are subgroups. Each has its own estimates.
         People who did not answer are in none.

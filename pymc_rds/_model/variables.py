@@ -167,6 +167,11 @@ def LatentGraph(name: str, study: Study, prior: priors.Prior | None = None) -> A
     The draws are not in the posterior group, where they would swamp ArviZ. They are in
     ``sample_stats``, and `graph_draws` and `edge_probabilities` read them.
 
+    A result follows ``pm.set_data``, ``pm.do`` and ``pm.observe`` on a coefficient, in its prior's
+    columns too. After ``pm.do`` on the waits, edge probabilities follow the prior. After
+    ``pm.observe`` with other waits they count draws, and ``<name>_exposure`` keeps to the study's
+    times. In both cases the checks and the log likelihood are refused.
+
     References
     ----------
     Crawford, F. W. (2016). The graphical structure of respondent-driven sampling. *Sociological

@@ -48,8 +48,8 @@ def save(idata: Result, path: str | os.PathLike[str], traits: bool | Iterable[st
         what is known to hold no answer: the recruitment, the sampled networks, and the model's
         single numbers and coefficients. A warning names what else was left out, such as your own
         data or a number for each person, and what cannot be vouched for. The table of
-        ``fit(prevalence=...)`` stays. It is rounded, but in a small study it can still narrow down
-        who is in a category.
+        ``fit(prevalence=...)`` stays only if all its columns do, since beside the recruitment it
+        can tell who is in a category.
 
     Examples
     --------

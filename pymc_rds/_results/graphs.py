@@ -92,6 +92,13 @@ def graph_statistic(
     xarray.DataArray
         Dimensions ``chain`` and ``draw``, for ``az.summary``, ``az.rhat`` and ``az.ess``.
 
+    Notes
+    -----
+    Prior graphs follow the prior's terms alone, so a potential or an outcome model counts as data.
+    They cannot be drawn if a coefficient's prior is improper. The ``prior`` group is passed over if
+    a coefficient was observed, which PyMC's prior draws ignore. For a term of your own, the result
+    holds the graphs that were drawn at fitting, and no more can be asked for.
+
     Examples
     --------
     >>> import networkx as nx, pymc_rds as rds

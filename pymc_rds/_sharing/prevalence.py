@@ -1,4 +1,10 @@
-"""The table of `prevalence` for other eyes, and the copy of it that a result holds."""
+"""The table of `prevalence` for other eyes, and the copy of it that a result holds.
+
+A row is withheld if one person has over half of its weight. If that is so only for RDS-II or
+successive sampling, that column is blank. A mean is withheld if the answers' distances from their
+median are mostly one person's, or nine tenths those of a few. If the trait has at most four values,
+each needs enough people.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""`recruitment_table` for other eyes. Staff know who the seeds are, and who recruited whom."""
+"""`recruitment_table` for other eyes. Staff know who the seeds are, and who recruited whom.
+
+If a category has few seeds, the seeds' shares go. So do one category's ``own_kind`` and
+``homophily``, from which the seeds could be counted. Those two also need enough recruits of the
+category's own kind, and enough others.
+"""
 
 from __future__ import annotations
 

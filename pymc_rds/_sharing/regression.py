@@ -1,4 +1,10 @@
-"""The table of `regression` for other eyes. The gate sees the model's numbers, never its words."""
+"""The table of `regression` for other eyes. The gate sees the model's numbers, never its words.
+
+People are singled out if a few hold nine tenths of the sum of squares of some combination of the
+terms, however the formula spells it. A coefficient is withheld if its category has few people with
+the outcome or without it, or if the person who counts most in it has a weighted leverage above a
+half. For amounts the test of a mean applies too, with each person's weight in the coefficient.
+"""
 
 from __future__ import annotations
 

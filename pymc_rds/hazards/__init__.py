@@ -28,6 +28,10 @@ __all__ = [
 def flexible() -> Hazard:
     """Return the hazard used when none is given: the terms that a real study usually needs.
 
+    They are `Degree`, `Delay`, `Calendar`, `Together` and `Willingness`. In a `Study` that was made
+    by hand with equal times, someone may recruit with no time at risk. Their willingness then has
+    no upper limit, so the default hazard leaves that term out. `read_study` spreads equal times.
+
     Examples
     --------
     >>> from pymc_rds import hazards

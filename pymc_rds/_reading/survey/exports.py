@@ -1,4 +1,8 @@
-"""What REDCap, Qualtrics and KoboToolbox put in an export besides one row for each interview."""
+"""What REDCap, Qualtrics and KoboToolbox put in an export besides one row for each interview.
+
+Where the rows of a REDCap record disagree, its main row counts even if it is empty. Qualtrics
+declares the zone of its times, from which they are converted if ``timezone`` is given.
+"""
 
 from __future__ import annotations
 

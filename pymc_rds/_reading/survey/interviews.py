@@ -1,4 +1,9 @@
-"""Rows that are no interview: stop at them, and count the coupons that they used."""
+"""Rows that are no interview: stop at them, and count the coupons that they used.
+
+A row that is left out spends a coupon if it has a time or a degree, or if it failed a condition on
+eligibility or consent. Rows of another site spend none. A study records how many coupons each
+person had and not when one was lost, so a spent coupon counts as never held.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,11 @@
-"""Read the survey's other columns, by the rules that degrees get for numbers and missing cells."""
+"""Read the survey's other columns, by the rules that degrees get for numbers and missing cells.
+
+In a text file or a workbook, a trait becomes numbers if every answer is a number. In other sources
+it keeps its type. "None" among counts is 0, but it is missing beside only 0 and 1, or in a file
+that writes it for missing values. "NA" among words is missing, and is listed as a repair if the
+column has empty cells too, or if no column of numbers has it. ``missing_codes`` for the column
+overrides both.
+"""
 
 from __future__ import annotations
 

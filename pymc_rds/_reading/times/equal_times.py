@@ -1,4 +1,9 @@
-"""Give everyone a time of their own, and the window in which their true time lies."""
+"""Give everyone a time of their own, and the window in which their true time lies.
+
+Bare dates are spread evenly over their day, equal whole numbers from t to t + 1, and equal exact
+times over the step of recording. That interval is their window. Every order that has recruiters
+before their recruits is equally likely.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""Numbers that stand for dates: counts from some program's first day, and dates run together."""
+"""Numbers that stand for dates: counts from some program's first day, and dates run together.
+
+Numbers from 1990 to 2064 in a spreadsheet's count are dates if their column is named as one, or if
+they span under about four years. Other programs' counts serve as plain numbers until the calendar
+is needed.
+"""
 
 from __future__ import annotations
 

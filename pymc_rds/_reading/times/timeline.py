@@ -1,4 +1,9 @@
-"""Repair times that are missing, far outside the study, or before the recruiter's."""
+"""Repair times that are missing, far outside the study, or before the recruiter's.
+
+A time is far outside if it is among the first or last 5% (or two people), and a gap parts it from
+the rest. The gap must exceed 20 times the mean gap between the rest's distinct times. For dates it
+must also exceed 90 days and half the rest's span, and for numbers three times that span.
+"""
 
 from __future__ import annotations
 
