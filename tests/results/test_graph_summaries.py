@@ -66,7 +66,10 @@ def test_prior_graphs_follow_the_exact_prior_over_an_unknown_coefficient():
     drawn = rds.graph_statistic(
         idata, lambda g: [d for _, d in g.degree], group="prior", draws=4000
     )
-    assert_means(drawn[0], weights @ exact.A.sum(axis=1))
+    # The two saturations take turns, so only pairs of draws are alike.
+    assert_means(
+        drawn[0].to_numpy().reshape(2000, 2, -1).mean(axis=1), weights @ exact.A.sum(axis=1)
+    )
     table = rds.person_ties(idata, prior_draws=4000)
     np.testing.assert_allclose(table["ties", "prior"], drawn.mean(("chain", "draw")))
 

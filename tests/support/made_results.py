@@ -12,6 +12,7 @@ import pymc_rds as rds
 from pymc_rds._fitted.containers import new_result
 from pymc_rds._study.likelihood import ties_of
 from pymc_rds._terms.base import StoredTerm
+from pymc_rds._terms.coefficients import Meaning
 from pymc_rds._terms.record import Record
 
 HERE = Path(__file__).parents[1] / "results"
@@ -72,7 +73,8 @@ def built(study, graphs, rate=1.0, *, chains=1, terms=UNIFORM, coefs=0.0, prior_
         "G_other_terms": (dims, np.zeros(shape, bool)),
     }
     prior_coefs = None if prior_coefs is None else np.array(prior_coefs)
-    sources = [None] * sum(term.n_coefs for term in terms) + ["rate"]
+    terms = [x if x.meanings else x._replace(meanings=(Meaning(x.kind, None),)) for x in terms]
+    sources = [*(f"<{k}>" for k in range(len(terms))), "rate"]
     record = Record(study, list(terms), prior_coefs, {"waits": "rate"}, sources=sources)
     groups = {
         "posterior": xr.Dataset({"rate": (dims, rates)}, coords),
