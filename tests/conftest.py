@@ -25,13 +25,6 @@ import pytensor  # noqa: E402
 # compiled once for all tests. `compiled_in_full` gives a module the mode that users have.
 USERS_MODE, pytensor.config.mode = pytensor.config.mode, pytensor.Mode("cvm", "fast_compile")
 
-# These sample, or start processes, for a quarter of a minute or more.
-SLOW = """
-    routes notebooks docs formulas evidence_posterior evidence_results untidy_answers
-    reported_degrees silent_data posterior outcome_models varying_rates settings habits pooled
-    custom_terms pairs fit_command varying_results result_files shifted_seeds
-"""
-
 
 def pytest_configure(config):
     # By chance, PyMC's own NUTS may try a step in tuning that overflows. It rejects that step.
@@ -51,10 +44,10 @@ def compiled_in_full(users_mode):
 
 
 def pytest_collection_modifyitems(items):
-    """The quick run also keeps only the first case of each test."""
+    """The quick run also keeps only the first case of each test, and not the example of `fit`."""
     seen = set()
     for item in items:
-        test, stem = item.nodeid.partition("[")[0], item.path.stem
-        if test in seen or stem == "_fit" or stem.removeprefix("test_") in SLOW.split():
+        test = item.nodeid.partition("[")[0]
+        if test in seen or item.path.stem == "_fit":
             item.add_marker(pytest.mark.slow)
         seen.add(test)

@@ -31,6 +31,7 @@ SMALL = {
 
 @pytest.mark.filterwarnings("ignore::pymc_rds.RepairWarning", "ignore::pymc_rds.FitWarning")
 @pytest.mark.parametrize("name", SMALL)
+@pytest.mark.slow
 def test_the_default_hazard_is_flexible_however_small_the_study(name):
     depth = {"nuts": {"max_treedepth": 3, "early_max_treedepth": 3}}
     idata = rds.fit(
@@ -41,6 +42,7 @@ def test_the_default_hazard_is_flexible_however_small_the_study(name):
     assert np.isfinite(rds.summary(idata, prior_draws=0)["median"]).all()
 
 
+@pytest.mark.slow
 def test_recruiting_in_no_time_at_all_leaves_the_posterior_proper():
     study = rds.Study("ABCD", [-1, 0, -1, 2], [2, 2, 2, 2], [0, 0, 1, 1])
     options = {**QUICK, "draws": 20, "tune": 20, "compute_convergence_checks": False}

@@ -163,6 +163,7 @@ def check_paper(page):
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("page", [p for p in PAGES if code_of(p) and p != INDEX], ids=name_of)
+@pytest.mark.slow
 def test_code_runs(page, example, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(example, tmp_path / "example"))
     short, sample = {"draws": 20, "tune": 30, "chains": 2, "cores": 1, "random_seed": 1}, pm.sample

@@ -34,6 +34,7 @@ def test_all_six_are_found():
 
 
 @each_notebook
+@pytest.mark.slow
 def test_runs_and_draws_the_same_figures(path, monkeypatch):
     quick = ",mode=Mode,linker=cvm,optimizer=fast_compile"  # The mode of conftest.py
     monkeypatch.setenv("PYTENSOR_FLAGS", os.environ["PYTENSOR_FLAGS"] + quick)

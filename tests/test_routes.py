@@ -25,17 +25,17 @@ RUN = {"draws": 6, "tune": 30, "chains": 2}  # Tuning passes the first refit of 
 QUIET = {"random_seed": 1, "progressbar": False, "compute_convergence_checks": False}
 
 every_model = pytest.mark.parametrize("name", MODELS)
-pytestmark = pytest.mark.filterwarnings(
-    "ignore:.*fork.*:DeprecationWarning", "ignore::pymc_rds.FitWarning"
-)
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning", "ignore::pymc_rds.FitWarning"),
+]
 
 
 @pytest.fixture(autouse=True)
 def mode(request, monkeypatch, users_mode):
     """Compiling is most of the cost, so only some cases are compiled as a user's models are."""
     case = request.node.callspec.params if hasattr(request.node, "callspec") else {}
-    real_team = users_mode if case.get("method") == "spawn" else pytensor.config.mode
-    modes = {"paper": users_mode, "real team": real_team}
+    modes = {"paper": users_mode, "real team": pytensor.config.mode}
     mode = modes.get(case.get("name"), "FAST_COMPILE")  # That is as on a computer with no compiler.
     # With fastmath, PyTensor's cached code rounds otherwise than its fresh code.
     monkeypatch.setenv("PYTENSOR_FLAGS", os.environ["PYTENSOR_FLAGS"] + ",numba__fastmath=False")

@@ -65,6 +65,7 @@ def simulated(size, n, seeds, random_seed=0):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_reaches_the_reference_mode(seed):
     exact, reference = enumerated(tiny_study), REFERENCE["map_under_uniform"]
     best = anneal(exact.study, random_seed=seed)
@@ -82,6 +83,7 @@ def test_reaches_the_enumerated_mode_under_every_term(make_study, name):
 
 @settings(derandomize=True, deadline=None, database=None, max_examples=20)
 @given(st.integers(0, 10_000), st.integers(3, 6), st.integers(1, 3), st.floats(-1, 1))
+@pytest.mark.slow
 def test_reaches_the_enumerated_mode_of_random_studies(seed, n, coupons, coef):
     population = nx.random_regular_graph(4, 12, seed=seed)
     try:

@@ -64,6 +64,7 @@ def test_columns_with_commas_in_their_names(tmp_path):
 
 @settings(max_examples=50, deadline=None, derandomize=True)
 @given(st.lists(st.from_regex(r"[ab](, ?[cd]){0,2}", fullmatch=True), min_size=1, max_size=4))
+@pytest.mark.slow
 def test_known_names_survive_being_joined(names):
     assert split_names(",".join(names), names) == names
 

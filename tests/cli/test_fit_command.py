@@ -67,6 +67,7 @@ def readable_text(folder):
     return "\n".join(parts)
 
 
+@pytest.mark.slow
 def test_a_fit_writes_everything_and_no_traits(survey, capsys):
     arguments = ["survey.csv", "--out", "a/b", "--prior", "uniform", "--edge-floor", "0.4"]
     assert main(["fit", *arguments, *QUICK]) == 0
@@ -106,6 +107,7 @@ def test_a_fit_writes_everything_and_no_traits(survey, capsys):
     assert graph.number_of_edges() == len(exact)
 
 
+@pytest.mark.slow
 def test_the_example_has_a_default_folder_and_traits_are_kept_on_request(
     survey, fitted_studies, no_figures
 ):
@@ -343,6 +345,7 @@ def test_a_drive_without_locks_is_not_taken_for_another_run(survey, monkeypatch,
 
 
 @pytest.mark.parametrize(("step", "draws"), [(25, 20), (3, 0)])
+@pytest.mark.slow
 def test_one_ctrl_c_stops_all_chains_and_keeps_the_draws(
     survey, no_figures, monkeypatch, step, draws
 ):

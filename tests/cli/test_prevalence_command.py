@@ -51,7 +51,7 @@ def test_refusals(survey, tmp_path, capsys):
     rds.save(rds.load(SAVED), tmp_path / "bare.nc", traits=False)
     cities = str(tmp_path / "cities.csv")
     for arguments, words in [
-        ([cities, "y"], "give --site city and the --population-size of each"),
+        ([cities, "y"], "give --site city, and for a total the --population-size of each"),
         ([survey, "hiv"], "no trait 'hiv'"),
         ([survey, "y", "--population-size", "20"], "--population-size is 20"),
         ([survey, "y", "--population-size", "2,500"], "without commas"),

@@ -45,6 +45,7 @@ def rights(path):
 
 
 @pytest.mark.parametrize("out", [*COMMANDS, "result.nc"])
+@pytest.mark.slow
 def test_only_its_own_kind_is_replaced(survey, out):
     def writes(out, overwrite=True):
         if out in COMMANDS:

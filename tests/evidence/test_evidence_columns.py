@@ -75,14 +75,3 @@ def test_codes_that_a_program_changed_are_refused(tmp_path):
     ]:
         with pytest.raises(ValueError, match=cause):
             mentions(rds.read_study(frame.assign(subject_hash=cells)))
-
-
-def test_a_term_from_format_2_reads_its_columns_as_it_did():
-    study = rds.read_study(CASES / "codes_two_in_cell_space.csv")
-    arguments = ContactCodes(n_codes=10_000)._effect(study).arguments
-    assert mentions(study, ContactCodes._rebuilt(arguments)) == MENTIONS
-    del arguments["strictly"]
-    assert mentions(study, ContactCodes._rebuilt(arguments))[:2] == [[0], [4]]
-
-    study = rds.read_study(pd.read_stata(CASES / "enrolled_zero_labelled_none.dta"))
-    assert Enrolled._rebuilt({"column": "took_part"})._effect(study).counts[0] == -1

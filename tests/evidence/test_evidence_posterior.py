@@ -51,6 +51,7 @@ def log_beta(a, b):
     return stats.beta.logpdf(SHARES, a, b) + LOG_WIDTHS
 
 
+@pytest.mark.slow
 def test_counts_with_unknown_recall_saturation_and_locality(exact, no_jumps):
     prior = priors.DegreeAware(pm.Beta.dist(2, 3)) + priors.Locality(pm.Beta.dist(2, 2))
     with pm.Model():
@@ -81,6 +82,7 @@ def assert_probabilities(idata, exact, chances):
 
 
 @pytest.mark.parametrize("is_known", [True, False])
+@pytest.mark.slow
 def test_codes_beside_counts_and_a_known_tie(exact, is_known):
     ids = exact.study.ids
     with pm.Model():
@@ -107,6 +109,7 @@ def test_codes_beside_counts_and_a_known_tie(exact, is_known):
     assert_probabilities(idata, exact, graphs)
 
 
+@pytest.mark.slow
 def test_an_unknown_size_and_allowance_with_counts(exact, no_jumps):
     n = exact.study.n
     with pm.Model():
@@ -125,6 +128,7 @@ def test_an_unknown_size_and_allowance_with_counts(exact, no_jumps):
     assert_means(np.log(draws_of(idata, "G_allowance")), np.log(allowances) @ chances.sum((0, 2)))
 
 
+@pytest.mark.slow
 def test_an_unknown_near_strength_with_the_allowance_that_follows_it(exact, no_jumps):
     with pm.Model():
         add_graph(exact, priors.Population(20, near=pm.Uniform.dist(0, 2)), counts_term(0.7))
@@ -142,6 +146,7 @@ def test_an_unknown_near_strength_with_the_allowance_that_follows_it(exact, no_j
 
 
 @pytest.mark.parametrize("has_counts", [False, True])
+@pytest.mark.slow
 def test_a_whole_size_joined_to_capture_recapture(exact, has_counts):
     with pm.Model():
         size = pm.DiscreteUniform("size", 5, 60)
@@ -158,6 +163,7 @@ def test_a_whole_size_joined_to_capture_recapture(exact, has_counts):
     assert_means(draws_of(idata, "G_population_size"), sizes @ chances.sum(axis=1))
 
 
+@pytest.mark.slow
 def test_counts_beside_a_potential_and_an_unknown_rate(exact):
     with pm.Model():
         graph = rds.LatentGraph("G", exact.study, priors.DegreeAware(0.5))

@@ -51,12 +51,14 @@ def assert_finds_ties(idata, graph):
     assert len(table) > 0.7 * (graph.size() - 115)  # One end or both name 84% of ties.
 
 
+@pytest.mark.slow
 def test_codes_reveal_ties_and_honest_answers_pass(idata, truth):
     assert_finds_ties(idata, truth.graph)
     results = rds.check_fit(idata).table["result"]
     assert results[["counts", "codes", "matches", "recall"]].tolist() == ["pass"] * 4
 
 
+@pytest.mark.slow
 def test_evidence_works_with_a_hazard_and_a_population(truth):
     prior = rds.priors.Population(pm.LogNormal.dist(6, 1))
     idata = quick_fit(truth.study, BOTH, prior=prior, hazard=rds.hazards.Degree(0.1), draws=20)
@@ -71,17 +73,20 @@ def failures(study, evidence):
     return table.loc[table["result"] == "fail", "finding"]
 
 
+@pytest.mark.slow
 def test_counts_that_no_graph_could_give_fail(truth):
     counts = [3, *truth.study.traits["already_took_part"][1:]]
     found = failures(with_traits(truth.study, count=counts), Enrolled("count", 0.6))
     assert "no compatible graph" in found["counts"]
 
 
+@pytest.mark.slow
 def test_too_many_matches_for_the_stated_codes_fail():
     found = failures(simulated(n_codes=100).study, ContactCodes(n_codes=N_CODES, recall=0.9))
     assert {"codes", "matches"} <= set(found.index)
 
 
+@pytest.mark.slow
 def test_lists_that_leave_out_recruiters_and_recruits_fail(truth):
     study, lists = truth.study, truth.study.traits.filter(like="friend_").copy()
     own = study.traits["subject_hash"]
@@ -92,6 +97,7 @@ def test_lists_that_leave_out_recruiters_and_recruits_fail(truth):
     assert "recall" not in failures(study, ContactCodes(n_codes=N_CODES, use_recruitment=False))
 
 
+@pytest.mark.slow
 def test_a_well_known_outsider_with_a_respondents_code_is_no_misfit():
     """Everyone names five outsiders, and with so few codes it is likely that one shares a code."""
     study = simulated(n_codes=1000).study
@@ -159,6 +165,7 @@ def test_the_papers_functions_take_every_drawn_graph():
 
 
 @pytest.mark.filterwarnings("default")
+@pytest.mark.slow
 def test_the_command_line_takes_evidence_and_writes_no_code(truth, tmp_path, capsys):
     study = truth.study
     recruiters = np.where(study.is_seed, "seed", "P" + study.ids[study.recruiters])

@@ -158,6 +158,7 @@ def assert_posterior(idata, exact, names, values, chances):
         assert abs(drawn.mean() - weights @ own) < 4 * np.hypot(error, az.mcse(drawn[None]))
 
 
+@pytest.mark.slow
 def test_every_unknown_of_the_codes(exact, sizes):
     """The noise of degrees is one unknown, which the prior and the codes share."""
 
@@ -182,6 +183,7 @@ def test_every_unknown_of_the_codes(exact, sizes):
     np.testing.assert_allclose(found, chances.sum(axis=0) @ exact.present, atol=0.05)
 
 
+@pytest.mark.slow
 def test_every_unknown_of_the_prior_with_counts(exact):
     def values_at(size, allowance, near, communities, mixing, noise, damping, recall):
         near, communities = ndtr(near), 0.7 + communities
@@ -205,6 +207,7 @@ def test_every_unknown_of_the_prior_with_counts(exact):
     assert_posterior(idata, exact, names, *posterior_of(values_at, log_joint, 8))
 
 
+@pytest.mark.slow
 def test_the_exchange_serves_where_the_prior_reads_the_graph(exact, monkeypatch):
     def log_joint(noise, damping):
         weights = log_prior(exact, degree_aware_rate(exact, 0.6), noise, damping) + stars

@@ -140,6 +140,7 @@ def test_what_needs_exact_or_reported_degrees_says_so(untidy):
 
 
 @pytest.mark.filterwarnings("ignore::pymc_rds.FitWarning")
+@pytest.mark.slow
 def test_a_whole_fit_finds_ties_beyond_the_degrees(untidy, tmp_path):
     study, graph = untidy
     options = {"draws": 80, "tune": 80, "chains": 1, "random_seed": 1, "progressbar": False}

@@ -75,6 +75,7 @@ def test_the_likelihood_is_as_defined(case, seed):
     np.testing.assert_allclose(slopes, numeric, rtol=1e-4, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_willingness_is_summed_over_each_person_s_block(exact):
     study, rng = exact.study, np.random.default_rng(0)
     scores, head = rng.normal(0, 2, study.n), np.array([0.4, 1, 0, 0, 0.8])
@@ -109,6 +110,7 @@ def test_graphs_and_their_probabilities_under_fixed_rates(exact):
     assert (abs(found - expected) <= 5 * np.sqrt(expected * (1 - expected) / 1000) + 1e-9).all()
 
 
+@pytest.mark.slow
 def test_everything_unknown(exact):
     """The exact posterior is had by importance sampling from the prior."""
     study, rng, count = exact.study, np.random.default_rng(0), 200_000
@@ -139,6 +141,7 @@ def test_everything_unknown(exact):
     assert_means(recorded**2, weights @ factors**2)
 
 
+@pytest.mark.slow
 def test_a_potential_on_the_scores_is_honoured(exact):
     """They cannot be summed out then, so NUTS moves them itself."""
     hazard = together(0.0) + hazards.Willingness(1.0)

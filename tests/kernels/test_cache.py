@@ -8,6 +8,8 @@ import sys
 from importlib.util import resolve_name
 from pathlib import Path
 
+import pytest
+
 import pymc_rds as rds
 from pymc_rds._terms.jit_sources import read_source
 
@@ -23,6 +25,7 @@ MODULES = {
 }
 
 
+@pytest.mark.slow
 def test_an_edit_to_an_inlined_function_or_a_constant_renews_its_callers(tmp_path):
     package = tmp_path / "pymc_rds"
     shutil.copytree(PACKAGE, package, ignore=shutil.ignore_patterns("__pycache__"))
@@ -65,6 +68,7 @@ def test_the_search_finds_every_import_of_the_package_that_python_does():
     assert checked > 100
 
 
+@pytest.mark.slow
 def test_a_first_run_compiles_ahead_the_very_kernels_that_a_fit_calls(monkeypatch):
     from pymc_rds._cli import compiling
     from pymc_rds._inference.graphs.space import GraphSpace

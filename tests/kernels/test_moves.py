@@ -42,6 +42,7 @@ def test_log_weight_is_the_plain_formula(exact, name):
 
 
 @pytest.mark.parametrize("name", NAMES)
+@pytest.mark.slow
 def test_posterior_matches_enumeration(exact, name):
     prior, log_weights = cases(exact)[name]
     walker = walker_for(exact.study, prior)

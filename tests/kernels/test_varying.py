@@ -43,6 +43,7 @@ def loaded(study, grid, ties):
 
 
 @given(studies_with_ties(), st.integers(0, 99))
+@pytest.mark.slow
 def test_likelihood_and_gradient_are_the_plain_formula(case, seed):
     study, ties = case
     assume(not study.is_seed.all())
@@ -62,6 +63,7 @@ def test_likelihood_and_gradient_are_the_plain_formula(case, seed):
 
 
 @given(studies_with_ties(), st.integers(0, 99))
+@pytest.mark.slow
 def test_every_change_statistic_is_the_plain_formula(case, seed):
     study, ties = case
     assume(not study.is_seed.all())

@@ -51,6 +51,7 @@ def test_a_trait_that_is_asked_for_alone_is_corrected_for_the_divide(fault):
     assert abs(default.mean() - 0.19) < (alone.mean() - 0.19) / 2
 
 
+@pytest.mark.slow
 def test_such_a_trait_inherits_the_doubt_about_the_divide():
     rng = np.random.default_rng(8)
     rows = pd.DataFrame(

@@ -38,6 +38,7 @@ def fit(study, tmp_path):
     return ["fit", str(tmp_path / "survey.csv"), "--coupons", "3", "--out", str(out), *QUICK]
 
 
+@pytest.mark.slow
 def test_the_table_of_a_fit_is_in_its_report_and_not_in_its_result(fit, tmp_path):
     out = tmp_path / "out"
     assert main([*fit, "--prevalence", "town", "--balance", "height"]) == 1
@@ -84,6 +85,7 @@ def test_a_confidential_table_is_marked_and_never_stored(fit, tmp_path):
     assert "are not balanced" in attrs
 
 
+@pytest.mark.slow
 def test_a_table_of_format_3_keeps_its_figures_unless_it_is_saved_without_traits(tmp_path):
     idata = rds.load(Path(__file__).parents[1] / "results" / "format3-cuts.nc")
     rds.save(idata, tmp_path / "whole.nc")

@@ -31,6 +31,7 @@ def covered(rows, truth):
     return (rows["low"] <= truth) & (truth <= rows["high"])
 
 
+@pytest.mark.slow
 def test_intervals_cover_and_cautions_are_rare_when_all_is_well():
     shares, means = rows_of(100, alike=0.6)
     least, most = stats.binom.interval(0.999, 100, 0.9)

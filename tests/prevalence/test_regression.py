@@ -56,6 +56,7 @@ def test_the_p_value_agrees_with_the_interval(study):
     assert ends.abs().min() < 1e-6
 
 
+@pytest.mark.slow
 def test_two_rounds_of_one_population_seldom_differ():
     """The trait passes down the trees, so a test for independent people would reject often."""
     rng, rejected = np.random.default_rng(2), 0

@@ -54,6 +54,7 @@ def sampled(study, prior, evidence, moves, draws):
 
 
 @pytest.mark.parametrize(("few", "moves"), [(0, "GuidedMoves"), (4, "CoefficientMoves")])
+@pytest.mark.slow
 def test_without_evidence(few, moves, monkeypatch):
     monkeypatch.setattr(choice, "_FEW_UNKNOWNS", few)
     exact = Enumeration(tiny_study())
@@ -62,6 +63,7 @@ def test_without_evidence(few, moves, monkeypatch):
     assert_enumerated(idata, exact, weights, 0)
 
 
+@pytest.mark.slow
 def test_with_codes_and_counts():
     exact = reported()
     codes = rds.evidence.ContactCodes(n_codes=N_CODES)
@@ -87,6 +89,7 @@ def study():
     return rds.simulate(nx.gnm_random_graph(200, 800, seed=1), 40, 4, random_seed=1).study
 
 
+@pytest.mark.slow
 def test_many_unknowns_that_the_data_say_nothing_of_return_their_prior(study):
     """They are hierarchical, and two studies share them."""
     with pm.Model():
@@ -99,6 +102,7 @@ def test_many_unknowns_that_the_data_say_nothing_of_return_their_prior(study):
     assert_means(np.column_stack([b, b**2, b[:, 0] * b[:, 1]]), [0] * 8 + [2] * 8 + [1])
 
 
+@pytest.mark.slow
 def test_forty_variables_need_no_compiler(study):
     with pm.Model():
         level = pm.math.stack([pm.Normal(f"b{k}", 0, 0.1) for k in range(40)]).cumsum()[-1]
@@ -129,6 +133,7 @@ def test_new_data_change_the_prior(study):
     assert before.min() > 10 and after.max() == 0
 
 
+@pytest.mark.slow
 def test_a_loaded_result_names_the_unknowns(study, tmp_path):
     group = np.arange(study.n) % 2
     with pm.Model(coords={"group": ["north", "south"]}):

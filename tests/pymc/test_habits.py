@@ -21,7 +21,7 @@ from pymc_rds import priors
 from pymc_rds._fitted.containers import groups_of, new_result
 from pymc_rds._fitted.fitted import group
 
-pytestmark = pytest.mark.usefixtures("compiled_in_full")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("compiled_in_full")]  # They share one fit.
 
 
 @pytest.fixture(scope="module")

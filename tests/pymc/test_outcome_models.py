@@ -42,6 +42,7 @@ def recruiters(draw):
 
 @settings(max_examples=15)
 @given(recruiters(), st.sampled_from([-0.9, 0, 0.3, 0.999]))
+@pytest.mark.slow
 def test_the_effects_have_the_stated_covariance(recruiters, rho):
     study = forest(recruiters)
     with pm.Model() as model:
@@ -76,6 +77,7 @@ def test_the_work_is_linear_even_in_one_long_chain(n):
     assert sum(np.size(each.data) for each in ancestors([effect]) if hasattr(each, "data")) < 12 * n
 
 
+@pytest.mark.slow
 def test_prior_draws():
     study = other_study()
     with pm.Model():
@@ -87,6 +89,7 @@ def test_prior_draws():
     assert_means(prior["tree_sigma"][0] ** 2, 4)
 
 
+@pytest.mark.slow
 def test_nuts_gives_the_posterior_of_a_binary_outcome(users_mode):
     study, outcome = other_study(), np.array([1, 1, 1, 1, 0, 1, 1])
     with pm.Model():
@@ -105,6 +108,7 @@ def test_nuts_gives_the_posterior_of_a_binary_outcome(users_mode):
     assert_means(drawn, chances @ rows)
 
 
+@pytest.mark.slow
 def test_a_pickled_model_gives_the_same_draws_in_spawned_processes():
     with pm.Model() as model:
         effect = rds.TreeEffect("tree", forest([-1, 0, 1]), pm.Beta.dist(2, 2), 1)
@@ -143,6 +147,7 @@ def test_bad_input_is_refused_and_leaves_the_model_as_it_was(arguments, message)
 
 
 @pytest.mark.filterwarnings("ignore::pymc_rds.FitWarning")
+@pytest.mark.slow
 def test_shared_outputs_hold_no_effect_and_no_label(tmp_path):
     study = tiny_study()  # So few people that a vector of them could pass for coefficients
     with pm.Model(coords={"person": [f"secret-{k}" for k in range(study.n)]}):
@@ -179,6 +184,7 @@ def test_adjacency_is_the_matrix_of_every_graph():
         rds.adjacency(exact.study)
 
 
+@pytest.mark.slow
 def test_a_conditional_autoregression_on_the_latent_graph():
     exact = Enumeration(other_study())  # One of its seeds may have no neighbour.
     n = exact.study.n

@@ -47,6 +47,7 @@ REFERENCE_PRIORS = {
 @pytest.mark.parametrize(
     ("name", "nuts"), [*((name, False) for name in REFERENCE_PRIORS), ("Uniform()", True)]
 )
+@pytest.mark.slow
 def test_reference_posterior(tiny, name, nuts):
     expected = {k.replace(" ", ""): v for k, v in REFERENCE["posterior_means"].items()}[name]
     with pm.Model() as model:
@@ -63,6 +64,7 @@ def test_reference_posterior(tiny, name, nuts):
     assert_means(ties_drawn(idata, tiny), chances)
 
 
+@pytest.mark.slow
 def test_default_prior_with_a_lognormal_rate(other):
     with pm.Model():
         add_study(other, None, pm.LogNormal("rate", -1, 0.5))
@@ -85,6 +87,7 @@ def test_default_prior_with_a_lognormal_rate(other):
     assert_means(draws_of(idata, "rate"), chances.sum(axis=0) @ (RATES @ by_rate / by_rate.sum(0)))
 
 
+@pytest.mark.slow
 def test_unknown_coefficient_of_a_users_term_beside_known_ties(tiny):
     known, known_weights = cases(tiny)["known"]
     stars = cases(tiny)["custom"][1] / -0.3
@@ -100,6 +103,7 @@ def test_unknown_coefficient_of_a_users_term_beside_known_ties(tiny):
     assert_means(draws_of(idata, "coef"), chances.sum(axis=1) @ REALS)
 
 
+@pytest.mark.slow
 def test_discrete_coefficient(other):
     with pm.Model():
         add_study(other, priors.Edges(2 * pm.Binomial("k", 2, 0.4) - 3))
@@ -114,6 +118,7 @@ def test_discrete_coefficient(other):
     assert_means(draws_of(idata, "k"), chances.sum(axis=1) @ k)
 
 
+@pytest.mark.slow
 def test_two_studies_share_a_rate_and_a_coefficient(tiny, other):
     with pm.Model():
         rate, coef = pm.Gamma("rate", 2, 1), pm.Normal("coef")
@@ -135,6 +140,7 @@ def test_two_studies_share_a_rate_and_a_coefficient(tiny, other):
     assert_means(draws_of(idata, "B_n_edges"), other.m + (chances * b_ties / b).sum())
 
 
+@pytest.mark.slow
 def test_two_studies_with_hierarchical_rates(tiny, other):
     with pm.Model():
         beta = pm.Gamma("beta", 4, 2)
@@ -152,6 +158,7 @@ def test_two_studies_with_hierarchical_rates(tiny, other):
         assert_means(draws_of(idata, rate), (both * exact.mean_rate(3, betas)).sum())
 
 
+@pytest.mark.slow
 def test_potential_and_outcome_with_an_unknown_coefficient(tiny):
     rng = np.random.default_rng(0)
     trait, outcome = rng.normal(size=(2, tiny.study.n))
@@ -170,6 +177,7 @@ def test_potential_and_outcome_with_an_unknown_coefficient(tiny):
     assert_means(draws_of(idata, "rate"), chances.sum(axis=0) @ tiny.mean_rate(2, 1))
 
 
+@pytest.mark.slow
 def test_rate_that_depends_on_the_graph(other):
     with pm.Model():
         graph = rds.LatentGraph("G", other.study, priors.Uniform())
@@ -179,6 +187,7 @@ def test_rate_that_depends_on_the_graph(other):
     assert_graphs(idata, other, normalised(other.log_likelihood(0.02 * (other.m + other.X))))
 
 
+@pytest.mark.slow
 def test_prior_predictive_draws_from_the_prior(other):
     with pm.Model():
         add_study(other, priors.DegreeAware(), pm.Gamma("rate", 20, 20))

@@ -14,6 +14,7 @@ from sampled import draws_of, sample
 import pymc_rds as rds
 from pymc_rds import hazards
 
+QUICK_MODE = pytensor.config.mode  # As conftest.py has set it
 pytestmark = pytest.mark.usefixtures("compiled_in_full")
 
 
@@ -21,6 +22,7 @@ pytestmark = pytest.mark.usefixtures("compiled_in_full")
 @pytest.mark.parametrize(
     "hazard", [hazards.Constant(), hazards.Degree() + hazards.Willingness(), hazards.flexible()]
 )
+@pytest.mark.slow
 def test_float32_gives_the_same_density_and_can_be_checked(hazard):
     def log_density(model):
         return model.compile_logp(jacobian=False, mode="FAST_COMPILE")(model.initial_point())
@@ -37,6 +39,7 @@ def test_float32_gives_the_same_density_and_can_be_checked(hazard):
 
 @pytest.mark.filterwarnings("ignore:.*(experimental|not yet stable)")
 @pytest.mark.parametrize("is_pooled", [False, True])
+@pytest.mark.slow
 def test_variables_with_named_dimensions(is_pooled):
     import pymc.dims as pmd
 
@@ -54,6 +57,7 @@ def test_variables_with_named_dimensions(is_pooled):
     assert table["prior_median"].iloc[1:].tolist() == pytest.approx([np.e, -1, -1], rel=0.025)
 
 
+@pytest.mark.slow
 def test_willingness_may_be_the_only_unknown_of_a_pooled_hazard():
     study = tiny_study()
     hazard = hazards.Together(coef=0.0, degree_power=0.0, trend=0.0) + hazards.Willingness(0.8)
@@ -62,7 +66,7 @@ def test_willingness_may_be_the_only_unknown_of_a_pooled_hazard():
         with pm.Model():
             graph = rds.LatentGraph("G", study, rds.priors.DegreeAware(0.5))
             rds.RecruitmentTimes("waits", graph, rate(), hazard=hazard)
-            idata = sample(1200, tune=150)
+            idata = sample(1200, tune=150, compile_kwargs={"mode": QUICK_MODE})
         return draws_of(rds.with_graph_draws(idata), "G_willingness")
 
     # Beside a rate that is all but known, the step sums the willingness out instead.
@@ -97,6 +101,7 @@ assert list(assign(other)[1]) == [pm.NUTS]
 """
 
 
+@pytest.mark.slow
 def test_a_pymc_that_has_changed_stops_our_models_and_nothing_else():
     command = [sys.executable, "-c", UNDER_ANOTHER_PYMC, HERE / "format4-pymc6.nc"]
     done = subprocess.run(command, capture_output=True, text=True)

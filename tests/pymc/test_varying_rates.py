@@ -43,6 +43,7 @@ def test_fixed_rates(exact, by):
 
 
 @pytest.mark.parametrize("by", ["person", "episode"])
+@pytest.mark.slow
 def test_unknown_rates_beside_an_unknown_saturation(exact, by):
     study = exact.study
     episodes = study.episodes(delays=[0.4])
@@ -91,6 +92,7 @@ def test_unknown_rates_beside_an_unknown_saturation(exact, by):
     np.testing.assert_allclose(ours, theirs["waits"])
 
 
+@pytest.mark.slow
 def test_terms_with_unknown_willingness(exact):
     """People's factors are integrated out by importance sampling from their prior."""
     study, rng = exact.study, np.random.default_rng(0)
@@ -119,6 +121,7 @@ def test_terms_with_unknown_willingness(exact):
     assert_means(draws_of(idata, "G_n_edges"), exact.m + weights @ exact.X[graphs])
 
 
+@pytest.mark.slow
 def test_a_rate_that_depends_on_the_graph(exact):
     study, episodes = exact.study, exact.study.episodes()
     with pm.Model():

@@ -173,6 +173,7 @@ def fit(study, draws, *terms, **keywords):
     return rds.fit(study, *terms, draws=draws, chains=1, random_seed=1, **quiet, **keywords)
 
 
+@pytest.mark.slow
 def test_the_default_model():
     exact = Enumeration(tiny_study())
     pairings = exact.degree_aware(0.5)  # Its odds are 2.
@@ -188,6 +189,7 @@ def test_the_default_model():
     assert_posterior(fit(exact.study, 2400), exact, parts)
 
 
+@pytest.mark.slow
 def test_the_recommended_model_with_contact_codes_and_a_population():
     """Two trees, a pair of hubs, and someone with two recruits, so that every term acts."""
     recruiters, times = [-1, 0, -1, 1, 1, 2], [0, 0.31, 0.5, 1.13, 1.2, 1.9]

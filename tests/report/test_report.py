@@ -90,6 +90,7 @@ def test_the_readers_warnings_are_counted_and_name_nobody(tmp_path, no_figures):
     assert "secret" not in text
 
 
+@pytest.mark.slow
 def test_a_saved_result_is_not_overwritten(tmp_path):
     rds.save(saved(), tmp_path / "posterior.nc")
     with pytest.raises(FileExistsError, match="saved result"):
@@ -98,6 +99,7 @@ def test_a_saved_result_is_not_overwritten(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore")
+@pytest.mark.slow
 def test_a_model_with_its_own_rates_is_reported_after_loading(tmp_path, no_figures):
     study = rds.study_of(saved())
     with pm.Model():

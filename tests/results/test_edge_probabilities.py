@@ -39,6 +39,7 @@ def test_conditionals_are_exact(exact, name, monkeypatch):
             assert found[pair] == pytest.approx(tied / (tied + untied))
 
 
+@pytest.mark.slow
 def test_table_from_a_result(exact):
     parts = [cases(exact)[name] for name in ("known", "match", "sparse", "closure", "entry")]
     with rds.build_model(

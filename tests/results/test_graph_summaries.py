@@ -166,6 +166,7 @@ def test_bad_requests_are_explained(call, message):
         call(saved())
 
 
+@pytest.mark.slow
 def test_results_do_not_import_pymc():
     code = (
         "import sys; from pymc_rds import check_fit, graph_draws, load, person_ties, "

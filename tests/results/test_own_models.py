@@ -21,6 +21,7 @@ def study():
     return rds.study_of(saved())
 
 
+@pytest.mark.slow
 def test_a_potential_is_part_of_the_prior_and_of_the_report():
     belief = stats.beta(60, 240)
     with pm.Model():
@@ -50,6 +51,7 @@ def test_a_potential_reaches_a_variable_through_their_common_parent():
     assert prior_draws(model, coef).mean() == pytest.approx(1, abs=4 * np.sqrt(5 / 3 / 400))
 
 
+@pytest.mark.slow
 def test_a_potential_that_cannot_be_weighed_leaves_the_prior_unknown():
     with pm.Model() as model:
         sharp, linked = pm.Normal("sharp"), pm.Normal("linked")

@@ -38,6 +38,7 @@ def test_the_first_format_loads_from_either_pymc(version):
 
 @pytest.mark.parametrize("version", [5, 6])
 @pytest.mark.parametrize("number", [2, 3, 4, 5])
+@pytest.mark.slow
 def test_later_formats_load_from_either_pymc(number, version, tmp_path):
     idata = rds.load(HERE / f"format{number}-pymc{version}.nc")
     assert idata["posterior"].attrs["inference_library_version"].startswith(f"{version}.")
@@ -154,6 +155,7 @@ for limit in range(1000, 60_000, 11_000):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="It has no limit on a file's size.")
+@pytest.mark.slow
 def test_a_write_that_fails_leaves_the_old_file_and_the_process(path):
     path.write_bytes(b"\x89HDF old")
     command = [sys.executable, "-c", _FULL_DISK, HERE / "format1-pymc5.nc", path]

@@ -65,6 +65,7 @@ def test_an_old_result_has_its_hidden_ties_counted():
     assert rds.summary(idata, prior_draws=0).loc["G_n_hidden", PRIOR].isna().all()
 
 
+@pytest.mark.slow
 def test_each_row_has_its_own_draws_and_its_exact_prior():
     table, posterior = rds.summary(everything()), everything()["posterior"]
     priors = {
@@ -85,6 +86,7 @@ def test_each_row_has_its_own_draws_and_its_exact_prior():
         np.testing.assert_allclose(table.loc[variable, PRIOR].tolist(), prior.ppf(LEVELS), error)
 
 
+@pytest.mark.slow
 def test_a_failed_check_survives_the_loss_of_the_answers_that_it_tested(tmp_path):
     before = rds.summary(everything())
     assert "counts" in before["fit"].iloc[0]
@@ -179,6 +181,7 @@ def test_which_failed_checks_bear_on_the_network(times, evidence, check, departu
         assert harmless_to_network(table, regime._replace(reported_degrees=False), 400) == []
 
 
+@pytest.mark.slow
 def test_a_misfit_of_the_waits_marks_the_rate_and_not_what_codes_reveal(monkeypatch, tmp_path):
     def failing(*args):
         return [Finding("waits", "fail", 1e-4, "The waits are too regular.")]

@@ -47,6 +47,7 @@ def answers_log_likelihoods(fitted):
 
 @pytest.mark.filterwarnings("ignore:.*leaves out the evidence")
 @pytest.mark.parametrize("name", WITNESSED)
+@pytest.mark.slow
 def test_a_result_gives_what_it_gave_even_when_saved_again(name, tmp_path):
     rds.save(rds.load(HERE / f"{name}.nc"), tmp_path / "again.nc")
     idata, then = rds.load(tmp_path / "again.nc"), WITNESSED[name]

@@ -30,6 +30,7 @@ def idata(study):
     return rds.fit(study, hazard=HAZARD, draws=150, tune=150, **QUICK)
 
 
+@pytest.mark.slow
 def test_the_terms_are_recovered_and_mend_the_checks(study, idata):
     posterior = idata["posterior"]
     ratio = posterior["G_trait_sex_hazard_ratio"].sel(G_trait_sex_level="f vs m")

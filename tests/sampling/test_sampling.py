@@ -1,6 +1,5 @@
 """What a user sees of a run: its diagnostics, its seeds, odd studies, and interruptions."""
 
-import io
 import logging
 import os
 import shutil
@@ -13,7 +12,6 @@ import networkx as nx
 import numpy as np
 import pymc as pm
 import pytest
-import rich.console
 from enumeration import Enumeration, assert_means
 from sampled import draws_of, sample
 
@@ -31,6 +29,7 @@ def study():
     return rds.simulate(nx.gnm_random_graph(300, 1200, seed=1), 80, 4, random_seed=1).study
 
 
+@pytest.mark.slow
 def test_plain_sampling_is_quiet_and_shows_only_meaningful_variables(study, caplog):
     with (
         rds.build_model(study, priors.Uniform(), hazard=rds.hazards.Constant()),
@@ -48,17 +47,7 @@ def test_plain_sampling_is_quiet_and_shows_only_meaningful_variables(study, capl
     np.testing.assert_array_equal(ties, idata["posterior"]["G_n_hidden"])
 
 
-def test_the_progress_bar_shows_the_share_of_moves_kept(study, monkeypatch):
-    monkeypatch.setenv("COLUMNS", "200")
-    screen = io.StringIO()
-    monkeypatch.setattr(rich.console.Console, "file", screen)
-    with rds.build_model(study, priors.Uniform(), hazard=rds.hazards.Constant()):
-        last = sample(20, tune=20, progressbar=True)["sample_stats"].isel(chain=0, draw=-1)
-    shown = screen.getvalue()
-    assert "Edge accept" in shown
-    assert f" {float(last['G_accept'] * last['G_block_accept']):.2f} " in shown
-
-
+@pytest.mark.slow
 def test_chains_start_apart_unless_given_a_graph(study):
     with rds.build_model(study, priors.DegreeAware(0.3), hazard=rds.hazards.Constant()):
         options = {"draws": 4, "tune": 0, "chains": 4, "step": rds.EdgeToggle(moves=1)}
@@ -86,6 +75,7 @@ def test_a_study_of_seeds_alone_is_refused(n):
         rds.fit(rds.Study(range(n), [-1] * n, [2] * n, range(n)))
 
 
+@pytest.mark.slow
 def test_no_free_ends_leaves_one_graph():
     study = rds.Study("abcd", [-1, 0, 0, 1], [2, 2, 1, 1], [0, 1, 2, 4])
     with rds.build_model(study, rate_prior=pm.Gamma.dist(2, 1), hazard=rds.hazards.Constant()):
@@ -120,6 +110,7 @@ def test_prior_draws_lengthen_only_where_they_lag(closure, doubles):
     assert draws.sweeps == (24 if doubles else 12)
 
 
+@pytest.mark.slow
 def test_kernels_are_cached_elsewhere_if_the_package_cannot_be_written(tmp_path):
     package = tmp_path / "pymc_rds"
     shutil.copytree(

@@ -51,6 +51,7 @@ REPORTED = priors.ReportedDegrees(0.25, 0.1)
         ([], "PinnedMoves"),
     ],
 )
+@pytest.mark.slow
 def test_a_prior_that_reaches_the_limit_on_ties(study, extra, sampler, monkeypatch):
     # Only short jumps cross the part where room is short, and tuning may leave them rare.
     always = property(lambda self: 1.0, lambda self, value: None)
@@ -58,6 +59,7 @@ def test_a_prior_that_reaches_the_limit_on_ties(study, extra, sampler, monkeypat
     assert_uniform(ranks_in_the_prior(study, extra, sampler, 4000 if "Guided" in sampler else 1200))
 
 
+@pytest.mark.slow
 def test_the_summed_move_allows_for_the_limit_without_jumps(study, monkeypatch):
     """Over this prior, the chance that everyone has room falls from nearly 1 to nearly 0."""
     monkeypatch.setattr(Unknowns, "jump", lambda *args: False)

@@ -111,6 +111,7 @@ def facts_in(table, by, among):
         (["woman", "man", "hiv", "prep"], None, {}),  # The table of recruitment.
     ],
 )
+@pytest.mark.slow
 def test_no_count_of_few_follows_from_a_table(traits, by, among):
     found = {1: 0, 5: 0}
     for seed in range(STUDIES // 2):

@@ -44,6 +44,7 @@ def stars(exact):
     return counts - counts.min()
 
 
+@pytest.mark.slow
 def test_own_evidence_adds_to_counts_and_informs_the_prior(exact):
     seen = np.random.default_rng(0).normal(0.8, 1.5, (8, 8))
     own = evidence.Custom(sightings, seen)
@@ -99,6 +100,7 @@ def test_a_covariate_keeps_its_values_under_the_cuts_of_other_terms(found):
     np.testing.assert_allclose(logs, expected[design.grid.rows], atol=1e-12)
 
 
+@pytest.mark.slow
 def test_everything_works_after_loading(exact, tmp_path):
     prior = priors.DegreeAware(0.4) + priors.Custom(two_stars, pm.Normal.dist(-0.3, 0.01))
     hazard = hazards.Custom(late, delays=[1])

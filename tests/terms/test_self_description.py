@@ -53,6 +53,7 @@ class Rumours(EvidenceTerm, kind="tests.Rumours"):
         return f"Rumours about {study.n} people are only rumours."
 
 
+@pytest.mark.slow
 def test_a_new_term_needs_no_edit_elsewhere(tmp_path):
     model = rds.build_model(
         tiny_study(),

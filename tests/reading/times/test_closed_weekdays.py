@@ -64,6 +64,7 @@ def test_a_stray_interview_and_a_long_pause_hide_no_weekend():
     assert (study.repairs["kind"] == "time_in_break").sum() == 1
 
 
+@pytest.mark.slow
 def test_an_open_site_is_hardly_ever_taken_for_closed():
     rng, wrong = np.random.default_rng(3), 0
     for _ in range(150):

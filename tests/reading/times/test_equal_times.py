@@ -135,6 +135,7 @@ def named(parents, degrees, times, name, refer=None):
 
 @settings(derandomize=True, max_examples=50, deadline=None, database=None)
 @given(dirty_tables())
+@pytest.mark.slow
 def test_row_order_and_id_spelling_do_not_change_the_study(case):
     *columns, keywords, shuffle = case
     keywords = keywords | {"missing_degree": "median"}
