@@ -44,4 +44,4 @@ def save(figure):
 
 if __name__ == "__main__":
     study = rds.example_study()
-    save(draw(study, rds.fit(study, hazard=rds.hazards.Constant(), cores=1, random_seed=1)))
+    save(draw(study, rds.fit(study, cores=1, random_seed=1)))
