@@ -59,6 +59,7 @@ def _run(args: argparse.Namespace) -> None:
     require_traits(args)
     source = read_source(path, args)
 
+    from .._checks.cautions import cautions_of
     from .._checks.status import status_of
     from .._report.page import galleries_of, has_table, write_page
     from .._sharing import shared_table, stored
@@ -84,7 +85,8 @@ def _run(args: argparse.Namespace) -> None:
         write_page(galleries, [x and x.reworded(in_flags) for x in tables], draft, finding_in_flags)
     for fitted in filter(None, (gallery.fitted for gallery in galleries)):
         start = f"{fitted.name}: " if len(galleries) > 1 else ""
-        print(f"{start}{status_of(fitted).headline}.")
+        for text in (f"{status_of(fitted).headline}.", *cautions_of(fitted)):
+            print(start + text)
     if page.suffix.lower() not in (".html", ".htm"):
         say("warning", f"{page.name} holds a web page. End its name in .html to open it.")
     print(f"The report is in {page}.")

@@ -75,8 +75,8 @@ def study_with_traits(source: Any, name: str | None) -> Study:
     study = study_in(source, name)
     if study is not source and study.traits.columns.empty:
         raise StudyError(
-            "This result was saved without its traits. Fit with --prevalence TRAIT,... or "
-            "--keep-traits, or give the survey itself."
+            "This result was saved without its traits. Fit with --keep-traits, or give "
+            "the survey itself."
         )
     return study
 

@@ -53,7 +53,9 @@ def of_prevalence(
         ),
         "n counts the respondents in the row, out of those who answered. Sample is unweighted, and "
         "SS is Gile's successive sampling.",
-        "" if survey.size else "SS takes the sample to be 4% of the population.",
+        ""
+        if survey.size
+        else "The column SS takes the sample to be 4% of the population, as R's package RDS does.",
     )
     return note, _paragraph(survey, among, outcomes, f"{100 * prob:g}% intervals: {_listed(kinds)}")
 

@@ -42,12 +42,11 @@ def study_facts(study: Study) -> dict[str, str]:
 def reading_notes(study: Study) -> list[str]:
     """The reader's warnings, with its repairs by kind."""
     counts = study.repairs["kind"].value_counts(sort=False)
-    repairs = [
-        f"{count:,} x {KINDS.get(kind, kind)}."
-        for kind, count in counts.items()
-        if kind != EQUAL_TIMES
-    ]
-    notes = list(dict.fromkeys([*study.notes, *repairs]))
+    repairs = (
+        f"{n:,} x {KINDS.get(kind, kind)}" for kind, n in counts.items() if kind != EQUAL_TIMES
+    )
+    notes = list(dict.fromkeys(study.notes))
+    notes += [f"{text}." for text in repairs if not any(x.startswith(text) for x in study.notes)]
     if shared := counts.get(EQUAL_TIMES):
         people = counted(shared, "person", "people")
         notes.append(f"Equal times, which are no fault, were spread out for {people}.")

@@ -74,11 +74,11 @@ def test_counts_with_unknown_recall_saturation_and_locality(exact, no_jumps):
 
 
 def assert_probabilities(idata, exact, chances):
-    table = rds.edge_probabilities(idata)
+    table = rds.edge_probabilities(idata, draws=len(draws_of(idata, "G_n_hidden")))
     assert table.attrs["method"] == "conditional"
     found = table.set_index(["source", "target"])["probability"]
     found = [found.get(tuple(exact.study.ids[list(pair)]), 0) for pair in exact.pairs]
-    np.testing.assert_allclose(found, chances @ exact.present, atol=0.03)  # 4 errors at ESS 1,000.
+    np.testing.assert_allclose(found, chances @ exact.present, atol=0.03)
 
 
 @pytest.mark.parametrize("is_known", [True, False])

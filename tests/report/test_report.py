@@ -7,10 +7,12 @@ from html.parser import HTMLParser
 import pandas as pd
 import pymc as pm
 import pytest
+from field import by_recruiter, read
 from made_results import built, misfit, saved, two_sites, uncompiled
 
 import pymc_rds as rds
 from pymc_rds._report.gallery import Gallery
+from pymc_rds._report.wording import reading_notes
 from pymc_rds._sharing import store
 
 
@@ -116,3 +118,9 @@ def test_a_model_with_its_own_rates_is_reported_after_loading(tmp_path, no_figur
     text = Page(loaded, tmp_path).text
     assert "slope ~ pm.Normal.dist(mu=0, sigma=scale)" in text
     assert "could vary by person" in text
+
+
+def test_a_repair_of_answers_is_listed_once():
+    frame = by_recruiter(hiv=["yes", "no", "Refused"] * 2)
+    notes = reading_notes(read(frame))
+    assert sum("no answer" in note for note in notes) == 1

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from seeds import Fixed
 from surveys import branching_survey, joined, with_traits
 
 import pymc_rds as rds
@@ -18,7 +19,7 @@ HIV = np.where(IS_POSITIVE, "pos", "neg")
 
 
 def survey(**traits):
-    return branching_survey(np.random.default_rng(0), 100, **traits)
+    return branching_survey(np.random.default_rng(Fixed(0)), 100, **traits)
 
 
 @pytest.mark.parametrize(

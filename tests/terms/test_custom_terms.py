@@ -14,6 +14,7 @@ from made_results import uncompiled
 from prior_cases import two_stars
 from sampled import assert_graphs, draws_of, joint, sample
 from scipy import stats
+from seeds import Fixed
 from varying import plain_pointwise, studies_with_ties
 
 import pymc_rds as rds
@@ -46,7 +47,7 @@ def stars(exact):
 
 @pytest.mark.slow
 def test_own_evidence_adds_to_counts_and_informs_the_prior(exact):
-    seen = np.random.default_rng(0).normal(0.8, 1.5, (8, 8))
+    seen = np.random.default_rng(Fixed(0)).normal(0.8, 1.5, (8, 8))
     own = evidence.Custom(sightings, seen)
     plain = ((exact.A - exact.bare) * np.triu(seen, 1)).sum(axis=(1, 2)) - 0.3 * stars(exact)
     with pm.Model() as model:
