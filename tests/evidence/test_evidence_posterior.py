@@ -74,11 +74,11 @@ def test_counts_with_unknown_recall_saturation_and_locality(exact, no_jumps):
 
 
 def assert_probabilities(idata, exact, chances):
-    table = rds.edge_probabilities(idata, draws=len(draws_of(idata, "G_n_hidden")))
+    table = rds.edge_probabilities(idata)
     assert table.attrs["method"] == "conditional"
     found = table.set_index(["source", "target"])["probability"]
     found = [found.get(tuple(exact.study.ids[list(pair)]), 0) for pair in exact.pairs]
-    np.testing.assert_allclose(found, chances @ exact.present, atol=0.03)
+    np.testing.assert_allclose(found, chances @ exact.present, atol=0.03)  # 4 errors at ESS 1,000.
 
 
 @pytest.mark.parametrize("is_known", [True, False])
@@ -89,7 +89,7 @@ def test_codes_beside_counts_and_a_known_tie(exact, is_known):
         prior = priors.DegreeAware(pm.Beta.dist(2, 3)) + priors.Known([ids[[0, 3]]])
         graph = add_graph(exact, prior, codes_term(0.6 if is_known else None))
         rds.TieEvidence("more", graph, counts_term(0.7))
-        idata = sample(3000)
+        idata = sample(6000 if is_known else 4000)
     recalls, log_prior = ([0.6], [0]) if is_known else (SHARES, LOG_WIDTHS)
     codes = np.array([[codes_log_likelihood(exact, r, o) for o in SHARES] for r in recalls])
     codes += np.add.outer(log_prior, LOG_WIDTHS)[..., None]
