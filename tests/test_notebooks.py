@@ -65,4 +65,4 @@ def test_links_lead_to_files_that_exist():
     prose = " ".join(" ".join(cell.source.split()) for cell in cells if cell.cell_type != "code")
     links = re.findall(r"\]\(([^):]+)\)", prose)
     assert links
-    assert [link for link in links if not (FOLDER / link).exists()] == []
+    assert [link for link in links if not (FOLDER / link.partition("#")[0]).exists()] == []

@@ -22,6 +22,7 @@ EXACTLY = 1 - 1e-6
 _MOST_CODES = 4  # With so few values, a mean can tell how many people gave each.
 _MOST_CATEGORIES = 12  # Of a column by which people skip a question.
 _MOST_TRIED = 100  # Of the people around whom a count of few is sought, to bound the time.
+_PARTNERS = 4  # Of each, who are tried as the second of the few.
 _REMEDY = "For your own eyes, lower the limit with min_count=1."
 _WITHHELD = (
     "Rows that would tell of fewer than {0} respondents are withheld. To see more, use fewer "
@@ -88,7 +89,8 @@ class Gate:
         With H the projection on the columns, a set S holds at most the largest eigenvalue of
         H[S, S] of a combination's sum of squares. One of S then has a leverage H[i, i] of at least
         share / |S|, and the others are added greedily: each is whoever has the largest part in
-        the best combination so far. ``first`` ranks the people to begin from, if there may be many.
+        the best combination so far, but several are tried as the second.
+        ``first`` ranks the people to begin from, if there may be many.
         """
         found = np.zeros(len(basis), bool)
         starts = np.flatnonzero((basis**2).sum(axis=1) * (self.limit - 1) >= share)
@@ -102,7 +104,9 @@ class Gate:
             found[sets[is_done][parts[is_done] ** 2 > 0.1 / self.limit]] = True
             nearness = abs(np.einsum("sk,skc->sc", parts, rows) @ basis.T)
             np.put_along_axis(nearness, sets, -1, axis=1)
-            sets = np.column_stack([sets, nearness.argmax(axis=1)])[~is_done]
+            ways = min(_PARTNERS if sets.shape[1] == 1 else 1, max(len(basis) - 1, 1))
+            added = np.argpartition(-nearness[~is_done], ways - 1)[:, :ways]
+            sets = np.column_stack([sets[~is_done].repeat(ways, axis=0), added.ravel()])
         return found
 
     def blank(self, row: Row, *keys: str) -> Row:

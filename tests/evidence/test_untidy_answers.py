@@ -21,9 +21,9 @@ CODES, SIZE = ContactCodes(n_codes=N_CODES), priors.Population(pm.LogNormal.dist
 UNTIDY = {"closeness": 0.4, "naming_spread": 0.4, "blanks": 0.1, "degree_noise": 0.4}
 
 
-def simulated(n=150, **asked):
+def simulated(n=150, seed=1, **asked):
     asked = {"enrolled_recall": 0.5, "n_codes": N_CODES, "codes_recall": 0.5, **asked}
-    return rds.simulate(POPULATION, n, 6, random_seed=1, **asked)
+    return rds.simulate(POPULATION, n, 6, random_seed=seed, **asked)
 
 
 @pytest.fixture(scope="module")
@@ -40,9 +40,9 @@ def mentions(study, graph, recruitment):
 
 
 def test_simulated_closeness_is_the_correlation_of_mentions():
-    truth = simulated(350, closeness=0.4, close_recruits=1)
-    ties, recruits = mentions(*truth, False), mentions(*truth, True)
-    assert len(ties) > 1500  # Each tolerance is about 3.5 standard errors.
+    truths = [simulated(350, seed, closeness=0.4, close_recruits=1) for seed in range(3)]
+    ties, recruits = (np.vstack([mentions(*x, kind) for x in truths]) for kind in (False, True))
+    assert len(ties) > 4500  # Each tolerance is about 6 standard errors.
     assert ties.mean() == pytest.approx(0.5, abs=0.04)
     assert np.corrcoef(ties.T)[0, 1] == pytest.approx(0.4, abs=0.08)
     assert recruits.mean() == pytest.approx(0.5 + 0.4 * 0.5, abs=0.07)

@@ -131,7 +131,7 @@ def test_one_heavy_weight_is_told(study):
 
 
 def test_trees_that_disagree_are_told():
-    study = branching_survey(np.random.default_rng(2), share=0.5, alike=1)
+    study = branching_survey(np.random.default_rng(Fixed(2)), share=0.5, alike=1)
     table = rds.prevalence(study, ["y", "x"])
     assert table["caution"].str.contains(DIVIDED).tolist() == [True, True, False]
     assert table.loc[("y", 1), "design_effect"] > 30
@@ -267,7 +267,7 @@ def test_a_table_is_no_study(study):
 
 
 def test_the_plot_ends_at_the_estimate_and_carries_its_caution():
-    study = branching_survey(np.random.default_rng(2), share=0.5, alike=1)
+    study = branching_survey(np.random.default_rng(Fixed(2)), share=0.5, alike=1)
     left, right = rds.plot_prevalence(study, "y")
     counts, means = left.lines[0].get_data()
     assert means[-1] == pytest.approx(rds.prevalence(study, "y").loc[("y", 1), "estimate"])

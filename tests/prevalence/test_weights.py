@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
+from seeds import Fixed
 from surveys import branching_survey
 
 import pymc_rds as rds
@@ -114,7 +115,7 @@ def test_more_ties_than_the_reported_degree_do_no_harm():
 
 
 def test_a_degree_that_the_ties_contradict_is_raised():
-    study = branching_survey(np.random.default_rng(0), 60)
+    study = branching_survey(np.random.default_rng(Fixed(0)), 60)
     ties = sparse.lil_array((60, 60))
     ties[59, :30] = 1
     design = SiteWeights(study, ties=sparse.csr_array(ties + ties.T), has_evidence=True)

@@ -16,8 +16,8 @@ from pymc_rds._terms.coefficients import Meaning
 from pymc_rds._terms.record import Record
 
 HERE = Path(__file__).parents[1] / "results"
-UNIFORM = (StoredTerm("Uniform", "Uniform()", {}),)
-DEGREE_AWARE = (StoredTerm("DegreeAware", "DegreeAware()", {}),)
+UNIFORM = (StoredTerm("Uniform", "Uniform()", {}, reveals_ties=False),)
+DEGREE_AWARE = (StoredTerm("DegreeAware", "DegreeAware()", {}, reveals_ties=False),)
 
 
 def uncompiled():

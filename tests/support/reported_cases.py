@@ -141,7 +141,7 @@ def posterior_of(values_at, log_joint, size):
     ``values_at`` turns standard normal scores into unknowns that have their prior.
     """
     centre, scale = np.zeros(size), np.ones(size)
-    for count in (128, 128, 512):
+    for count in (128, 256, 512):
         z = stats.norm.ppf(stats.qmc.Sobol(size, rng=0).random(count))
         scores = centre + scale * z
         values = np.array([values_at(*row) for row in scores])
