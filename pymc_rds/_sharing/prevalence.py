@@ -107,7 +107,7 @@ def _block(
         is_few |= gate.has_few(categories[used].sum(axis=0))
         is_few |= trait.statistic == MEAN and gate.is_dominated(answers - np.median(answers))
     else:
-        trait = gate.merged(trait, used, expected)
+        trait = gate.merged(trait, used, np.asarray(expected))
         is_few |= len(trait.levels) == 1 < int(expected.sum())
     return _Block(trait, key, group, not is_few)
 
