@@ -22,7 +22,7 @@ EXACTLY = 1 - 1e-6
 _MOST_CODES = 4  # With so few values, a mean can tell how many people gave each.
 _MOST_CATEGORIES = 12  # Of a column by which people skip a question.
 _MOST_TRIED = 100  # Of the people around whom a count of few is sought, to bound the time.
-_PARTNERS = 4  # Of each, who are tried as the second of the few.
+_PARTNERS = 10  # Of each, who are tried as the second of the few.
 _REMEDY = "For your own eyes, lower the limit with min_count=1."
 _WITHHELD = (
     "Rows that would tell of fewer than {0} respondents are withheld. To see more, use fewer "

@@ -140,7 +140,7 @@ def reusing(
         findings.problem(
             f"The sites reuse ids or coupons, and {name!r} is blank",
             np.flatnonzero(columns[name] < 0),
-            "Fill it in.",
+            "Fill it in, or delete the row if it is no respondent.",
         )
     findings.stop_if_unusable()
     return Sites(names, cells)
