@@ -132,7 +132,8 @@ def test_every_reader_of_a_workbook_gets_the_surveys_text():
 
 @on_posix
 def test_a_full_disk_gives_one_line_and_still_the_table():
-    command = ["sh", "-c", 'ulimit -f 1; exec "$@"', "sh", sys.executable, "-m", "pymc_rds", *TABLE]
+    python = [sys.executable, "-B"]  # The limit would cut short any bytecode that Python caches.
+    command = ["sh", "-c", 'ulimit -f 1; exec "$@"', "sh", *python, "-m", "pymc_rds", *TABLE]
     done = subprocess.run([*command, "--out", "t.xlsx"], capture_output=True, text=True)
     assert (done.returncode, os.listdir()) == (1, ["survey.csv"])
     assert "t.xlsx: It could not be written" in done.stderr.splitlines()[-1]
