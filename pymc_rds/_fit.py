@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import logging
 import multiprocessing
 import os
@@ -21,6 +22,7 @@ from ._fitted.fitted import Fitted, Result, group
 from ._model import build_model
 from ._model.compat.hidden import is_hidden
 from ._model.compat.ops import repeatable
+from ._model.compat.trace import LeanTrace
 from ._model.conjugate import conjugate_rates
 from ._model.limits import require_completable
 from ._model.structure import Structure
@@ -144,7 +146,14 @@ def fit(
 def _sample(model: pm.Model, options: dict[str, Any]) -> Result:
     if options.get("backend") is None:  # Our own steps see to this, but PyMC's NUTS does not.
         options = options | {"compile_kwargs": repeatable(options.get("compile_kwargs"))}
-    return pm.sample(model=model, **options)
+    if options.get("trace") is None:
+        options = options | {"trace": LeanTrace.of(model, options["var_names"], ["G_edges"])}
+    thresholds = gc.get_threshold()
+    gc.set_threshold(100_000, 20, 100)  # Compiling makes many objects, and little garbage.
+    try:
+        return pm.sample(model=model, **options)
+    finally:
+        gc.set_threshold(*thresholds)
 
 
 def _until_converged(model: pm.Model, options: dict[str, Any]) -> Result:
@@ -163,7 +172,7 @@ def _finish(idata: Result, study: Study, seed: Any) -> None:
     if "rate" in idata["posterior"]:
         idata["posterior"]["rate"].attrs["units"] = f"per edge per {study.time_unit}"
     idata["posterior"].attrs.update(random_seed=_seed_as_text(seed), pymc_rds_version=__version__)
-    _compact(idata)
+    _sort_edges(idata)
 
 
 def _seed_as_text(seed: Any) -> str:
@@ -233,15 +242,10 @@ def _warn(warning: Warning, idata: Result) -> None:
     warnings.warn(warning, stacklevel=4)
 
 
-def _compact(idata: Result) -> None:
-    """Cut the edge lists' padding, and sort them, which halves their size in a file."""
-    stats = group(idata, "sample_stats")
-    edges = stats["G_edges"]
-    used = 1 + np.flatnonzero(edges.to_numpy().any(axis=(0, 1)).any(axis=1)).max(initial=0)
-    stats = stats.isel({edges.dims[2]: slice(used)}).copy(deep=True)
-    for chain in stats["G_edges"].to_numpy():
+def _sort_edges(idata: Result) -> None:
+    """Sort the edge lists, which halves their size in a file."""
+    for chain in group(idata, "sample_stats")["G_edges"].to_numpy():
         ends = chain[..., 0].astype(np.uint32), chain[..., 1].astype(np.uint32)
         keys = np.minimum(*ends) << 16 | np.maximum(*ends)
         keys = np.sort(keys - 1) + 1  # The padding wraps round, and so comes last.
         chain[..., 0], chain[..., 1] = keys >> 16, keys & 0xFFFF
-    idata["sample_stats"] = stats
