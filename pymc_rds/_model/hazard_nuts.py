@@ -11,6 +11,7 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from .._inference.sampling.metric import Metric
+from .._inference.sampling.path_length import PathLength
 from .._inference.sampling.position import Point
 from .._inference.sampling.willingness import Collapsed
 from .._terms.jit import Floats
@@ -91,14 +92,20 @@ class HazardNUTS(NUTSOnFunction):
         self._rest = Linearised(structure, moved, ours, heads, initial_point, compile_kwargs or {})
         self._coordinates = self._rest.coordinates
         self._slopes = np.zeros(sum(sizes))
-        self._metric = Metric(self._coordinates.size)
+        self._metric, self._path = Metric(self._coordinates.size), PathLength()
         super().__init__(vars, self._coordinates.size, model, initial_point, **options)
 
     def reset(self, start: Any = None) -> None:
         super().reset(start)
-        self._metric = Metric(self._coordinates.size)
+        self._metric, self._path = Metric(self._coordinates.size), PathLength()
 
     def _at(self, x: Floats) -> tuple[float, Floats]:
+        """The last call is kept, since most paths end at it."""
+        if (key := x.tobytes()) != self._last[0]:
+            self._last = key, self._evaluated(x)
+        return self._last[1]
+
+    def _evaluated(self, x: Floats) -> tuple[float, Floats]:
         heads, total = self._rest.inputs(x), 0.0
         for (likelihood, _, _), place in zip(self._studies, self._places, strict=True):
             own, self._slopes[place] = likelihood(heads[place])
@@ -114,13 +121,16 @@ class HazardNUTS(NUTSOnFunction):
         self._rest.condition(point)
         for likelihood, graph, scores in self._studies:
             likelihood.condition(point[graph], scores and point[scores])
-        x = self._coordinates.read(point)
+        self._last: tuple[bytes, Any] = b"", None
+        x, length = self._coordinates.read(point), self._path.choose(self.rng)
         with np.errstate(all="ignore"):  # A path may leave for rates that overflow, and is cut.
-            white, stats = self.transition(self._metric.white(x))
+            white, stats = self.transition(self._metric.white(x), length)
         y = self._metric.point(white)
         gradient = self._at(y)[1]
         if self.tune:
             self._metric.observe(y - x, gradient)
+            if length is None:
+                self._path.observe(stats[0]["tree_size"] * self.step_size)
         point = self._coordinates.write(point, y)
         for likelihood, _, scores in self._studies:
             if scores:

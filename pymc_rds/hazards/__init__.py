@@ -5,10 +5,11 @@ allows the paper's model of one rate, and what real studies do.
 """
 
 from ._custom import Custom
-from ._people import Degree, Trait, Willingness
+from ._people import Degree, Willingness
 from ._steps import Calendar, Delay, Expiry
 from ._term import Constant, Hazard
 from ._together import Together
+from ._trait import Trait
 
 __all__ = [
     "Calendar",

@@ -3,7 +3,8 @@
     python tests/benchmarks/evidence_calibration.py FILE NETWORKS [--fits codes ...] [--studies 10]
 
 NETWORKS is a folder of NAME_edges.csv files. Each study has 500 people, 10 seeds and 3 coupons, and
-draws its `untidy.Habits` afresh. Each fit is appended to FILE, so a run can be resumed.
+draws its `untidy.Habits` afresh. The network ``sparse`` is `populations.sparse_social`, drawn anew
+for each study. Each fit is appended to FILE, so a run can be resumed.
 """
 
 import argparse
@@ -22,7 +23,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 from messy import Behaviour, hidden_ties, messy_table
-from populations import real_network
+from populations import real_network, sparse_social
 from prevalence_scores import essentials
 from prevalence_studies import TUNING, load_networks
 from untidy import N_CODES, Habits, with_answers
@@ -41,7 +42,7 @@ FITS = {
     "tenfold-n-codes": "the studies of the first, with n_codes 10 times too high or too low",
     "flexible-alone": "messy recruitment, with flexible() and no evidence",
     "one-rate-alone": "the same studies, with one rate and no evidence",
-    "counts": "untidy counts, whose recall is drawn from its Beta(6, 4) prior",
+    "counts": "untidy counts and messy recruitment, with the recall drawn from its prior",
 }
 # The defaults were chosen on these, with other seeds than the default.
 CHOOSING = (*TUNING, "twitch", "astro", "hepth", "pgp", "condmat2003")
@@ -65,7 +66,7 @@ def drawn_study(population, fit, rng):
     if fit == "one-community":
         centre = list(population)[rng.integers(len(population))]
         among = [node for _, node in islice(nx.bfs_edges(population, centre), 100)]
-    behaviour = Behaviour.drawn(rng) if fit == "flexible" else Behaviour()
+    behaviour = Behaviour.drawn(rng) if fit in ("flexible", "counts") else Behaviour()
     table = messy_table(population, rng, behaviour._replace(noise=habits.noise), among=among)
     table = with_answers(population, table, rng, habits)
     ids = {name: table[name].str.removeprefix("P") for name in ("id", "recruiter")}
@@ -95,14 +96,15 @@ def sure_pairs(idata, population):
 
 
 def measure(arguments, fit, network, study):
-    population, kind = populations(arguments.networks)[network], SAME_STUDIES.get(fit, fit)
+    kind = SAME_STUDIES.get(fit, fit)
     rng = np.random.default_rng([zlib.crc32(f"{network} {kind}".encode()), study, arguments.seed])
+    population = populations(arguments.networks).get(network) or sparse_social(rng)
     table, habits = drawn_study(population, kind, rng)
     started = time.process_time()
     # The priors that `summary` shows are not needed here, and would take a fifth of the time.
     with mock.patch.multiple(description, stored_variables=lambda *_: {}):
         model = model_of(fit, study)
-        idata = fits.one_chain(fits.read_study(table), arguments.draws, 100, study, **model)
+        idata = fits.one_chain(fits.read_study(table), arguments.draws, 80, study, **model)
     row = habits._asdict() | {"seconds": time.process_time() - started}
     row["contacts"] = table["degree"].mean()
     truths = {"ties": hidden_ties(population, table), "size": len(population)}
@@ -110,6 +112,8 @@ def measure(arguments, fit, network, study):
         if key in idata["posterior"]:
             draws = idata["posterior"][key].to_numpy()
             row |= fits.interval(draws, truths[name], name) | {f"{name} ESS": az.ess(draws)}
+    if arguments.intervals_only:
+        return row | {"failed": None}
     if fit in ("codes", "flexible"):
         row |= sure_pairs(idata, population)
     has_traits = 0 in population  # The nodes of the others are text.
@@ -124,7 +128,7 @@ def measure(arguments, fit, network, study):
 
 
 def summary(rows):
-    found = {"studies": len(rows), "passes": 1 - rows["failed"].map(bool).mean()}
+    found = {"studies": len(rows), "passes": 1 - rows["failed"].dropna().map(bool).mean()}
     for name in ("ties", "size"):
         if name in rows and rows[name].notna().all():
             ratios = rows[f"{name} over truth"]
@@ -134,7 +138,7 @@ def summary(rows):
             )
             found[f"{name} covered"] = rows[f"{name} covered"].mean()
             found |= {f"{name} {key}": rows[f"{name} {key}"].median() for key in ("span", "ESS")}
-    if "sure" in rows and rows["sure"].notna().all():
+    if "sure" in rows and rows["sure"].notna().any():
         found["sure tied"] = rows["sure and tied"].sum() / max(rows["sure"].sum(), 1)
         found["sure of ties"] = (rows["sure and tied"] / rows["ties"].str[3]).mean()
     return pd.Series(found | {"seconds": rows["seconds"].mean()})
@@ -161,8 +165,11 @@ if __name__ == "__main__":
     parser.add_argument("--draws", type=int, default=400)
     parser.add_argument("--seed", type=int, default=6)
     parser.add_argument("--keep", type=Path, help="a folder for what prevalence needs of each fit")
+    parser.add_argument("--intervals-only", action="store_true", help="no checks, and no pairs")
     arguments = parser.parse_args()
     networks = arguments.only or list(populations(arguments.networks))
+    if unknown := set(networks) - {"sparse", *populations(arguments.networks)}:
+        parser.error(f"There is no network {sorted(unknown)}.")
     cases = product(range(arguments.studies), arguments.fits, networks)
     cases = [{"fit": fit, "network": network, "study": study} for study, fit, network in cases]
     show(fits.run(arguments.file, cases, lambda **case: measure(arguments, **case)))

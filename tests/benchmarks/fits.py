@@ -3,6 +3,7 @@
 import json
 import logging
 import warnings
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -23,6 +24,7 @@ def one_chain(study, draws, tune, seed, **model):
     with (
         warnings.catch_warnings(action="ignore"),
         pytensor.config.change_flags(mode="FAST_COMPILE", traceback__limit=0),
+        mock.patch("pymc_rds._fit._warn_of_misfit"),  # A calibration checks the fit for itself.
     ):
         return rds.fit(
             study,

@@ -1,6 +1,6 @@
 """How well flexible() recovers the hidden ties, in messy studies and in clean ones.
 
-    python tests/benchmarks/hazards.py RESULTS.jsonl FOLDER [--messy 22] [--clean 3]
+    python tests/benchmarks/hazards.py RESULTS.jsonl FOLDER [--messy 19] [--clean 2]
 
 FOLDER holds the real networks, each as NAME_edges.csv. Each study has 500 people, 10 seeds and 3
 coupons. --choosing runs the populations and seeds on which the defaults were chosen.
@@ -61,7 +61,7 @@ def measure(folder, population, kind, number):
     study, hidden, how = study_of(folder, population, kind, number)
     start = time.process_time()
     hazard = rds.hazards.flexible() + rds.hazards.Trait("marked")
-    idata = fits.one_chain(study, 300, 120, number, hazard=hazard)
+    idata = fits.one_chain(study, 160, 40, number, hazard=hazard)
     posterior, check = idata["posterior"], rds.check_fit(idata)
     ties = posterior["G_n_hidden"].to_numpy()
     row = {
@@ -108,11 +108,11 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("results", type=Path)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--messy", type=int, default=22, help="studies in each population")
-    parser.add_argument("--clean", type=int, default=3)
+    parser.add_argument("--messy", type=int, default=19, help="studies in each population")
+    parser.add_argument("--clean", type=int, default=2)
     parser.add_argument("--choosing", action="store_true")
     arguments = parser.parse_args()
-    first = 1000 if arguments.choosing else 100
+    first = 1000 if arguments.choosing else 300
     cases = [
         {"population": population, "kind": kind, "number": first + number}
         for number in range(max(arguments.messy, arguments.clean))

@@ -22,6 +22,32 @@ def erdos_renyi(size, mean_degree, rng):
     return population
 
 
+def sparse_social(rng):
+    """A large, sparse network of friends, with communities inside regions, and some triangles.
+
+    Its size and shape are drawn too. Only its largest connected part is kept.
+    """
+    size, mean_degree = int(rng.uniform(15_000, 45_000)), rng.uniform(5, 9)
+    keen = rng.lognormal(0, rng.uniform(0.5, 1), size)
+    below, closing = np.append(0, keen.cumsum()), rng.uniform(0.1, 0.4)
+    cuts = np.unique([0, size, *rng.integers(size, size=size // int(rng.uniform(30, 500)))])
+    regions = np.unique([0, size, *rng.choice(cuts, rng.integers(2, 30))])
+    ties = int(size * mean_degree / 2 * (1 - closing))
+    pairs = []
+    for bounds, share in zip((cuts, regions, [0, size]), rng.dirichlet([4, 4, 2]), strict=True):
+        first = rng.choice(size, int(share * ties), p=keen / below[-1])
+        place = np.searchsorted(bounds, first, side="right")
+        mass = rng.uniform(below[bounds][place - 1], below[bounds][place])
+        pairs += zip(first.tolist(), (np.searchsorted(below, mass) - 1).tolist(), strict=True)
+    population = nx.Graph(pairs)
+    for k in rng.integers(len(pairs), size=int(size * mean_degree / 2 * closing)):
+        person, friend = pairs[k]
+        others = list(population[friend])
+        population.add_edge(person, others[rng.integers(len(others))])
+    population.remove_edges_from(list(nx.selfloop_edges(population)))
+    return nx.Graph(population.subgraph(max(nx.connected_components(population), key=len)))
+
+
 def from_edge_list(path):
     """The network in a file with a header and two columns, split by commas or tabs.
 

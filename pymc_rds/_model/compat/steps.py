@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from copy import copy
 from functools import wraps
 from types import SimpleNamespace
 from typing import Any
@@ -20,6 +21,8 @@ from pytensor.tensor import TensorVariable
 
 # What PyMC's guide to writing a step uses, though `pymc` does not export it.
 __all__ = ["Competence", "get_value_vars_from_user_vars"]
+
+_MOST_STEPS = 64
 
 
 def register_steps(*steps: type[BlockedStep]) -> None:
@@ -73,6 +76,8 @@ class Step(BlockedStep):
 class NUTSOnFunction(pm.NUTS):
     """PyMC's NUTS on a Python function of a vector, for which it has no public interface."""
 
+    _length: float | None = None
+
     def __init__(
         self, vars: list[TensorVariable], size: int, model: pm.Model, point: Any, **options: Any
     ) -> None:
@@ -101,7 +106,31 @@ class NUTSOnFunction(pm.NUTS):
         """Whether tuning's next step is longer than the one that it would now settle on."""
         return bool(self.step_adapt.current(True) > self.step_adapt.current(False))
 
-    def transition(self, position: NDArray[np.float64]) -> tuple[NDArray[np.float64], Any]:
-        """The next position, and the statistics of the draw."""
+    def transition(
+        self, position: NDArray[np.float64], length: float | None = None
+    ) -> tuple[NDArray[np.float64], Any]:
+        """The next position, and the statistics of the draw.
+
+        With a ``length``, the path is plain Hamiltonian Monte Carlo, about that long.
+        """
+        self._length = length
         end, stats = self.astep(RaveledVars(position, ()))
         return end.data, stats
+
+    def _hamiltonian_step(self, start: Any, p0: Any, step_size: float) -> Any:
+        """A path of fixed length is a tree of depth 1, whose one step is several leapfrog steps."""
+        if self._length is None:
+            return super()._hamiltonian_step(start, p0, step_size)
+        steps = min(max(int(self._length / step_size + self.rng.random()), 1), _MOST_STEPS)
+
+        def path(size: Any, state: Any) -> Any:
+            for _ in range(steps):
+                state = self.integrator.step(size, state)
+            return state
+
+        short = copy(self)
+        short.integrator = SimpleNamespace(step=path)
+        short.max_treedepth = short.early_max_treedepth = 1
+        found = pm.NUTS._hamiltonian_step(short, start, p0, step_size)
+        found.stats.update(tree_size=steps, reached_max_treedepth=False)
+        return found
