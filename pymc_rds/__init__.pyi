@@ -10,6 +10,9 @@ from ._estimates.recruitment import recruitment_table as recruitment_table
 from ._estimates.regression import regression as regression
 from ._estimates.table import prevalence as prevalence
 from ._estimates.table import sampling_weights as sampling_weights
+from ._fieldwork.forecast import forecast as forecast
+from ._fieldwork.forecast import plan as plan
+from ._fieldwork.result import Forecast as Forecast
 from ._fit import fit as fit
 from ._inference.annealing import MapEstimate as MapEstimate
 from ._inference.annealing import find_map as find_map

@@ -139,9 +139,9 @@ def assemble(
             counts = np.nan_to_num(np.column_stack([degrees[site], held[site]])).clip(0, 1e15)
             lots[site] = draw_lots(own, counts, trees, part.ids)
 
-    order, entered, windows = np.array(forest.order), None, None
+    order, entered, windows, calendar = np.array(forest.order), None, None, None
     if line is not None and findings.usable:
-        order, entered, windows = separate(line, forest, lots, times.clock, findings)
+        order, entered, windows, calendar = separate(line, forest, lots, times.clock, findings)
     findings.stop_if_unusable(keywords.strict)
 
     with within_memory(label):
@@ -171,6 +171,7 @@ def assemble(
         columns={role: ", ".join(names) for role, names in used.items() if names},
         missing_codes=coded,
         codebook=codebook,
+        calendar=calendar,
     )
 
 

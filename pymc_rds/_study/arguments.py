@@ -27,6 +27,12 @@ def check_prob(prob: object) -> None:
         raise ValueError(f"prob must be between 0 and 1, such as 0.9, not {prob!r}.")
 
 
+def check_share(name: str, value: object) -> None:
+    """Refuse anything but a number from 0 to 1, such as a percentage."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) <= 1:
+        raise ValueError(f"{name} must be from 0 to 1, such as 0.35 for 35%, not {value!r}.")
+
+
 def split_names(texts: str | Iterable[str], known: Collection[str] = ()) -> list[str]:
     """Split each text at its commas, except those inside a known name.
 

@@ -13,7 +13,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from .arguments import require_count
+from .arguments import check_share, require_count
 from .interviews import Interviews, Untidiness, check_questions
 from .pace import Cuts, Pace, Paced
 from .study import Study, StudyError
@@ -66,6 +66,7 @@ def simulate(
     naming_spread: float = 0,
     blanks: float = 0,
     degree_noise: float = 0,
+    returned: float = 1,
 ) -> Simulation:
     """Run continuous-time, competitive recruitment on a population.
 
@@ -111,6 +112,9 @@ def simulate(
         The chance that a count, an own code or a whole list is left blank.
     degree_noise
         The SD of the log of a reported over a true degree. ``.graph`` may then not be compatible.
+    returned
+        The chance that a coupon can ever come back. The others are lost or thrown away at once,
+        which the study does not show.
 
     Returns
     -------
@@ -143,7 +147,8 @@ def simulate(
     if hazard is not None and not hasattr(hazard, "_pace"):
         raise TypeError(f"hazard must be a sum of terms from pymc_rds.hazards, not {hazard!r}.")
     pace = Pace(Cuts(), []) if hazard is None else hazard._pace(population, rng)
-    held = given.tolist()
+    check_share("returned", returned)
+    held = (given if returned == 1 else rng.binomial(given, returned)).tolist()
     ticket = count()  # Orders simultaneous events without comparing nodes.
     events = [(t, next(ticket), -1, node) for node, t in _seed_times(population, seeds, n, rng)]
     heapq.heapify(events)

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from . import display
+from .calendar import Calendar
 from .codebook import Entry
 from .episodes import Entries, cut_episodes
 from .recoding import Words
@@ -75,6 +76,8 @@ class Study:
         For some traits, what `read_study` learned besides their cells: ``labels`` (pairs of a code
         and its label), the declared ``kind``, the ``real`` values, and a ``doubt`` that stops
         their use.
+    calendar
+        The dates and the closed days behind ``times``, which `read_study` gives to `forecast`.
 
     Raises
     ------
@@ -98,6 +101,7 @@ class Study:
     time_unit: str
     label: str
     notes: tuple[str, ...]
+    calendar: Calendar | None
     _traits: pd.DataFrame
     _repairs: pd.DataFrame
     _columns: dict[str, str]
@@ -121,6 +125,7 @@ class Study:
         notes: Sequence[str] = (),
         missing_codes: Mapping[str, Sequence[Any]] | None = None,
         codebook: Mapping[str, Sequence[Any]] | None = None,
+        calendar: Calendar | None = None,
     ) -> None:
         arrays = as_arrays(ids, recruiters, degrees, times, coupons, time_windows)
         index = pd.Index(arrays["ids"], name="id")
@@ -134,6 +139,7 @@ class Study:
                 arrays,
                 time_unit=time_unit,
                 label=label,
+                calendar=calendar and Calendar.of(calendar),
                 notes=(notes,) if isinstance(notes, str) else tuple(map(str, notes)),
                 _traits=traits,
                 _repairs=(

@@ -28,6 +28,7 @@ _ROW = 1024  # ArviZ numbers every position of a dimension, so one long row woul
 STUDY_FIELDS = (
     *("ids", "recruiters", "degrees", "times", "coupons", "traits", "repairs"),
     *("time_windows", "time_unit", "label", "columns", "notes", "missing_codes", "codebook"),
+    "calendar",
 )
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._study.calendar import Calendar
 from ..._study.study import StudyError
 from ..options import as_list
 from .dates import DAY, EPOCH, HOUR, microseconds, time_of_day
@@ -47,6 +48,12 @@ class Clock:
         days = np.busday_count(dates.min(), dates, busdaycal=self._calendar)
         today = np.clip(values % DAY - self._opens, 0, self.day)
         return days * self.day + today * np.is_busday(dates, busdaycal=self._calendar)
+
+    def calendar(self, values: np.ndarray, offset: float, is_dated: bool) -> Calendar:
+        """That of a study with these local times."""
+        breaks = (self._calendar.holidays - _FIRST_DAY).astype(int).tolist()
+        first, last = int(values.min() // DAY), int(values.max() // DAY)
+        return Calendar(first, last, offset, is_dated, tuple(self.open_weekdays), tuple(breaks))
 
     def is_stopped(self, values: np.ndarray, bare: np.ndarray) -> np.ndarray:
         """Who entered while the site was closed. `bare` dates have no time of day."""

@@ -14,13 +14,13 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from ..._study.calendar import EPOCH
 from ..._study.study import StudyError
 from ..findings import Findings
 from .months import named_month
 
 SECOND = 1e6  # Dates are counted in microseconds, which floats hold exactly.
 MINUTE, HOUR, DAY = 60 * SECOND, 3600 * SECOND, 86400 * SECOND
-EPOCH = dt.datetime(2001, 1, 1)  # A Monday.
 _SERIAL_ZERO = dt.datetime(1899, 12, 30)
 TICK = dt.timedelta(microseconds=1)
 

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._study.calendar import Calendar
 from ..._study.display import EQUAL_TIMES
 from ..._study.simultaneous import turns
 from ..cells import loose
@@ -32,6 +33,7 @@ class Ordering(NamedTuple):
     order: np.ndarray
     times: np.ndarray
     windows: np.ndarray
+    calendar: Calendar | None
 
 
 def separate(
@@ -82,7 +84,12 @@ def separate(
             findings.repair("time_in_break", order[i], line.show(order[i]), float(start[i]))
     for i in np.flatnonzero(moved).tolist():
         findings.repair(EQUAL_TIMES, order[i], float(start[i]), float(times[i]))
-    return Ordering(order, times, windows)
+    calendar = None
+    if in_days:
+        local = moments + line.offsets
+        began = origin / scale if clock.stops else (origin + line.offsets[order[0]]) % DAY / DAY
+        calendar = clock.calendar(local, float(began), line.dated)
+    return Ordering(order, times, windows, calendar)
 
 
 def _share_used(sizes: np.ndarray) -> np.ndarray:

@@ -1,0 +1,1 @@
+"""Plan a study, watch it, and forecast its enrolment."""
