@@ -11,8 +11,10 @@ from ._estimates.regression import regression as regression
 from ._estimates.table import prevalence as prevalence
 from ._estimates.table import sampling_weights as sampling_weights
 from ._fieldwork.forecast import forecast as forecast
-from ._fieldwork.forecast import plan as plan
+from ._fieldwork.plan import plan as plan
 from ._fieldwork.result import Forecast as Forecast
+from ._fieldwork.sample_size import sample_size as sample_size
+from ._fieldwork.tables import fieldwork_table as fieldwork_table
 from ._fit import fit as fit
 from ._inference.annealing import MapEstimate as MapEstimate
 from ._inference.annealing import find_map as find_map
@@ -32,6 +34,7 @@ from ._plots import plot_adjacency as plot_adjacency
 from ._plots import plot_annealing as plot_annealing
 from ._plots import plot_coupons as plot_coupons
 from ._plots import plot_degrees as plot_degrees
+from ._plots import plot_forecast as plot_forecast
 from ._plots import plot_hazard as plot_hazard
 from ._plots import plot_interviews as plot_interviews
 from ._plots import plot_network as plot_network

@@ -16,11 +16,11 @@ from typing import Any
 
 from .. import __version__
 from .._study.study import RepairWarning, StudyError
-from . import check, fit, prevalence, recruitment, regression, report
+from . import check, fit, monitor, plan, prevalence, recruitment, regression, report
 from .lists import Parser
 from .messages import reason, say, silence
 
-_COMMANDS = [check, recruitment, prevalence, regression, fit, report]
+_COMMANDS = [plan, check, monitor, recruitment, prevalence, regression, fit, report]
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -16,6 +16,7 @@ from .reading_flags import READING_KEYWORDS
 from .table_flags import EVERY_FLAG
 
 KEYWORDS = (*READING_KEYWORDS, *EVERY_FLAG, "name", "family", "prevalence")
+KEYWORDS += ("until", "today", "target", "returned", "wait", "like")
 PHRASES = {
     "read_study's skip_weekends, breaks or opening_hours": (
         "--skip-weekends, --breaks or --opening-hours"
@@ -29,7 +30,8 @@ PHRASES = {
     "edge_toggle={'target_accept': 0.95}": "--target-accept 0.95",
     "target_accept=0.95": "--target-accept 0.95",
     "pass edge_toggle={'prior_sweeps'": "fit in Python with edge_toggle={'prior_sweeps'",
-    "prob must": "--prob must",
+    "new_seeds must": "--new-seeds must",
+    **{f"{x} must": f"--{x} must" for x in ("prob", "target", "capacity", "returned", "wait")},
     "give ContactCodes use_recruitment=False": "add --codes-skip-recruitment",
     "Save the traits to avoid that": "Add --keep-traits to avoid that",
     "Save their columns to avoid that": "Add --keep-traits to avoid that",

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import argparse
+import textwrap
 from typing import Any
 
 from .._study.display import as_text
+from .._study.dominance import of_dominance
 from .reading_flags import add_reading_flags, read_from_args
 
 
@@ -30,3 +32,5 @@ def register(subparsers: Any) -> None:
 def _run(args: argparse.Namespace) -> None:
     study = read_from_args(args, require_times=not args.without_times)
     print(as_text(study, shown=None) if args.all else as_text(study))
+    if alert := of_dominance(study):
+        print("\n" + textwrap.fill(alert, 100))

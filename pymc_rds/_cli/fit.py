@@ -141,7 +141,7 @@ def _fit_and_write(study: Study, args: argparse.Namespace) -> int:
 
     evidence, prior = terms_from_args(args, study)
     prior = _with_prior_flags(prior, args, study)
-    make_table = table_maker(args, study)
+    make_table, course = table_maker(args, study)
     folder = args.out.expanduser()
     with claimed(folder, outputs.EVERY_FILE, args.file, args.overwrite):
         show(str(study))
@@ -157,7 +157,9 @@ def _fit_and_write(study: Study, args: argparse.Namespace) -> int:
         if not _save(idata, folder / outputs.POSTERIOR, args.keep_traits):
             return 1
         floor = outputs.FLOOR if args.pairs and args.edge_floor is None else args.edge_floor
-        all_written = outputs.write_all(idata, folder, floor, args.keep_traits, args.prob, table)
+        all_written = outputs.write_all(
+            idata, folder, floor, args.keep_traits, args.prob, table, course
+        )
         all_written &= not args.prevalence or (folder / outputs.PREVALENCE).exists()
     return _INTERRUPTED if not is_whole else int(not all_written)
 

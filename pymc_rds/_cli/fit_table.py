@@ -13,19 +13,21 @@ from .messages import say
 from .table_flags import errors_in_flags, require_traits, table_keywords
 
 if TYPE_CHECKING:
-    from .._sharing import Shared
+    from .._sharing import Course, Shared
 
 FLAGS = ("by", "among", "balance", "no_balance", "method", "min_count")
 
 
-def table_maker(args: argparse.Namespace, study: Study) -> Callable[[Any], Shared | None]:
+def table_maker(
+    args: argparse.Namespace, study: Study
+) -> tuple[Callable[[Any], Shared | None], Course | None]:
     """Check the flags before any sampling. The function makes the table from a result."""
     from .._estimates.outcomes import outcomes_of
-    from .._sharing import shared_table, store
+    from .._sharing import final_course, shared_table, store
 
     require_traits(args)
     if not args.prevalence:
-        return lambda _: None
+        return lambda _: None, None
     with errors_in_flags("--prevalence: "):
         outcomes = outcomes_of(study, split_names(args.prevalence, study.traits))
         keywords = table_keywords(args, study) | {"prob": args.prob}
@@ -39,4 +41,4 @@ def table_maker(args: argparse.Namespace, study: Study) -> Callable[[Any], Share
             say("error", f"could not estimate prevalence: {error!r}")
             return None
 
-    return make
+    return make, final_course(study, outcomes, keywords)

@@ -22,7 +22,7 @@ from .._report.page import write_page
 from .._results.edges import edge_probabilities
 from .._results.intervals import interval
 from .._results.summary import summary
-from .._sharing import Shared
+from .._sharing import Course, Shared
 from .._study.study import Study
 from .._writing import Kind, replacing, require_replaceable
 from .advice import finding_in_flags, in_flags
@@ -57,6 +57,7 @@ def write_all(
     traits: bool,
     prob: float,
     shared: Shared | None,
+    course: Course | None,
 ) -> bool:
     """Write and print the results. One that fails stops no other; tell whether none did.
 
@@ -109,7 +110,7 @@ def write_all(
     write("report.txt", partial(outputs.write_text, shared), shareable=is_open)
     progress("Drawing the figures")
     attempt("draw the figures", write_figures)
-    write("report.html", partial(outputs.write_page, shared), shareable=is_open)
+    write("report.html", partial(outputs.write_page, shared, course), shareable=is_open)
     show(f"\nThe results are in {folder}. Open report.html first.")
     return not failures
 
@@ -210,8 +211,8 @@ class _Outputs:
             parts.insert(0, shared.banner)
         path.write_text("\n\n".join(parts) + "\n", encoding="utf-8")
 
-    def write_page(self, shared: Shared | None, path: Path) -> None:
-        write_page([self.gallery], [shared], path, finding_in_flags)
+    def write_page(self, shared: Shared | None, course: Course | None, path: Path) -> None:
+        write_page([self.gallery], [shared], path, finding_in_flags, [course])
 
     def write_figure(self, kind: str, path: Path) -> None:
         path.write_bytes(self.gallery.png(kind))

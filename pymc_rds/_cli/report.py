@@ -62,24 +62,28 @@ def _run(args: argparse.Namespace) -> None:
     from .._checks.cautions import cautions_of
     from .._checks.status import status_of
     from .._report.page import galleries_of, require_nothing_lost, write_page
-    from .._sharing import shared_table, stored
+    from .._sharing import final_course, shared_table, stored
+
+    def asked(study: Study) -> tuple[list[str], dict[str, Any]]:
+        return split_names(args.prevalence, study.traits), table_keywords(args, study)
 
     def table_of(name: str | None, prob: float) -> Any:
         if not args.prevalence:
             return None if isinstance(source, Study) else stored(source)
-        study = study_with_traits(source, name)
-        traits = split_names(args.prevalence, study.traits)
-        return shared_table(source, traits, name=name, prob=prob, **table_keywords(args, study))
+        traits, keywords = asked(study_with_traits(source, name))
+        return shared_table(source, traits, name=name, prob=prob, **keywords)
 
     with errors_in_flags():
         if not isinstance(source, Study):
             progress("Checking the fit, and drawing the figures")
         galleries = galleries_of(source, args.name, args.prob, bool(args.prevalence))
         tables = [table_of(gallery.name, gallery.prob) for gallery in galleries]
+        courses = [final_course(x.study, *asked(x.study)) for x in galleries if args.prevalence]
     if not args.overwrite:
         require_nothing_lost(page, galleries, tables, "Choose another --out, or add --overwrite")
     with replacing(page, shareable=not any(table and table.banner for table in tables)) as draft:
-        write_page(galleries, [x and x.reworded(in_flags) for x in tables], draft, finding_in_flags)
+        worded = [table and table.reworded(in_flags) for table in tables]
+        write_page(galleries, worded, draft, finding_in_flags, courses)
     for fitted in filter(None, (gallery.fitted for gallery in galleries)):
         start = f"{fitted.name}: " if len(galleries) > 1 else ""
         for text in (f"{status_of(fitted).headline}.", *cautions_of(fitted)):

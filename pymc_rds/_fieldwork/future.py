@@ -7,11 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import signal
 
+from .._study.arguments import require_count
 from .._terms.jit import Floats
 from .days import Counts, Whole
 from .laws import PERSISTENCE, Unknowns, chance_of_return, share_ready
 from .likelihood import State
 
+DRAWS = 2000
+_MOST_COUPONS, _MOST_SEEDS = 100, 10_000
 MOST_ENROLLED = 1_000_000  # Without any limit, growth is exponential. It stops here.
 _ALIKE = 0.35  # The correlation between the fates of one person's coupons.
 
@@ -31,6 +34,18 @@ class Design(NamedTuple):
     """Its size, if that is known."""
 
 
+def check_design(target: Any, capacity: Any, name: str, seeds: Any, coupons: Any) -> None:
+    """``name`` is that of the argument for the seeds."""
+    require_count(name, seeds, 0, _MOST_SEEDS)
+    for each, value, least, most in [
+        ("target", target, 1, MOST_ENROLLED),
+        ("capacity", capacity, 1, MOST_ENROLLED),
+        ("coupons", coupons, 0, _MOST_COUPONS),
+    ]:
+        if value is not None:
+            require_count(each, value, least, most)
+
+
 class Start(NamedTuple):
     """Where each draw stands as the first day opens."""
 
@@ -48,6 +63,9 @@ class Paths(NamedTuple):
     """A row for each draw: now, and after each open day."""
     has_ended: Any
     """Whether, after the last, nobody waits and no coupon will ever come back."""
+
+    def chance_of_dying_out(self, target: int | None) -> float:
+        return float((self.has_ended & (self.enrolled[:, -1] < (target or np.inf))).mean())
 
 
 def _returning(rng: np.random.Generator, coupons: Whole, chance: Floats, each: float) -> Whole:

@@ -74,15 +74,21 @@ class Forecast:
         return table.assign(chance=(self.enrolled >= self.target).mean())
 
     @property
-    def sentences(self) -> list[str]:
-        """The answer, the most important part first."""
+    def answer(self) -> list[str]:
+        """The answer in sentences, the most important first."""
         middle, low, high = self.summary().iloc[-1, :3].astype(int)
         until, found = _words(self.enrolled.columns[-1]), self._of_target()
         found.append(f"By {until}, expect {middle:,} people (90% interval {low:,} to {high:,}).")
         if self.target is None or self.past.iloc[-1] < self.target:
             chance = percent(self.chance_of_dying_out)
             found.append(f"The chance that every chain has died out by then is {chance}.")
-        return [*found, *([f"This is with {self.changes}."] if self.changes else []), *self.notes]
+        return found
+
+    @property
+    def sentences(self) -> list[str]:
+        """The answer, and what it rests on."""
+        changes = [f"This is with {self.changes}."] if self.changes else []
+        return [*self.answer, *changes, *self.notes]
 
     def _of_target(self) -> list[str]:
         if self.target is None:
@@ -95,7 +101,9 @@ class Forecast:
         low, middle, high = (dates.iloc[int(level * (len(dates) - 1))] for level in LEVELS)
         if pd.notna(middle):
             end = f"after {until}, or never" if pd.isna(high) else _words(high)
-            found.append(f"The likely date is {_words(middle)} (90% interval {_words(low)} to {end}).")
+            found.append(
+                f"The likely date is {_words(middle)} (90% interval {_words(low)} to {end})."
+            )
         elif pd.notna(low):
             found.append(f"It is unlikely to be before {_words(low)}.")
         return found

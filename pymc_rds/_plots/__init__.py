@@ -2,6 +2,7 @@
 
 from .diagnostics import plot_annealing, plot_residuals
 from .estimates import plot_posterior
+from .fieldwork import plot_forecast
 from .hazards import plot_hazard
 from .matrices import plot_adjacency, plot_coupons
 from .networks import plot_network, plot_trees
@@ -13,6 +14,7 @@ __all__ = [
     "plot_annealing",
     "plot_coupons",
     "plot_degrees",
+    "plot_forecast",
     "plot_hazard",
     "plot_interviews",
     "plot_network",

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import base64
 import io
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -31,6 +32,44 @@ _SIZES = {
 }
 _USUAL_SIZE = 5.6, 3.6
 _DPI = 140
+
+
+class Shown(NamedTuple):
+    """A figure as a page takes it."""
+
+    image: str
+    caption: str
+    is_wide: bool
+
+    @classmethod
+    def of(cls, png: bytes, caption: str, is_wide: bool) -> Shown:
+        return cls(base64.b64encode(png).decode(), caption, is_wide)
+
+
+def shown(
+    draw: Callable[[Any], Any],
+    caption: str,
+    size: tuple[float, float] = _USUAL_SIZE,
+    panels: int = 1,
+) -> Shown:
+    """What a function draws on so many axes."""
+    figure, ax = _blank(size, panels)
+    draw(ax)
+    return Shown.of(_png(figure), caption, size != _USUAL_SIZE)
+
+
+def _blank(size: tuple[float, float], panels: int) -> tuple[Figure, Any]:
+    figure = Figure(size, _DPI, layout="constrained")
+    ax = figure.subplots(1, panels)
+    for one in figure.axes:
+        one.spines[["top", "right"]].set_visible(False)
+    return figure, ax
+
+
+def _png(figure: Figure) -> bytes:
+    file = io.BytesIO()
+    figure.savefig(file, format="png", metadata={"Software": None})
+    return file.getvalue()
 
 
 class Gallery:
@@ -69,20 +108,16 @@ class Gallery:
 
     def png(self, kind: str) -> bytes:
         if kind not in self._drawn:
-            file = io.BytesIO()
-            self._figure(kind).savefig(file, format="png", metadata={"Software": None})
-            self._drawn[kind] = file.getvalue()
+            self._drawn[kind] = _png(self._figure(kind))
         return self._drawn[kind]
 
     def _figure(self, kind: str) -> Figure:
-        figure = Figure(_SIZES.get(kind, _USUAL_SIZE), _DPI, layout="constrained")
-        ax: Any
+        size = _SIZES.get(kind, _USUAL_SIZE)
         if kind == "hazard" and self.fitted:
-            ax = grid_of_axes(figure, len(drawn_pieces(self.fitted)))
+            figure = Figure(size, _DPI, layout="constrained")
+            ax: Any = grid_of_axes(figure, len(drawn_pieces(self.fitted)))
         else:
-            ax = figure.subplots(1, 2 if kind == "residuals" else 1)
-        for one in figure.axes:
-            one.spines[["top", "right"]].set_visible(False)
+            figure, ax = _blank(size, 2 if kind == "residuals" else 1)
         if kind == "degrees":
             draw_degrees(Gate().capped(self.study.degrees), ax)
             return figure

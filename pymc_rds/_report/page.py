@@ -2,27 +2,24 @@
 
 from __future__ import annotations
 
-import base64
 import errno
 import os
 from collections.abc import Callable, Sequence
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
-
-import jinja2
 
 from .._checks.cautions import cautions_of
 from .._checks.status import status_of
 from .._fitted.fitted import Fitted, Result, graph_names
 from .._results.intervals import PROB, levels_of, percent
 from .._results.summary import legend, rows_of, summary
-from .._sharing import Shared, shared_table, stored
+from .._sharing import Course, Shared, final_course, shared_table, stored
 from .._study.disclosure import SMALLEST_CATEGORY
 from .._study.study import Study
 from .._writing import replacing
-from . import wording
-from .gallery import Gallery
+from . import fieldwork, wording
+from .gallery import Gallery, Shown
+from .templates import render
 
 _CAPTIONS = {
     "answers": {
@@ -63,6 +60,7 @@ def report(
 ) -> Path:
     """Write one HTML page about a survey or a result, with estimates, figures and the methods.
 
+    It has what the STROBE-RDS checklist asks of the data, from seeds to bottlenecks.
     The page of a result also has the verdict, the answers about the network and the checks. It
     needs no other file, runs no script and makes no request. It shows no respondent's id or
     answers, and no pair's probability of a tie. It does show the study's label, the names of
@@ -118,10 +116,14 @@ def report(
 
     galleries = galleries_of(idata, name, prob, has_new_table=prevalence is not None)
     tables = list(map(table_of, galleries))
+    asked = () if prevalence is None else galleries
+    courses = [
+        final_course(x.study, prevalence, keywords | {"min_count": min_count}) for x in asked
+    ]
     if not overwrite:
         require_nothing_lost(path, galleries, tables)
     with replacing(path, shareable=not any(table and table.banner for table in tables)) as draft:
-        write_page(galleries, tables, draft)
+        write_page(galleries, tables, draft, courses=courses)
     return path
 
 
@@ -168,26 +170,32 @@ def write_page(
     tables: Sequence[Shared | None],
     path: Path,
     advice: Advice | None = None,
+    courses: Sequence[Course | None] = (),
 ) -> None:
     """``advice`` may reword the findings and the cautions, as the command line does."""
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    template = environment.from_string((files(__package__) / "page.html").read_text("utf-8"))
-    parts = [_part(*each, advice) for each in zip(galleries, tables, strict=True)]
+    courses = courses or [None] * len(tables)
+    parts = [_part(*each, advice) for each in zip(galleries, tables, courses, strict=True)]
     fits = [part["status"] for part in parts if part["status"]]
-    page = template.render(
+    render(
+        "page.html",
+        path,
         parts=parts,
         worst=min(fits, key=lambda status: _ORDER.index(status.state), default=None),
         banner=next((table.banner for table in tables if table), ""),
         legend=legend(galleries[0].prob),
         references=wording.references(" ".join(part["methods"] for part in parts)),
     )
-    path.write_text(page, encoding="utf-8", errors="backslashreplace")
 
 
-def _part(gallery: Gallery, table: Shared | None, advice: Advice | None) -> dict[str, Any]:
+def _part(
+    gallery: Gallery, table: Shared | None, course: Course | None, advice: Advice | None
+) -> dict[str, Any]:
+    curves, homophily = course or ([], None)
     part = {
+        "by_tree": fieldwork.lines_by_tree(gallery.study),
+        "homophily": homophily and homophily.reworded(lambda x: advice(x, False) if advice else x),
+        "curves": fieldwork.of_curves(curves),
+        "alerts": [each.alert for each in curves if each.alert],
         "prevalence": table,
         "label": gallery.study.label,
         "facts": wording.study_facts(gallery.study),
@@ -195,10 +203,8 @@ def _part(gallery: Gallery, table: Shared | None, advice: Advice | None) -> dict
         "methods": wording.methods(gallery.fitted, table, gallery.prob),
         "figures": {
             section: [
-                (
-                    base64.b64encode(gallery.png(kind)).decode(),
-                    caption.format(prob=percent(gallery.prob)),
-                    kind in _WIDE,
+                Shown.of(
+                    gallery.png(kind), caption.format(prob=percent(gallery.prob)), kind in _WIDE
                 )
                 for kind, caption in captions.items()
                 if kind in gallery.kinds

@@ -28,15 +28,20 @@ _REFERENCES = {
     "estimation theory for respondent driven sampling. Journal of Official Statistics, 24, 79-97.",
 }
 INTERRUPTED = "Sampling was interrupted. These results use the draws so far."
-_PUBLIC_FACTS = ("People", "Seeds", "Waves", "Duration", "Coupons")
+_PUBLIC_FACTS = ("People", "Seeds", "Waves", "Duration")
 _LONG_NUMBER = re.compile(r"""'[^']*'|"[^"]*"|(\d+\.\d{7,}(?:e-?\d+)?)""")
 
 
 def study_facts(study: Study) -> dict[str, str]:
     """Totals only. The least and the greatest degree would each be someone's answer."""
     facts = facts_of(study)
-    median = f"{np.median(study.degrees):,g}"
-    return {**{name: facts[name] for name in _PUBLIC_FACTS}, "Median degree": median}
+    issued, returned = int(study.coupons.sum()), int(study.n_recruits.sum())
+    return {name: facts[name] for name in _PUBLIC_FACTS} | {
+        "Coupons each": facts["Coupons"],
+        "Coupons issued": f"{issued:,}",
+        "Coupons returned": f"{returned:,}" + (f" ({returned / issued:.0%})" if issued else ""),
+        "Median degree": f"{np.median(study.degrees):,g}",
+    }
 
 
 def reading_notes(study: Study) -> list[str]:

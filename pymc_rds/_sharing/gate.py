@@ -27,6 +27,10 @@ _WITHHELD = (
 )
 _MERGED = f"{RARE} stands for the answers that fewer than {{0}} of these respondents gave."
 _BLANK = f"A blank figure would give away something of fewer than {{0}} respondents. {_REMEDY}"
+_CONFIDENTIAL = (
+    f"CONFIDENTIAL: this page may tell of fewer than {SMALLEST_CATEGORY} respondents. Guard it "
+    "like the survey itself."
+)
 _COUNT_IN_TEXT = re.compile(r"\b(\d+) (?:person|people|of \d+ (recruitments))\b")
 
 
@@ -39,6 +43,8 @@ class Gate:
         self.is_open = self.limit == 1
         self.nearly = 1 - 0.5 / self.limit
         """A share that few people cannot have of an even group of ``limit``: 0.9 by default."""
+        self.banner = _CONFIDENTIAL if self.limit < SMALLEST_CATEGORY else ""
+        """What must stand above a page, if anything."""
 
     def has_few(self, *counts: Any) -> bool:
         """Whether any count is below the limit. A zero is, since it tells of everyone else."""

@@ -46,7 +46,7 @@ class Field(NamedTuple):
         return cls(
             seeds=int(rng.integers(5, 15)),
             coupons=coupons,
-            passed=min(rng.uniform(1.1, 2.4) / coupons, 0.92),
+            passed=min(rng.uniform(0.85, 2.3) / coupons, 0.92),
             alike=rng.uniform(0.1, 0.5),
             fading=max(rng.uniform(-0.004, 0.012), 0),
             aim=rng.uniform(0.5, 1),
