@@ -28,7 +28,7 @@ from ._model.limits import require_completable
 from ._model.structure import Structure
 from ._results.intervals import PROB, levels_of
 from ._sharing import store
-from ._stopping import FIRST_DRAWS, Run
+from ._stopping import FIRST, FIRST_OF_DEFAULT, Run
 from ._study.study import Study
 from .evidence import Evidence
 from .hazards import Hazard
@@ -74,10 +74,10 @@ def fit(
     prob
         The probability of that table's intervals. `summary` and `report` take their own.
     **sample_kwargs
-        Passed to ``pm.sample``. By default 4 chains run on up to 4 cores, with 150 draws of
-        tuning (200 with evidence). Each takes 600 draws, and then more until they have converged,
-        up to 4,000. ``draws=`` gives exactly that many. A step's options go by its name, as in
-        ``edge_toggle={"moves": 50_000}``.
+        Passed to ``pm.sample``. By default 4 chains run on up to 4 cores, with 100 draws of
+        tuning and 500 that are kept, or 200 and 600 with a ``prior`` or evidence. Each then takes
+        more until they have converged, up to 4,000. ``draws=`` gives exactly that many. A step's
+        options go by its name, as in ``edge_toggle={"moves": 50_000}``.
 
     Returns
     -------
@@ -122,12 +122,12 @@ def fit(
     outcomes = None if prevalence is None else outcomes_of(study, prevalence)
     # The hidden ones are among the sampler's statistics already, and are too large to hold twice.
     shown = [variable.name for variable in model.unobserved_RVs if not is_hidden(model, variable)]
-    tune = 150 if evidence is None else 200
+    tune, draws = FIRST_OF_DEFAULT if prior is None and evidence is None else FIRST
     options = {"tune": tune, "chains": 4, "cores": _cores(), "var_names": shown, **sample_kwargs}
     # One chain cannot be judged, and a trace of the user's own cannot be filled twice.
     can_extend = (options["chains"] or 0) > 1 and options.get("trace") is None
     if is_open := can_extend and options.get("draws") is None:
-        options |= {"draws": FIRST_DRAWS, "compute_convergence_checks": False}
+        options |= {"draws": draws, "compute_convergence_checks": False}
     elif options.get("draws") is None:
         options["draws"] = 1000
     if options.get("random_seed") is None:  # A seed of our own choice can be reported.

@@ -17,7 +17,10 @@ from ._checks.convergence import LEAST_ESS, MOST_R_HAT, worst_by_variable
 from ._fitted.containers import groups_of, new_result
 from ._fitted.fitted import Result
 
-FIRST_DRAWS, MOST_DRAWS = 600, 4000  # For each chain.
+MOST_DRAWS = 4000
+# The tuning and the draws of each chain in the first call, after which about four fits in five have
+# converged. The default prior without evidence has the least to learn.
+FIRST_OF_DEFAULT, FIRST = (100, 500), (200, 600)
 _MARGIN = 1.4  # R-hat is noisy, and another call costs as much as a few hundred draws.
 
 

@@ -22,7 +22,7 @@ class Unknowns(NamedTuple):
     fading: Any
     """The fall in the log of that chance in every `FADING_DAYS`."""
     reach: Any
-    """The enrolment at which it has fallen by a factor of e, as the population runs out."""
+    """The enrolment at which the population would run out. The chance falls in proportion."""
     seed_effect: Any
     """What is added to its log for a seed's coupon."""
     clumping: Any
@@ -55,12 +55,12 @@ def priors_for(coupons: float, enrolled: int) -> Unknowns:
         returned=Prior("logit", math.log(usual / (1 - usual)), 0.7),
         wait=Prior("log", math.log(5), 0.7),
         wait_spread=Prior("log", math.log(0.8), 0.3),
-        fading=Prior("plain", 0.05, 0.08),
-        reach=Prior("log", math.log(max(3000, 5 * enrolled)), 1.0),
+        fading=Prior("plain", 0.04, 0.06),
+        reach=Prior("log", math.log(max(3000, 3 * enrolled)), 0.9),
         seed_effect=Prior("plain", 0, 0.3),
-        clumping=Prior("log", math.log(0.3), 1.0),
+        clumping=Prior("log", math.log(0.2), 1.1),
         demand_drift=Prior("log", math.log(0.02), 0.7),
-        capacity=Prior("log", math.log(11), 0.8),
+        capacity=Prior("log", math.log(14), 1.1),
         softness=Prior("log", math.log(0.25), 1.6),
         capacity_drift=Prior("log", math.log(0.03), 0.6),
         short_days=Prior("logit", -4, 1.3),
@@ -70,7 +70,8 @@ def priors_for(coupons: float, enrolled: int) -> Unknowns:
 
 def chance_of_return(returned: Any, fading: Any, reach: Any, day: Any, enrolled: Any) -> Any:
     """For a coupon that is issued on an open day, when so many have enrolled."""
-    return np.minimum(returned * np.exp(-fading * day / FADING_DAYS - enrolled / reach), 1.0)
+    left = np.maximum(1 - enrolled / reach, 1e-9)
+    return np.minimum(returned * np.exp(-fading * day / FADING_DAYS) * left, 1.0)
 
 
 def share_ready(wait: Any, spread: Any, days: Any) -> Any:

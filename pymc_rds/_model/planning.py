@@ -31,6 +31,7 @@ from .varying import VaryingTimesRV
 
 _LARGEST_RATE_VARIABLE = 32  # A larger one, such as a field or a forest, is left to its own step.
 _LARGEST_DRAGGED = 16  # The same for an outcome model's.
+_MOST_FOR_LONG_STEPS = 2000  # With more people, the sum over all pairs costs more than a path.
 _UNGUIDED = (
     "{names} will move by short random steps, which mix slowly if they are many. Beside evidence, "
     "NUTS can propose the unknowns of Pairs if they are continuous, the prior has "
@@ -156,7 +157,8 @@ def make_plan(
             left_out = set(structure.factors_using(value_of[graph] for graph in structure.graphs))
             inputs = [structure.coefs(graph) for graph in members if evidence[graph]]
             has_codes = any("ContactCodes" in spec.regime.evidence for spec in own_specs)
-            accept = target_accept or (ACCEPT_WITH_CODES if has_codes else None)
+            is_small = all(spec.space.study.n <= _MOST_FOR_LONG_STEPS for spec in own_specs)
+            accept = target_accept or (ACCEPT_WITH_CODES if has_codes and is_small else None)
             with suppress(NotImplementedError, NullTypeGradError):  # An operation has no gradient.
                 stand_in = Linearised(structure, values, left_out, inputs, point, options)
                 steps: Any = {"accept": accept, "is_wary": bool(inputs) and not target_accept}

@@ -14,7 +14,7 @@ FIRST = 50
 
 @pytest.fixture(autouse=True)
 def short_first_call(monkeypatch):
-    monkeypatch.setattr(_fit, "FIRST_DRAWS", FIRST)
+    monkeypatch.setattr(_fit, "FIRST_OF_DEFAULT", (30, FIRST))
 
 
 def fit(**options):
@@ -39,7 +39,7 @@ def test_it_goes_on_until_converged_and_alike_on_any_cores(tmp_path):
 
 @pytest.mark.usefixtures("short_paths")
 def test_each_chain_goes_on_from_its_last_point_and_the_limit_is_told(monkeypatch):
-    monkeypatch.setattr(_fit, "FIRST_DRAWS", 10)
+    monkeypatch.setattr(_fit, "FIRST_OF_DEFAULT", (5, 10))
     monkeypatch.setattr(_stopping, "MOST_DRAWS", 50)
     sample, starts, points = _fit.pm.sample, [], []
 
