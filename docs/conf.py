@@ -41,7 +41,7 @@ html_theme_options = {"secondary_sidebar_items": ["page-toc"], "footer_start": [
 
 API = Path(__file__).parent / "reference" / "api"
 MODULES = (pymc_rds, pymc_rds.priors, pymc_rds.hazards, pymc_rds.evidence)
-WITH_MEMBERS = {"Study"}
+WITH_MEMBERS = {"Study", "Forecast"}
 
 
 def public_names(module):

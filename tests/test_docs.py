@@ -94,6 +94,13 @@ def check_data(page):
     assert page.table.loc[("older", True), "n"] == (survey["age"] >= 40).sum()
 
 
+def check_fieldwork(page):
+    assert page.needed == 738
+    assert page.poor.chance_of_target < 0.2 < 0.6 < page.good.chance_of_target
+    assert (page.future.enrolled.iloc[:, 0] == page.study.n).all()
+    assert page.weeks["interviews"].sum() == page.study.n
+
+
 def check_prevalence(page):
     survey, row = pd.read_csv("survey.csv"), page.table.loc[("hiv", "positive")]
     rds_ii = np.average(survey["hiv"] == "positive", weights=1 / survey["degree"])

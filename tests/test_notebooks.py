@@ -23,14 +23,18 @@ def cells_with_figures(notebook):
     ]
 
 
+def has_chains(path):
+    return "fieldwork" not in path.name
+
+
 def warnings_in(notebook):
     """Their classes, apart from PyTensor's note about the machine that it runs on."""
     pattern = r"^(\w*Warning): (?!PyTensor could not link to a BLAS)"
     return set(re.findall(pattern, runner.printed(notebook), re.MULTILINE))
 
 
-def test_all_six_are_found():
-    assert [path.name[0] for path in runner.NOTEBOOKS] == list("123456")
+def test_all_are_found():
+    assert [path.name[0] for path in runner.NOTEBOOKS] == list("1234567")
 
 
 # What `short_paths` does in conftest.py
@@ -58,7 +62,7 @@ def client():
 def test_runs_and_draws_the_same_figures(path, client):
     notebook = runner.execute(path, client)
     assert cells_with_figures(notebook) == cells_with_figures(nbformat.read(path, 4)) != []
-    assert "2 chains for 25 tune and 25 draw" in runner.printed(notebook)
+    assert ("2 chains for 25 tune and 25 draw" in runner.printed(notebook)) == has_chains(path)
     # ArviZ rightly complains of so few draws, with a UserWarning.
     assert warnings_in(notebook) <= {*EXPECTED, "UserWarning"}
 
@@ -72,7 +76,7 @@ def test_is_committed_small_whole_and_clean(path):
     assert path.stat().st_size < 350_000
     assert set(notebook.metadata) == {"kernelspec", "language_info"}
     text = runner.printed(notebook)
-    assert "Sampling 4 chains" in text
+    assert ("Sampling 4 chains" in text) == has_chains(path)
     assert not runner.LOCAL_PATH.search(text)
     assert runner.LOCAL_PATH.search(f"{text} saved to /home/ana/survey.csv")
     assert warnings_in(notebook) <= EXPECTED

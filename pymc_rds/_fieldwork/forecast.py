@@ -116,7 +116,7 @@ class Outlook:
         enrolled = paths.enrolled[:, np.searchsorted(days, after, side="right")]
         said = notes.of_few(progress) or [
             notes.of_coupons("Now about", posterior.present_return(), x.wait),
-            *notes.of_site(posterior)[: 1 if capacity else 2],
+            *notes.of_site(posterior, capacity),
         ]
         return Forecast(
             pd.DataFrame(enrolled, columns=calendar.labels(after)).rename_axis("draw"),

@@ -112,10 +112,12 @@ def start_after(
     return Start(past, enrolled, queue, arrivals, state.log_demand, state.log_capacity)
 
 
-def _room(x: Unknowns, log_capacity: Floats, rng: np.random.Generator) -> Whole:
-    """One day's capacity, as the likelihood has it."""
+def _room(x: Unknowns, log_capacity: Floats, limit: int | None, rng: np.random.Generator) -> Whole:
+    """One day's capacity, as the likelihood has it. A sharp ``limit`` has its short days too."""
     usual = x.capacity * np.exp(log_capacity)
     full = np.round(rng.normal(usual, x.softness * np.sqrt(usual)))
+    if limit:
+        usual = full = np.full(len(usual), float(limit))
     short = np.floor(rng.uniform(-usual - 1, usual + 1))
     return np.where(rng.random(len(usual)) < x.short_days, short, full).clip(0).astype(np.int64)
 
@@ -129,7 +131,7 @@ def carry_on(start: Start, x: Unknowns, design: Design, rng: np.random.Generator
     most = min(design.population or MOST_ENROLLED, MOST_ENROLLED)
     for day in range(design.days):
         queue += arrivals[:, day]
-        room = design.capacity or _room(x, log_capacity, rng)
+        room = _room(x, log_capacity, design.capacity, rng)
         seen = np.minimum(np.minimum(queue, room), most - enrolled[:, day])
         queue, enrolled[:, day + 1] = queue - seen, enrolled[:, day] + seen
         log_demand = rng.normal(PERSISTENCE * log_demand, x.demand_drift)

@@ -162,19 +162,20 @@ def _log_cohorts(counts: Counts, disorder: float, day: int, queue: float, scratc
     for lag in range(lags):
         weights[lag] = 1 / (1 + ((lag - stood) / width) ** 2) ** 2
         in_turn += weights[lag]
-    at_random = disorder / (1 + stood)
+    at_random, mass = disorder / (1 + stood), 1e-300
     for lag in range(lags):
-        weights[lag] = ((1 - disorder) * weights[lag] / in_turn + at_random) / (
-            arrivals[day - lag] + 1e-300
-        )
+        weight = (1 - disorder) * weights[lag] / in_turn + at_random
         at_random *= stood / (1 + stood)
+        weights[lag] = 0
+        if arrivals[day - lag] > 1e-200:
+            weights[lag], mass = weight / arrivals[day - lag], mass + weight
     total, product = 0.0, 1.0
     for cell in range(counts.starts[day], counts.starts[day + 1]):
         cohort, chance = counts.cohorts[cell], 0.0
         for lag in range(min(lags, day - cohort + 1)):
             chance += weights[lag] * delays[day - lag - cohort]
         for _ in range(counts.returns[cell]):
-            product *= (1 - _STRAYS) * good[cohort] * chance + _STRAYS / (day + 1)
+            product *= (1 - _STRAYS) * good[cohort] * chance / mass + _STRAYS / (day + 1)
             if product < 1e-200:
                 total, product = total + math.log(product), 1.0
     return total + math.log(product)

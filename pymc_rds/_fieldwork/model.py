@@ -69,7 +69,7 @@ class Enrolment:
         """The posterior, for ArviZ."""
         points = rng.normal(self._means, self._sds, (PARTICLES, len(self._means)))
         names = [value.name for value in self.model.value_vars]
-        # PyMC evaluates the model only at the start, so compiling it would not pay.
+        # `weigh` stands in for the functions that PyMC makes, so compiling them would not pay.
         with _quiet(), pytensor.config.change_flags(mode="FAST_COMPILE"), np.errstate(all="ignore"):
             return pm.sample_smc(
                 PARTICLES,

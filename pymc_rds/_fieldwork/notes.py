@@ -40,15 +40,21 @@ def of_coupons(start: str, shares: Floats, waits: Floats) -> str:
     return f"{start} {middle:.0%} of coupons come back ({low:.0%} to {high:.0%}), after {wait}."
 
 
-def of_site(posterior: Posterior) -> list[str]:
+def of_site(posterior: Posterior, capacity: int | None = None) -> list[str]:
     """If a day's worth of people probably wait: what the site manages, and what follows."""
     x, state = posterior.unknowns, posterior.state
     daily = x.capacity * np.exp(state.log_capacity) * (1 - 0.75 * x.short_days)
     if np.mean(state.queue > daily) < 0.8:
         return []
+    pace = f"The site seems to limit the pace, at about {np.median(daily):.0f} interviews a day."
+    if capacity:
+        return [
+            pace,
+            f"This forecast assumes that it can fill all {capacity:,} places from now on.",
+        ]
     low, high = np.quantile(state.queue, [0.05, 0.95])
     return [
-        f"The site seems to limit the pace, at about {np.median(daily):.0f} interviews a day.",
+        pace,
         f"Some {low:,.0f} to {high:,.0f} people seem to be waiting, so more seeds or coupons would "
         "help little.",
     ]

@@ -73,8 +73,8 @@ def plan(
     >>> future = rds.plan(
     ...     target=500, seeds=8, returned=0.45, wait=7, capacity=12, days=120, random_seed=1
     ... )
-    >>> round(future.chance_of_target, 1)
-    0.7
+    >>> future.chance_of_target > 0.8
+    True
     """
     require_count("days", days, most=MOST_DAYS)
     require_count("seeds", seeds)

@@ -100,10 +100,9 @@ class Forecast:
         found = [f"The chance of reaching {self.target:,} people by {until} is {chance}."]
         low, middle, high = (dates.iloc[int(level * (len(dates) - 1))] for level in LEVELS)
         if pd.notna(middle):
-            end = f"after {until}, or never" if pd.isna(high) else _words(high)
-            found.append(
-                f"The likely date is {_words(middle)} (90% interval {_words(low)} to {end})."
-            )
+            end = "beyond the forecast's end" if pd.isna(high) else _words(high)
+            ends = "" if _words(low) == end else f" (90% interval {_words(low)} to {end})"
+            found.append(f"The likely date is {_words(middle)}{ends}.")
         elif pd.notna(low):
             found.append(f"It is unlikely to be before {_words(low)}.")
         return found

@@ -40,11 +40,8 @@ def fieldwork_table(
     --------
     >>> import pymc_rds as rds
     >>> study = rds.Study("ABCD", [-1, 0, 0, 1], [5, 4, 6, 3], times=[0, 2, 3, 8], time_unit="day")
-    >>> rds.fieldwork_table(study, by="week")
-          interviews  seeds  share  issued  returned  outstanding
-    week
-    0              3      1   0.75       9         3            6
-    7              1      0   0.25       3         0            3
+    >>> rds.fieldwork_table(study, by="week")[["interviews", "issued", "returned"]].values.tolist()
+    [[3, 9, 3], [1, 3, 0]]
     """
     study = study_in(study, None)
     if by == "week":

@@ -61,31 +61,33 @@ def curves_of(study: Study, traits: Any, min_count: int, has_totals: bool = Fals
     """If the reader ``has_totals`` of the whole sample, the last few people are hidden too."""
     gate, weights, found = Gate(min_count), 1 / own_degrees(study), []
     seeds, steps = seeds_of(study.recruiters), _steps(study)
-    ranked = np.argsort(-np.bincount(seeds), kind="stable")[: min(study.is_seed.sum(), _MOST_TREES)]
+    sizes = np.bincount(seeds)
+    ranks = np.argsort(np.argsort(-sizes, kind="stable")) + 1
+    large = sorted(np.flatnonzero(sizes >= _BLOCK), key=lambda seed: study.ids[seed])
     for outcome in outcomes_of(study, traits):
         trait = Merging(gate, study).trait(outcome)
         categories = categories_of(trait, trait.known)
-        totals = [trait.known, *categories.T] if has_totals else []
-        reader = Counts(gate, study.n, totals)
+        groups = {0: trait.known} | {int(ranks[x]): trait.known & (seeds == x) for x in large}
+        # The first reader is given people who are yet to come, so that the present size is no clue.
+        readers = [(Counts(gate, study.n + _BLOCK), _BLOCK)]
+        readers += [(Counts(gate, study.n, [trait.known, *categories.T]), 0)] * has_totals
         for k in _levels(trait):
             values = trait.values[:, k]
             sides = categories if trait.is_mean else np.column_stack([values, 1 - values]) > 0
-            groups = [trait.known, *(trait.known & (seeds == seed) for seed in ranked)]
-            ends = sorted(  # No two have the same step and group.
-                (step, g, inside)
-                for g, group in enumerate(groups)
-                for step, inside in _blocks(
-                    gate, steps, group, sides, weights, values, trait.is_mean
-                )
-            )
-            points: list[Points] = [[] for _ in groups]
+            ends = [
+                (step, rank, inside)
+                for rank, group in groups.items()
+                for step, inside in _blocks(gate, steps, group, sides, weights, trait, k)
+            ]
+            points: dict[int, Points] = {rank: [] for rank in groups}
             spread = float(values[trait.known].std())
-            for _, g, inside in ends:
-                if reader.admit(inside, sides & inside[:, None]):
+            for _, rank, inside in sorted(ends, key=lambda end: end[0]):
+                sets = np.column_stack([inside, sides & inside[:, None]])
+                if all(one.admit(np.pad(sets, [(0, more), (0, 0)])) for one, more in readers):
                     estimate = np.average(values[inside], weights=weights[inside])
-                    points[g].append((int(inside.sum()), _rounded(estimate, spread, trait.is_mean)))
+                    points[rank].append((int(inside.sum()), _rounded(estimate, spread, trait)))
             label = f"{trait.name}: {'mean' if trait.is_mean else trait.levels[k]}"
-            trees = {rank: own for rank, own in enumerate(points[1:], 1) if own}
+            trees = {rank: own for rank, own in points.items() if own and 0 < rank <= _MOST_TREES}
             alert = _alert(label, trait.is_mean, points[0], trees, spread)
             found.append(Curves(label, trait.is_mean, points[0], trees, alert))
     return found
@@ -106,13 +108,7 @@ def _levels(trait: Outcome) -> list[int]:
 
 
 def _blocks(
-    gate: Gate,
-    steps: Indices,
-    group: Mask,
-    sides: Mask,
-    weights: Floats,
-    values: Floats,
-    is_mean: bool,
+    gate: Gate, steps: Indices, group: Mask, sides: Mask, weights: Floats, trait: Outcome, k: int
 ) -> Iterator[tuple[int, Mask]]:
     """The step at which each block ends, and the group's people up to then."""
     people = np.flatnonzero(group)[np.argsort(steps[group], kind="stable")]
@@ -121,15 +117,18 @@ def _blocks(
         block = people[start:end]
         if len(block) < max(_BLOCK, _GROWTH * start) or gate.has_few(sides[block].sum(axis=0)):
             continue
-        parts = abs(values[block] - np.median(values[block])) if is_mean else 1
+        answers = trait.values[block, k]
+        parts = abs(answers - np.median(answers)) if trait.is_mean else 1
         if not gate.is_dominated(weights[block] * parts):
             start = end
             yield int(steps[block[-1]]), group & (steps <= steps[block[-1]])
 
 
-def _rounded(estimate: float, spread: float, is_mean: bool) -> float:
-    """To whole percentages, or to between a hundredth and a tenth of an SD."""
-    return round(float(estimate), 1 - int(np.floor(np.log10(spread or 1))) if is_mean else 2)
+def _rounded(estimate: float, spread: float, trait: Outcome) -> float:
+    """To whole percentages, or to the power of ten just below a thirtieth of an SD."""
+    return round(
+        float(estimate), -int(np.floor(np.log10(spread / 30 or 1))) if trait.is_mean else 2
+    )
 
 
 def _alert(label: str, is_mean: bool, overall: Points, trees: dict[int, Points], sd: float) -> str:

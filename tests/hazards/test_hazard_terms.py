@@ -65,6 +65,27 @@ def test_rates_are_the_plain_formula_centred_on_the_recruitments(population):
     assert (expected == 0).any()
 
 
+def test_an_unknown_ratio_is_that_of_the_main_period(population):
+    study = rds.simulate(population, 150, 20, random_seed=0, hazard=TRUTH).study
+    design = TermDesign(study, hazards.Trait("group"))
+    delays = (study.times - study.times[study.recruiters])[~study.is_seed]
+    first, last = design.pieces[0].effect.arguments["period"]
+    later = delays[delays >= delays.mean() / 20]
+    np.testing.assert_allclose(
+        [np.mean(later < first), np.mean(later < last)], [0.2, 0.7], atol=0.01
+    )
+
+    grid, x = design.grid, (study.traits["group"] == "b").to_numpy(float)
+    clock = study.times[0] + np.cumsum(grid.waits)
+    delay = (clock[grid.first] + clock[grid.last]) / 2 - study.times[grid.people]
+    logs = 0.5 * x[grid.people] - 0.3 * (x - x.mean())[grid.people] * ~(
+        (first < delay) & (delay < last)
+    )
+    logs -= logs[grid.sources[~study.is_seed]].mean()
+    np.testing.assert_allclose(design.rates(np.array([1, 0.5, 0, -0.3, 0])), np.exp(logs))
+    assert TermDesign(study, hazards.Trait("group", outside=0)).size == 3
+
+
 @pytest.mark.parametrize("coarse", [False, True])
 def test_simulated_studies_pass_the_checks_at_their_true_rates(population, coarse):
     p_values, totals = [], np.zeros(2)

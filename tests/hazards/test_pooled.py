@@ -20,6 +20,7 @@ from pymc_rds._inference.graphs.pooled import PooledLikelihood
 from pymc_rds._inference.kernels.willingness import NODES, SPACING, lowest_nodes
 from pymc_rds._inference.sampling.metric import Metric
 from pymc_rds._inference.sampling.willingness import Collapsed
+from pymc_rds._model.compat.steps import NUTSOnFunction
 from pymc_rds._model.hazard_nuts import HazardNUTS
 from pymc_rds.hazards._design import TermDesign
 
@@ -158,6 +159,27 @@ def test_the_step_can_be_sent_to_another_process(exact):
         step = HazardNUTS(values, model=model, initial_point=point, rng=1, **uncompiled())
     copy = cloudpickle.loads(cloudpickle.dumps(step))
     np.testing.assert_equal(copy.step(point)[0], step.step(point)[0])
+
+
+@pytest.mark.slow
+def test_paths_of_fixed_length_keep_a_skewed_posterior():
+    """The log of a Gamma(4) variable, in each of three coordinates."""
+
+    class Step(NUTSOnFunction):
+        def log_density(self, position):
+            return (2 * position - np.exp(position / 2)).sum(), 2 - np.exp(position / 2) / 2
+
+    with pm.Model() as model:
+        pm.Flat("x", shape=3)
+        step = Step(model.value_vars, 3, model, {"x": np.zeros(3)}, rng=1)
+    x, draws = np.zeros(3), []
+    for draw in range(3200):
+        step.tune = draw < 200
+        x, [stats] = step.transition(x, 1.9)
+        draws.append(np.exp(x / 2))
+        assert stats["depth"] == 1 and not stats["reached_max_treedepth"]
+    assert_means(np.array(draws[200:]), [4] * 3)
+    assert_means(np.array(draws[200:]) ** 2, [20] * 3)
 
 
 def test_the_metric_learns_a_correlated_scale():

@@ -37,6 +37,19 @@ def test_it_goes_on_until_converged_and_alike_on_any_cores(tmp_path):
     np.testing.assert_array_equal(ties.sum(axis=-1), idata["posterior"]["G_n_hidden"])
 
 
+def test_fit_keeps_what_pymc_s_own_trace_does_without_the_padding():
+    options = {"draws": 15, "discard_tuned_samples": False, "compute_convergence_checks": False}
+    ours = fit(**options)
+    with rds.build_model(tiny_study(), hazard=rds.hazards.Constant()):
+        theirs = _fit.pm.sample(tune=30, chains=2, cores=1, random_seed=1, quiet=True, **options)
+    for name, values in ours["posterior"].items():
+        np.testing.assert_allclose(values, theirs["posterior"][name])
+    for group in ("sample_stats", "warmup_sample_stats"):
+        lean, padded = (x[group]["G_edges"].to_numpy() for x in (ours, theirs))
+        assert lean[:, :, -1].any()
+        np.testing.assert_array_equal(lean.sum(axis=(2, 3)), padded.sum(axis=(2, 3)))
+
+
 @pytest.mark.usefixtures("short_paths")
 def test_each_chain_goes_on_from_its_last_point_and_the_limit_is_told(monkeypatch):
     monkeypatch.setattr(_fit, "FIRST_OF_DEFAULT", (5, 10))
