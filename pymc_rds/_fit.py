@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import gc
 import logging
 import multiprocessing
 import os
@@ -30,6 +29,7 @@ from ._results.intervals import PROB, levels_of
 from ._sharing import store
 from ._stopping import FIRST, FIRST_OF_DEFAULT, Run
 from ._study.study import Study
+from ._terms.collector import few_collections
 from .evidence import Evidence
 from .hazards import Hazard
 from .priors import Prior, Uniform
@@ -143,17 +143,13 @@ def fit(
     return idata
 
 
+@few_collections()
 def _sample(model: pm.Model, options: dict[str, Any]) -> Result:
     if options.get("backend") is None:  # Our own steps see to this, but PyMC's NUTS does not.
         options = options | {"compile_kwargs": repeatable(options.get("compile_kwargs"))}
     if options.get("trace") is None:
         options = options | {"trace": LeanTrace.of(model, options["var_names"], ["G_edges"])}
-    thresholds = gc.get_threshold()
-    gc.set_threshold(100_000, 20, 100)  # Compiling makes many objects, and little garbage.
-    try:
-        return pm.sample(model=model, **options)
-    finally:
-        gc.set_threshold(*thresholds)
+    return pm.sample(model=model, **options)
 
 
 def _until_converged(model: pm.Model, options: dict[str, Any]) -> Result:

@@ -55,7 +55,7 @@ def check_waits(residuals: Floats, in_groups: bool) -> Finding:
     if spread <= 1:
         how = (
             "more evenly than chance allows, as when interviews are booked in slots. No term "
-            "describes that: read the times as dates, without their hours"
+            "describes that. If the times have hours, read them as dates alone"
         )
     elif in_groups:
         how = "in bursts, as recruits who arrive together do. hazards.Together() allows for that"

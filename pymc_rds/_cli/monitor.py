@@ -10,6 +10,7 @@ from typing import Any
 
 from .._study.disclosure import SMALLEST_CATEGORY
 from .._writing import Kind, replacing
+from .advice import in_flags
 from .folder import require_free
 from .forecast_flags import add_forecast_flags, random_seed
 from .lists import split_names
@@ -75,15 +76,17 @@ def _run(args: argparse.Namespace) -> None:
             so_far.calendar.labels([so_far.today + _AHEAD])[0] if args.until is None else args.until
         )
         progress("Forecasting")
-        ahead = partial(Outlook(so_far, random_seed(args)).forecast, until, args.target)
+        outlook = Outlook(so_far, random_seed(args))
+        ahead = partial(outlook.forecast, until, args.target)
         changes = args.capacity, args.new_seeds, args.new_coupons
         others = [] if changes == (None, 0, None) else [ahead(*changes)]
         forecasts = [ahead(), *others]
+    alerts = alerts_of(so_far, curves, outlook.posterior.has_queue())
     with replacing(page, shareable=not gate.banner) as draft:
-        write_monitor(so_far, forecasts, curves, gate.banner, draft)
-    texts = [" ".join(forecasts[0].sentences)]
+        write_monitor(so_far, forecasts, alerts, curves, gate.banner, in_flags, draft)
+    texts = [in_flags(" ".join(forecasts[0].sentences))]
     texts += [f"With {each.changes}: {' '.join(each.answer)}" for each in others]
-    for text in (*texts, *alerts_of(so_far, curves)):
+    for text in (*texts, *alerts):
         printable = "".join(c if c.isprintable() else "?" for c in text)
         show(textwrap.fill(printable, 100, break_on_hyphens=False) + "\n")
     show(f"The page is in {page}.")

@@ -8,6 +8,7 @@ from typing import Any
 from .._reading import read_study
 from .advice import in_flags
 from .forecast_flags import add_forecast_flags, random_seed
+from .reading_flags import add_reading_flags, reading_keywords
 from .table_flags import errors_in_flags
 
 _KEYWORDS = (
@@ -39,13 +40,15 @@ def register(subparsers: Any) -> None:
     add("--like", metavar="FILE", help="an earlier study, which gives those two if you do not")
     add("--population-size", metavar="N", type=int, help="the people whom recruitment can reach")
     add_forecast_flags(parser, "the most interviews in a day (default: no limit)")
+    add_reading_flags(parser, without=_KEYWORDS)  # For the file of --like.
     parser.set_defaults(run=_run)
 
 
 def _run(args: argparse.Namespace) -> None:
     from .._fieldwork.plan import plan
 
-    like = read_study(args.like) if args.like else None
+    reading = {name: x for name, x in reading_keywords(args).items() if name not in _KEYWORDS}
+    like = read_study(args.like, **reading) if args.like else None
     with errors_in_flags():
         given = {name: getattr(args, name) for name in _KEYWORDS}
         future = plan(**given, like=like, random_seed=random_seed(args))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import re
+from collections.abc import Collection
 from typing import Any
 
 from .._reading import read_study
@@ -115,12 +116,13 @@ _FLAGS: dict[str, dict[str, dict[str, Any]]] = {
 READING_KEYWORDS = [keyword for flags in _FLAGS.values() for keyword in flags]
 
 
-def add_reading_flags(parser: argparse.ArgumentParser) -> None:
+def add_reading_flags(parser: argparse.ArgumentParser, without: Collection[str] = ()) -> None:
     """Add a flag for each keyword of `read_study`. The command adds ``file`` itself."""
     for title, flags in _FLAGS.items():
         group = parser.add_argument_group(title)
         for keyword, settings in flags.items():
-            group.add_argument("--" + keyword.replace("_", "-"), default=None, **settings)
+            if keyword not in without:
+                group.add_argument("--" + keyword.replace("_", "-"), default=None, **settings)
         if "site" in flags:
             says = "the file is one study, though recruitment stays within some column's values"
             group.add_argument(

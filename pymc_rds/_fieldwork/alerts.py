@@ -15,23 +15,24 @@ _FALL, _ALARM = 0.75, 2.5  # Of the earlier share, and in standard errors.
 
 def of_stalls(progress: Progress) -> str:
     """A tree has stalled if it has been quiet for longer than nearly all coupons have taken."""
-    study, last = progress.study, len(progress.open_days) - 1
-    usual = np.quantile(progress.delays, 0.95) if len(progress.delays) else 0
-    limit = max(int(usual), _SHORTEST_STALL)
-    latest = np.zeros(study.n, int)
-    np.maximum.at(latest, seeds_of(study.recruiters), progress.places)
-    is_stalled, quiet = last - latest[study.is_seed] > limit, last - progress.places[-1]
-    if quiet >= 3 and quiet * np.sum(progress.places > last - quiet - 10) >= 10 * 8:
+    if progress.stopped:
         return (
-            f"Nobody has been interviewed for {counted(quiet, 'open day')}. Check that the file is "
-            "up to date, and that the site is open and easy to reach."
+            f"Nobody came for {progress.stopped:,} open days. Check the dates, and that the file "
+            "is up to date. If the site was open and easy to reach, the study needs new seeds."
         )
-    if is_stalled.mean() < 0.5:
+    study, latest = progress.study, np.zeros(progress.study.n, int)
+    usual = np.quantile(progress.delays, 0.95) if len(progress.delays) else 0
+    np.maximum.at(latest, seeds_of(study.recruiters), progress.places)
+    quiet = len(progress.open_days) - 1 - latest[study.is_seed]
+    stalled = quiet[quiet > max(usual, _SHORTEST_STALL)]
+    if len(stalled) < len(quiet) / 2:
         return ""
+    advice = "The study needs new seeds."
+    if len(stalled) < len(quiet):
+        advice = "The sample now grows from the others alone, so new seeds would broaden it."
     return (
-        f"{is_stalled.sum():,} of {counted(len(is_stalled), 'chain')} "
-        f"{'has' if is_stalled.sum() == 1 else 'have'} had no interview for over {limit} open "
-        "days. Remind their last members, or add seeds."
+        f"Of {counted(len(quiet), 'chain')}, {len(stalled):,} had no interview in the last "
+        f"{stalled.min():,} open days or more. {advice}"
     )
 
 

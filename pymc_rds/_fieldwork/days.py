@@ -9,9 +9,13 @@ from numpy.typing import NDArray
 
 from .._estimates.design import study_in
 from .._study.calendar import Calendar
+from .._study.grid import named
 from .._study.study import Study
 
 MOST_DAYS = 1500  # Of the past, and of the future.
+# A *pause* is so many empty open days in a row, in which the pace of the days before them promised
+# so many interviews. Recruitment has resumed once so many people have come.
+_PAUSE, _RECENT, _DUE, _RESUMED = 3, 10, 15, 3
 Whole = NDArray[np.int64]
 
 
@@ -25,6 +29,12 @@ class Progress(NamedTuple):
     """Each open day up to then."""
     places: Whole
     """The place among those of each person's interview."""
+    closed: int
+    """The days of pauses from which recruitment resumed. They are taken as closed."""
+    stopped: int
+    """The days of the last pause, if it has not resumed."""
+    doubt: str
+    """Why no forecast should be made."""
 
     @property
     def delays(self) -> Whole:
@@ -58,7 +68,29 @@ def progress_of(source: Any, today: Any = None) -> Progress:
     # An interview on a closed day counts on the next open one, which may lie after today.
     days = calendar.open_days(calendar.first, day)
     days = days if len(days) else np.array([day])
-    return Progress(study, calendar, day, days, calendar.places(study.times))
+    places, is_open, stopped, doubt = calendar.places(study.times), np.ones(len(days), bool), 0, ""
+    for person, length in _pauses(places, len(days)):
+        if study.n - person >= _RESUMED:
+            is_open[places[person] - length : places[person]] = False
+            continue
+        stopped = length
+        if today is None:
+            doubt = (
+                f"The interview of {named(study, np.array([person]))} is dated "
+                f"{calendar.words(days[places[person]])}, after {length:,} open days on which "
+                "nobody came. If that is mistyped, correct it. If the site was closed, list those "
+                "days in breaks=. If recruitment stopped, give the file's last day as today=."
+            )
+    places, closed = (is_open.cumsum() - 1)[places], int((~is_open).sum())
+    return Progress(study, calendar, day, days[is_open], places, closed, stopped, doubt)
+
+
+def _pauses(places: Whole, days: int) -> list[tuple[int, int]]:
+    """The person who ended each, or the sample's size if nobody has, and its length."""
+    lengths = np.diff(places, append=days) - 1
+    recent = np.arange(1, len(places) + 1) - np.searchsorted(places, places - _RECENT, side="right")
+    found = np.flatnonzero((lengths >= _PAUSE) & (lengths * recent >= _DUE * _RECENT))
+    return [(int(last) + 1, int(lengths[last])) for last in found]
 
 
 class Counts(NamedTuple):

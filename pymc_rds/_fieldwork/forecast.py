@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -33,7 +34,8 @@ def forecast(
 
     The model learns how many coupons come back and how soon, whether that fades, and whether
     people wait for the site. Days that were closed on reading stay closed, so give `read_study`
-    any coming holidays in ``breaks``.
+    any coming holidays in ``breaks``. A sudden pause from which recruitment resumed is taken as
+    a closure. One or two interviews after such a pause may be mistyped, and need ``today``.
 
     Parameters
     ----------
@@ -83,8 +85,13 @@ class Outlook:
     """Forecasts of one study, which share its posterior."""
 
     def __init__(self, progress: Progress, random_seed: RandomSeed) -> None:
+        if progress.doubt:
+            raise ValueError(progress.doubt)
         self._progress, self._rng = progress, np.random.default_rng(random_seed)
-        self._posterior: Posterior | None = None
+
+    @cached_property
+    def posterior(self) -> Posterior:
+        return Posterior(self._progress, self._rng)
 
     def forecast(
         self,
@@ -103,7 +110,7 @@ class Outlook:
                 f"to {MOST_DAYS:,} days after that, and not {calendar.words(last)}."
             )
         check_design(target, capacity, "new_seeds", new_seeds, coupons)
-        self._posterior = posterior = self._posterior or Posterior(progress, rng)
+        posterior = self.posterior
 
         days, x = calendar.open_days(now + 1, last), posterior.unknowns
         each = float(progress.study.coupons[-_LATEST:].mean()) if coupons is None else coupons
@@ -116,7 +123,7 @@ class Outlook:
         enrolled = paths.enrolled[:, np.searchsorted(days, after, side="right")]
         said = notes.of_few(progress) or [
             notes.of_coupons("Now about", posterior.present_return(), x.wait),
-            *notes.of_site(posterior, capacity),
+            *notes.of_site(posterior, paths.held_up, capacity),
         ]
         return Forecast(
             pd.DataFrame(enrolled, columns=calendar.labels(after)).rename_axis("draw"),
@@ -124,6 +131,6 @@ class Outlook:
             paths.chance_of_dying_out(target),
             pd.Series(past, calendar.labels(before), name="enrolled"),
             notes.changes(new_seeds and counted(new_seeds, "new seed"), coupons, capacity),
-            (*said, *notes.of_limit(paths)),
+            (*said, *notes.of_days(progress), *notes.of_limit(paths)),
             posterior.idata,
         )

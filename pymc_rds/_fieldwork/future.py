@@ -63,6 +63,8 @@ class Paths(NamedTuple):
     """A row for each draw: now, and after each open day."""
     has_ended: Any
     """Whether, after the last, nobody waits and no coupon will ever come back."""
+    held_up: float
+    """The share of days on which the site leaves somebody waiting."""
 
     def chance_of_dying_out(self, target: int | None) -> float:
         return float((self.has_ended & (self.enrolled[:, -1] < (target or np.inf))).mean())
@@ -128,12 +130,13 @@ def carry_on(start: Start, x: Unknowns, design: Design, rng: np.random.Generator
     log_demand, log_capacity = start.log_demand, start.log_capacity
     enrolled = np.full((len(queue), design.days + 1), start.enrolled)
     delays = np.diff(_ready(x, design.days))
-    most = min(design.population or MOST_ENROLLED, MOST_ENROLLED)
+    held_up, most = 0.0, min(design.population or MOST_ENROLLED, MOST_ENROLLED)
     for day in range(design.days):
         queue += arrivals[:, day]
         room = _room(x, log_capacity, design.capacity, rng)
         seen = np.minimum(np.minimum(queue, room), most - enrolled[:, day])
         queue, enrolled[:, day + 1] = queue - seen, enrolled[:, day] + seen
+        held_up += (queue > 0).mean() / design.days
         log_demand = rng.normal(PERSISTENCE * log_demand, x.demand_drift)
         log_capacity = rng.normal(log_capacity, x.capacity_drift * np.minimum(x.softness, 1))
 
@@ -146,4 +149,4 @@ def carry_on(start: Start, x: Unknowns, design: Design, rng: np.random.Generator
         some = np.flatnonzero(totals)
         later = delays[some, : design.days - day - 1]
         arrivals[some, day + 1 :] += _spread_over(rng, totals[some], later)
-    return Paths(enrolled, queue + arrivals[:, -1] == 0)
+    return Paths(enrolled, queue + arrivals[:, -1] == 0, held_up)

@@ -37,31 +37,48 @@ def of_few(progress: Progress) -> list[str]:
 def of_coupons(start: str, shares: Floats, waits: Floats) -> str:
     low, middle, high = np.quantile(shares, [0.05, 0.5, 0.95])
     wait = counted(max(round(np.median(waits)), 1), "open day")
-    return f"{start} {middle:.0%} of coupons come back ({low:.0%} to {high:.0%}), after {wait}."
+    return (
+        f"{start} {middle:.0%} of coupons come back in the end ({low:.0%} to {high:.0%}), after a "
+        f"median of {wait}."
+    )
 
 
-def of_site(posterior: Posterior, capacity: int | None = None) -> list[str]:
-    """If a day's worth of people probably wait: what the site manages, and what follows."""
-    x, state = posterior.unknowns, posterior.state
-    daily = x.capacity * np.exp(state.log_capacity) * (1 - 0.75 * x.short_days)
-    if np.mean(state.queue > daily) < 0.8:
+def of_site(posterior: Posterior, held_up: float = 0, capacity: int | None = None) -> list[str]:
+    """What the site manages, if that sets the pace now or in the forecast, and what follows."""
+    if not (daily := posterior.daily_limit()):
         return []
-    pace = f"The site seems to limit the pace, at about {np.median(daily):.0f} interviews a day."
+    pace = f"The site seems to manage about {counted(max(round(daily), 1), 'interview')} a day."
     if capacity:
-        return [
-            pace,
-            f"This forecast assumes that it can fill all {capacity:,} places from now on.",
-        ]
-    low, high = np.quantile(state.queue, [0.05, 0.95])
-    return [
-        pace,
-        f"Some {low:,.0f} to {high:,.0f} people seem to be waiting, so more seeds or coupons would "
-        "help little.",
-    ]
+        return [pace, f"This forecast assumes that it can fill {capacity:,} places from now on."]
+    advice = "More places for interviews would help more than more seeds or coupons."
+    if posterior.has_queue():
+        low, high = np.quantile(posterior.state.queue, [0.05, 0.95])
+        return [pace, f"Some {low:,.0f} to {high:,.0f} people seem to be waiting.", advice]
+    return [pace, "That is likely to limit the pace.", advice] if held_up > 0.5 else []
+
+
+def of_days(progress: Progress) -> list[str]:
+    """What was assumed of days on which nobody came."""
+    calendar, found = progress.calendar, []
+    if progress.closed:
+        found.append(
+            f"The site is taken to have been closed on {counted(progress.closed, 'day')}, on which "
+            "nobody came although recruitment was busy."
+        )
+    if progress.stopped:
+        found.append(
+            f"Nobody came for {progress.stopped:,} open days, which is taken as a sudden stop of "
+            "recruitment. If the site was closed, list those days in breaks=. If the file is out "
+            "of date, give its last day as today=."
+        )
+    has_weekends = (progress.open_days[progress.places] % 7 > 4).any()
+    if calendar.is_dated and len(calendar.weekdays) == 7 and not has_weekends:
+        found.append("Weekends count as open. If they are not, pass skip_weekends=True.")
+    return found
 
 
 def of_limit(paths: Paths) -> list[str]:
-    if paths.enrolled[:, -1].max() < MOST_ENROLLED:
+    if np.quantile(paths.enrolled[:, -1], 0.95) < MOST_ENROLLED:
         return []
     return [
         f"Counting stops at {MOST_ENROLLED:,} people. Give a capacity or the population's size."

@@ -33,6 +33,17 @@ class Posterior:
         """What multiplies a coupon's chance of return, if each person gets so many."""
         return (max(coupons, 1) / self._usual_coupons) ** -self._powers
 
+    def daily_limit(self) -> float | None:
+        """The interviews that the site manages on average, if it has shown a limit."""
+        x = self.unknowns
+        daily = x.capacity * np.exp(self.state.log_capacity) * (1 - 0.75 * x.short_days)
+        low, middle, high = np.quantile(daily, [0.15, 0.5, 0.85])
+        return float(middle) if high < 1.7 * low else None
+
+    def has_queue(self) -> bool:
+        """Whether a day's worth of people probably wait."""
+        return bool(np.mean(self.state.queue > (self.daily_limit() or np.inf)) > 0.8)
+
     def mean_return(self) -> Floats:
         """The chance of coming back, over all the coupons so far."""
         x, counts = self.unknowns, self.counts

@@ -21,7 +21,7 @@ from .._inference.graphs.prior_graphs import (
     prior_graphs,
 )
 from .._inference.graphs.space import GraphSpace
-from .._inference.graphs.walker import UNTUNED_SWEEPS, Walker
+from .._inference.graphs.walker import Walker
 from .._inference.kernels.timing import measure, timing_of
 from .._study.likelihood import informative_events, recruitment_edges, waits
 from .compat.callers import is_moved_by_general_sampler, is_predicting
@@ -131,8 +131,7 @@ class Latent:
         walker = self._walker
         walker.set_coefs(coefs)
         walker.seed(np.random.default_rng(seed))
-        walker.clear()
-        walker.draw_from_prior(UNTUNED_SWEEPS)
+        walker.draw_afresh()
         return self.space.value(walker.ties)
 
 

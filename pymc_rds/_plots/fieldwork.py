@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from matplotlib import dates
 from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from .._fieldwork.result import Forecast
 from .._sharing import Curves
@@ -131,4 +131,5 @@ def draw_curves(curves: Curves, axes: Sequence[Axes]) -> None:
         ax.set(ylim=(low - margin, high + margin), xlim=(0, 1.15 * ax.get_xlim()[1]))
         count_ticks(ax.xaxis)
         if not curves.is_mean:
+            ax.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
             ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))

@@ -24,7 +24,8 @@ _HEADINGS = {
 }
 _CAPTION = (
     "The RDS-II estimate of {} as the sample grew. The first line should level off, and the trees' "
-    "lines should meet. Each point adds a block of people, so the latest are not yet shown."
+    "lines should meet. Each point adds a block of people, and none is shown that could give "
+    "a few of them away."
 )
 
 

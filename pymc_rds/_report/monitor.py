@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -18,22 +19,33 @@ from .gallery import shown
 from .templates import render
 
 _SAFE, _LOST = 0.8, 0.2  # Chances of the target.
+_QUEUE = "People seem to be waiting for interviews, so the site sets the pace. Offer more places."
 
 
-def alerts_of(progress: Progress, curves: list[Curves]) -> list[str]:
+def alerts_of(progress: Progress, curves: list[Curves], has_queue: bool) -> list[str]:
+    """A growing queue looks like a falling return of coupons."""
     found = [
         of_dominance(progress.study),
         alerts.of_stalls(progress),
-        alerts.of_return(progress),
+        _QUEUE if has_queue else alerts.of_return(progress),
         *(each.alert for each in curves),
     ]
     return list(filter(None, found))
 
 
 def write_monitor(
-    progress: Progress, forecasts: list[Forecast], curves: list[Curves], banner: str, path: Path
+    progress: Progress,
+    forecasts: list[Forecast],
+    found: list[str],
+    curves: list[Curves],
+    banner: str,
+    reword: Callable[[str], str],
+    path: Path,
 ) -> None:
-    """The first forecast is of the study as it is, and any others are of changes to it."""
+    """The first forecast is of the study as it is, and any others are of changes to it.
+
+    ``found`` has the alerts, and ``reword`` spells the advice as the command line does.
+    """
     study, calendar, chance = progress.study, progress.calendar, forecasts[0].chance_of_target
     today = calendar.labels([progress.today])[0]
     weeks = fieldwork_table(study, "week", today=today)
@@ -48,7 +60,8 @@ def write_monitor(
         today=calendar.words(progress.today),
         state="passed" if chance >= _SAFE else "failed" if chance <= _LOST else "",
         forecasts=forecasts,
-        alerts=alerts_of(progress, curves),
+        alerts=found,
+        reword=reword,
         facts=wording.study_facts(study),
         ahead=[
             shown(
@@ -71,5 +84,5 @@ def write_monitor(
         by_week=fieldwork.lines_of(weeks, "Week from", list(starts)),
         by_tree=fieldwork.lines_by_tree(study),
         curves=fieldwork.of_curves(curves),
-        notes=wording.reading_notes(study),
+        notes=list(map(reword, wording.reading_notes(study))),
     )

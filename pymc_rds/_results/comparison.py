@@ -16,12 +16,14 @@ from .._fitted.draws import NoPriorDraws, draws_of
 from .._fitted.fitted import Fitted
 from .._study.arguments import require_count
 from .._study.likelihood import Ties
+from .._terms.collector import few_collections
 from .basis import basis_of
 from .intervals import levels_of
 
 Measure = Callable[[list[Ties]], NDArray[Any]]  # Graphs -> a row of quantities for each.
 
 
+@few_collections()
 def beside_prior(
     fitted: Fitted,
     measure: Measure,

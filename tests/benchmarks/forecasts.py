@@ -23,7 +23,7 @@ from scipy import stats
 
 import pymc_rds as rds
 
-AHEAD, RECENT, PACE_SD = 20, 10, 0.45
+RECENT, PACE_SD = 10, 0.45
 CURITIBA = {
     "id": "MyUniID",
     "degree": "NS1",
@@ -40,16 +40,16 @@ def crps(draws, truth):
     return abs(draws - truth).mean() - (ranks * draws).mean()
 
 
-def scores(table, days, first, cut, **reading):
+def scores(table, days, first, cut, ahead=20, **reading):
     """Of a forecast after ``cut`` working days, where ``days`` has each row's."""
     with warnings.catch_warnings(action="ignore"):
         study = rds.read_study(table[days < cut], skip_weekends=True, **reading)
-    today, until = np.busday_offset(first, [cut - 1, cut - 1 + AHEAD])
+    today, until = np.busday_offset(first, [cut - 1, cut - 1 + ahead])
     started = time.process_time()
     future = rds.forecast(study, today=today, until=until, random_seed=cut)
-    seconds, truth = time.process_time() - started, days.between(cut, cut + AHEAD - 1).sum()
+    seconds, truth = time.process_time() - started, days.between(cut, cut + ahead - 1).sum()
     row = {"people": study.n, "truth": truth, "seconds": seconds}
-    pace = np.log1p(days.between(cut - RECENT, cut - 1).sum() * AHEAD / RECENT)
+    pace = np.log1p(days.between(cut - RECENT, cut - 1).sum() * ahead / RECENT)
     for name, logs in {
         "ours": np.log1p(future.enrolled.iloc[:, -1].to_numpy() - study.n),
         "pace": stats.norm.ppf(np.linspace(0, 1, 2002)[1:-1], pace, PACE_SD),
@@ -63,8 +63,10 @@ def scores(table, days, first, cut, **reading):
 def simulated(arguments, network, study):
     rng = np.random.default_rng([zlib.crc32(network.encode()), study, arguments.seed])
     how, cut = Field.drawn(rng), int(rng.integers(15, 51))
-    table = field_table(real_network(arguments.networks, network), rng, how, cut + AHEAD)
-    return how._asdict() | scores(table.drop(columns="day"), table["day"], MONDAY, cut)
+    table = field_table(real_network(arguments.networks, network), rng, how, cut + arguments.ahead)
+    return how._asdict() | scores(
+        table.drop(columns="day"), table["day"], MONDAY, cut, arguments.ahead
+    )
 
 
 def real(path, cut):
@@ -87,6 +89,7 @@ if __name__ == "__main__":
     parser.add_argument("--only", nargs="+", metavar="NAME", help="networks to run")
     parser.add_argument("--studies", type=int, default=20, help="for each network")
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--ahead", type=int, default=20, help="working days, in a simulation")
     parser.add_argument("--curitiba", type=Path)
     arguments = parser.parse_args()
     if arguments.curitiba:

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 import pymc_rds as rds
 from pymc_rds._fieldwork import alerts
-from pymc_rds._fieldwork.days import progress_of
+from pymc_rds._fieldwork.days import counts_of, progress_of
 from pymc_rds._fieldwork.forecast import Outlook
 
 BOOKED = Field(10, 3, 0.7, 0.2, 0, 1, 3, 0.7, "gamma", 0.2, 6, "booked", 0, 0)
@@ -45,7 +45,7 @@ def last(future):
 def test_a_full_site_is_found_and_sets_the_pace(study, outlook):
     future = outlook.forecast(UNTIL, study.n + 57)
     assert last(future).median() == pytest.approx(study.n + 6 * 19, abs=4)  # One day is a holiday.
-    assert "about 6 interviews a day" in " ".join(str(future).split())
+    assert "about 6 interviews a day. Some" in " ".join(str(future).split())
     assert future.chance_of_target > 0.95 and future.chance_of_dying_out < 0.01
     assert future.target_dates.median() == pd.Timestamp("2025-02-28")
     assert future.summary().loc[UNTIL, "chance"] == future.chance_of_target
@@ -86,8 +86,21 @@ def test_a_target_that_is_met(table, outlook):
 def test_quiet_days_are_data(study):
     future = rds.forecast(study, today="2025-03-14", until="2025-04-11", random_seed=1)
     assert last(future).median() < study.n + 10
-    assert "Nobody has been interviewed for 19" in alerts.of_stalls(progress_of(study, UNTIL))
-    assert alerts.of_stalls(progress_of(study)).count("Nobody") == 0
+    assert "Nobody came for 19" in alerts.of_stalls(progress_of(study, UNTIL))
+    assert "Nobody" not in alerts.of_stalls(progress_of(study)) and "breaks=" in str(future)
+
+
+def test_a_pause_is_a_closure_if_recruitment_resumed_and_else_may_be_a_slip(table):
+    so_far, fortnight = table[table["date"] <= TODAY], pd.Timedelta(days=14)
+    paused = so_far.assign(date=so_far["date"] + fortnight * (so_far["date"] > "2025-02-02"))
+    plain, closed = (progress_of(read(each)) for each in (so_far, paused))
+    assert (plain.closed, closed.closed) == (0, 10)
+    np.testing.assert_equal(counts_of(closed), counts_of(plain))
+
+    slip = so_far.assign(date=so_far["date"] + fortnight * (so_far.index == len(so_far) - 1))
+    with pytest.raises(ValueError, match=f"'{slip['id'].iloc[-1]}' is dated 2025-02-28.*mistyped"):
+        rds.forecast(read(slip), until=UNTIL)
+    assert not progress_of(read(slip), "2025-02-28").doubt
 
 
 @pytest.mark.slow

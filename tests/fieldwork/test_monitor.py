@@ -60,7 +60,7 @@ def test_check_tells_of_a_seed_that_dominates(tmp_path, capsys):
 
 def test_stalled_chains_and_a_falling_return_are_found_where_they_are():
     table = survey()
-    assert "3 of 4 chains" in alerts.of_stalls(progress_of(read(table)))
+    assert "Of 4 chains, 3 had" in alerts.of_stalls(progress_of(read(table)))
     assert not alerts.of_stalls(progress_of(read(table[:40])))
     steady = table.assign(recruiter=table["id"].shift(4), coupons=2)
     assert not alerts.of_return(progress_of(read(steady)))

@@ -12,6 +12,8 @@ from seeds import Fixed
 
 import pymc_rds as rds
 from pymc_rds import priors
+from pymc_rds._inference.graphs.space import GraphSpace
+from pymc_rds._inference.graphs.walker import Walker
 from pymc_rds._inference.sampling.unknowns import Unknowns
 
 
@@ -62,3 +64,20 @@ def test_the_summed_move_allows_for_the_limit_without_jumps(study, monkeypatch):
     """Over this prior, the chance that everyone has room falls from nearly 1 to nearly 0."""
     monkeypatch.setattr(Unknowns, "jump", lambda *args: False)
     assert_uniform(ranks_in_the_prior(study, [REPORTED], "GuidedMoves", 6500, 1.55, 0.1))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("reads_graph", [False, True])
+def test_a_few_ties_among_large_degrees_reach_their_number_from_none(reads_graph):
+    people = np.arange(200)
+    study = rds.Study(people, (people - 1) // 2, [150] * 200, people)
+    prior = rds.priors.DegreeAware(0.04)
+    space = GraphSpace(study, prior + rds.priors.SharedPartners(0) if reads_graph else prior)
+    walker, counts = Walker(space, [term.coef for term in space.terms]), []
+    walker.seed(np.random.default_rng(1))
+    for _ in range(20):
+        walker.draw_afresh()
+        counts.append(walker.n_ties)
+    walker.wander(1_000_000, 0.9)
+    settled = [walker.wander(50_000, 0.9) or walker.n_ties for _ in range(20)]
+    assert abs(np.mean(counts) - np.mean(settled)) < 4.5 * np.std(settled) * (2 / 20) ** 0.5

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ..._study.likelihood import Ties
 from ..._study.study import Study
 from .space import GraphSpace
-from .walker import UNTUNED_SWEEPS, Walker
+from .walker import Walker
 
 PRIOR_DRAWS = 200
 _MANY_ENDS, _FEW_GRAPHS = 3000, 61
@@ -56,7 +56,6 @@ def graphs_at(space: GraphSpace, coefs: Iterable[Any]) -> list[Ties]:
     walker.seed(np.random.default_rng(0))
     for row in coefs:
         walker.set_coefs(row)
-        walker.clear()
-        walker.draw_from_prior(UNTUNED_SWEEPS)
+        walker.draw_afresh()
         ties.append(np.concatenate([space.known, walker.ties]).astype(np.int16))
     return ties

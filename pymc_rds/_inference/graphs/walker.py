@@ -10,11 +10,12 @@ from numpy.typing import NDArray
 
 from ..._study.likelihood import Ties
 from ..._terms.jit import Floats
+from ..._terms.view import BY_LATER_PERSON
 from ..kernels.blocks import BLOCKS_ACCEPTED, Schedule, Scratch, run_blocks
 from ..kernels.bridges import MIXED, Pace, cross_bridge
 from ..kernels.graph import link_all
 from ..kernels.linear import new_linear
-from ..kernels.moves import run
+from ..kernels.moves import DENSE, run
 from ..kernels.near import Near
 from ..kernels.scans import PairStates, begin_scans, link_pairs, new_pairs, scan
 from ..kernels.timing import Timing, measure
@@ -206,11 +207,29 @@ class Walker:
             if watch:
                 watch()
 
+    def draw_afresh(self) -> None:
+        """Replace the graph by one from the prior, where no tuning has checked the run's length.
+
+        Proposals follow the weights that degrees and trees give, so those need a shorter run.
+        """
+        changes = self.weights.calls[:, 0]
+        is_plain = self.weights.pendant_power == 1 and (changes == BY_LATER_PERSON).all()
+        self.clear()
+        for _ in range(100):  # A run's length follows the ties that it starts with.
+            before = self.n_ties + SPARE_TIES
+            self.draw_from_prior(SWEEPS / 2)
+            if self.n_ties + SPARE_TIES < 1.15 * before:
+                break
+        self.draw_from_prior(SWEEPS if is_plain else UNTUNED_SWEEPS)
+
     def _scans_pay(self, n_ties: int) -> bool:
         weights, pairs = self.weights, math.comb(self.graph.n, 2)
         if weights.pendant_power != 1 or weights.reads_graph or weights.per_tie > -1:
             return False  # Scans have no swaps, so a lone tie must be likely to be cut.
-        return pairs <= min(_PAIRS_FOR_A_TIE * (n_ties + SPARE_TIES), _MOST_PAIRS)
+        # Where there is room for many ties, most proposals are flips, which seldom find a few.
+        is_roomy = len(self.graph.owners) > DENSE * self.graph.n**2
+        is_cheap = pairs <= _PAIRS_FOR_A_TIE * (n_ties + SPARE_TIES)
+        return pairs <= _MOST_PAIRS and (is_cheap or is_roomy)
 
     def _draw_by_scans(self, sweeps: float, watch: Callable[[], None] | None) -> None:
         """A scan redraws every pair, so it does the work of two sweeps or more."""

@@ -15,7 +15,7 @@ from .toggles import add, flip, remove
 from .weights import Weights
 
 BATCH = 16  # Moves of one kind in a row, which spares the branch predictor.
-_DENSE = 0.08  # Flips pay once this share of all pairs could be tied at once.
+DENSE = 0.08  # Flips pay once this share of all pairs could be tied at once.
 _BY_DEGREE = 0.9  # The largest share of such proposals, which never reach a person with no edge.
 TOGGLES, TOGGLES_ACCEPTED, SWAPS, SWAPS_ACCEPTED, CROSSES, CROSSES_ACCEPTED = range(6)
 
@@ -35,7 +35,7 @@ def run(
     # Batches of equal length read the same backwards; a short last batch would not.
     batch = min(BATCH, 1 + moves // BATCH)
     room = len(graph.owners) / graph.n**2
-    flip_share = min(3 * room, 0.75) if room > _DENSE and toggle_share > 0 else 0.0
+    flip_share = min(3 * room, 0.75) if room > DENSE and toggle_share > 0 else 0.0
     for _ in range(moves // batch):
         accepted = 0
         is_match = near.match_share > 0 and uniform(rng) < near.match_share
