@@ -35,6 +35,7 @@ if TYPE_CHECKING:
 _MANY_CATEGORIES = 10
 _AT_ONCE = 0.05  # A delay below this share of the mean one.
 _MAIN_PERIOD = 0.2, 0.7  # Quantiles of the other delays.
+_NOISE = 20  # The variance that each recruit at once adds to the score, found by simulation.
 
 
 class Trait(HazardTerm, kind="hazards.Trait"):
@@ -46,6 +47,7 @@ class Trait(HazardTerm, kind="hazards.Trait"):
     The ratio is that of the *main period* after a person's interview, in which the middle half of
     the recruits come. The earliest were often brought along, whatever the recruiter's pace. The
     latest compare people of whom many will never recruit. Both would pull the ratio toward 1.
+    Recruits who come at once also come in clusters, so the interval widens with their number.
 
     Parameters
     ----------
@@ -64,7 +66,7 @@ class Trait(HazardTerm, kind="hazards.Trait"):
     outside
         What is added to ``coef`` before and after the main period. By default it is 0 if ``coef``
         is numbers, and otherwise has the default prior of ``coef``. It is recorded as
-        ``<graph name>_trait_sex_outside``. At 0, one ratio holds at all times.
+        ``<graph name>_trait_sex_outside``. At 0 this is the plain proportional hazards model.
 
     Notes
     -----
@@ -99,7 +101,7 @@ class Trait(HazardTerm, kind="hazards.Trait"):
             self._has_period = self.coef is None or is_variable(self.coef)
         else:
             self._has_period = is_variable(outside) or bool(np.any(outside))
-        self._period: list[float] | None = None
+        self._period: dict[str, Any] | None = None
 
     @classmethod
     def _rebuilt(cls, arguments: dict[str, Any]) -> Self:
@@ -117,7 +119,10 @@ class Trait(HazardTerm, kind="hazards.Trait"):
     def _coefficients(self) -> tuple[Coefficient, ...]:
         words = f"Hazard ratio for {label_of(self._name) or 'the trait'}"
         outside = Coefficient(f"{self._label}_outside", self.outside, None)
-        return (Coefficient(self._label, self.coef, words), outside)[: 1 + self._has_period]
+        is_known = self.coef is not None and not is_variable(self.coef)
+        error = Coefficient(f"{self._label}_error", 0 if is_known else None, None)
+        main = Coefficient(self._label, self.coef, words)
+        return (main, outside, error) if self._has_period else (main,)
 
     @property
     def _columns(self) -> tuple[Any, ...]:
@@ -135,11 +140,16 @@ class Trait(HazardTerm, kind="hazards.Trait"):
         arguments["period"] = period = self._period or _main_period(study)
 
         def levels(episodes: pd.DataFrame) -> NDArray[np.int64]:
-            is_outside = np.searchsorted(period, episodes["delay"], side="right") != 1
+            is_outside = np.searchsorted(period["cuts"], episodes["delay"], side="right") != 1
             return episodes["person"].to_numpy() + study.n * is_outside
 
         basis = np.vstack([np.zeros_like(main.basis), main.basis - main.basis.mean(axis=0)])
-        return [main, effect._replace(basis=basis, levels=levels, cuts=Cuts(delays=period))]
+        errors = period["error"] * main.basis / main.basis.std(axis=0)
+        return [
+            main,
+            effect._replace(basis=basis, levels=levels, cuts=Cuts(delays=period["cuts"])),
+            effect._replace(basis=errors, prior=lambda pm: pm.Normal.dist(0, 1)),
+        ]
 
     def _applied(self, trait: pd.Series, entry: Entry) -> HazardEffect:
         subject = f"The trait {trait.name or 'given'}"
@@ -203,12 +213,18 @@ class Trait(HazardTerm, kind="hazards.Trait"):
         return stored._replace(meanings=tuple(m._replace(levels=levels) for m in stored.meanings))
 
 
-def _main_period(study: Study) -> list[float]:
-    """The delays at which it begins and ends. It has no end if the delays are too few for one."""
+def _main_period(study: Study) -> dict[str, Any]:
+    """The delays at which it begins and ends, and the SD of the error for one SD of a trait.
+
+    It is all the time if the delays are too few for two cuts.
+    """
     delays = delays_of(study)
-    later = delays[delays >= max(_AT_ONCE * delays.mean(), window_of(study))]
-    cuts = between_values(later, _MAIN_PERIOD).tolist()
-    return cuts if len(cuts) == 2 else [float(delays.max()) * 1e-9 or 1e-300]
+    at_once = delays < max(_AT_ONCE * delays.mean(), window_of(study))
+    cuts = between_values(delays[~at_once], _MAIN_PERIOD).tolist()
+    return {
+        "cuts": cuts if len(cuts) == 2 else [float(delays.max()) * 1e-9 or 1e-300],
+        "error": float(np.sqrt(_NOISE * at_once.sum()) / len(delays)),
+    }
 
 
 def _warn_if_mostly_rare(trait: pd.Series) -> None:

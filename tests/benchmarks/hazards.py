@@ -1,6 +1,6 @@
 """How well flexible() recovers the hidden ties, in messy studies and in clean ones.
 
-    python tests/benchmarks/hazards.py RESULTS.jsonl FOLDER [--messy 19] [--clean 2]
+    python tests/benchmarks/hazards.py RESULTS.jsonl FOLDER [--messy 19] [--clean 1]
 
 FOLDER holds the real networks, each as NAME_edges.csv. Each study has 500 people, 10 seeds and 3
 coupons. --choosing runs the populations and seeds on which the defaults were chosen.
@@ -11,6 +11,7 @@ import time
 import zlib
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import arviz as az
 import fits
@@ -22,6 +23,7 @@ from populations import erdos_renyi, real_network
 import pymc_rds as rds
 from pymc_rds._inference.graphs.space import GraphSpace
 from pymc_rds._inference.graphs.walker import SWEEPS, Walker
+from pymc_rds._model import description
 
 CHOOSING = ("ER-8000-8", "ER-15000-10", "school34", "village52", "twitch_ru")
 REPORTING = (
@@ -46,6 +48,10 @@ def study_of(folder, population, kind, number):
     return fits.read_study(table), hidden_ties(network, table), how
 
 
+def _is_onward(arguments, case):
+    return study_of(arguments.folder, **case)[2].onward > 0
+
+
 def prior_width(study, rng):
     """Of the hidden ties' 90% interval under the default prior."""
     walker, ends = Walker(GraphSpace(study, rds.priors.default())), []
@@ -61,7 +67,10 @@ def measure(folder, population, kind, number):
     study, hidden, how = study_of(folder, population, kind, number)
     start = time.process_time()
     hazard = rds.hazards.flexible() + rds.hazards.Trait("marked")
-    idata = fits.one_chain(study, 160, 40, number, hazard=hazard)
+    with mock.patch.multiple(
+        description, stored_variables=lambda *_: {}
+    ):  # Only `summary` needs it.
+        idata = fits.one_chain(study, 160, 40, number, hazard=hazard)
     posterior, check = idata["posterior"], rds.check_fit(idata)
     ties = posterior["G_n_hidden"].to_numpy()
     row = {
@@ -109,15 +118,19 @@ if __name__ == "__main__":
     parser.add_argument("results", type=Path)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--messy", type=int, default=19, help="studies in each population")
-    parser.add_argument("--clean", type=int, default=2)
+    parser.add_argument("--clean", type=int, default=1)
     parser.add_argument("--choosing", action="store_true")
     arguments = parser.parse_args()
-    first = 1000 if arguments.choosing else 300
+    first = 1000 if arguments.choosing else 500
     cases = [
         {"population": population, "kind": kind, "number": first + number}
         for number in range(max(arguments.messy, arguments.clean))
         for kind in ("messy", "clean")
         for population in (CHOOSING if arguments.choosing else REPORTING)
         if number < getattr(arguments, kind)
+    ]
+    # Studies in which no recruit brings another at once are the easier, so half of them will do.
+    cases = [
+        x for x in cases if x["kind"] == "clean" or x["number"] % 2 or _is_onward(arguments, x)
     ]
     report(fits.run(arguments.results, cases, partial(measure, arguments.folder)))

@@ -69,7 +69,7 @@ def test_an_unknown_ratio_is_that_of_the_main_period(population):
     study = rds.simulate(population, 150, 20, random_seed=0, hazard=TRUTH).study
     design = TermDesign(study, hazards.Trait("group"))
     delays = (study.times - study.times[study.recruiters])[~study.is_seed]
-    first, last = design.pieces[0].effect.arguments["period"]
+    first, last = design.pieces[0].effect.arguments["period"]["cuts"]
     later = delays[delays >= delays.mean() / 20]
     np.testing.assert_allclose(
         [np.mean(later < first), np.mean(later < last)], [0.2, 0.7], atol=0.01
@@ -81,8 +81,9 @@ def test_an_unknown_ratio_is_that_of_the_main_period(population):
     logs = 0.5 * x[grid.people] - 0.3 * (x - x.mean())[grid.people] * ~(
         (first < delay) & (delay < last)
     )
+    logs += 0.8 * np.sqrt(20 * (len(delays) - len(later))) / len(delays) * x[grid.people] / x.std()
     logs -= logs[grid.sources[~study.is_seed]].mean()
-    np.testing.assert_allclose(design.rates(np.array([1, 0.5, 0, -0.3, 0])), np.exp(logs))
+    np.testing.assert_allclose(design.rates(np.array([1, 0.5, 0, -0.3, 0, 0.8, 0])), np.exp(logs))
     assert TermDesign(study, hazards.Trait("group", outside=0)).size == 3
 
 
