@@ -11,6 +11,18 @@ import pytensor
 
 import pymc_rds as rds
 
+CURITIBA = {
+    "id": "MyUniID",
+    "degree": "NS1",
+    "time": "interviewDt2",
+    "own_coupon": "refCoupNum",
+    "issued_coupons": ["coup1", "coup2", "coup3"],
+}
+
+
+def read_curitiba(path):
+    return rds.read_study(path, skip_weekends=True, **CURITIBA)
+
 
 def read_study(table):
     with warnings.catch_warnings(action="ignore"):  # Noisy degrees need repairs.

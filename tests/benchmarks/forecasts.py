@@ -24,14 +24,6 @@ from scipy import stats
 import pymc_rds as rds
 
 RECENT, PACE_SD = 10, 0.45
-CURITIBA = {
-    "id": "MyUniID",
-    "degree": "NS1",
-    "time": "interviewDt2",
-    "own_coupon": "refCoupNum",
-    "real_values": {"NS1": [999]},
-    "issued_coupons": ["coup1", "coup2", "coup3"],
-}
 
 
 def crps(draws, truth):
@@ -73,7 +65,8 @@ def real(path, cut):
     table = pd.read_csv(path, dtype=str)
     dates = pd.to_datetime(table["interviewDt2"], format="%m/%d/%y").to_numpy("datetime64[D]")
     days = pd.Series(np.busday_count(dates.min(), dates))
-    return scores(table, days, dates.min(), cut, dayfirst=False, **CURITIBA)
+    reading = fits.CURITIBA | {"dayfirst": False, "real_values": {"NS1": [999]}}
+    return scores(table, days, dates.min(), cut, **reading)
 
 
 def summary(rows):

@@ -22,6 +22,7 @@ import numba
 import numpy as np
 import pymc as pm
 from baseline import Baseline
+from fits import read_curitiba
 from populations import draw_study, erdos_renyi
 
 import pymc_rds as rds
@@ -36,13 +37,6 @@ NAMES = ("rate", "G_n_edges", "G_exposure")
 def study_of(n):
     rng = np.random.default_rng(n)
     return draw_study(erdos_renyi(10 * n, 10, rng), rng, n, seeds=17).study
-
-
-def read_curitiba(path):
-    coupons = {"own_coupon": "refCoupNum", "issued_coupons": ["coup1", "coup2", "coup3"]}
-    return rds.read_study(
-        path, id="MyUniID", degree="NS1", time="interviewDt2", skip_weekends=True, **coupons
-    )
 
 
 def seconds(function, *arguments):
