@@ -10,7 +10,7 @@ from scipy import signal
 from .._study.arguments import require_count
 from .._terms.jit import Floats
 from .days import Counts, Whole
-from .laws import PERSISTENCE, Unknowns, chance_of_return, share_ready
+from .laws import PERSISTENCE, Unknowns, chance_of_return, chances_by_cohort, share_ready
 from .likelihood import State
 
 DRAWS = 2000
@@ -101,8 +101,7 @@ def start_after(
     scale = np.maximum(state.queue_variance / mean - 1, 1e-6)
     queue = np.minimum(rng.poisson(rng.gamma(mean / scale, scale).clip(max=1e9)), out)
 
-    by_draw = (value[:, None] for value in (x.returned, x.fading, x.reach))
-    good = chance_of_return(*by_draw, np.arange(past + 1), counts.enrolled)
+    good = chances_by_cohort(x, counts.enrolled)
     good *= counts.coupons + np.expm1(x.seed_effect)[:, None] * counts.seed_coupons
     ready = _ready(x, past + design.days + 1)
     to_come = (good * (1 - ready[:, past::-1])).sum(axis=1) + 1e-12

@@ -81,3 +81,9 @@ def share_ready(wait: Any, spread: Any, days: Any) -> Any:
     """
     z = np.minimum(np.maximum(np.log((days + 0.5) / wait) / spread, -9.0), 9.0)
     return 1 / (1 + np.exp(-z * (1.5976 + 0.070566 * z * z)))
+
+
+def chances_by_cohort(x: Unknowns, enrolled: Any) -> Any:
+    """`chance_of_return` for arrays of draws: a row for each, and a column for each cohort."""
+    returned, fading, reach = (value[:, None] for value in (x.returned, x.fading, x.reach))
+    return chance_of_return(returned, fading, reach, np.arange(len(enrolled)), enrolled)

@@ -17,7 +17,7 @@ _FEW_RECRUITS = 30
 
 def changes(seeds: Any, coupons: int | None, capacity: int | None) -> str:
     """``seeds`` is words already, if there are any."""
-    parts = [
+    parts: list[Any] = [
         seeds,
         coupons is not None and f"{counted(coupons, 'coupon')} each",
         capacity and f"at most {counted(capacity, 'interview')} a day",

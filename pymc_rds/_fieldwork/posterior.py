@@ -7,7 +7,7 @@ import numpy as np
 from .._terms.jit import Floats
 from .days import Progress, counts_of
 from .future import DRAWS
-from .laws import Unknowns, chance_of_return, priors_for
+from .laws import Unknowns, chance_of_return, chances_by_cohort, priors_for
 from .likelihood import filtered
 
 _DIMINISHING = 0.7  # The largest power of their number by which a coupon's chance of return falls.
@@ -46,10 +46,8 @@ class Posterior:
 
     def mean_return(self) -> Floats:
         """The chance of coming back, over all the coupons so far."""
-        x, counts = self.unknowns, self.counts
-        by_draw = (value[:, None] for value in (x.returned, x.fading, x.reach))
-        chances = chance_of_return(*by_draw, np.arange(len(counts.coupons)), counts.enrolled)
-        return np.average(chances, axis=1, weights=counts.coupons + 1e-9)
+        chances = chances_by_cohort(self.unknowns, self.counts.enrolled)
+        return np.average(chances, axis=1, weights=self.counts.coupons + 1e-9)
 
     def present_return(self) -> Floats:
         """That of a coupon which is issued now."""

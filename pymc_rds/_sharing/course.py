@@ -120,7 +120,7 @@ def _blocks(
         answers = trait.values[block, k]
         parts = abs(answers - np.median(answers)) if trait.is_mean else 1
         if not gate.is_dominated(weights[block] * parts):
-            start = end
+            start = int(end)
             yield int(steps[block[-1]]), group & (steps <= steps[block[-1]])
 
 

@@ -4,9 +4,9 @@
     python tests/benchmarks/beside.py OLD NETWORKS --curitiba FILE [--cases example ...]
 
 Each case and version has a process of its own, and two run at a time. A fit's chains run in turn,
-after a short fit that fills the caches. Times are CPU seconds. A case such as ``codes:twitch_ru:500``
-is one of `codes_speed`, and ``messy:school58`` has 500 people and no codes. Only this version runs
-a case that ends in ``!``.
+after a short fit that fills the caches. Times are CPU seconds. The case ``codes:twitch_ru:500`` is
+one of `codes_speed`, and ``messy:school58`` has 500 people and no codes. Only this version runs a
+case that ends in ``!``.
 """
 
 import argparse
@@ -16,7 +16,6 @@ import resource
 import subprocess
 import sys
 import tempfile
-import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial

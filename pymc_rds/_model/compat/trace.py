@@ -47,7 +47,7 @@ class LeanTrace(NDArray):
 
     def __copy__(self) -> Self:
         chain = object.__new__(type(self))
-        vars(chain).update(vars(self), samples={})
+        chain.__dict__ = {**vars(self), "samples": {}}
         self._chains.append(chain)
         return chain
 
