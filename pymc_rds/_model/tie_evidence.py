@@ -15,26 +15,30 @@ from .._terms.printing import shown
 from ..evidence import ContactCodes, Enrolled, Evidence
 from ..priors import Assortativity, DegreeAware, Hubs, Population, Prior, ReportedDegrees
 from ..priors._hubs import has_hubs
+from .compat.distributions import register_copy
 from .evidence_potential import AnswersLogLikelihood, answers_in, evidence_on
 from .latent import Latent, entries, prior_parts
 from .variables import coefficient_vector, latent_of, unused_name
+
+_SURENESS = 18  # The stated recall is worth so many hidden ties.
+
+
+def _has(terms: Any, kind: Any) -> bool:
+    return any(isinstance(term, kind) for term in getattr(terms, "terms", ()))
 
 
 def with_terms_for_evidence(prior: Prior, study: Study, evidence: Evidence | None) -> Prior:
     """The prior, with the terms that the evidence needs and that it lacks."""
 
-    def has(terms: Any, kind: Any) -> bool:
-        return any(isinstance(term, kind) for term in getattr(terms, "terms", ()))
-
-    if not has(prior, DegreeAware | Population):
+    if not _has(prior, DegreeAware | Population):
         return prior
-    has_codes = has(evidence, ContactCodes)
+    has_codes = _has(evidence, ContactCodes)
     needed: list[Prior] = [Hubs()] if has_codes and has_hubs(study) else []
-    if has_codes or has(evidence, Enrolled):
+    if has_codes or _has(evidence, Enrolled):
         # Counts show only the ceiling times the recall, so a firm ceiling would fix the recall.
         damping = None if has_codes else pm.LogNormal.dist(0.5, 1.3)
         needed += [Assortativity(), ReportedDegrees(damping=damping)]
-    return sum((term for term in needed if not has(prior, type(term))), prior)
+    return sum((term for term in needed if not _has(prior, type(term))), prior)
 
 
 def TieEvidence(name: str, graph: TensorVariable, evidence: Evidence) -> TensorVariable:
@@ -91,6 +95,8 @@ def TieEvidence(name: str, graph: TensorVariable, evidence: Evidence) -> TensorV
     if earlier := answers_in(evidence_on(model, graph)):
         JointEvidence.joined([earlier, answers])  # It refuses answers that would count twice.
     wanted = [_with_one_noise(each, graph) for term in answers.terms for each in term._coefficients]
+    if latent.space.regime.reported_degrees and not _has(evidence, ContactCodes):
+        wanted = [_with_allowance(each, model.name_of(latent.name)) for each in wanted]
     coefs = coefficient_vector(model.name_of(latent.name), wanted)
     return pm.Potential(name, AnswersLogLikelihood(answers)(graph, coefs))
 
@@ -101,13 +107,25 @@ def _require_fits_terms(name: str, latent: Latent, evidence: Evidence) -> None:
     whole = with_terms_for_evidence(Prior(*own), latent.space.study, evidence)
     if missing := whole.terms[len(own) :]:
         calls = [f"priors.{term._kind}()" for term in missing]
-        if not any(isinstance(term, ContactCodes) for term in evidence.terms):
+        if not _has(evidence, ContactCodes):
             calls[-1] = f"priors.ReportedDegrees(damping={shown(missing[-1].damping)})"
         raise ValueError(
             f"The prior of {latent.name} takes degrees as exact. With codes or counts, fit takes "
             f"them as reports. For its model, write LatentGraph({latent.name!r}, study, prior, "
             f"evidence=...) in place of {name!r}, or add {' + '.join(calls)} to the prior."
         )
+
+
+def _with_allowance(coefficient: Coefficient, name: str) -> Coefficient:
+    """Counts alone cannot tell how far the recall of hidden ties is from that which was stated.
+
+    The closest contacts were often the recruits, and people differ in their recall.
+    """
+    if coefficient.label != "enrolled_recall" or not is_distribution(coefficient.value):
+        return coefficient
+    stated = register_copy(coefficient.value, unused_name(f"{name}_enrolled_stated_recall"))
+    counted = _SURENESS * stated
+    return coefficient._replace(value=pm.Beta.dist(1 + counted, 1 + _SURENESS - counted))
 
 
 def _with_one_noise(coefficient: Coefficient, graph: TensorVariable) -> Coefficient:
