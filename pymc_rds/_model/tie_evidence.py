@@ -20,7 +20,7 @@ from .evidence_potential import AnswersLogLikelihood, answers_in, evidence_on
 from .latent import Latent, entries, prior_parts
 from .variables import coefficient_vector, latent_of, unused_name
 
-_SURENESS = 18  # The stated recall is worth so many hidden ties.
+_GAP = 0.45  # The SD of the log odds ratio between the recall of hidden ties and that stated.
 
 
 def _has(terms: Any, kind: Any) -> bool:
@@ -124,8 +124,11 @@ def _with_allowance(coefficient: Coefficient, name: str) -> Coefficient:
     if coefficient.label != "enrolled_recall" or not is_distribution(coefficient.value):
         return coefficient
     stated = register_copy(coefficient.value, unused_name(f"{name}_enrolled_stated_recall"))
-    counted = _SURENESS * stated
-    return coefficient._replace(value=pm.Beta.dist(1 + counted, 1 + _SURENESS - counted))
+    gap = pm.Normal(unused_name(f"{name}_enrolled_gap"), 0, _GAP)
+    recall = pm.math.sigmoid(pm.math.logit(stated) + gap)
+    return coefficient._replace(
+        value=pm.Deterministic(unused_name(f"{name}_enrolled_recall"), recall)
+    )
 
 
 def _with_one_noise(coefficient: Coefficient, graph: TensorVariable) -> Coefficient:

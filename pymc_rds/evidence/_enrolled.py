@@ -42,8 +42,8 @@ class Enrolled(EvidenceTerm, kind="Enrolled"):
         The chance that such a contact is counted: a number, a ``.dist()`` or a PyMC variable. It
         has no default, because counts cannot tell few ties from poor recall. A ``.dist()`` is
         recorded as ``<graph name>_enrolled_recall``. Beside `priors.ReportedDegrees` and without
-        codes, it is ``<graph name>_enrolled_stated_recall``, r, and the recall of hidden ties is
-        Beta(1 + 18 r, 1 + 18 (1 - r)).
+        codes, it is ``<graph name>_enrolled_stated_recall``, and the log odds of the recall of
+        hidden ties differ from its own by a normal gap, whose SD is 0.45.
     false_rate
         The mean number of people that a respondent counts wrongly, in any of the same forms. The
         default is so small that it only makes room for an answer that no graph could give.
