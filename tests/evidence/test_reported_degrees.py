@@ -21,7 +21,7 @@ from reported_cases import (
 )
 from sampled import assert_graphs, draws_of, sample
 from scipy import stats
-from scipy.special import logsumexp, ndtr, softmax
+from scipy.special import expit, logit, logsumexp, ndtr, softmax
 
 import pymc_rds as rds
 from pymc_rds import priors
@@ -221,13 +221,14 @@ def test_every_unknown_of_the_prior_with_counts(exact, monkeypatch):
     monkeypatch.setattr(sampled_pairs, "_FOR_A_PERSON", 0.4)
     monkeypatch.setattr(sampled_pairs.SampledPairs, "calibrate", lambda *args: None)
 
-    def values_at(size, allowance, near, communities, mixing, noise, damping, recall):
+    def values_at(size, allowance, near, communities, mixing, noise, damping, stated, gap):
+        recall = expit(logit(ndtr(stated)) + 0.45 * gap)
         near, communities = ndtr(near), 0.7 + communities
         size = 25 * np.exp(0.3 * size)
         unreached = near / (near + 0.3) * (np.log(size / exact.study.n - 1) - 2)
         allowance = np.exp(0.3 + 0.6 * (unreached - communities) + 0.45 * allowance)
         own = size, allowance, near, communities, mixing / 4
-        return *own, 0.25 * np.exp(0.7 * noise), np.exp(1.7 * damping - 2), ndtr(recall)
+        return *own, 0.25 * np.exp(0.7 * noise), np.exp(1.7 * damping - 2), recall
 
     def log_joint(*coefs):
         rates = population_rates(exact, *coefs[:4]) * np.exp(coefs[4] * np.outer(z, z))
@@ -240,7 +241,7 @@ def test_every_unknown_of_the_prior_with_counts(exact, monkeypatch):
     idata = sampled(exact, prior, rds.evidence.Enrolled("count", pm.Beta.dist(1, 1), 0.1), 1600)
     names = "population_size allowance near_strength communities assortativity degree_noise"
     names = [*names.split(), "damping", "enrolled_recall"]
-    assert_posterior(idata, exact, names, *posterior_of(values_at, log_joint, 8))
+    assert_posterior(idata, exact, names, *posterior_of(values_at, log_joint, 9))
 
 
 @pytest.mark.slow

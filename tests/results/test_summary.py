@@ -1,7 +1,8 @@
 """The summary's numbers, what it says that they rest on, and the mark of a failed fit."""
 
 import warnings
-from functools import cache
+from functools import cache, partial
+from types import SimpleNamespace
 
 import matplotlib.pyplot as plt
 import networkx as nx
@@ -12,7 +13,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from made_results import HERE, misfit, saved, two_sites, uncompiled
-from scipy import stats
+from scipy import special, stats
 from scipy.special import ndtr
 
 import pymc_rds as rds
@@ -68,21 +69,23 @@ def test_an_old_result_has_its_hidden_ties_counted():
 @pytest.mark.slow
 def test_each_row_has_its_own_draws_and_its_exact_prior():
     table, posterior = rds.summary(everything()), everything()["posterior"]
+    rng = np.random.default_rng(1)
+    recalls = special.expit(rng.normal(special.logit(rng.beta(6, 4, 10**6)), 0.45))
     priors = {
         "G_population_size": stats.lognorm(0.5, scale=np.exp(8)),
         "rate": stats.gamma(2, scale=1 / 3),
         "G_trait_site_hazard_ratio[b vs a]": stats.lognorm(1),
         "G_trait_site_hazard_ratio[c vs a]": stats.lognorm(1),
         "G_degree_power": stats.norm(0, 0.5),
-        "G_enrolled_recall": stats.beta(6, 4),
+        "G_enrolled_recall": SimpleNamespace(ppf=partial(np.quantile, recalls)),
     }
     assert list(table.index) == ["G_n_hidden", *priors]
     for variable, prior in priors.items():
         name, _, level = variable.rstrip("]").partition("[")
         draws = posterior[name].sel(G_trait_site_level=level) if level else posterior[name]
         assert list(table.loc[variable, POSTERIOR]) == pytest.approx(quantiles(draws))
-        # The size's prior is truncated, so it comes from 100,000 draws: an error of about 0.3%.
-        error = 0.015 if name == "G_population_size" else 1e-6
+        # These two priors come from 100,000 draws: an error of about 0.3%.
+        error = 0.015 if name in ("G_population_size", "G_enrolled_recall") else 1e-6
         np.testing.assert_allclose(table.loc[variable, PRIOR].tolist(), prior.ppf(LEVELS), error)
 
 
