@@ -92,12 +92,12 @@ def test_quiet_days_are_data(study):
 
 def test_a_pause_is_a_closure_if_recruitment_resumed_and_else_may_be_a_slip(table):
     so_far, fortnight = table[table["date"] <= TODAY], pd.Timedelta(days=14)
-    paused = so_far.assign(date=so_far["date"] + fortnight * (so_far["date"] > "2025-02-02"))
+    paused = so_far.assign(date=so_far["date"] + fortnight * (1 * (so_far["date"] > "2025-02-02")))
     plain, closed = (progress_of(read(each)) for each in (so_far, paused))
     assert (plain.closed, closed.closed) == (0, 10)
     np.testing.assert_equal(counts_of(closed), counts_of(plain))
 
-    slip = so_far.assign(date=so_far["date"] + fortnight * (so_far.index == len(so_far) - 1))
+    slip = so_far.assign(date=so_far["date"] + fortnight * (1 * (so_far.index == len(so_far) - 1)))
     with pytest.raises(ValueError, match=f"'{slip['id'].iloc[-1]}' is dated 2025-02-28.*mistyped"):
         rds.forecast(read(slip), until=UNTIL)
     assert not progress_of(read(slip), "2025-02-28").doubt

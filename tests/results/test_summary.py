@@ -84,8 +84,9 @@ def test_each_row_has_its_own_draws_and_its_exact_prior():
         name, _, level = variable.rstrip("]").partition("[")
         draws = posterior[name].sel(G_trait_site_level=level) if level else posterior[name]
         assert list(table.loc[variable, POSTERIOR]) == pytest.approx(quantiles(draws))
-        # These two priors come from 100,000 draws: an error of about 0.3%.
-        error = 0.015 if name in ("G_population_size", "G_enrolled_recall") else 1e-6
+        # The size's prior is truncated, so it comes from 100,000 draws: an error of about 0.3%.
+        # The recall is an expression, whose 1,000 draws leave one of 3% in its lower end.
+        error = {"G_population_size": 0.015, "G_enrolled_recall": 0.13}.get(name, 1e-6)
         np.testing.assert_allclose(table.loc[variable, PRIOR].tolist(), prior.ppf(LEVELS), error)
 
 
