@@ -85,8 +85,8 @@ def test_each_row_has_its_own_draws_and_its_exact_prior():
         draws = posterior[name].sel(G_trait_site_level=level) if level else posterior[name]
         assert list(table.loc[variable, POSTERIOR]) == pytest.approx(quantiles(draws))
         # The size's prior is truncated, so it comes from 100,000 draws: an error of about 0.3%.
-        # The recall is an expression, whose 1,000 draws leave one of 3% in its lower end.
-        error = {"G_population_size": 0.015, "G_enrolled_recall": 0.13}.get(name, 1e-6)
+        # The recall is an expression, whose 400 draws leave one of 4.5% in its lower end.
+        error = {"G_population_size": 0.015, "G_enrolled_recall": 0.18}.get(name, 1e-6)
         np.testing.assert_allclose(table.loc[variable, PRIOR].tolist(), prior.ppf(LEVELS), error)
 
 
