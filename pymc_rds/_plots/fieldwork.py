@@ -64,7 +64,8 @@ def plot_forecast(
     tables = [each.summary(prob) for each in forecasts]
     for table, label, colour in zip(tables, labels, cycle(CATEGORIES), strict=False):
         ax.fill_between(table.index, table["low"], table["high"], color=colour, alpha=0.18, lw=0)
-        handles += ax.plot(table.index, table["median"], color=colour, lw=2, label=plain(label))
+        width = 3 if table is tables[0] else 1.5  # So that one line cannot hide another.
+        handles += ax.plot(table.index, table["median"], c=colour, lw=width, label=plain(label))
     targets = sorted({each.target for each in forecasts if each.target})
     for target in targets:
         handles.append(ax.axhline(target, color=GREY, ls="--", lw=1, label=f"Target of {target:,}"))
