@@ -15,10 +15,8 @@ _TOO_MANY = 10  # Recruitments at which the rates make one person most of the ha
 
 
 def cautions_of(fitted: Fitted) -> list[str]:
-    """Those of the sampler, the record and the terms, and one about single people's rates."""
-    terms = filter(None, (stored.rebuilt() for stored in fitted.record.all_terms))
-    of_terms = filter(None, (term._caution(fitted.study) for term in terms))
-    found = list(dict.fromkeys([*fitted.record.cautions, *of_terms]))
+    """Those of the sampler and the record, and one about single people's rates."""
+    found = list(fitted.record.cautions)
     if (count := _dominated(fitted)) >= _TOO_MANY:
         found.append(
             f"At {count:,} recruitments, the fitted rates make one person most of the hazard. That "

@@ -106,10 +106,6 @@ class Term:
         """The range of each of `_coefficients`. A term overrides this if the study narrows one."""
         return tuple(coefficient.limit for coefficient in self._coefficients)
 
-    def _caution(self, study: Any) -> str | None:
-        """Sentences that a result's summary and report put beside the verdict. They name nobody."""
-        return None
-
     @property
     def _columns(self) -> tuple[Any, ...]:
         """See `StoredTerm.columns`."""

@@ -24,8 +24,6 @@ from ._mentions import Mentions
 from ._naming import setting_of
 from ._term import RECALL, EvidenceTerm, checked_name, column_of
 
-_MANY_CONTACTS = 40
-
 
 class ContactCodes(EvidenceTerm, kind="ContactCodes"):
     """Each person's short code, and the codes of contacts that they named.
@@ -145,15 +143,6 @@ class ContactCodes(EvidenceTerm, kind="ContactCodes"):
         # Only a study has them.
         columns = (arguments["own"], *arguments["named"]) if arguments else ()
         return super()._stored(arguments, coefs)._replace(columns=columns)
-
-    def _caution(self, study: Study) -> str | None:
-        if not self._habits or study.degrees.mean() <= _MANY_CONTACTS:  # It was measured with them.
-            return None
-        return (
-            f"Respondents report over {_MANY_CONTACTS} contacts on average. In simulated studies "
-            "with so many, the intervals for hidden ties and for the population's size missed "
-            "about twice as often as they should, and sometimes by far."
-        )
 
     def _effect(self, study: Study) -> Mentions:
         return Mentions(study, self._as_read or self._read(study))

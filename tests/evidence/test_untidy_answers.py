@@ -122,11 +122,6 @@ def test_a_count_may_pass_the_degree_but_not_by_far(untidy):
         Enrolled("over", 0.5)._effect(with_traits(study, over=study.degrees * 2 + 50))
 
 
-def test_many_contacts_bring_a_caution(untidy):
-    dense = rds.simulate(nx.complete_graph(50), 10, 2, random_seed=1).study
-    assert "twice as often" in CODES._caution(dense) and not CODES._caution(untidy.study)
-
-
 def test_what_needs_exact_or_reported_degrees_says_so(untidy):
     study, reports = untidy.study, priors.DegreeAware(0.3) + priors.ReportedDegrees(0.3, 0.1)
     with pytest.raises(ValueError, match="changes DegreeAware or Population"):
