@@ -49,9 +49,6 @@ class Rumours(EvidenceTerm, kind="tests.Rumours"):
     def _effect(self, study):
         return Penalty()
 
-    def _caution(self, study):
-        return f"Rumours about {study.n} people are only rumours."
-
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("unrendered")
@@ -67,8 +64,6 @@ def test_a_new_term_needs_no_edit_elsewhere(tmp_path):
     assert rds.check_fit(idata).table.loc["rumours", "finding"] == "Implausible."
     page = rds.report(idata, tmp_path / "report.html").read_text()
     assert "One of very many networks" not in page
-    for text in (page, repr(rds.summary(idata, prior_draws=0))):
-        assert "Rumours about 8 people are only rumours." in text
     with pytest.raises(ValueError, match="trust must be a number strictly between 0 and 1"):
         JointEvidence.of(tiny_study(), Rumours()).require([1.0])
 
