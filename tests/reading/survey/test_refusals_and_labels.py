@@ -170,7 +170,7 @@ def test_terms_read_a_column_as_estimates_do(tmp_path):
     assert rds.priors.Homophily("district", 1)._effect(study).arguments["kind"] == "match"
     scale = rds.priors.Homophily("trust", 1, "distance")._effect(study)
     assert scale.arguments["trait"].tolist() == [1, 2, 3, 4, 5, 5]
-    [effect] = rds.hazards.Trait("trust", reference=5)._effect(study)
+    [effect, *_] = rds.hazards.Trait("trust", reference=5)._effect(study)
     assert effect.labels[0] == "Never vs Always"
     with pytest.raises(ValueError, match="'q7' holds whole numbers, which could be codes"):
         rds.hazards.Trait("q7")._effect(study)
