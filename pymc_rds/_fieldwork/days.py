@@ -121,7 +121,7 @@ def counts_of(progress: Progress) -> Counts:
 
     def by_cohort(people: NDArray[np.bool_]) -> NDArray[np.float64]:
         unused = np.bincount(places + 1, people * (study.coupons - study.n_recruits), length + 1)
-        return unused + np.bincount(cohorts, people[recruiters], length + 1)
+        return (unused + np.bincount(cohorts, people[recruiters], length + 1)).astype(float)
 
     cells, returns = np.unique(days * (length + 1) + cohorts, return_counts=True)
     return Counts(

@@ -67,19 +67,21 @@ def curves_of(study: Study, traits: Any, min_count: int, has_totals: bool = Fals
     for outcome in outcomes_of(study, traits):
         trait = Merging(gate, study).trait(outcome)
         categories = categories_of(trait, trait.known)
-        groups = {0: trait.known} | {int(ranks[x]): trait.known & (seeds == x) for x in large}
+        trees_of = {int(ranks[x]): trait.known & (seeds == x) for x in large}
         # The first reader is given people who are yet to come, so that the present size is no clue.
         readers = [(Counts(gate, study.n + _BLOCK), _BLOCK)]
         readers += [(Counts(gate, study.n, [trait.known, *categories.T]), 0)] * has_totals
         for k in _levels(trait):
             values = trait.values[:, k]
             sides = categories if trait.is_mean else np.column_stack([values, 1 - values]) > 0
-            ends = [
-                (step, rank, inside)
-                for rank, group in groups.items()
-                for step, inside in _blocks(gate, steps, group, sides, weights, trait, k)
-            ]
-            points: dict[int, Points] = {rank: [] for rank in groups}
+            whole = list(_blocks(gate, steps, trait.known, sides, weights, trait, k))
+            ends = [(place, 0, inside) for place, (_, inside) in enumerate(whole)]
+            # A tree's blocks end with the whole sample's, or the two would differ by a few people.
+            coarse = np.searchsorted([step for step, _ in whole], steps)
+            for rank, tree in trees_of.items():
+                own = _blocks(gate, coarse, tree & (coarse < len(whole)), sides, weights, trait, k)
+                ends += [(place, rank, inside) for place, inside in own]
+            points: dict[int, Points] = {rank: [] for rank in (0, *trees_of)}
             spread = float(values[trait.known].std())
             for _, rank, inside in sorted(ends, key=lambda end: end[0]):
                 sets = np.column_stack([inside, sides & inside[:, None]])

@@ -125,7 +125,7 @@ def test_a_survey_alone_gets_a_report(study, has_times, tmp_path):
     study = rds.Study(study.ids, study.recruiters, study.degrees, times, traits=study.traits)
     path = tmp_path / "report.html"
     page = rds.report(study, path, prevalence=["town", "age"], method="rds_ii").read_text("utf-8")
-    assert page.count("<img") == (5 if has_times else 3)
+    assert page.count("<img") - page.count("<figcaption>The RDS-II") == (4 if has_times else 2)
     assert all(words in page for words in ("&lt;i&gt;north", "RDS-II weights", "Volz, E."))
     assert not any(words in page for words in ("hamlet", "Crawford", "Checks", "CONFIDENTIAL"))
     with pytest.raises(FileExistsError, match=r"has a table of prevalence.*overwrite=True"):
