@@ -19,6 +19,12 @@ def _refusal(path: Path, why: str) -> OSError:
     return OSError(errno.EEXIST, why, str(path))
 
 
+def page_path(out: Path | None, source: Path, name: str) -> Path:
+    """``out``, or a page of this name in that folder, which by default is the source's."""
+    page = (out or source.parent).expanduser()
+    return page / name if page.is_dir() else page
+
+
 def require_free(out: Path, source: str | Path | None, overwrite: bool, kind: Kind) -> None:
     """Raise whatever would stop an output of this kind from replacing ``out``."""
     if not out.exists():

@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from .._study.disclosure import SMALLEST_CATEGORY
+from .._study.display import printable
 from .._writing import Kind, replacing
 from .advice import in_flags
-from .folder import require_free
+from .folder import page_path, require_free
 from .forecast_flags import add_forecast_flags, random_seed
 from .lists import split_names
 from .messages import progress, show
@@ -57,8 +58,7 @@ def register(subparsers: Any) -> None:
 
 def _run(args: argparse.Namespace) -> None:
     path = Path(args.file).expanduser()
-    page = (args.out or path.parent).expanduser()
-    page = page / "monitor.html" if page.is_dir() else page
+    page = page_path(args.out, path, "monitor.html")
     require_free(page, path, args.overwrite, Kind.PAGE)
     study = read_from_args(args)
 
@@ -79,14 +79,12 @@ def _run(args: argparse.Namespace) -> None:
         outlook = Outlook(so_far, random_seed(args))
         ahead = partial(outlook.forecast, until, args.target)
         changes = args.capacity, args.new_seeds, args.new_coupons
-        others = [] if changes == (None, 0, None) else [ahead(*changes)]
-        forecasts = [ahead(), *others]
+        forecasts = [ahead(), *([] if changes == (None, 0, None) else [ahead(*changes)])]
     alerts = alerts_of(so_far, curves, outlook.posterior.has_queue())
     with replacing(page, shareable=not gate.banner) as draft:
         write_monitor(so_far, forecasts, alerts, curves, gate.banner, in_flags, draft)
     texts = [in_flags(" ".join(forecasts[0].sentences))]
-    texts += [f"With {each.changes}: {' '.join(each.answer)}" for each in others]
+    texts += [f"With {each.changes}: {' '.join(each.answer)}" for each in forecasts[1:]]
     for text in (*texts, *alerts):
-        printable = "".join(c if c.isprintable() else "?" for c in text)
-        show(textwrap.fill(printable, 100, break_on_hyphens=False) + "\n")
+        show(textwrap.fill(printable(text), 100, break_on_hyphens=False) + "\n")
     show(f"The page is in {page}.")

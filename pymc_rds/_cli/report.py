@@ -9,7 +9,7 @@ from typing import Any
 from .._study.study import Study
 from .._writing import Kind, replacing
 from .advice import finding_in_flags, in_flags
-from .folder import require_free
+from .folder import page_path, require_free
 from .lists import split_names
 from .messages import progress, say
 from .prob_flag import add_prob_flag
@@ -51,8 +51,7 @@ def register(subparsers: Any) -> None:
 
 def _run(args: argparse.Namespace) -> None:
     path = input_path(args)
-    page = (args.out or path.parent).expanduser()
-    page = page / "report.html" if page.is_dir() else page
+    page = page_path(args.out, path, "report.html")
     # The default name is that of the page which `fit` made from this very result.
     overwrite = args.overwrite or (not args.out and path.name == "posterior.nc")
     require_free(page, path, overwrite, Kind.PAGE)

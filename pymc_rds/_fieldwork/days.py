@@ -93,7 +93,7 @@ def _pauses(places: Whole, days: int) -> list[tuple[int, int]]:
     return [(int(last) + 1, int(lengths[last])) for last in found]
 
 
-class Counts(NamedTuple):
+class DailyCounts(NamedTuple):
     """A *cohort* is the coupons of one day: cohort k was issued on open day k - 1.
 
     A coupon that came back on the day of its issue is moved to the cohort before. So each day's
@@ -114,7 +114,7 @@ class Counts(NamedTuple):
     """How many of that cohort came back on that day."""
 
 
-def counts_of(progress: Progress) -> Counts:
+def counts_of(progress: Progress) -> DailyCounts:
     study, places, length = progress.study, progress.places, len(progress.open_days)
     days, recruiters = places[~study.is_seed], study.recruiters[~study.is_seed]
     cohorts = np.minimum(places[recruiters] + 1, days)
@@ -124,7 +124,7 @@ def counts_of(progress: Progress) -> Counts:
         return (unused + np.bincount(cohorts, people[recruiters], length + 1)).astype(float)
 
     cells, returns = np.unique(days * (length + 1) + cohorts, return_counts=True)
-    return Counts(
+    return DailyCounts(
         np.bincount(days, minlength=length),
         np.bincount(places[study.is_seed], minlength=length),
         by_cohort(np.ones(study.n, bool)),

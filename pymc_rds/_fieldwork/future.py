@@ -9,7 +9,7 @@ from scipy import signal
 
 from .._study.arguments import require_count
 from .._terms.jit import Floats
-from .days import Counts, Whole
+from .days import DailyCounts, Whole
 from .laws import PERSISTENCE, Unknowns, chance_of_return, chances_by_cohort, share_ready
 from .likelihood import State
 
@@ -92,7 +92,7 @@ def _spread_over(rng: np.random.Generator, totals: Whole, shares: Floats) -> Who
 
 
 def start_after(
-    counts: Counts, x: Unknowns, state: State, design: Design, rng: np.random.Generator
+    counts: DailyCounts, x: Unknowns, state: State, design: Design, rng: np.random.Generator
 ) -> Start:
     """Draw the queue, and the fate of the coupons that are still out."""
     past, enrolled = len(counts.recruits), int(counts.enrolled[-1])

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._terms.jit import Floats, compiled, inlined
-from .days import Counts
+from .days import DailyCounts
 from .laws import PERSISTENCE, Unknowns, chance_of_return, share_ready
 
 _chance_of_return, _share_ready = inlined(chance_of_return), inlined(share_ready)
@@ -38,7 +38,7 @@ class State(NamedTuple):
     """How far the arrivals and the capacity have drifted."""
 
 
-def filtered(counts: Counts, rows: Floats) -> State:
+def filtered(counts: DailyCounts, rows: Floats) -> State:
     """``rows`` has the values of `Unknowns`, in their order."""
     found = np.empty((len(rows), len(State._fields)))
     scratch = np.empty((5, len(counts.coupons) + _LONGEST_QUEUE))
@@ -48,7 +48,7 @@ def filtered(counts: Counts, rows: Floats) -> State:
 
 
 @compiled
-def _filter_rows(counts: Counts, rows: Floats, scratch: Floats, found: Floats) -> None:
+def _filter_rows(counts: DailyCounts, rows: Floats, scratch: Floats, found: Floats) -> None:
     for k in range(len(rows)):
         x = rows[k]
         unknowns = Unknowns(
@@ -60,7 +60,7 @@ def _filter_rows(counts: Counts, rows: Floats, scratch: Floats, found: Floats) -
 
 @inlined
 def _expect_arrivals(
-    counts: Counts, x: Unknowns, good: Floats, delays: Floats, arrivals: Floats
+    counts: DailyCounts, x: Unknowns, good: Floats, delays: Floats, arrivals: Floats
 ) -> None:
     """Each cohort's coupons that will come back, each delay's chance, and each day's arrivals."""
     days, before, more = len(counts.recruits), 0.0, math.expm1(x.seed_effect)
@@ -113,7 +113,7 @@ def _site(
 
 
 @inlined
-def _filter(counts: Counts, x: Unknowns, scratch: Floats, found: Floats) -> None:
+def _filter(counts: DailyCounts, x: Unknowns, scratch: Floats, found: Floats) -> None:
     total = queue = queue_variance = log_demand = log_capacity = 0.0
     arrivals, joined = scratch[2], scratch[3]
     for day in range(len(counts.recruits)):
@@ -145,7 +145,9 @@ def _filter(counts: Counts, x: Unknowns, scratch: Floats, found: Floats) -> None
 
 
 @inlined
-def _log_cohorts(counts: Counts, disorder: float, day: int, queue: float, scratch: Floats) -> float:
+def _log_cohorts(
+    counts: DailyCounts, disorder: float, day: int, queue: float, scratch: Floats
+) -> float:
     """The log chance of the cohorts of a day's recruits, who have been ready for some days.
 
     In their turn, that is as long as the queue behind them took to gather. At random, it is

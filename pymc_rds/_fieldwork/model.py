@@ -23,7 +23,7 @@ from .._model.compat.distributions import LogOddsTransform
 from .._model.compat.ops import PythonOp
 from .._model.compat.smc import DifferentialEvolution
 from .._terms.jit import Floats
-from .days import Counts
+from .days import DailyCounts
 from .laws import Unknowns
 from .likelihood import filtered
 
@@ -37,7 +37,7 @@ _INVERSES = {"logit": special.expit, "log": np.exp, "plain": np.asarray}
 
 
 class _LogLikelihood(PythonOp):
-    def __init__(self, counts: Counts) -> None:
+    def __init__(self, counts: DailyCounts) -> None:
         self.counts = counts
 
     def make_node(self, values: Any) -> Apply:
@@ -50,7 +50,7 @@ class _LogLikelihood(PythonOp):
 class Enrolment:
     """The model, and the same density for many points at once."""
 
-    def __init__(self, counts: Counts, priors: Unknowns) -> None:
+    def __init__(self, counts: DailyCounts, priors: Unknowns) -> None:
         self._counts, self._priors = counts, priors
         self._means, self._sds = np.array([(prior.mean, prior.sd) for prior in priors]).T
         with pm.Model(model=None) as self.model:

@@ -6,6 +6,8 @@ import math
 from numbers import Real
 from statistics import NormalDist
 
+from .._study.arguments import check_prob
+
 
 def sample_size(
     prevalence: float,
@@ -48,13 +50,14 @@ def sample_size(
     >>> rds.sample_size(prevalence=0.4, change=-0.1, design_effect=2)
     712
     """
-    _require_between(prevalence=prevalence, power=power, prob=prob)
+    for name, value in {"prevalence": prevalence, "power": power, "prob": prob}.items():
+        check_prob(value, name)
     if not (isinstance(design_effect, Real) and 0 < float(design_effect) < math.inf):
         raise ValueError(f"design_effect must be a positive number, not {design_effect!r}.")
     z = NormalDist().inv_cdf
     level, variance = z((1 + prob) / 2), prevalence * (1 - prevalence)
     if change is None and margin is not None:
-        _require_between(margin=margin)
+        check_prob(margin, "margin")
         return math.ceil(design_effect * variance * (level / margin) ** 2)
     if change is None or margin is not None:
         raise ValueError("Give either margin=, for one estimate, or change=, for two rounds.")
@@ -67,9 +70,3 @@ def sample_size(
     under_none = level * math.sqrt(2 * pooled * (1 - pooled))
     under_change = z(power) * math.sqrt(variance + second * (1 - second))
     return max(math.ceil(design_effect * (max(under_none + under_change, 0) / change) ** 2), 1)
-
-
-def _require_between(**values: object) -> None:
-    for name, value in values.items():
-        if not (isinstance(value, Real) and 0 < float(value) < 1):
-            raise ValueError(f"{name} must be between 0 and 1, such as 0.2 for 20%, not {value!r}.")

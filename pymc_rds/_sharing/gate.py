@@ -13,7 +13,7 @@ from .._estimates.denominators import Mask
 from .._estimates.forest import Floats, Indices
 from .._study.arguments import require_count
 from .._study.disclosure import SMALLEST_CATEGORY
-from .table import Row, Shared
+from .table import Row, Shared, banner_of
 
 WITHHELD, RARE = "<withheld>", "<rare>"
 EXACTLY = 1 - 1e-6
@@ -27,10 +27,6 @@ _WITHHELD = (
 )
 _MERGED = f"{RARE} stands for the answers that fewer than {{0}} of these respondents gave."
 _BLANK = f"A blank figure would give away something of fewer than {{0}} respondents. {_REMEDY}"
-_CONFIDENTIAL = (
-    f"CONFIDENTIAL: this page may tell of fewer than {SMALLEST_CATEGORY} respondents. Guard it "
-    "like the survey itself."
-)
 _COUNT_IN_TEXT = re.compile(r"\b(\d+) (?:person|people|of \d+ (recruitments))\b")
 
 
@@ -43,7 +39,7 @@ class Gate:
         self.is_open = self.limit == 1
         self.nearly = 1 - 0.5 / self.limit
         """A share that few people cannot have of an even group of ``limit``: 0.9 by default."""
-        self.banner = _CONFIDENTIAL if self.limit < SMALLEST_CATEGORY else ""
+        self.banner = banner_of("page", self.limit)
         """What must stand above a page, if anything."""
 
     def has_few(self, *counts: Any) -> bool:

@@ -20,12 +20,14 @@ from .rounding import RATIOS, ratio_decimals
 Row: TypeAlias = dict[str, Any]
 PREVALENCE, RECRUITMENT = "prevalence", "recruitment"
 _REGRESSIONS = {"linear": "Coefficient", "logistic": "Odds ratio", "log": "Ratio"}
-_CONFIDENTIAL = (
-    f"CONFIDENTIAL: this table may show counts of fewer than {SMALLEST_CATEGORY} respondents. "
-    "Guard it like the survey itself."
-)
 _ANY_WIDTH = 100_000  # A row is never folded or cut short.
 _COUNTS = ("n", "denominator", "missing")
+
+
+def banner_of(output: str, limit: int) -> str:
+    """What must stand above an output that is shared under this limit, if anything."""
+    warning = f"CONFIDENTIAL: this {output} may tell of fewer than {SMALLEST_CATEGORY} respondents."
+    return f"{warning} Guard it like the survey itself." if limit < SMALLEST_CATEGORY else ""
 
 
 class Shared(NamedTuple):
@@ -55,7 +57,7 @@ class Shared(NamedTuple):
     @property
     def banner(self) -> str:
         """What must stand above the table, if anything."""
-        return _CONFIDENTIAL if self.min_count < SMALLEST_CATEGORY else ""
+        return banner_of("table", self.min_count)
 
     def reworded(self, reword: Callable[[str], str]) -> Shared:
         """With its cautions respelled, as the command line needs."""

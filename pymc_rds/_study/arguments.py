@@ -21,10 +21,10 @@ def require_count(
         raise error(f"{name} must be a whole number of at most {most:,}, not {value!r}.")
 
 
-def check_prob(prob: object) -> None:
-    """Refuse anything but the probability of an interval, such as a percentage."""
+def check_prob(prob: object, name: str = "prob") -> None:
+    """Refuse anything but a number strictly between 0 and 1, such as a percentage."""
     if not isinstance(prob, Real) or not 0 < float(prob) < 1:
-        raise ValueError(f"prob must be between 0 and 1, such as 0.9, not {prob!r}.")
+        raise ValueError(f"{name} must be between 0 and 1, such as 0.9 for 90%, not {prob!r}.")
 
 
 def check_share(name: str, value: object) -> None:

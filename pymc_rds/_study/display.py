@@ -72,8 +72,12 @@ def as_text(study: Shown, shown: int | None = _SHOWN) -> str:
         lines += [f"    {heading}", *(f"      {change}" for change in changes)]
     # The other notes count repairs.
     lines += [f"  {'Note':<10}{note}" for note in study.notes if not re.match(r"[\d,]+ x ", note)]
-    # A file's text must not reach a terminal as control codes.
-    return "\n".join("".join(c if c.isprintable() else "?" for c in line) for line in lines)
+    return "\n".join(map(printable, lines))
+
+
+def printable(line: str) -> str:
+    """A file's text must not reach a terminal as control codes."""
+    return "".join(c if c.isprintable() else "?" for c in line)
 
 
 def as_html(study: Shown) -> str:

@@ -10,10 +10,10 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from pymc.smc.kernels import SMC_KERNEL
 
-Floats = NDArray[np.float64]
+from ..._terms.jit import Floats
+
 _STEPS, _LAST_STEPS = 12, 30
 
 
