@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import logging
 import multiprocessing
 import os
 import secrets
 import warnings
-from functools import partial
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,7 @@ from . import __version__
 from ._checks.convergence import convergence
 from ._checks.verdict import FitWarning, check_fit
 from ._estimates.outcomes import Outcome, outcomes_of
-from ._fitted.fitted import Fitted, Result, group
+from ._fitted.fitted import Fitted, Result
 from ._model import build_model
 from ._model.compat.hidden import is_hidden
 from ._model.compat.ops import repeatable
@@ -27,12 +26,14 @@ from ._model.limits import require_completable
 from ._model.structure import Structure
 from ._results.intervals import PROB, levels_of
 from ._sharing import store
-from ._stopping import FIRST, FIRST_OF_DEFAULT, Run
+from ._stopping import FEWEST_DRAWS, until_converged
 from ._study.study import Study
 from ._terms.collector import few_collections
 from .evidence import Evidence
 from .hazards import Hazard
 from .priors import Prior, Uniform
+
+_TUNE_OF_DEFAULT, _TUNE = 100, 200  # The default prior without evidence has the least to learn.
 
 
 def fit(
@@ -122,19 +123,19 @@ def fit(
     outcomes = None if prevalence is None else outcomes_of(study, prevalence)
     # The hidden ones are among the sampler's statistics already, and are too large to hold twice.
     shown = [variable.name for variable in model.unobserved_RVs if not is_hidden(model, variable)]
-    tune, draws = FIRST_OF_DEFAULT if prior is None and evidence is None else FIRST
+    tune = _TUNE_OF_DEFAULT if prior is None and evidence is None else _TUNE
     options = {"tune": tune, "chains": 4, "cores": _cores(), "var_names": shown, **sample_kwargs}
     # One chain cannot be judged, and a trace of the user's own cannot be filled twice.
     can_extend = (options["chains"] or 0) > 1 and options.get("trace") is None
     if is_open := can_extend and options.get("draws") is None:
-        options |= {"draws": draws, "compute_convergence_checks": False}
+        options |= {"draws": FEWEST_DRAWS, "compute_convergence_checks": False}
     elif options.get("draws") is None:
         options["draws"] = 1000
     if options.get("random_seed") is None:  # A seed of our own choice can be reported.
         options["random_seed"] = secrets.randbelow(2**31)
     _require_usable(options, model)
-    require_completable(model, options)
-    idata = _until_converged(model, options) if is_open else _sample(model, options)
+    sample = _sampler(model, options)
+    idata = until_converged(sample, options) if is_open else sample(options)
     if "posterior" in idata:
         _finish(idata, study, options["random_seed"])
         if outcomes:
@@ -143,32 +144,30 @@ def fit(
     return idata
 
 
-@few_collections()
-def _sample(model: pm.Model, options: dict[str, Any]) -> Result:
+def _sampler(model: pm.Model, options: dict[str, Any]) -> Callable[[dict[str, Any]], Result]:
+    """``pm.sample`` as a function of its keywords, for one call or several."""
+    own, trace, drawn = {}, None, 0
     if options.get("backend") is None:  # Our own steps see to this, but PyMC's NUTS does not.
-        options = options | {"compile_kwargs": repeatable(options.get("compile_kwargs"))}
-    if options.get("trace") is None:
-        options = options | {"trace": LeanTrace.of(model, options["var_names"], ["G_edges"])}
-    return pm.sample(model=model, **options)
+        own["compile_kwargs"] = repeatable(options.get("compile_kwargs"))
 
+    @few_collections()
+    def sample(options: dict[str, Any]) -> Result:
+        nonlocal trace, drawn
+        drawn += options["draws"]
+        require_completable(model, options | {"draws": drawn})
+        if options.get("trace") is None:
+            if trace is None:
+                trace = LeanTrace.of(model, options["var_names"], ["G_edges"])
+            own["trace"] = trace.emptied()
+        return pm.sample(model=model, **options | own)
 
-def _until_converged(model: pm.Model, options: dict[str, Any]) -> Result:
-    run = Run(partial(_sample, model), options)
-    try:
-        while total := run.total_wanted():
-            require_completable(model, options | {"draws": total})
-            logging.getLogger("pymc").info(f"Not converged yet. Going on to {total:,} draws.")
-            run.extend_to(total)
-    except (Exception, KeyboardInterrupt) as error:  # Nothing here may cost a finished result.
-        logging.getLogger("pymc").warning(f"No more draws were taken ({error!r}).")
-    return run.idata
+    return sample
 
 
 def _finish(idata: Result, study: Study, seed: Any) -> None:
     if "rate" in idata["posterior"]:
         idata["posterior"]["rate"].attrs["units"] = f"per edge per {study.time_unit}"
     idata["posterior"].attrs.update(random_seed=_seed_as_text(seed), pymc_rds_version=__version__)
-    _sort_edges(idata)
 
 
 def _seed_as_text(seed: Any) -> str:
@@ -236,12 +235,3 @@ def _warn(warning: Warning, idata: Result) -> None:
     vars(warning)["idata"] = idata
     warning.add_note("The finished result is this exception's .idata.")
     warnings.warn(warning, stacklevel=4)
-
-
-def _sort_edges(idata: Result) -> None:
-    """Sort the edge lists, which halves their size in a file."""
-    for chain in group(idata, "sample_stats")["G_edges"].to_numpy():
-        ends = chain[..., 0].astype(np.uint32), chain[..., 1].astype(np.uint32)
-        keys = np.minimum(*ends) << 16 | np.maximum(*ends)
-        keys = np.sort(keys - 1) + 1  # The padding wraps round, and so comes last.
-        chain[..., 0], chain[..., 1] = keys >> 16, keys & 0xFFFF

@@ -1,79 +1,134 @@
-"""Sample until the chains have converged, in as few calls of ``pm.sample`` as will do.
+"""Sample until the chains have converged.
 
-PyMC does not return a sampler's tuning. So a further call starts from each chain's last point, and
-tunes again. What it draws depends only on the seed and on the draws so far.
+Each further call of ``pm.sample`` goes on exactly where the last one ended. The chains are judged
+at lengths that depend only on their draws, and are cut at the first that passes. So the result is
+that of ``draws=`` with this length, however the work was divided among calls.
 """
 
 from __future__ import annotations
 
+import inspect
+import logging
 import math
+import multiprocessing
+import sys
 from collections.abc import Callable
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
+import pymc as pm
 import xarray as xr
+from numpy.typing import NDArray
 
 from ._checks.convergence import LEAST_ESS, MOST_R_HAT, worst_by_variable
 from ._fitted.containers import groups_of, new_result
 from ._fitted.fitted import Result
+from ._model.compat.resuming import Resumable
 
-MOST_DRAWS = 4000
-# The tuning and the draws of each chain in the first call, after which about four fits in five have
-# converged. The default prior without evidence has the least to learn.
-FIRST_OF_DEFAULT, FIRST = (100, 500), (200, 600)
-_MARGIN = 1.4  # R-hat is noisy, and another call costs as much as a few hundred draws.
+FEWEST_DRAWS, MOST_DRAWS = 300, 4000
+_LEAST_GROWTH, _MOST_GROWTH = 1.15, 2
+_EDGES = "G_edges"
+_log = logging.getLogger("pymc")
 
 
-class Run:
-    """The calls of one fit. ``idata`` has every draw so far, whatever ends a later call."""
+def next_length(posterior: xr.Dataset) -> int | None:
+    """The length at which to judge these chains again, or None if they need no more.
+
+    The ESS grows in proportion to the length. R-hat's excess over 1 falls so, but is noisy.
+    """
+    r_hats, sizes = zip(*worst_by_variable(posterior).values(), strict=True)
+    need = max(max(max(r_hats) - 1, 0) / (MOST_R_HAT - 1), (LEAST_ESS / min(sizes)) ** 2) ** 0.5
+    if need <= 1 or (draws := posterior.sizes["draw"]) >= MOST_DRAWS:
+        return None
+    wanted = draws * min(max(need, _LEAST_GROWTH), _MOST_GROWTH)
+    return min(10 * math.ceil(wanted / 10), MOST_DRAWS)
+
+
+def until_converged(sample: Callable[[dict[str, Any]], Result], options: dict[str, Any]) -> Result:
+    """``sample`` takes the keywords of ``pm.sample``."""
+    run, length = _Run(sample, options), FEWEST_DRAWS
+    if not run.reach(length):
+        return run.parts[0]
+    try:
+        while wanted := next_length(run.joined("posterior", length)):
+            if not run.reach(wanted):
+                break
+            length = wanted
+    except (Exception, KeyboardInterrupt) as error:  # Nothing here may cost a finished result.
+        _log.warning(f"No more draws were taken ({error!r}).")
+    groups = groups_of(run.parts[0])
+    groups |= {name: run.joined(name, length) for name in ("posterior", "sample_stats")}
+    return new_result(groups, dict(run.parts[0].attrs))
+
+
+class _Run:
+    """The calls of one fit."""
 
     def __init__(self, sample: Callable[[dict[str, Any]], Result], options: dict[str, Any]) -> None:
-        self._sample, self._options = sample, options | {"callback": self._on_draw}
-        self._callback, self._points = options.get("callback"), dict[int, Any]()
-        self.idata = sample(self._options)
-        self._is_whole = _shape(self.idata) == (options["chains"], options["draws"])
+        self._sample, self._options, self._step = sample, options, Resumable()
+        self._draws = 0
+        self.parts: list[Result] = []
+        # A new process takes longer to import PyMC than to make a few hundred draws.
+        self._lead = 2 if _starts_afresh(options) else 1
 
     def _on_draw(self, trace: Any, draw: Any) -> None:
-        self._points[draw.chain] = draw.point
-        if self._callback:
-            self._callback(trace=trace, draw=draw)
+        self._step.note(draw)
+        if callback := self._options.get("callback"):
+            callback(trace=trace, draw=draw)
 
-    def total_wanted(self) -> int | None:
-        """The draws that each chain should have after one more call, or None if it needs none.
-
-        The ESS grows in proportion to their number, and R-hat's excess over 1 falls so.
-        """
-        if not self._is_whole or (draws := _shape(self.idata)[1]) >= MOST_DRAWS:
-            return None
-        worst = worst_by_variable(self.idata).values()
-        need = max(max((r - 1) / (MOST_R_HAT - 1), LEAST_ESS / ess) for r, ess in worst)
-        return None if need <= 1 else 50 * math.ceil(min(_MARGIN * need * draws, MOST_DRAWS) / 50)
-
-    def extend_to(self, total: int) -> None:
-        chains, draws = _shape(self.idata)
-        seed: Any = self._options["random_seed"]
-        if np.asarray(seed).dtype != object or isinstance(seed, int):  # A generator has moved on.
-            seed = np.random.default_rng([*np.ravel(seed).tolist(), draws])
-        starts = [self._points[chain] for chain in range(chains)]
-        self._is_whole = False
-        more = self._sample(
-            self._options | {"draws": total - draws, "random_seed": seed, "initvals": starts}
-        )
+    def reach(self, length: int) -> bool:
+        """Give each chain at least so many draws. False if a call was cut short."""
+        if length <= self._draws:
+            return True
+        options, total = self._options, min(self._lead * length, MOST_DRAWS)
+        if self.parts:
+            if not options.get("quiet"):
+                _log.info(f"Not converged yet. Going on to {total:,} draws.")
+            own = inspect.signature(pm.sample).parameters  # The others made the steps.
+            options = {key: options[key] for key in own if key in options}
+            options |= {"tune": 0, "quiet": True, "discard_tuned_samples": True}
+        draws = total - self._draws
+        self._step.prepare(options["tune"] + draws)
+        seed = deepcopy(options["random_seed"])
+        given = {"draws": draws, "step": self._step, "callback": self._on_draw, "random_seed": seed}
+        part = self._sample(options | given)
+        sizes = part["posterior"].sizes if "posterior" in part else {}
         # After Ctrl-C, PyMC may have dropped chains or changed their order.
-        if _shape(more) == (chains, total - draws):
-            self.idata, self._is_whole = _joined(self.idata, more), True
+        is_whole = (sizes.get("chain"), sizes.get("draw")) == (options["chains"], draws)
+        if is_whole or not self.parts:
+            self.parts.append(part)
+            self._draws = total
+        return is_whole
 
-
-def _shape(idata: Result) -> tuple[int, int]:
-    sizes = idata["posterior"].sizes if "posterior" in idata else {}
-    return sizes.get("chain", 0), sizes.get("draw", 0)
-
-
-def _joined(first: Result, second: Result) -> Result:
-    groups, later = groups_of(first), groups_of(second)
-    for name in ("posterior", "sample_stats"):
-        parts = [groups[name], later[name]]
+    def joined(self, name: str, length: int) -> xr.Dataset:
+        """The first so many draws of a group."""
+        parts = [groups_of(part)[name] for part in self.parts]
+        seconds = sum(part.attrs["sampling_time"] for part in parts)
+        parts[-1] = parts[-1].isel(draw=slice(length - sum(x.sizes["draw"] for x in parts[:-1])))
+        if (edges := parts[0].get(_EDGES)) is not None:
+            lists = _stacked([part[_EDGES].to_numpy() for part in parts])
+            parts = [part.drop_dims(edges.dims[2]) for part in parts]
         whole = xr.concat(parts, "draw", "minimal", "minimal", "override", join="exact")
-        groups[name] = whole.assign_coords(draw=np.arange(whole.sizes["draw"]))
-        groups[name].attrs["sampling_time"] = sum(part.attrs["sampling_time"] for part in parts)
-    return new_result(groups, dict(first.attrs))
+        if edges is not None:
+            whole[_EDGES] = edges.dims, lists
+            whole.coords[edges.dims[2]] = np.arange(lists.shape[2])
+        return whole.assign_coords(draw=np.arange(length)).assign_attrs(sampling_time=seconds)
+
+
+def _stacked(parts: list[NDArray[np.int16]]) -> NDArray[np.int16]:
+    """Edge lists by chain and draw, padded to the longest of them."""
+    ends = np.cumsum([part.shape[1] for part in parts])
+    longest = max(part.shape[2] for part in parts)
+    whole = np.zeros((len(parts[0]), ends[-1], longest, 2), np.int16)
+    for end, part in zip(ends, parts, strict=True):
+        whole[:, end - part.shape[1] : end, : part.shape[2]] = part
+    return whole
+
+
+def _starts_afresh(options: dict[str, Any]) -> bool:
+    """Whether each chain runs in a process that is not a fork of this one."""
+    context = options.get("mp_ctx") or ("spawn" if sys.platform != "linux" else None)
+    if context is None or isinstance(context, str):
+        context = multiprocessing.get_context(context)
+    return options["cores"] != 1 and context.get_start_method() != "fork"

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from .._fitted.containers import diagnostics
 from .._fitted.fitted import Fitted, Result, graph_names, group
@@ -75,10 +76,10 @@ def convergence(fitted: Fitted) -> Convergence:
     return Convergence(False, " ".join(sentences), " and ".join(dict.fromkeys(causes)))
 
 
-def worst_by_variable(idata: Result) -> dict[str, tuple[float, float]]:
+def worst_by_variable(posterior: xr.Dataset) -> dict[str, tuple[float, float]]:
     """The largest R-hat and the least bulk ESS among the entries of each variable."""
-    posterior, found = group(idata, "posterior"), {}
-    for name, variable in posterior.drop_vars(graph_names(idata), errors="ignore").items():
+    found = {}
+    for name, variable in posterior.items():
         if variable.dtype.kind in "biuf" and {"chain", "draw"} <= set(variable.dims):
             values = variable.transpose(..., "chain", "draw").to_numpy()
             entries = values.reshape(-1, *values.shape[-2:])
@@ -89,12 +90,13 @@ def worst_by_variable(idata: Result) -> dict[str, tuple[float, float]]:
 
 def _mixing(fitted: Fitted) -> tuple[bool, str]:
     """As `convergence`, by R-hat and the effective sample size alone."""
-    sizes = group(fitted.idata, "posterior").sizes
+    posterior = group(fitted.idata, "posterior")
+    posterior, sizes = posterior.drop_vars(graph_names(fitted.idata), errors="ignore"), posterior.sizes
     if sizes["chain"] < 2 or sizes["draw"] < 4:
         return False, "Convergence cannot be judged without at least 2 chains of 4 draws."
     faults = [
         f"{name} (R-hat {r_hat:.3f}, ESS {int(size):,})"
-        for name, (r_hat, size) in worst_by_variable(fitted.idata).items()
+        for name, (r_hat, size) in worst_by_variable(posterior).items()
         if r_hat > MOST_R_HAT or size < LEAST_ESS
     ]
     aim = f"R-hat at most {MOST_R_HAT} and bulk ESS at least {LEAST_ESS}"

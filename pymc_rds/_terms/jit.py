@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numba
 import numpy as np
@@ -20,6 +21,8 @@ from .jit_sources import digest_with_imports, read_source
 Floats = NDArray[np.float64]
 Stream = NDArray[np.uint64]  # One entry: the state of a stream of random numbers.
 
+_FUNCTIONS: WeakValueDictionary[int, Any] = WeakValueDictionary()
+STRIDE = np.uint64(0x9E3779B97F4A7C15)
 LANES = 32  # An array searched by `contains` needs this many spare entries at its end.
 
 
@@ -68,13 +71,18 @@ def inlined(function: Callable[..., Any]) -> Any:
 
 
 @inlined
-def uniform(rng: Stream) -> float:
-    """The next number in [0, 1) of the SplitMix64 stream whose state is ``rng[0]``."""
-    z = rng[0] + np.uint64(0x9E3779B97F4A7C15)
-    rng[0] = z
-    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+def scrambled(state: np.uint64) -> np.uint64:
+    """The random bits of a state of SplitMix64, whose next state is `STRIDE` more."""
+    z = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return np.int64((z ^ (z >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
+    return z ^ (z >> np.uint64(31))
+
+
+@inlined
+def uniform(rng: Stream) -> float:
+    """The next number in [0, 1) of the stream whose state is ``rng[0]``."""
+    rng[0] = state = rng[0] + STRIDE
+    return np.int64(scrambled(state) >> np.uint64(11)) * 2.0**-53
 
 
 @inlined
@@ -135,7 +143,14 @@ def address_of(function: Any, arguments: tuple[Any, ...]) -> int:
     result = function.overloads[arguments]
     if result.signature.return_type != types.float64:
         raise TypeError(f"{function.__name__} must return a float.")
-    return result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
+    address: int = result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
+    _FUNCTIONS[address] = function
+    return address
+
+
+def function_at(address: int) -> Any:
+    """The inverse of `address_of`."""
+    return _FUNCTIONS[address]
 
 
 @intrinsic

@@ -17,7 +17,7 @@ from ..kernels.graph import link_all
 from ..kernels.linear import new_linear
 from ..kernels.moves import DENSE, run
 from ..kernels.near import Near
-from ..kernels.scans import PairStates, begin_scans, link_pairs, new_pairs, scan
+from ..kernels.scans import PairStates, begin_scans, new_pairs, scan
 from ..kernels.timing import Timing, measure
 from ..kernels.varying import ONE_RATE, Varying
 from ..kernels.weights import Weights, build
@@ -28,7 +28,7 @@ SWEEPS = 12  # Proposals for each tie in a draw from the prior, before any tunin
 SETTLING = 3  # Such a draw begins with so many more, until the number of ties is steady.
 UNTUNED_SWEEPS = 100  # For a draw that no tuning will check, so it is generous.
 SPARE_TIES = 16  # Added to the number of ties wherever it sets a number of proposals.
-_PAIRS_FOR_A_TIE = 25  # Up to here, scans of all pairs cost less than proposals.
+_PAIRS_FOR_A_TIE = 60  # Up to here, scans of all pairs cost less than proposals.
 _MOST_PAIRS = 8_000_000
 _MATCH_SHARE = 0.4
 _LONGEST_CALL = 1_000_000  # Proposals between chances for Ctrl-C.
@@ -137,7 +137,7 @@ class Walker:
     ) -> tuple[float, float]:
         """Run exact blocks of moves given the rates. With one, return what `measure` would."""
         schedule = Schedule(blocks, moves, toggle_share, crosses if self.space.can_shuffle else 0)
-        if self._varying is not ONE_RATE:
+        if len(self._varying.rates):
             self._varying.rates[:], rate = rate, 0.0
         return run_blocks(
             self.graph,
@@ -241,9 +241,8 @@ class Walker:
         # Ties turn over as slowly as ends are seldom free. The root is about 1 / (1 - saturation).
         scans *= min(max(math.sqrt(pairs.odds.mean() * self.space.n_stubs) / 5, 1), 10)
         for part in (0.5, 0.5) if watch else (1.0,):
-            scan(self.weights, pairs, self.stream, math.ceil(part * scans))
-            self.clear()
-            link_pairs(self.graph, pairs)
+            scan(pairs, self.stream, math.ceil(part * scans))
+            self.place(pairs.ties)
             if watch:
                 watch()
 

@@ -48,6 +48,8 @@ class RateMoves:
 
     def refresh(self, chain: Chain, steps: int) -> None:
         """Random-walk steps for each single rate. They do more for their cost than NUTS does."""
+        if not len(self._strides):
+            return
         x, current = self.coordinates.read(chain.point), chain.log_density(chain.evaluation)
         for stride in self._strides:
             for size in chain.rng.standard_normal(steps):

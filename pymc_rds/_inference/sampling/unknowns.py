@@ -119,7 +119,7 @@ class Unknowns:
     def _weigh(self, evaluation: Evaluation) -> tuple[float, list[Weights]]:
         """`Chain.log_density`, and the priors. Those of the chain's point are asked for often."""
         key = id(evaluation), *(graph.walker.ties.tobytes() for graph in self.chain.graphs)
-        if key not in self._weighed:  # An entry holds its evaluation, so no other gets that id.
+        if key not in self._weighed or self._weighed[key][2] is not evaluation:
             priors = [graph.prior_weights(evaluation) for graph in self.graphs]
             self._weighed[key] = self.chain.log_density(evaluation), priors, evaluation
         return self._weighed[key][:2]

@@ -19,6 +19,8 @@ from pymc.step_methods.hmc.quadpotential import QuadPotentialDiag
 from pymc.util import get_value_vars_from_user_vars
 from pytensor.tensor import TensorVariable
 
+from .resuming import Resumable
+
 # What PyMC's guide to writing a step uses, though `pymc` does not export it.
 __all__ = ["Competence", "get_value_vars_from_user_vars"]
 
@@ -39,6 +41,8 @@ def _order_steps(instantiate: Callable[..., Any]) -> Callable[..., Any]:
         steps = instantiate(*args, **kwargs)
         if isinstance(steps, list):
             steps.sort(key=lambda step: isinstance(step, Step) and step.runs_last)
+            if isinstance(steps[0], Resumable):
+                return steps[0].holding(steps[1:])
         return steps
 
     return ordered

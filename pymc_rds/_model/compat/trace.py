@@ -45,6 +45,11 @@ class LeanTrace(NDArray):
         trace._lists, trace._chains = lists, []
         return trace
 
+    def emptied(self) -> Self:
+        """For another call of ``pm.sample``."""
+        self._chains = []
+        return self
+
     def __copy__(self) -> Self:
         chain = object.__new__(type(self))
         chain.__dict__ = {**vars(self), "samples": {}}
@@ -57,8 +62,11 @@ class LeanTrace(NDArray):
 
     def record(self, point: Any, sampler_stats: Any = None, **options: Any) -> None:
         cut = [
-            own | {name: _without_padding(own[name]) for name in own.keys() & self._lists}
-            for own in sampler_stats
+            {
+                name: _packed(own[name]) if name in self._lists else own[name]
+                for name in own.keys() & declared
+            }
+            for own, declared in zip(sampler_stats, self.sampler_vars, strict=True)
         ]
         super().record(point, cut, **options)
 
@@ -81,6 +89,9 @@ class LeanTrace(NDArray):
         return padded
 
 
-def _without_padding(rows: Any) -> Any:
+def _packed(rows: Any) -> Any:
+    """An edge list without its padding. It is sorted, which halves its size in a file."""
     used = np.flatnonzero(np.ascontiguousarray(rows).view(np.int32))
-    return rows[: used[-1] + 1 if len(used) else 0].copy()
+    a, b = rows[: used[-1] + 1 if len(used) else 0].T.astype(np.int32, "C")
+    keys = np.sort(np.minimum(a, b) << 16 | np.maximum(a, b))
+    return np.column_stack([(keys >> 16).astype(np.int16), keys.astype(np.int16)])
