@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from .proposals import Scale
+from .tabulated import CELLS, Tabulated
 from .unknowns import Unknowns
 
-_EARLY = 150  # So many tuning draws move twice, which lets a short tuning learn the tails.
+_EARLY = 150  # Without a table, so many tuning draws move twice, and so learn the tails sooner.
 
 
 class CoefficientMoves:
@@ -16,20 +17,27 @@ class CoefficientMoves:
         self._jump_scale, self._exchange_scale = Scale(1, least=0.2), Scale(0.1, least=0.001)
         self._far_rate = self._near_rate = 0.3  # Running shares accepted.
         self._has_rest = any(graph.spec.has_rest for graph in unknowns.graphs)
+        self._has_whole = bool(unknowns.coordinates.discrete.any())
+        self._table: Tabulated | None = None
+        if unknowns.coordinates.size in CELLS and not (self._has_rest or self._has_whole):
+            self._table = Tabulated(unknowns, *self._proposals.frame)
         self._tuned = 0
 
     def update(self, tune: bool) -> float:
         self._tuned += tune
-        if tune and self._tuned <= _EARLY:
+        if tune and self._tuned <= _EARLY and not self._table:
             self._update(tune)
         return self._update(tune)
 
     def _update(self, tune: bool) -> float:
         unknowns, proposals, rng = self._unknowns, self._proposals, self._unknowns.chain.rng
-        far = unknowns.jump(*proposals.independent(unknowns.x, rng), tune)
+        if self._table:
+            far = self._table.jump(tune)
+        else:
+            far = unknowns.jump(*proposals.independent(unknowns.x, rng), tune)
         outcomes = [far]
         # Small steps matter where far ones fail, or cannot move a whole number.
-        if self._far_rate < 0.45 or unknowns.coordinates.discrete.any() or rng.random() < 0.1:
+        if self._far_rate < 0.45 or self._has_whole or rng.random() < (0.03 if self._table else 0.1):
             near = unknowns.jump(
                 *proposals.random_walk(unknowns.x, self._jump_scale.value, rng), tune
             )
@@ -49,3 +57,5 @@ class CoefficientMoves:
 
     def tune(self) -> None:
         self._proposals.learn()
+        if self._table:
+            self._table.tune(*self._proposals.frame)

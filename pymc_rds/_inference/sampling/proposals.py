@@ -83,6 +83,11 @@ class Proposals:
         self._root = np.linalg.cholesky(covariance)
         self._inverse_root = np.linalg.inv(self._root)
 
+    @property
+    def frame(self) -> tuple[Vector, Vector]:
+        """The centre of the real coefficients, and a square root of their covariance."""
+        return self._centre, self._root
+
     def observe(self, x: Vector, ties: int) -> None:
         self._history.append(x)
         self._ties.append(ties)

@@ -66,6 +66,8 @@ class Unknowns:
         self._weighed: LRUCache[Any, tuple[float, list[Weights], Evaluation]] = LRUCache(2)
         self.diverged = False
         """Whether a path of NUTS that proposed them diverged in the present draw."""
+        self.last_jump = math.nan, 0
+        """Its log ratio, and the ties that it proposed."""
         self._start, self._curvature = self.x, chain.derivatives(coordinates)[0]
 
     def untuned_proposals(self) -> Proposals:
@@ -96,7 +98,7 @@ class Unknowns:
 
     def jump(self, y: Vector, log_ratio: float, tune: bool) -> bool:
         """Try y with fresh graphs. ``log_ratio`` is that of the proposal, back over forth."""
-        chain = self.chain
+        chain, self.last_jump = self.chain, (math.nan, 0)
         if not (found := self.read(y)):
             return False
         point, evaluation = found
@@ -110,7 +112,8 @@ class Unknowns:
             point = graph.placed_in(point)
         point = self.rates.carried(point, chain.log_levels() - before)
         evaluation = chain.read(point)
-        accepted = chain.accept(point, evaluation, log_ratio + chain.log_density(evaluation))
+        self.last_jump = log_ratio + chain.log_density(evaluation), self.n_ties
+        accepted = chain.accept(point, evaluation, self.last_jump[0])
         if not accepted:
             for graph in self.graphs:
                 graph.restore()
