@@ -28,12 +28,19 @@ def _fill_bare_hazards(grid: Grid, edges: Floats, rates: Floats, hazards: Floats
         steps = hazards[side]
         for episode in range(len(edges)):
             step = edges[episode] * rates[side, episode]
-            steps[grid.first[episode] + 1] += step
-            steps[grid.last[episode] + 1] -= step
+            steps[np.uint32(grid.first[episode] + 1)] += step
+            steps[np.uint32(grid.last[episode] + 1)] -= step
         total = 0.0
         for moment in range(len(steps)):
             total += steps[moment]
             steps[moment] = max(total, 0)
+
+
+@compiled
+def _fill_exposures(grid: Grid, edges: Floats, clock: Floats, exposures: Floats) -> None:
+    for episode in range(len(edges)):
+        first, last = np.uint32(grid.first[episode]), np.uint32(grid.last[episode])
+        exposures[episode] = edges[episode] * (clock[last] - clock[first])
 
 
 class ByEntry(NamedTuple):
@@ -106,8 +113,10 @@ class PooledLikelihood(TimesLikelihood):
         """What each rate is multiplied by in the hazard's integral, with a weight for each wait."""
         grid = self.grid
         waits = grid.waits if weights is None else grid.waits * weights[self._next_entry]
-        clocks = np.cumsum([waits * self._shares(), waits], axis=1)
-        return self.edges * (clocks.take(grid.last, axis=1) - clocks.take(grid.first, axis=1))
+        found = np.empty((2, len(self.edges)))
+        _fill_exposures(grid, self.edges, (waits * self._shares()).cumsum(), found[0])
+        _fill_exposures(grid, self.edges, waits.cumsum(), found[1])
+        return found
 
     def counts(self) -> Floats:
         """What each rate is multiplied by at each recruitment: s, and s0."""

@@ -38,9 +38,15 @@ class Recruiters(NamedTuple):
 
 
 @inlined
+def _episodes(people: Recruiters, i: int) -> range:
+    """Unsigned indices spare numba's test for negative ones."""
+    return range(np.uint64(people.episodes[i]), np.uint64(people.episodes[i + 1]))
+
+
+@inlined
 def _exposure(people: Recruiters, rates: Floats, i: int) -> float:
     total = 0.0
-    for episode in range(people.episodes[i], people.episodes[i + 1]):
+    for episode in _episodes(people, i):
         total += rates[0, episode] * people.exposures[0, episode]
     return total
 
@@ -79,24 +85,28 @@ def sum_out(
         for node in range(nodes):
             chances[node] *= math.exp(logs[node] - top)
             mass += chances[node]
-        total += top + math.log(mass)
+        total, share = total + top + math.log(mass), 1 / mass
         for node in range(nodes):
-            chances[node] /= mass
+            chances[node] *= share
             mean += chances[node] * factors[node]
             logs[node] = chances[node] * (people.lowest[i] + node * SPACING)
             slope -= logs[node] * factors[node] * exposure
-        for episode in range(people.episodes[i], people.episodes[i + 1]):
+        for episode in _episodes(people, i):
             total -= rates[1, episode] * people.exposures[1, episode]
             gradient[0, episode] = -mean * people.exposures[0, episode]
             gradient[1, episode] = -people.exposures[1, episode]
         for k in range(people.recruitments[i], people.recruitments[i + 1]):
-            episode = people.sources[k]
+            episode, by_own, by_extra, by_sd = people.sources[k], 0.0, 0.0, 0.0
+            own = people.counts[0, k] * rates[0, episode]
+            extra = people.counts[1, k] * rates[1, episode]
             for node in range(nodes):
-                own = factors[node] * people.counts[0, k]
-                inverse = 1 / (own * rates[0, episode] + people.counts[1, k] * rates[1, episode])
-                gradient[0, episode] += chances[node] * own * inverse
-                gradient[1, episode] += chances[node] * people.counts[1, k] * inverse
-                slope += logs[node] * own * rates[0, episode] * inverse
+                inverse = 1 / (own * factors[node] + extra)
+                by_own += chances[node] * factors[node] * inverse
+                by_extra += chances[node] * inverse
+                by_sd += logs[node] * factors[node] * inverse
+            gradient[0, episode] += people.counts[0, k] * by_own
+            gradient[1, episode] += people.counts[1, k] * by_extra
+            slope += own * by_sd
     return total, slope
 
 
