@@ -33,7 +33,7 @@ from .evidence import Evidence
 from .hazards import Hazard
 from .priors import Prior, Uniform
 
-_TUNE_OF_DEFAULT, _TUNE = 100, 200  # The default prior without evidence has the least to learn.
+_TUNE_OF_DEFAULT, _TUNE = 100, 140  # The default prior without evidence has the least to learn.
 
 
 def fit(

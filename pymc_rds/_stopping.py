@@ -26,7 +26,7 @@ from ._fitted.containers import groups_of, new_result
 from ._fitted.fitted import Result
 from ._model.compat.resuming import Resumable
 
-FEWEST_DRAWS, MOST_DRAWS = 300, 4000
+FEWEST_DRAWS, MOST_DRAWS = 250, 4000
 _LEAST_GROWTH, _MOST_GROWTH = 1.15, 2
 _EDGES = "G_edges"
 _log = logging.getLogger("pymc")

@@ -91,7 +91,10 @@ def worst_by_variable(posterior: xr.Dataset) -> dict[str, tuple[float, float]]:
 def _mixing(fitted: Fitted) -> tuple[bool, str]:
     """As `convergence`, by R-hat and the effective sample size alone."""
     posterior = group(fitted.idata, "posterior")
-    posterior, sizes = posterior.drop_vars(graph_names(fitted.idata), errors="ignore"), posterior.sizes
+    posterior, sizes = (
+        posterior.drop_vars(graph_names(fitted.idata), errors="ignore"),
+        posterior.sizes,
+    )
     if sizes["chain"] < 2 or sizes["draw"] < 4:
         return False, "Convergence cannot be judged without at least 2 chains of 4 draws."
     faults = [

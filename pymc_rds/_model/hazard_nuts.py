@@ -11,7 +11,6 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from .._inference.sampling.metric import Metric
-from .._inference.sampling.path_length import PathLength
 from .._inference.sampling.position import Point
 from .._inference.sampling.willingness import Collapsed
 from .._terms.jit import Floats
@@ -94,12 +93,12 @@ class HazardNUTS(NUTSOnFunction):
         self._rest = Linearised(structure, moved, ours, heads, initial_point, compile_kwargs or {})
         self._coordinates = self._rest.coordinates
         self._slopes = np.zeros(sum(sizes))
-        self._metric, self._path = Metric(self._coordinates.size), PathLength()
+        self._metric = Metric(self._coordinates.size)
         super().__init__(vars, self._coordinates.size, model, initial_point, **options)
 
     def reset(self, start: Any = None) -> None:
         super().reset(start)
-        self._metric, self._path = Metric(self._coordinates.size), PathLength()
+        self._metric = Metric(self._coordinates.size)
 
     def _at(self, x: Floats) -> tuple[float, Floats]:
         """The last call is kept, since most paths end at it."""
@@ -124,15 +123,13 @@ class HazardNUTS(NUTSOnFunction):
         for likelihood, graph, scores in self._studies:
             likelihood.condition(point[graph], scores and point[scores])
         self._last = b"", None
-        x, length = self._coordinates.read(point), self._path.choose(self.rng)
+        x = self._coordinates.read(point)
         with np.errstate(all="ignore"):  # A path may leave for rates that overflow, and is cut.
-            white, stats = self.transition(self._metric.white(x), length)
+            white, stats = self.transition(self._metric.white(x))
         y = self._metric.point(white)
         gradient = self._at(y)[1]
         if self.tune:
-            self._metric.observe(y - x, gradient)
-            if length is None:
-                self._path.observe(stats[0]["tree_size"] * self.step_size)
+            self._metric.observe(y, gradient)
         point = self._coordinates.write(point, y)
         for likelihood, _, scores in self._studies:
             if scores:

@@ -25,13 +25,12 @@ from .._inference.sampling.times import NoTimes, OneRate, PooledRates, Times, Va
 from .car import car_constants
 from .evidence_potential import answers_in, evidence_on
 from .outcomes import read_outcome
-from .stand_in import ACCEPT_WITH_CODES, Linearised, StandInNUTS
+from .stand_in import Linearised, StandInNUTS
 from .structure import Structure, compile_on, is_a, rate_of
 from .varying import VaryingTimesRV
 
 _LARGEST_RATE_VARIABLE = 32  # A larger one, such as a field or a forest, is left to its own step.
 _LARGEST_DRAGGED = 16  # The same for an outcome model's.
-_MOST_FOR_LONG_STEPS = 2000  # With more people, the sum over all pairs costs more than a path.
 _UNGUIDED = (
     "{names} will move by short random steps, which mix slowly if they are many. Beside evidence, "
     "NUTS can propose the unknowns of Pairs if they are continuous, the prior has "
@@ -156,12 +155,12 @@ def make_plan(
         if sampler_for(own_specs, coordinates, has_gradient=True) is GuidedMoves:
             left_out = set(structure.factors_using(value_of[graph] for graph in structure.graphs))
             inputs = [structure.coefs(graph) for graph in members if evidence[graph]]
-            has_codes = any("ContactCodes" in spec.regime.evidence for spec in own_specs)
-            is_small = all(spec.space.study.n <= _MOST_FOR_LONG_STEPS for spec in own_specs)
-            accept = target_accept or (ACCEPT_WITH_CODES if has_codes and is_small else None)
             with suppress(NotImplementedError, NullTypeGradError):  # An operation has no gradient.
                 stand_in = Linearised(structure, values, left_out, inputs, point, options)
-                steps: Any = {"accept": accept, "is_wary": bool(inputs) and not target_accept}
+                steps: Any = {
+                    "accept": target_accept,
+                    "is_wary": bool(inputs) and not target_accept,
+                }
                 guide = StandInNUTS(values, stand_in, model=model, point=point, **steps)
                 return Family(places, names, partial(GuidedMoves, guide=guide))
         if any(spec.answers and spec.space.expressions for spec in own_specs):

@@ -75,7 +75,14 @@ class _Pickler(cloudpickle.Pickler):
         is_view = type(part) is np.ndarray and type(part.base) is np.ndarray
         if is_view and part.size and part.base.flags.c_contiguous and not part.dtype.hasobject:
             offset = part.ctypes.data - part.base.ctypes.data
-            return _view, (part.flags.writeable, part.shape, part.dtype, part.base, offset, part.strides)
+            return _view, (
+                part.flags.writeable,
+                part.shape,
+                part.dtype,
+                part.base,
+                offset,
+                part.strides,
+            )
         return super().reducer_override(part)
 
 

@@ -17,10 +17,7 @@ from .compat.steps import NUTSOnFunction
 from .structure import Structure
 
 _DEEPEST_TREE, _DEEPEST_EARLY = 7, 5
-# With codes a gradient is the whole cost, and a target of 0.65 needs the fewest (Beskos and others,
-# 2013). With counts alone, paths diverge at that target. Without evidence, the graph drawn after
-# each path costs more. So both keep PyMC's own.
-ACCEPT_WITH_CODES, _ACCEPT = 0.65, 0.8
+_ACCEPT = 0.8
 # After so many paths of tuning, a divergence that no long step explains cuts the refusals that
 # tuning aims at, by this factor. A wall in the posterior needs that.
 _EARLY_PATHS, _CAUTION, _HIGHEST_ACCEPT = 40, 0.55, 0.93

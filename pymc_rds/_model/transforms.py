@@ -12,6 +12,7 @@ from types import NoneType
 from typing import Any
 
 import numpy as np
+import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable
@@ -42,6 +43,23 @@ class _Softplus(Transform):
 
     def log_jac_det(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
         return -pt.softplus(-value / self._KNEE)
+
+
+class _Sinh(Transform):
+    """For Student's t, in whose tails a path moves slowly. It is straight for about two scales."""
+
+    _KNEE = 2.0
+
+    def forward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
+        knee = self._KNEE * inputs[-1]
+        return knee * pt.arcsinh((value - inputs[-2]) / knee)
+
+    def backward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
+        knee = self._KNEE * inputs[-1]
+        return inputs[-2] + knee * pt.sinh(value / knee)
+
+    def log_jac_det(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
+        return pt.log(pt.cosh(value / (self._KNEE * inputs[-1])))
 
 
 class _Stretched(Transform):
@@ -170,4 +188,5 @@ def scaled(distribution: TensorVariable, scale: ArrayLike, is_sd: bool = False) 
     if not distribution.dtype.startswith("float") or not isinstance(inner, LogTransform | None):
         return {}
     inner = _Softplus() if inner and is_sd else inner
+    inner = _Sinh() if isinstance(distribution.owner.op, pm.StudentT) else inner
     return {"default_transform": _Scaled(inner, scale, distribution.dtype)}

@@ -48,7 +48,12 @@ def new_pairs(bare: Graph, weights: Weights) -> PairStates:
     """Room for the graphs that add ties to this one."""
     size = math.comb(bare.n, 2)
     of_pairs = np.zeros((size, 2), np.int16), *(np.zeros(size, x) for x in (np.uint8, bool, float))
-    pairs = PairStates(*of_pairs, np.zeros(2 * bare.n, np.int64), np.zeros((2, bare.n)), np.array([weights.surplus, weights.surplus[::-1]]))
+    pairs = PairStates(
+        *of_pairs,
+        np.zeros(2 * bare.n, np.int64),
+        np.zeros((2, bare.n)),
+        np.array([weights.surplus, weights.surplus[::-1]]),
+    )
     _lay_out(bare, weights, pairs)
     return pairs
 
@@ -130,7 +135,11 @@ def scan(pairs: PairStates, rng: Stream, scans: int) -> None:
             here = slice(start + first, start + stop)
             ends = free[0, first:], free[1, back:]
             state = _redraw(
-                pairs.tied[here], pairs.odds[here], ends, (surplus[0, first:], surplus[1, back:]), state
+                pairs.tied[here],
+                pairs.odds[here],
+                ends,
+                (surplus[0, first:], surplus[1, back:]),
+                state,
             )
             if total % 2:  # This person has been the later end for the last time.
                 free[0, stop] = free[1, n - 1 - stop]

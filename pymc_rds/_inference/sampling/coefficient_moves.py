@@ -37,7 +37,11 @@ class CoefficientMoves:
             far = unknowns.jump(*proposals.independent(unknowns.x, rng), tune)
         outcomes = [far]
         # Small steps matter where far ones fail, or cannot move a whole number.
-        if self._far_rate < 0.45 or self._has_whole or rng.random() < (0.03 if self._table else 0.1):
+        if (
+            self._far_rate < 0.45
+            or self._has_whole
+            or rng.random() < (0.03 if self._table else 0.1)
+        ):
             near = unknowns.jump(
                 *proposals.random_walk(unknowns.x, self._jump_scale.value, rng), tune
             )

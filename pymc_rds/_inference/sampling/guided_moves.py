@@ -228,24 +228,24 @@ class GuidedMoves:
             )
         new, diverged = self._travel(old, paths, tune)
         self._unknowns.diverged |= diverged
-        if tune:
-            self._metric.observe(new.x - old.x, new.gradient)
         return new is not old and self._move(old, new, tune)
 
     def _travel(self, state: _State, paths: int, tune: bool) -> tuple[_State, bool]:
         """The end of some paths, and whether any diverged. Together they are reversible too."""
         metric, any_diverged = self._metric, False
-        start = metric.white(state.x)
 
         def whitened(position: Floats) -> tuple[float, Floats]:
             at = state if np.array_equal(position, start) else self._state(metric.point(position))
             return at.log_density, metric.white_gradient(at.gradient)
 
         for _ in range(paths):
+            start = metric.white(state.x)
             end, diverged = self._guide.propose(whitened, start, tune)
             any_diverged |= diverged
             if not np.array_equal(end, start):
-                state, start = self._state(metric.point(end)), end
+                state = self._state(metric.point(end))
+            if tune:
+                metric.observe(state.x, state.gradient)
         return state, any_diverged
 
     def _left_out(self, state: _State, evaluation: Evaluation, sums: list[Summed]) -> float:

@@ -17,6 +17,7 @@ from ..._terms.jit import Floats
 
 _MOST_CORRELATED = 500  # With more variables than this, only their scales are learned.
 _MOST_FITTED = 60
+_LONGEST_MOVE = 12  # In draws.
 
 
 def scales_of(x: Floats, shrink: float = 1) -> Floats:
@@ -31,10 +32,9 @@ def _power(matrix: Floats, power: float) -> Floats:
 
 class Metric:
     """A point is ``root @ white``. The covariance is halfway, on a log scale, between that of the
-    sampler's own moves and the inverse of that of the gradients.
+    sampler's moves and the inverse of that of the gradients.
 
-    It uses moves and not draws, since NUTS samples given the other steps' variables, and that
-    conditional distribution is narrower than the marginal one of the draws.
+    A move spans several draws, since single ones understate a direction in which the chain is slow.
     """
 
     def __init__(self, size: int) -> None:
@@ -89,18 +89,21 @@ class Metric:
     def _set_root(self, root: Floats) -> None:
         self._root, self._inverse = root, np.linalg.inv(root) if root.ndim == 2 else 1 / root
 
-    def observe(self, move: Floats, gradient: Floats) -> None:
+    def observe(self, point: Floats, gradient: Floats) -> None:
         """Take note of one tuning draw, and now and then learn from the later ones."""
-        self._seen.append((move, gradient))
+        self._seen.append((point, gradient))
         if len(self._seen) < self._next:
             return
         self._next = self._next * 3 // 2
-        moves, gradients = map(np.array, zip(*self._seen[len(self._seen) // 3 :], strict=True))
-        sides = self.white(moves) / 2**0.5, self.white_gradient(gradients)
+        points, gradients = map(np.array, zip(*self._seen, strict=True))
+        first = len(points) // 3
+        lag = min(first // 2, _LONGEST_MOVE)
+        moves = points[first:] - points[first - lag : -lag]
+        sides = self.white(moves) / 2**0.5, self.white_gradient(gradients[first:])
         # A few imagined draws keep the present metric in directions that have not been seen.
         if self._root.ndim == 1:
             spread, curvature = ((side**2).sum(axis=0) + 3 for side in sides)
             return self._set_root(self._root * (spread / curvature) ** 0.25)
-        spread, curvature = (side.T @ side + 3 * np.eye(len(move)) for side in sides)
+        spread, curvature = (side.T @ side + 3 * np.eye(len(point)) for side in sides)
         half, back = _power(curvature, 0.5), _power(curvature, -0.5)
         self._set_root(self._root @ _power(back @ _power(half @ spread @ half, 0.5) @ back, 0.5))

@@ -9,9 +9,10 @@ from ..._terms.jit import Floats
 _MANY_PEOPLE = 200  # From here on, a path costs more than all the rest of a draw.
 # The share of an independent draw that one draw should then be worth. Much more than the slowest
 # variable of the rates gets would be wasted.
-_LEAST_WORTH, _MOST_WORTH, _LEAD = 0.25, 0.4, 1.3
-_FEWEST_PATHS, _MOST_PATHS = 0.5, 2  # In one draw, on average.
-_ENOUGH_TUNING = 200  # Later tuning has little to learn, so only one draw in three has a path.
+_LEAST_WORTH, _MOST_WORTH, _LEAD = 0.4, 0.6, 1.3
+_FEWEST_PATHS, _MOST_PATHS = 1, 4  # In one draw, on average.
+_IN_TUNING = 2
+_ENOUGH_TUNING = 200  # Later tuning has little to learn, so only one draw in three has paths.
 
 
 def _steps_to_forget(visited: tuple[Floats, ...]) -> float:
@@ -31,16 +32,17 @@ class PathBudget:
 
     def paths_at(self, draw: int, tune: bool) -> int:
         """The whole number of paths that are due at this draw."""
-        in_tuning = 1 / 3 if self.is_costly and draw > _ENOUGH_TUNING else 1
-        paths, self._owed = divmod(self._owed + (in_tuning if tune else self._per_draw), 1)
+        if tune and self.is_costly:
+            return _IN_TUNING * (draw <= _ENOUGH_TUNING or draw % 3 == 0)
+        paths, self._owed = divmod(self._owed + self._per_draw, 1)
         return int(paths)
 
     def observe(self, x: Floats, rates: Floats) -> None:
-        """Take note of where a path of tuning left the chain."""
+        """Take note of where a draw of tuning left the chain."""
         self._visited.append((x, rates))
 
     def tune(self) -> None:
         if self.is_costly and len(visited := self._visited[len(self._visited) // 4 :]) > 10:
             paths, draws = map(_steps_to_forget, zip(*visited, strict=True))
             worth = min(max(_LEAD / draws, _LEAST_WORTH), _MOST_WORTH)
-            self._per_draw = min(max(worth * paths, _FEWEST_PATHS), _MOST_PATHS)
+            self._per_draw = min(max(worth * paths * _IN_TUNING, _FEWEST_PATHS), _MOST_PATHS)

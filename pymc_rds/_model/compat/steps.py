@@ -19,6 +19,7 @@ from pymc.step_methods.hmc.quadpotential import QuadPotentialDiag
 from pymc.util import get_value_vars_from_user_vars
 from pytensor.tensor import TensorVariable
 
+from ..._inference.sampling.path_length import PathLength
 from .resuming import Resumable
 
 # What PyMC's guide to writing a step uses, though `pymc` does not export it.
@@ -94,6 +95,11 @@ class NUTSOnFunction(pm.NUTS):
         }
         super().__init__(vars, model=model, initial_point=point, **options)
         self.integrator._logp_dlogp_func = self._integrand
+        self._path = PathLength()
+
+    def reset(self, start: Any = None) -> None:
+        super().reset(start)
+        self._path = PathLength()
 
     def log_density(self, position: NDArray[np.float64]) -> tuple[float, NDArray[np.float64]]:
         """The log density and its gradient, in coordinates where the posterior is about N(0, I)."""
@@ -110,15 +116,15 @@ class NUTSOnFunction(pm.NUTS):
         """Whether tuning's next step is longer than the one that it would now settle on."""
         return bool(self.step_adapt.current(True) > self.step_adapt.current(False))
 
-    def transition(
-        self, position: NDArray[np.float64], length: float | None = None
-    ) -> tuple[NDArray[np.float64], Any]:
+    def transition(self, position: NDArray[np.float64]) -> tuple[NDArray[np.float64], Any]:
         """The next position, and the statistics of the draw.
 
-        With a ``length``, the path is plain Hamiltonian Monte Carlo, about that long.
+        Where `PathLength` gives one, the path is plain Hamiltonian Monte Carlo, about that long.
         """
-        self._length = length
+        self._length = self._path.choose(self.rng)
         end, stats = self.astep(RaveledVars(position, ()))
+        if self.tune and self._length is None:
+            self._path.observe(stats[0]["tree_size"] * self.step_size)
         return end.data, stats
 
     def _hamiltonian_step(self, start: Any, p0: Any, step_size: float) -> Any:
