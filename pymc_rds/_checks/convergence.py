@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from .._fitted.containers import diagnostics
-from .._fitted.fitted import Fitted, Result, graph_names, group
+from .._fitted.fitted import Fitted, graph_names, group
 
 MOST_R_HAT, LEAST_ESS = 1.01, 400
 _NAMED = 5

@@ -20,6 +20,8 @@ from .stand_in import Linearised
 from .structure import Structure, edge_list_of, is_a, rate_of
 from .varying import VaryingTimesRV
 
+_SPAN = 4
+
 
 class _Study(NamedTuple):
     """A RecruitmentTimes whose likelihood the step works out by itself."""
@@ -93,12 +95,16 @@ class HazardNUTS(NUTSOnFunction):
         self._rest = Linearised(structure, moved, ours, heads, initial_point, compile_kwargs or {})
         self._coordinates = self._rest.coordinates
         self._slopes = np.zeros(sum(sizes))
-        self._metric = Metric(self._coordinates.size)
+        self._metric = Metric(self._coordinates.size, _SPAN)
         super().__init__(vars, self._coordinates.size, model, initial_point, **options)
+        with np.errstate(all="ignore"):  # The kernels compile here, and so once for all chains.
+            self._condition(initial_point)
+            self._at(self._coordinates.read(initial_point))
+            self._with_scores(dict(initial_point), np.random.default_rng(0))
 
     def reset(self, start: Any = None) -> None:
         super().reset(start)
-        self._metric = Metric(self._coordinates.size)
+        self._metric = Metric(self._coordinates.size, _SPAN)
 
     def _at(self, x: Floats) -> tuple[float, Floats]:
         """The last call is kept, since most paths end at it."""
@@ -118,11 +124,20 @@ class HazardNUTS(NUTSOnFunction):
         total, gradient = self._at(self._metric.point(position))
         return total, self._metric.white_gradient(gradient)
 
-    def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
+    def _condition(self, point: Point) -> None:
         self._rest.condition(point)
         for likelihood, graph, scores in self._studies:
             likelihood.condition(point[graph], scores and point[scores])
         self._last = b"", None
+
+    def _with_scores(self, point: Point, rng: np.random.Generator) -> Point:
+        for likelihood, _, scores in self._studies:
+            if scores:
+                point[scores] = likelihood.scores(rng).astype(point[scores].dtype)
+        return point
+
+    def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
+        self._condition(point)
         x = self._coordinates.read(point)
         with np.errstate(all="ignore"):  # A path may leave for rates that overflow, and is cut.
             white, stats = self.transition(self._metric.white(x))
@@ -130,11 +145,7 @@ class HazardNUTS(NUTSOnFunction):
         gradient = self._at(y)[1]
         if self.tune:
             self._metric.observe(y, gradient)
-        point = self._coordinates.write(point, y)
-        for likelihood, _, scores in self._studies:
-            if scores:
-                point[scores] = likelihood.scores(self.rng).astype(point[scores].dtype)
-        return point, stats
+        return self._with_scores(self._coordinates.write(point, y), self.rng), stats
 
     @staticmethod
     def competence(var: TensorVariable, has_grad: bool) -> Competence:

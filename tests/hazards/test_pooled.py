@@ -1,6 +1,5 @@
 """The pooled hazard of Together, against its definition and exact enumeration."""
 
-from itertools import pairwise
 
 import cloudpickle
 import numpy as np
@@ -172,10 +171,10 @@ def test_paths_of_fixed_length_keep_a_skewed_posterior():
     with pm.Model() as model:
         pm.Flat("x", shape=3)
         step = Step(model.value_vars, 3, model, {"x": np.zeros(3)}, rng=1)
-    x, draws = np.zeros(3), []
+    x, draws, step._path.choose = np.zeros(3), [], lambda rng: 1.9
     for draw in range(3200):
         step.tune = draw < 200
-        x, [stats] = step.transition(x, 1.9)
+        x, [stats] = step.transition(x)
         draws.append(np.exp(x / 2))
         assert stats["depth"] == 1 and not stats["reached_max_treedepth"]
     assert_means(np.array(draws[200:]), [4] * 3)
@@ -183,10 +182,10 @@ def test_paths_of_fixed_length_keep_a_skewed_posterior():
 
 
 def test_the_metric_learns_a_correlated_scale():
-    rng, metric = np.random.default_rng(0), Metric(2)
+    rng, metric = np.random.default_rng(0), Metric(2, span=4)
     covariance = np.array([[1e-4, 0.09], [0.09, 100]])
     draws = rng.multivariate_normal([0, 0], covariance, 400)
-    for before, after in pairwise(draws):
-        metric.observe(after - before, -np.linalg.solve(covariance, after))
+    for draw in draws:
+        metric.observe(draw, -np.linalg.solve(covariance, draw))
     np.testing.assert_allclose(np.cov(metric.white(draws).T), np.eye(2), atol=0.3)
     np.testing.assert_allclose(metric.point(metric.white(draws)), draws)

@@ -60,6 +60,7 @@ _NEGLIGIBLE = 1e-3  # If 1 - F is below this at both ends, so is the error of le
 # first mode is found before the graph has its held ties, so the chain goes there twice.
 _DRAWS_AT_MODE = (2, 6)
 _FIRST_PROBES, _PROBES = 24, 70  # Exact sums that calibrate e(x): on a first walk, and in all.
+_SPAN = 12
 _JUMPS = 1.5  # Without evidence, a draw tries enough jumps for so many to be accepted, on average,
 _MOST_JUMPS = 10  # but no more than this.
 
@@ -103,7 +104,7 @@ class GuidedMoves:
                 self._summed[graph] = SampledPairs(exact, coefs, unknowns.coordinates.size)
         self._probes = {graph: deque[Probe](maxlen=_PROBES) for graph in self._summed}
         self._calibrated = 0  # The draw at which the probes were last used.
-        self._reference, self._metric = chain.point, Metric(unknowns.coordinates.size)
+        self._reference, self._metric = chain.point, Metric(unknowns.coordinates.size, _SPAN)
         self._powers = np.zeros(len(self._summed))
         self._seen: list[Floats] = []  # For each proposal, its rises in log M and in the times.
         self._updates, self._accepted, self._outcome = 0, 0.5, 0.0

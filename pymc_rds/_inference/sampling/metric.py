@@ -17,7 +17,6 @@ from ..._terms.jit import Floats
 
 _MOST_CORRELATED = 500  # With more variables than this, only their scales are learned.
 _MOST_FITTED = 60
-_LONGEST_MOVE = 12  # In draws.
 
 
 def scales_of(x: Floats, shrink: float = 1) -> Floats:
@@ -34,10 +33,12 @@ class Metric:
     """A point is ``root @ white``. The covariance is halfway, on a log scale, between that of the
     sampler's moves and the inverse of that of the gradients.
 
-    A move spans several draws, since single ones understate a direction in which the chain is slow.
+    A move covers up to ``span`` paths. Single ones understate a direction in which the chain is
+    slow, and many overstate one in which other steps move it, where NUTS has less room.
     """
 
-    def __init__(self, size: int) -> None:
+    def __init__(self, size: int, span: int) -> None:
+        self._span = span
         self._root: Floats = np.eye(size) if size <= _MOST_CORRELATED else np.ones(size)
         self._inverse: NDArray[np.floating] = self._root
         self._seen: list[tuple[Floats, Floats]] = []
@@ -97,7 +98,7 @@ class Metric:
         self._next = self._next * 3 // 2
         points, gradients = map(np.array, zip(*self._seen, strict=True))
         first = len(points) // 3
-        lag = min(first // 2, _LONGEST_MOVE)
+        lag = min(first // 2, self._span)
         moves = points[first:] - points[first - lag : -lag]
         sides = self.white(moves) / 2**0.5, self.white_gradient(gradients[first:])
         # A few imagined draws keep the present metric in directions that have not been seen.
