@@ -26,7 +26,7 @@ from ._model.limits import require_completable
 from ._model.structure import Structure
 from ._results.intervals import PROB, levels_of
 from ._sharing import store
-from ._stopping import FEWEST_DRAWS, until_converged
+from ._stopping import until_converged
 from ._study.study import Study
 from ._terms.collector import few_collections
 from .evidence import Evidence
@@ -76,8 +76,8 @@ def fit(
         The probability of that table's intervals. `summary` and `report` take their own.
     **sample_kwargs
         Passed to ``pm.sample``. By default 4 chains run on up to 4 cores, with 100 draws of
-        tuning and 500 that are kept, or 200 and 600 with a ``prior`` or evidence. Each then takes
-        more until they have converged, up to 4,000. ``draws=`` gives exactly that many. A step's
+        tuning, or 140 with a ``prior`` or evidence. Each then takes draws until they have
+        converged: at least 250, and at most 4,000. ``draws=`` gives exactly that many. A step's
         options go by its name, as in ``edge_toggle={"moves": 50_000}``.
 
     Returns
@@ -128,7 +128,7 @@ def fit(
     # One chain cannot be judged, and a trace of the user's own cannot be filled twice.
     can_extend = (options["chains"] or 0) > 1 and options.get("trace") is None
     if is_open := can_extend and options.get("draws") is None:
-        options |= {"draws": FEWEST_DRAWS, "compute_convergence_checks": False}
+        options["compute_convergence_checks"] = False
     elif options.get("draws") is None:
         options["draws"] = 1000
     if options.get("random_seed") is None:  # A seed of our own choice can be reported.

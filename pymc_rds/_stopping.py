@@ -7,7 +7,6 @@ that of ``draws=`` with this length, however the work was divided among calls.
 
 from __future__ import annotations
 
-import inspect
 import logging
 import math
 import multiprocessing
@@ -17,7 +16,6 @@ from copy import deepcopy
 from typing import Any
 
 import numpy as np
-import pymc as pm
 import xarray as xr
 from numpy.typing import NDArray
 
@@ -28,7 +26,7 @@ from ._model.compat.resuming import Resumable
 
 FEWEST_DRAWS, MOST_DRAWS = 250, 4000
 _LEAST_GROWTH, _MOST_GROWTH = 1.15, 2
-_EDGES = "G_edges"
+_GRAPH, _EDGES = "G", "G_edges"
 _log = logging.getLogger("pymc")
 
 
@@ -37,7 +35,8 @@ def next_length(posterior: xr.Dataset) -> int | None:
 
     The ESS grows in proportion to the length. R-hat's excess over 1 falls so, but is noisy.
     """
-    r_hats, sizes = zip(*worst_by_variable(posterior).values(), strict=True)
+    worst = worst_by_variable(posterior.drop_vars(_GRAPH, errors="ignore"))
+    r_hats, sizes = zip(*worst.values(), strict=True)
     need = max(max(max(r_hats) - 1, 0) / (MOST_R_HAT - 1), (LEAST_ESS / min(sizes)) ** 2) ** 0.5
     if need <= 1 or (draws := posterior.sizes["draw"]) >= MOST_DRAWS:
         return None
@@ -58,7 +57,9 @@ def until_converged(sample: Callable[[dict[str, Any]], Result], options: dict[st
     except (Exception, KeyboardInterrupt) as error:  # Nothing here may cost a finished result.
         _log.warning(f"No more draws were taken ({error!r}).")
     groups = groups_of(run.parts[0])
-    groups |= {name: run.joined(name, length) for name in ("posterior", "sample_stats")}
+    for name, first in groups.items():
+        if "draw" in first.dims and not name.startswith("warmup"):
+            groups[name] = run.joined(name, length)
     return new_result(groups, dict(run.parts[0].attrs))
 
 
@@ -85,8 +86,8 @@ class _Run:
         if self.parts:
             if not options.get("quiet"):
                 _log.info(f"Not converged yet. Going on to {total:,} draws.")
-            own = inspect.signature(pm.sample).parameters  # The others made the steps.
-            options = {key: options[key] for key in own if key in options}
+            of_steps = {"target_accept", *(step.name for step in self._step.methods)}
+            options = {key: value for key, value in options.items() if key not in of_steps}
             options |= {"tune": 0, "quiet": True, "discard_tuned_samples": True}
         draws = total - self._draws
         self._step.prepare(options["tune"] + draws)
@@ -104,9 +105,9 @@ class _Run:
     def joined(self, name: str, length: int) -> xr.Dataset:
         """The first so many draws of a group."""
         parts = [groups_of(part)[name] for part in self.parts]
-        seconds = sum(part.attrs["sampling_time"] for part in parts)
+        seconds = sum(part["posterior"].attrs["sampling_time"] for part in self.parts)
         parts[-1] = parts[-1].isel(draw=slice(length - sum(x.sizes["draw"] for x in parts[:-1])))
-        if (edges := parts[0].get(_EDGES)) is not None:
+        if (edges := parts[0][_EDGES] if name == "sample_stats" else None) is not None:
             lists = _stacked([part[_EDGES].to_numpy() for part in parts])
             parts = [part.drop_dims(edges.dims[2]) for part in parts]
         whole = xr.concat(parts, "draw", "minimal", "minimal", "override", join="exact")

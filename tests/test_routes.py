@@ -3,7 +3,6 @@
 import copy
 import inspect
 import multiprocessing
-import sys
 from functools import cache
 
 import cloudpickle
@@ -12,7 +11,7 @@ import pandas as pd
 import pymc as pm
 import pytensor
 import pytest
-from models import MODELS, survey
+from models import MODELS, SpawnsTheFirst, survey
 
 import pymc_rds as rds
 from pymc_rds._cli import main
@@ -40,17 +39,6 @@ def mode(request, users_mode):
     mode = modes.get(case.get("name"), "FAST_COMPILE")  # That is as on a computer with no compiler.
     with pytensor.config.change_flags(mode=mode):
         yield
-
-
-class SpawnsTheFirst(multiprocessing.context.SpawnContext):
-    """Imports are most of a spawned chain's cost, so the second is forked. Both are pickled."""
-
-    method = "spawn"
-
-    def Process(self, **options):
-        context = multiprocessing.get_context(self.method)
-        self.method = "fork" if sys.platform == "linux" else "spawn"
-        return context.Process(**options)
 
 
 @pytest.fixture(scope="module")

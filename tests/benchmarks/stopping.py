@@ -9,7 +9,6 @@ a fixed 1,000 draws. An interval is judged by the share of the other draws that 
 import argparse
 import logging
 import warnings
-from types import SimpleNamespace
 
 import fits
 import numpy as np
@@ -18,28 +17,18 @@ from messy import Behaviour, messy_table
 from populations import real_network
 
 import pymc_rds as rds
-from pymc_rds._fitted.containers import groups_of, new_result
-from pymc_rds._stopping import FIRST_OF_DEFAULT, Run
+from pymc_rds._fitted.containers import groups_of
+from pymc_rds._stopping import FEWEST_DRAWS, next_length
 
 LONG, FIXED = 3500, 1000
 
 
-def stopped(groups, start):
+def stopped(posterior, start):
     """The draws of each chain at which `fit` would stop, if it began there."""
-
-    def sample(options):
-        nonlocal start
-        draws, start = np.arange(start, start + options["draws"]) % LONG, start + options["draws"]
-        for chain in range(4):
-            options["callback"](None, SimpleNamespace(chain=chain, point=None))
-        return new_result(
-            {k: x.isel(draw=draws, missing_dims="ignore") for k, x in groups.items()}, {}
-        )
-
-    run = Run(sample, {"chains": 4, "draws": FIRST_OF_DEFAULT[1], "random_seed": 1})
-    while total := run.total_wanted():
-        run.extend_to(total)
-    return run.idata["posterior"].sizes["draw"]
+    rolled, length = posterior.roll(draw=-start), FEWEST_DRAWS
+    while (wanted := next_length(rolled.isel(draw=slice(length)))) and wanted < LONG:
+        length = wanted
+    return length
 
 
 def held(values, start, length):
@@ -63,14 +52,11 @@ if __name__ == "__main__":
         idata = rds.fit(
             fits.read_study(table), draws=LONG, cores=1, random_seed=1, progressbar=False
         )
-        groups = groups_of(idata)
-        groups["sample_stats"] = groups["sample_stats"][["G_accept"]]
-        values = np.dstack(
-            [x.to_numpy().reshape(4, LONG, -1) for x in groups["posterior"].values()]
-        )
+        posterior = groups_of(idata)["posterior"]
+        values = np.dstack([x.to_numpy().reshape(4, LONG, -1) for x in posterior.values()])
         starts = np.linspace(0, LONG, arguments.replays, endpoint=False).astype(int)
-        rows = pd.DataFrame({"draws": [stopped(groups, start) for start in starts]})
-        rows["at once"] = rows["draws"] == FIRST_OF_DEFAULT[1]
+        rows = pd.DataFrame({"draws": [stopped(posterior, start) for start in starts]})
+        rows["at once"] = rows["draws"] == FEWEST_DRAWS
         rows["held"] = [held(values, *pair) for pair in zip(starts, rows["draws"], strict=True)]
         rows["held if fixed"] = [held(values, start, FIXED) for start in starts]
         print(name, rows.mean().round(4).to_dict(), flush=True)

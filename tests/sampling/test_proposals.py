@@ -1,7 +1,11 @@
+from types import SimpleNamespace
+
 import numpy as np
+import pytest
 from enumeration import assert_means
 
 from pymc_rds._inference.sampling.proposals import Proposals
+from pymc_rds._inference.sampling.tabulated import Tabulated
 
 
 def test_far_proposals_state_their_density_in_the_thinned_tail_too():
@@ -28,3 +32,38 @@ def test_only_a_tail_with_larger_graphs_is_thinned():
     proposals.learn()
     tails = np.array([[-9, 0], [9, 0], [0, -9], [0, 9]])
     assert [proposals._kept(x) < 1 for x in tails] == [True, False, False, False]
+
+
+class Normals:
+    """Standard normal unknowns, of which noisy times say that the first is 1, with an SD of 1."""
+
+    def __init__(self, size):
+        self.coordinates, self.x = SimpleNamespace(size=size), np.zeros(size)
+        self.chain, self._times = SimpleNamespace(rng=np.random.default_rng(0)), -0.5
+
+    def read(self, y):
+        return None, SimpleNamespace(rest=-y @ y / 2)
+
+    def jump(self, y, log_ratio, tune):
+        times = -((y[0] - 1) ** 2) / 2 + self.chain.rng.normal(-0.02, 0.2)
+        log_ratio += (self.x @ self.x - y @ y) / 2 + times - self._times
+        self.last_jump = log_ratio, 100 * np.exp(min(y[0], 9))
+        if accepted := np.log(self.chain.rng.random()) < log_ratio:
+            self.x, self._times = y, times
+        return accepted
+
+
+@pytest.mark.parametrize("size", [1, 2, 3])
+def test_a_table_states_its_density_and_learns_the_times(size):
+    """Its frame is skewed and off centre."""
+    unknowns, frame = Normals(size), (np.full(size, -0.3), np.tri(size) / 4 + 0.6 * np.eye(size))
+    table, accepted, draws = Tabulated(unknowns, *frame), [], []
+    before = np.mean([table.jump(True) for _ in range(600)])
+    table.tune(*frame)
+    for _ in range(5000):
+        accepted.append(table.jump(False))
+        draws.append(unknowns.x)
+    first = np.eye(size)[0]
+    assert_means(np.array(draws), first / 2)
+    assert_means(np.square(draws), 1 - first / 4)
+    assert np.mean(accepted) > before + 0.05

@@ -3,6 +3,8 @@
 `tests/test_routes.py` runs each by every route, and fails if a term or a sampler has no row here.
 """
 
+import multiprocessing
+import sys
 from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
@@ -33,6 +35,17 @@ def survey():
     columns = {"id": made.ids, "recruiter": recruiters, "degree": made.degrees}
     columns |= {"time": made.times.round(6), "coupons": made.coupons}
     return pd.DataFrame(columns).join(made.traits, on="id")
+
+
+class SpawnsTheFirst(multiprocessing.context.SpawnContext):
+    """Imports are most of a spawned chain's cost, so the second is forked. Both are pickled."""
+
+    method = "spawn"
+
+    def Process(self, **options):
+        context = multiprocessing.get_context(self.method)
+        self.method = "fork" if sys.platform == "linux" else "spawn"
+        return context.Process(**options)
 
 
 class Model(NamedTuple):
