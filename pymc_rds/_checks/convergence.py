@@ -13,8 +13,8 @@ from .._fitted.fitted import Fitted, graph_names, group
 
 MOST_R_HAT, LEAST_ESS = 1.01, 400
 _NAMED = 5
-# Beside evidence, the NUTS that proposes a prior's unknowns takes long steps on purpose, and a few
-# of its paths diverge on any posterior.
+# Beside evidence, the NUTS that proposes a prior's unknowns meets walls, at which a few of its
+# paths diverge. Other moves share its work.
 _TOLERATED = 0.005
 _NON_CENTRED = "Write any hierarchy of your own as mean + sd * z, and fit again with"
 

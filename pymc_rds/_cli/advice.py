@@ -30,7 +30,6 @@ PHRASES = {
     "edge_toggle={'target_accept': 0.95}": "--target-accept 0.95",
     "target_accept=0.95": "--target-accept 0.95",
     "pass edge_toggle={'prior_sweeps'": "fit in Python with edge_toggle={'prior_sweeps'",
-    "prob must": "--prob must",
     "give ContactCodes use_recruitment=False": "add --codes-skip-recruitment",
     "Save the traits to avoid that": "Add --keep-traits to avoid that",
     "Save their columns to avoid that": "Add --keep-traits to avoid that",

@@ -39,11 +39,12 @@ def compiled(function: Callable[..., Any], **options: Any) -> Any:
     if not numba.config.DISABLE_JIT:
         # numba pickles a function's code, which a spawned chain would compile again.
         kernel.__reduce_ex__ = lambda protocol: function.__qualname__
-        index = kernel._cache._cache_file  # numba discards it when its stamp differs.
-        digest = digest_with_imports(Path(function.__code__.co_filename))
-        index._source_stamp = (index._source_stamp, digest)
-        # Another process may read a new index just before its data replace the old ones.
-        index._data_name_pattern = index._data_name_pattern.replace(".nbc", f".{digest[:8]}.nbc")
+        # The files are named by the sources. numba would unpickle an index before it saw that it
+        # was stale, and fail on a type that has since been renamed.
+        index = kernel._cache._cache_file
+        digest = digest_with_imports(Path(function.__code__.co_filename))[:16]
+        index._index_path = index._index_path.removesuffix(".nbi") + f".{digest}.nbi"
+        index._data_name_pattern = index._data_name_pattern.replace(".nbc", f".{digest}.nbc")
     return kernel
 
 

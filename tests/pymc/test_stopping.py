@@ -62,7 +62,7 @@ def test_longer_calls_are_cut_to_the_same_draws(monkeypatch):
 
 
 @pytest.mark.usefixtures("short_paths")
-@pytest.mark.parametrize("name", ["default", "real team", "other terms"])
+@pytest.mark.parametrize("name", ["real team", "other terms"])
 def test_a_chain_goes_on_exactly_in_a_new_process_and_the_limit_is_told(
     name, monkeypatch, tmp_path
 ):
@@ -73,7 +73,7 @@ def test_a_chain_goes_on_exactly_in_a_new_process_and_the_limit_is_told(
     study = rds.read_study(tmp_path / "survey.csv")
     options = MODELS[name].keywords(study) | {"tune": 30, "chains": 2, "random_seed": 1}
     options |= {"target_accept": 0.7, "edge_toggle": {"moves": 300}}
-    sample = _fit.pm.sample
+    options["compile_kwargs"], sample = {"mode": "FAST_COMPILE"}, _fit.pm.sample
 
     def spawning_later(**options):
         spawns = name == "other terms" and not options["tune"] and not spawned

@@ -21,7 +21,7 @@ class CoefficientMoves:
         self._table: Tabulated | None = None
         if unknowns.coordinates.size in CELLS and not (self._has_rest or self._has_whole):
             self._table = Tabulated(unknowns, *self._proposals.frame)
-        self._tuned = 0
+        self._tuned = self._tabulated = 0
 
     def update(self, tune: bool) -> float:
         self._tuned += tune
@@ -61,5 +61,6 @@ class CoefficientMoves:
 
     def tune(self) -> None:
         self._proposals.learn()
-        if self._table:
+        if self._table and self._tuned >= 1.3 * self._tabulated:  # Later ones change ever less.
             self._table.tune(*self._proposals.frame)
+            self._tabulated = self._tuned
