@@ -47,12 +47,14 @@ class PairStates(NamedTuple):
 def new_pairs(bare: Graph, weights: Weights) -> PairStates:
     """Room for the graphs that add ties to this one."""
     size = math.comb(bare.n, 2)
-    of_pairs = np.zeros((size, 2), np.int16), *(np.zeros(size, x) for x in (np.uint8, bool, float))
     pairs = PairStates(
-        *of_pairs,
-        np.zeros(2 * bare.n, np.int64),
-        np.zeros((2, bare.n)),
-        np.array([weights.surplus, weights.surplus[::-1]]),
+        people=np.zeros((size, 2), np.int16),
+        distances=np.zeros(size, np.uint8),
+        tied=np.zeros(size, bool),
+        odds=np.zeros(size),
+        origins=np.zeros(2 * bare.n, np.int64),
+        free=np.zeros((2, bare.n)),
+        surplus=np.array([weights.surplus, weights.surplus[::-1]]),
     )
     _lay_out(bare, weights, pairs)
     return pairs

@@ -22,6 +22,8 @@ class Resumable(CompoundStep):
     `prepare` it for each call. Give each the same seed, and a callback that calls `note`.
     """
 
+    methods: list[Any]
+
     def __init__(self) -> None:
         super().__init__([])
         self._ends: dict[str, bytes] = {}  # The state of each chain, by its seed.
