@@ -32,7 +32,7 @@ from populations import draw_study, erdos_renyi, real_network
 import pymc_rds as rds
 
 CASES = (
-    *("codes:random:5000!", "codes:polblogs:500", "codes:condmat:500", "codes:school58:500"),
+    *("codes:random:5000!", "codes:enron:500", "codes:condmat:500", "codes:school58:500"),
     *("pairs", "command", "example", "curitiba", "codes:random:500!", "paper"),
 )
 COMMAND = "-m pymc_rds fit --example --prevalence sex,age --seed 1 --out"
@@ -113,7 +113,7 @@ if __name__ == "__main__":
     parser.add_argument("networks")
     parser.add_argument("--curitiba", metavar="FILE")
     parser.add_argument("--cases", nargs="+", default=CASES)
-    parser.add_argument("--seed", type=int, default=11)
+    parser.add_argument("--seed", type=int, default=14)
     parser.add_argument("--here", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.here:

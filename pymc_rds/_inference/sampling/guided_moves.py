@@ -59,6 +59,7 @@ _NEGLIGIBLE = 1e-3  # If 1 - F is below this at both ends, so is the error of le
 # The draws at which a chain with evidence is put at the stand-in's mode, with a fresh graph. The
 # first mode is found before the graph has its held ties, so the chain goes there twice.
 _DRAWS_AT_MODE = (2, 6)
+_FAR_HIGHER = 10  # In log density.
 _FIRST_PROBES, _PROBES = 24, 70  # Exact sums that calibrate e(x): on a first walk, and in all.
 _SPAN = 12
 _JUMPS = 1.5  # Without evidence, a draw tries enough jumps for so many to be accepted, on average,
@@ -189,14 +190,38 @@ class GuidedMoves:
             self._jumps += (accepted, 1)
 
     def _mode(self) -> tuple[_State, _State]:
-        """Shape NUTS by the curvature at the mode, and return the present state and that one."""
+        """Shape NUTS by the curvature at the mode, and return the present state and that one.
+
+        Answers can give a mode of no weight that a chain would never leave. So a search from the
+        model's own start is preferred if it ends far higher. R-hat can still show two real modes.
+        """
         old = self._present()
-        return old, self._state(self._metric.fit(lambda x: self._state(x)[1:3], old.x))
+        mode = self._mode_from(old.x, self._metric)
+        if self._summed:
+            other = self._mode_from(self._unknowns.start, metric := Metric(len(old.x), _SPAN))
+            is_apart = abs(metric.white(other.x - mode.x)).max() > 1
+            if is_apart and self._height(other) > self._height(mode) + _FAR_HIGHER:
+                mode, self._metric = other, metric
+        return old, mode
+
+    def _mode_from(self, x: Floats, metric: Metric) -> _State:
+        return self._state(metric.fit(lambda x: self._state(x)[1:3], x))
+
+    def _height(self, state: _State) -> float:
+        """The stand-in, with the exact sums in place of their estimates."""
+        if not math.isfinite(state.log_density):
+            return -math.inf
+        sums = (self._summed[graph].exact.at(at) for graph, at in self._coefs(state.x).items())
+        return state.log_density - state.estimate + sum(each.log_chance for each in sums)
 
     def _start(self, tune: bool) -> bool:
         """Tuning goes to the mode with a fresh graph. Toggles would be slow to thin a dense one."""
         chain = self._unknowns.chain
         for graph, sample in self._summed.items():
+            if tune and self._updates == _DRAWS_AT_MODE[0] and (codes := sample.exact.mentions):
+                # A dense start may have filled the room that a person's matched ties need.
+                graph.walker.place(chain.rng.permutation(graph.walker.ties)[: len(codes.matches)])
+                graph.times.measure()
             sample.choose([chain.evaluation.coefs[graph.index]], chain.rng)
         old, mode = self._mode()
         is_last = self._updates == _DRAWS_AT_MODE[-1] and math.isfinite(mode.log_density)

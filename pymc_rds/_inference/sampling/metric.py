@@ -8,6 +8,7 @@ Seyboldt, A. and others, the sampler nutpie, for a mass matrix from draws and gr
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -88,7 +89,11 @@ class Metric:
         return mode
 
     def _set_root(self, root: Floats) -> None:
-        self._root, self._inverse = root, np.linalg.inv(root) if root.ndim == 2 else 1 / root
+        """A gradient at a wall may overflow, and the present metric then stays."""
+        with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
+            inverse = np.linalg.inv(root) if root.ndim == 2 else 1 / root
+            if np.isfinite((root**2).sum() + (inverse**2).sum()):
+                self._root, self._inverse = root, inverse
 
     def observe(self, point: Floats, gradient: Floats) -> None:
         """Take note of one tuning draw, and now and then learn from the later ones."""

@@ -68,11 +68,11 @@ class Unknowns:
         """Whether a path of NUTS that proposed them diverged in the present draw."""
         self.last_jump = math.nan, 0
         """Its log ratio, and the ties that it proposed."""
-        self._start, self._curvature = self.x, chain.derivatives(coordinates)[0]
+        self.start, self._curvature = self.x, chain.derivatives(coordinates)[0]
 
     def untuned_proposals(self) -> Proposals:
         """Proposals that know only the chain's start."""
-        return Proposals(self._start, self._curvature, self.coordinates.discrete)
+        return Proposals(self.start, self._curvature, self.coordinates.discrete)
 
     def overdisperse(self) -> None:
         """Start from other coefficients than the other chains do."""
