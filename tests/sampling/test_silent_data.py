@@ -67,6 +67,21 @@ def test_the_summed_move_allows_for_the_limit_without_jumps(study, monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(("weight", "mode"), [(1e-12, 0), (0.1, -3)])
+def test_a_chain_leaves_a_mode_of_no_weight_but_keeps_a_real_one(study, monkeypatch, weight, mode):
+    def start_far_off(self):
+        self.chain.point, self.chain.evaluation = self.read(np.array([-3.0]))
+
+    monkeypatch.setattr(Unknowns, "overdisperse", start_far_off)
+    with pm.Model():
+        coef = pm.NormalMixture("c", [weight, 1 - weight], [-3, 0], 0.1, initval=0)
+        graph = rds.LatentGraph("G", study, priors.DegreeAware(0.5) + priors.Edges(coef) + REPORTED)
+        exact_evidence("answers", graph, rds.evidence.Enrolled("count", 0.5))
+        idata = sample(10, tune=10, compile_kwargs={"mode": "FAST_COMPILE"})
+    assert abs(draws_of(idata, "c") - mode).max() < 1
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("reads_graph", [False, True])
 def test_a_few_ties_among_large_degrees_reach_their_number_from_none(reads_graph):
     people = np.arange(200)
