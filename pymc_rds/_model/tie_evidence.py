@@ -94,7 +94,11 @@ def TieEvidence(name: str, graph: TensorVariable, evidence: Evidence) -> TensorV
         _require_fits_terms(name, latent, evidence)
     if earlier := answers_in(evidence_on(model, graph)):
         JointEvidence.joined([earlier, answers])  # It refuses answers that would count twice.
-    wanted = [_with_one_noise(each, graph) for term in answers.terms for each in term._coefficients]
+    wanted = [
+        _with_one_noise(part.refined(each), graph)
+        for term, part in zip(answers.terms, answers.parts, strict=True)
+        for each in term._coefficients
+    ]
     if latent.space.regime.reported_degrees and not _has(evidence, ContactCodes):
         wanted = [_with_allowance(each, model.name_of(latent.name)) for each in wanted]
     coefs = coefficient_vector(model.name_of(latent.name), wanted)

@@ -189,6 +189,6 @@ def _habits(closeness: Any, recruits: Any) -> tuple[Coefficient, ...]:
         Coefficient("codes_recruits", recruits, closer, Limit("recruits", 0)),
         Coefficient("codes_recruits_closeness", pm.Normal.dist(), None),
         Coefficient("codes_accidents", pm.Normal.dist(), None),
-        Coefficient("codes_room", pm.Normal.dist(), None, may_be_at_end=True),
+        Coefficient("codes_room", pm.Normal.dist(), None),
         Coefficient("codes_noise", ReportedDegrees().coef, None),
     )

@@ -11,6 +11,7 @@ from scipy import sparse, special
 
 from .._study.likelihood import Ties, recruitment_edges
 from .._study.study import Study
+from .._terms.coefficients import Coefficient
 from .._terms.findings import Finding
 from .._terms.jit import Floats
 from .._terms.view import GraphView
@@ -65,6 +66,11 @@ class Mentions(Likelihood):
             order[self._holders[order].cumsum() <= _MATCHES_PER_PERSON * study.n]
         )
         self._layout = laid_out(lists, study.recruiters)
+
+    def refined(self, coefficient: Coefficient) -> Coefficient:
+        """The longest lists give an open room a wall. A set room has none, and would get a tail."""
+        has_wall = coefficient.label == "codes_room" and Setting(*self.arguments["setting"]).is_open
+        return coefficient._replace(may_be_at_end=True) if has_wall else coefficient
 
     def _pairs(self, mentions: NDArray[np.int64]) -> Ties:
         """The pairs that some mentions match, recruitment edges aside."""

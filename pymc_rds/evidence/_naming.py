@@ -64,6 +64,11 @@ class Setting(NamedTuple):
     accidents_sd: float
     """These two scale the coefficients ``room`` and ``accidents``, on the log scale."""
 
+    @property
+    def is_open(self) -> bool:
+        """Whether lists stop at a length that nobody set."""
+        return self.room_sd == _OPEN_ROOM_SD
+
 
 def setting_of(study: Study, lists: Lists, n_codes: float) -> Setting:
     accidents_sd = math.sqrt(math.log1p(cluster_variance(lists, n_codes) / lists.n_owned))

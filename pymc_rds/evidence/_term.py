@@ -14,7 +14,7 @@ from .._study.grid import named
 from .._study.likelihood import NO_TIES, Ties
 from .._study.study import Study
 from .._terms.base import Sum, Term, checked_coefficient, is_variable
-from .._terms.coefficients import Limit
+from .._terms.coefficients import Coefficient, Limit
 from .._terms.findings import Finding
 from .._terms.jit import Floats
 
@@ -45,6 +45,10 @@ class Likelihood:
     label: str
     unit: str
     """The names of that variable and of its dimension, after the graph's name."""
+
+    def refined(self, coefficient: Coefficient) -> Coefficient:
+        """One of the term's coefficients, with what these answers say of how to sample it."""
+        return coefficient
 
     def values(self, coefs: Sequence[float]) -> Floats:
         """What `change` reads."""

@@ -113,7 +113,7 @@ if __name__ == "__main__":
     parser.add_argument("networks")
     parser.add_argument("--curitiba", metavar="FILE")
     parser.add_argument("--cases", nargs="+", default=CASES)
-    parser.add_argument("--seed", type=int, default=14)
+    parser.add_argument("--seed", type=int, default=15)
     parser.add_argument("--here", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.here:

@@ -10,7 +10,7 @@ _MANY_PEOPLE = 200  # From here on, a path costs more than all the rest of a dra
 # The share of an independent draw that one draw should then be worth. Much more than the slowest
 # variable of the rates gets would be wasted.
 _LEAST_WORTH, _MOST_WORTH, _LEAD = 0.4, 0.6, 1.3
-_FEWEST_PATHS, _MOST_PATHS = 1, 3  # In one draw, on average.
+_FEWEST_PATHS, _MOST_PATHS = 1, 2  # In one draw, on average.
 _IN_TUNING = 2
 _ENOUGH_TUNING = 200  # Later tuning has little to learn, so only one draw in three has paths.
 
