@@ -115,6 +115,12 @@ def test_counts_alone_get_a_vague_ceiling(untidy):
     assert np.median(alone) > 1 > 0.3 > np.median(with_codes)
 
 
+@pytest.mark.parametrize(("most_named", "has_wall"), [(3, False), (None, True)])
+def test_only_a_room_that_nobody_set_is_stretched(most_named, has_wall):
+    model = rds.build_model(simulated(60, most_named=most_named).study, evidence=CODES)
+    assert (model.rvs_to_transforms[model["G_codes_room"]] is not None) == has_wall
+
+
 def test_a_count_may_pass_the_degree_but_not_by_far(untidy):
     study = with_traits(untidy.study, over=untidy.study.degrees + 1)
     assert Enrolled("over", 0.5)._effect(study).counts[0] == study.degrees[0] + 1
