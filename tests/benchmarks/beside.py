@@ -5,7 +5,7 @@
 
 Each case and version has a process of its own, and two run at a time. A fit's chains run in turn,
 after a short fit that fills the caches. Times are CPU seconds. The case ``codes:twitch_ru:500`` is
-one of `codes_speed`, and ``messy:school58`` has 500 people and no codes. Only this version runs a
+one of `coded_studies`, and ``messy:school58`` has 500 people and no codes. Only this version runs a
 case that ends in ``!``.
 """
 
@@ -22,7 +22,7 @@ from functools import partial
 from pathlib import Path
 
 import arviz as az
-import codes_speed
+import coded_studies
 import fits
 import numpy as np
 import pymc as pm
@@ -71,8 +71,8 @@ def fitter(case, arguments):
             "hazard": getattr(rds.hazards, "Constant", type(None))(),
         }
     elif kind == "codes":
-        study = codes_speed.study_of(arguments.networks, parts[0], int(parts[1]), arguments.seed)
-        model = codes_speed.model_of(study.n)
+        study = coded_studies.study_of(arguments.networks, parts[0], int(parts[1]), arguments.seed)
+        model = coded_studies.model_of(study.n)
     return partial(rds.fit, study, **model)
 
 

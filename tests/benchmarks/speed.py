@@ -1,20 +1,10 @@
-"""Speed and memory, as ratios within one run.
+"""The speed of the moves, as ratios within one run.
 
-    python tests/benchmarks/speed.py [proposals] [efficiency] [sweeps] [fit] [flexible]
-    python tests/benchmarks/speed.py [command] [seeds] --curitiba FILE
-
-`fit`, `flexible` and `command` use a fresh process for each study; run them once beforehand to fill
-the caches. Times are the processor's, summed over the chains, except for those of `command`.
+python tests/benchmarks/speed.py [proposals] [efficiency] [sweeps]
 """
 
 import argparse
 import logging
-import multiprocessing
-import os
-import resource
-import subprocess
-import sys
-import tempfile
 import time
 
 import arviz as az
@@ -22,7 +12,6 @@ import numba
 import numpy as np
 import pymc as pm
 from baseline import Baseline
-from fits import read_curitiba
 from populations import draw_study, erdos_renyi
 
 import pymc_rds as rds
@@ -138,74 +127,10 @@ def sweeps():
                 print(f"  {name}: {x.mean():.4g} +- {error:.2g}, sd {x.std():.3g}")
 
 
-def _fit(study, flexible, chains, cores, seed):
-    logging.getLogger("pymc").setLevel(logging.ERROR)
-    hazard = rds.hazards.flexible() if flexible else rds.hazards.Constant()
-    options = {"hazard": hazard, "progressbar": False}
-    start = sum(os.times()[:4])
-    idata = rds.fit(study, chains=chains, cores=cores, random_seed=seed, **options)
-    cost, check = sum(os.times()[:4]) - start, rds.check_fit(idata)
-    r_hat = max(float(values.max()) for values in az.rhat(idata).data_vars.values())
-    ess = min(float(values.min()) for values in az.ess(idata).data_vars.values())
-    main, worker = (
-        resource.getrusage(who).ru_maxrss / 2**20
-        for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
-    )
-    print(
-        f"n = {study.n}, flexible {flexible}: {cost:.1f} s, R-hat {r_hat:.3f}, ESS {ess:.0f}, "
-        f"{1000 * cost / ess:.1f} ms an effective draw, peak {main:.2f} GiB (largest worker "
-        f"{worker:.2f}, shared pages included), converged {check.converged}, passed {check.ok}",
-        flush=True,
-    )
-
-
-def fit(studies, flexible, chains, cores, seed=1):
-    for study in studies:
-        process = multiprocessing.get_context("fork").Process(
-            target=_fit, args=(study, flexible, chains, cores, seed)
-        )
-        process.start()
-        process.join()
-
-
-def command(curitiba):
-    """By the clock, so the machine must be idle."""
-    columns = "--id MyUniID --degree NS1 --own-coupon refCoupNum --time interviewDt2"
-    flags = f"{columns} --issued-coupons coup1,coup2,coup3 --skip-weekends"
-    costs = []
-    for arguments in (["--example", "--hazard", "constant"], [curitiba, *flags.split()]):
-        with tempfile.TemporaryDirectory() as out:
-            start = time.perf_counter()
-            call = [sys.executable, "-m", "pymc_rds", "fit", *arguments, "--out", out]
-            subprocess.run([*call, "--seed", "1"], check=True, capture_output=True)
-            costs.append(time.perf_counter() - start)
-    print(f"example {costs[0]:.1f} s, Curitiba {costs[1]:.1f} s, ratio {costs[1] / costs[0]:.2f}")
-
-
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parts = ["proposals", "efficiency", "sweeps", "fit", "flexible", "command", "seeds"]
+    parts = {part.__name__: part for part in (proposals, efficiency, sweeps)}
     parser.add_argument("parts", nargs="+", choices=parts)
-    parser.add_argument("--curitiba", metavar="FILE", help="fit the Curitiba study too")
-    parser.add_argument("--chains", type=int, default=4)
-    parser.add_argument("--cores", type=int, default=2)
-    arguments = parser.parse_args()
-    running = arguments.chains, arguments.cores
     logging.getLogger("pymc").setLevel(logging.ERROR)
-    if "fit" in arguments.parts:  # First, while this process is small.
-        real = (
-            [rds.example_study(), read_curitiba(arguments.curitiba)] if arguments.curitiba else []
-        )
-        fit([*map(study_of, SIZES), *real], False, *running)
-    if "flexible" in arguments.parts:
-        fit(map(study_of, SIZES), True, *running)
-    if "command" in arguments.parts:
-        command(arguments.curitiba)
-    for seed in range(1, 11) if "seeds" in arguments.parts else ():
-        fit([read_curitiba(arguments.curitiba)], True, *running, seed)
-    if "proposals" in arguments.parts:
-        proposals()
-    if "efficiency" in arguments.parts:
-        efficiency()
-    if "sweeps" in arguments.parts:
-        sweeps()
+    for name in parser.parse_args().parts:
+        parts[name]()
