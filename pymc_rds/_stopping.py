@@ -56,6 +56,7 @@ def until_converged(sample: Callable[[dict[str, Any]], Result], options: dict[st
             length = wanted
     except (Exception, KeyboardInterrupt) as error:  # Nothing here may cost a finished result.
         _log.warning(f"No more draws were taken ({error!r}).")
+    run.say(f"The result has {length:,} draws in each chain.")
     groups = groups_of(run.parts[0])
     for name, first in groups.items():
         if "draw" in first.dims and not name.startswith("warmup"):
@@ -78,14 +79,17 @@ class _Run:
         if callback := self._options.get("callback"):
             callback(trace=trace, draw=draw)
 
+    def say(self, text: str) -> None:
+        if not self._options.get("quiet"):
+            _log.info(text)
+
     def reach(self, length: int) -> bool:
         """Give each chain at least so many draws. False if a call was cut short."""
         if length <= self._draws:
             return True
         options, total = self._options, min(self._lead * length, MOST_DRAWS)
         if self.parts:
-            if not options.get("quiet"):
-                _log.info(f"Not converged yet. Going on to {total:,} draws.")
+            self.say(f"R-hat or the ESS falls short. Going on to {total:,} draws in each chain.")
             of_steps = {"target_accept", *(step.name for step in self._step.methods)}
             options = {key: value for key, value in options.items() if key not in of_steps}
             options |= {"tune": 0, "quiet": True, "discard_tuned_samples": True}

@@ -267,9 +267,9 @@ def _losses(fitted: Fitted, new: Record) -> list[str]:
     ]
     if _lost(old.evidence, new.evidence):
         texts.append(
-            "The answers about ties are left out of the file, as traits are. The sampled networks "
-            "still follow them. After loading, edge_probabilities counts draws, and check_fit "
-            "cannot test the answers. Save their columns to avoid that."
+            "The answers about ties are left out of the saved result, as traits are. The sampled "
+            "networks still follow them. After loading, edge_probabilities is less precise, and "
+            "check_fit cannot test the answers. Save their columns to avoid that."
         )
     has_outcomes = _has_graph_draws(fitted) and fitted.has_other_terms
     if has_outcomes or any(term.is_code for term in old.all_terms):

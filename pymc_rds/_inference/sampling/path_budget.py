@@ -22,12 +22,12 @@ def _steps_to_forget(visited: tuple[Floats, ...]) -> float:
 
 
 class PathBudget:
-    """One path for each draw in a small study. In a large one, tuning sets their number."""
+    """Two paths for each draw in a small study. In a large one, tuning may find that fewer do."""
 
     def __init__(self, people: int) -> None:
         self.is_costly = people >= _MANY_PEOPLE
         self._visited: list[tuple[Floats, Floats]] = []
-        self._per_draw = 1.0
+        self._per_draw: float = _MOST_PATHS
         self._owed = 0.0  # The fraction of a path that earlier draws left over.
 
     def paths_at(self, draw: int, tune: bool) -> int:
