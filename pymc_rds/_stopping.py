@@ -23,6 +23,7 @@ from ._checks.convergence import LEAST_ESS, MOST_R_HAT, worst_by_variable
 from ._fitted.containers import groups_of, new_result
 from ._fitted.fitted import Result
 from ._model.compat.resuming import Resumable
+from ._model.snapshots import Snapshots
 
 FEWEST_DRAWS, MOST_DRAWS = 250, 4000
 _LEAST_GROWTH, _MOST_GROWTH = 1.15, 2
@@ -68,7 +69,7 @@ class _Run:
     """The calls of one fit."""
 
     def __init__(self, sample: Callable[[dict[str, Any]], Result], options: dict[str, Any]) -> None:
-        self._sample, self._options, self._step = sample, options, Resumable()
+        self._sample, self._options, self._step = sample, options, Resumable(Snapshots)
         self._draws = 0
         self.parts: list[Result] = []
         # A new process takes longer to import PyMC than to make a few hundred draws.

@@ -17,7 +17,6 @@ from .._fitted.draws import draws_of, spaced
 from .._fitted.fitted import Fitted, Result
 from .._study.arguments import require_count
 from .._study.likelihood import NO_TIES, Ties, graph_of
-from .._terms.collector import few_collections
 from .comparison import beside_prior
 from .reliance import of_statistic
 
@@ -113,8 +112,7 @@ def graph_statistic(
     label = _label(function)
     fitted = Fitted(idata, name)
     found = draws_of(fitted, group, draws)
-    with few_collections():
-        values = _numbers(label, [function(graph) for graph in _graphs(fitted, found.ties)])
+    values = _numbers(label, [function(graph) for graph in _graphs(fitted, found.ties)])
     dims = ["chain", "draw", *(f"{label}_dim_{k}" for k in range(values.ndim - 1))]
     values = values.reshape(*found.shape, *values.shape[1:])
     return xr.DataArray(values, found.coords, dims, name=label)
@@ -179,7 +177,6 @@ def graph_summary(
         raise ValueError("Give at least one function of a graph.")
     fitted = Fitted(idata, name)
 
-    @few_collections()
     def measure(ties: list[Ties]) -> NDArray[np.float64]:
         # A function may change its graph, so the next one is given a copy.
         rows = [

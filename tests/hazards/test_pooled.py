@@ -1,6 +1,5 @@
 """The pooled hazard of Together, against its definition and exact enumeration."""
 
-
 import cloudpickle
 import numpy as np
 import pymc as pm

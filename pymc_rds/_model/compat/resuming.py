@@ -5,13 +5,12 @@ PyMC returns nothing of a step but its statistics, and tells it nothing of its c
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, Self
 
 import numpy as np
 from pymc.step_methods.compound import CompoundStep
-
-from ..snapshots import Snapshots
 
 _STATE = "state_of_chain"
 
@@ -24,8 +23,9 @@ class Resumable(CompoundStep):
 
     methods: list[Any]
 
-    def __init__(self) -> None:
+    def __init__(self, snapshots_of: Callable[[list[Any]], Any]) -> None:
         super().__init__([])
+        self._snapshots_of = snapshots_of
         self._ends: dict[str, bytes] = {}  # The state of each chain, by its seed.
 
     def prepare(self, length: int) -> None:
@@ -36,7 +36,7 @@ class Resumable(CompoundStep):
     def holding(self, steps: list[Any]) -> Self:
         super().__init__(steps)
         with suppress(Exception):  # A step that cannot be pickled can still serve one call.
-            self._snapshots = Snapshots(steps)
+            self._snapshots = self._snapshots_of(steps)
         return self
 
     def _start_chain(self, rng: np.random.Generator) -> None:
