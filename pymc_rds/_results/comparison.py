@@ -43,7 +43,7 @@ def beside_prior(
         try:
             prior = measure(draws_of(fitted, "prior", prior_draws).ties)
         except NoPriorDraws as error:
-            warnings.warn(f"The prior's columns are empty. {error}", stacklevel=3)
+            warnings.warn(f"The prior's columns are empty. {error}", stacklevel=4)
 
     columns = {"recruitment": bare}
     for label, values in {"prior": prior, "posterior": posterior}.items():

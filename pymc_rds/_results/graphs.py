@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+import pickle
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, Literal
 
@@ -16,7 +17,8 @@ from .._checks.resemblance import Mixing
 from .._fitted.draws import draws_of, spaced
 from .._fitted.fitted import Fitted, Result
 from .._study.arguments import require_count
-from .._study.likelihood import NO_TIES, Ties, graph_of
+from .._study.likelihood import NO_TIES, Ties, graph_of, with_ties
+from .._terms.collector import few_collections
 from .comparison import beside_prior
 from .reliance import of_statistic
 
@@ -61,7 +63,7 @@ def graph_draws(
     ties = draws_of(fitted, group, n).ties
     if len(ties) < n:
         raise ValueError(f"The {group} has {len(ties):,} draws, so n must be at most that.")
-    return list(_graphs(fitted, (ties[k] for k in spaced(len(ties), n))))
+    return list(map(_graph_maker(fitted), (ties[k] for k in spaced(len(ties), n))))
 
 
 def graph_statistic(
@@ -112,7 +114,8 @@ def graph_statistic(
     label = _label(function)
     fitted = Fitted(idata, name)
     found = draws_of(fitted, group, draws)
-    values = _numbers(label, [function(graph) for graph in _graphs(fitted, found.ties)])
+    with few_collections():
+        values = _numbers(label, [*map(function, map(_graph_maker(fitted), found.ties))])
     dims = ["chain", "draw", *(f"{label}_dim_{k}" for k in range(values.ndim - 1))]
     values = values.reshape(*found.shape, *values.shape[1:])
     return xr.DataArray(values, found.coords, dims, name=label)
@@ -176,13 +179,11 @@ def graph_summary(
     if not chosen:
         raise ValueError("Give at least one function of a graph.")
     fitted = Fitted(idata, name)
+    graph_with = _graph_maker(fitted)
 
     def measure(ties: list[Ties]) -> NDArray[np.float64]:
-        # A function may change its graph, so the next one is given a copy.
-        rows = [
-            [*(function(graph.copy()) for function in chosen[:-1]), chosen[-1](graph)]
-            for graph in _graphs(fitted, ties)
-        ]
+        # A function may change its graph, so each is given its own.
+        rows = [[function(graph_with(each)) for function in chosen] for each in ties]
         columns = [_numbers(*pair) for pair in zip(labels, zip(*rows, strict=True), strict=True)]
         if any(column.ndim > 1 for column in columns):
             raise ValueError("Each function must return one number. graph_statistic takes arrays.")
@@ -191,8 +192,7 @@ def graph_summary(
     try:
         bare = measure([NO_TIES])[0]
     except (nx.NetworkXException, ArithmeticError):  # Such as the diameter of a forest.
-        forest = next(_graphs(fitted, [NO_TIES]))
-        bare = np.array([_if_defined(function, forest.copy()) for function in chosen])
+        bare = np.array([_if_defined(function, graph_with(NO_TIES)) for function in chosen])
     table = beside_prior(fitted, measure, bare, draws, prior_draws, prob)
     judged = map(partial(of_statistic, Mixing(fitted)), table["basis"], chosen)
     table[["basis", "caution"]] = list(judged)
@@ -202,9 +202,11 @@ def graph_summary(
     return table.set_axis(pd.Index(labels, name="statistic"))
 
 
-def _graphs(fitted: Fitted, draws: Iterable[Ties]) -> Iterator[nx.Graph]:
-    traits = fitted.study.traits.to_dict("index")
-    return (graph_of(fitted.study, ties, traits, fitted.regime.reported_degrees) for ties in draws)
+def _graph_maker(fitted: Fitted) -> Callable[[Ties], nx.Graph]:
+    """Unpickling the recruitment graph is several times as quick as building or copying it."""
+    study, traits = fitted.study, fitted.study.traits.to_dict("index")
+    bare = pickle.dumps(graph_of(study, NO_TIES, traits, fitted.regime.reported_degrees))
+    return lambda ties: with_ties(pickle.loads(bare), study, ties)
 
 
 def _if_defined(function: Statistic, graph: nx.Graph) -> float:

@@ -122,7 +122,12 @@ def graph_of(
     graph = nx.Graph(**({_REPORTED: True} if has_reports else {}))
     graph.add_nodes_from(traits.items() if traits else study.ids)
     graph.add_edges_from(study.ids[recruitment_edges(study)].tolist(), recruitment=True)
-    graph.add_edges_from(study.ids[ties].tolist(), recruitment=False)
+    return with_ties(graph, study, ties)
+
+
+def with_ties(graph: nx.Graph, study: Study, ties: Ties) -> nx.Graph:
+    """Add hidden ties to a graph of the study's people."""
+    graph.add_edges_from(zip(*study.ids[ties.T].tolist(), strict=True), recruitment=False)
     return graph
 
 
