@@ -8,7 +8,6 @@ The posterior is the same on any scale.
 from __future__ import annotations
 
 import math
-from types import NoneType
 from typing import Any
 
 import numpy as np
@@ -98,31 +97,39 @@ class _LogLog(Transform):
 
 
 class _Hyperbola(Transform):
-    """For a standard normal score that data may wall in at about -1, and leave free above that.
+    """For a standard normal score that data may wall in near a knee, and leave free above that.
 
     Its slope in u is 1 far above the knee, and 0.15 far below, where the wall is then less steep.
     """
 
     name, ndim_supp = "hyperbola", 0
-    _KNEE, _A, _B = -0.85, 0.575, 0.425
+    _A, _B = 0.575, 0.425
+
+    def __init__(self, knee: float) -> None:
+        self._knee = knee
 
     def forward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
-        y, gap = value - self._KNEE, self._A**2 - self._B**2
+        y, gap = value - self._knee, self._A**2 - self._B**2
         return (self._A * y - self._B * pt.sqrt(y**2 + gap)) / gap
 
     def backward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
-        return self._KNEE + self._A * value + self._B * pt.sqrt(value**2 + 1)
+        return self._knee + self._A * value + self._B * pt.sqrt(value**2 + 1)
 
     def log_jac_det(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
         return pt.log(self._A + self._B * value / pt.sqrt(value**2 + 1))
 
 
 def for_an_end(distribution: TensorVariable) -> dict[str, Any]:
-    """The keyword for the transform of an amount that may be about 0, a chance about 1, or a score
-    that may meet a wall."""
-    kinds = {LogTransform: _Stretched, LogOddsTransform: _LogLog, NoneType: _Hyperbola}
+    """The keyword for the transform of an amount that may be about 0, or a chance about 1."""
+    kinds = {LogTransform: _Stretched, LogOddsTransform: _LogLog}
     kind = kinds.get(type(default_transform(distribution)))
-    return {"default_transform": kind()} if kind and distribution.dtype.startswith("float") else {}
+    return {"default_transform": kind()} if kind else {}
+
+
+def for_a_wall(distribution: TensorVariable, place: float) -> dict[str, Any]:
+    """The keyword for the transform of a score that data keep above about this place."""
+    is_plain = distribution.dtype.startswith("float") and not default_transform(distribution)
+    return {"default_transform": _Hyperbola(place)} if is_plain else {}
 
 
 class _Scaled(Transform):

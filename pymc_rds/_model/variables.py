@@ -24,7 +24,7 @@ from .compat.distributions import (
 )
 from .compat.ops import draws_with_numba
 from .latent import Latent, LogWeight
-from .transforms import for_an_end
+from .transforms import for_a_wall, for_an_end
 
 
 class LatentGraphRV(RandomVariable):
@@ -154,6 +154,8 @@ def coefficient_vector(name: str, coefficients: list[Coefficient]) -> Any:
         if parents[k]:
             coef = graph_replace(coef, {parent: made[parent] for parent in parents[k]})
         options = for_an_end(coef) if coefficients[k].may_be_at_end else {}
+        if (wall := coefficients[k].wall) is not None:
+            options = for_a_wall(coef, wall)
         values[k] = register_copy(coef, unused_name(f"{name}_{label}"), **options)
         made.setdefault(coefficients[k].value, values[k])
     coefs = [pt.cast(coef, "float64") if is_variable(coef) else np.float64(coef) for coef in values]

@@ -50,8 +50,9 @@ class Coefficient(NamedTuple):
     """Its row in `summary`. Left empty, the row names the term. None marks a nuisance: no row."""
     limit: Limit = Limit()
     may_be_at_end: bool = False
-    """Whether data may not tell it from an end of its range, or may give it a wall on one side.
-    That only chooses its transform."""
+    """Whether data may not tell it from an end of its range."""
+    wall: float | None = None
+    """About where data begin to rule out lower values. These two only choose its transform."""
 
 
 class Meaning(NamedTuple):

@@ -68,9 +68,18 @@ class Mentions(Likelihood):
         self._layout = laid_out(lists, study.recruiters)
 
     def refined(self, coefficient: Coefficient) -> Coefficient:
-        """The longest lists give an open room a wall. A set room has none, and would get a tail."""
-        has_wall = coefficient.label == "codes_room" and Setting(*self.arguments["setting"]).is_open
-        return coefficient._replace(may_be_at_end=True) if has_wall else coefficient
+        """The longest lists give an open room a wall. A set room has none, and would get a tail.
+
+        The wall's place follows that of a room which would cut 100 matches, by a line that was
+        fitted to simulated studies.
+        """
+        setting = Setting(*self.arguments["setting"])
+        if coefficient.label != "codes_room" or not setting.is_open:
+            return coefficient
+        scores = np.linspace(0, -2.5, 26)
+        kept = setting.room * np.exp(scores)[:, None] / np.maximum(self.lists.lengths, 1)
+        cut = np.maximum(1 - kept, 0) @ self.matched
+        return coefficient._replace(wall=0.5 + 1.4 * float(np.interp(100, cut, scores)))
 
     def _pairs(self, mentions: NDArray[np.int64]) -> Ties:
         """The pairs that some mentions match, recruitment edges aside."""

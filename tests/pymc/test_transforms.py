@@ -12,7 +12,7 @@ KINDS = [
     transforms._Sinh(),
     transforms._Stretched(),
     transforms._LogLog(),
-    transforms._Hyperbola(),
+    transforms._Hyperbola(-0.9),
     transforms._RootOfCount(7.0, "float64"),
 ]
 
