@@ -1,4 +1,4 @@
-"""Results of earlier formats give what they gave. ``witnessed.json`` has version 0.4.0's figures.
+"""Results of earlier formats give what they gave. ``witnessed.json`` has their figures of then.
 
 Each file was made by the release of its format. Beside the general ones, named for their PyMC:
 
@@ -7,6 +7,7 @@ Each file was made by the release of its format. Beside the general ones, named 
   an unpooled Together, that of format 3 has a table, and ``bare`` was saved without its traits.
 - ``untidy`` has counts of "None" and codes between all kinds of marks, which format 2 read in its
   own way. ``tidy`` and ``exact`` have the same, under independent mentions or exact degrees.
+- ``dated`` has the calendar of its interviews, and a trait's hazard ratio of a main period.
 """
 
 import json
@@ -64,6 +65,12 @@ def test_a_result_gives_what_it_gave_even_when_saved_again(name, tmp_path):
     if then["waits"] is not None:
         waits = rds.pointwise_log_likelihood(idata, answers=False)["log_likelihood"]["waits"]
         assert float(waits.sum()) == near(then["waits"])
+
+
+def test_a_result_keeps_the_dates_of_its_interviews():
+    calendar = rds.study_of(rds.load(HERE / "format5-dated.nc")).calendar
+    assert [*map(calendar.words, calendar[:2])] == ["2025-01-06", "2025-02-28"]
+    assert calendar.weekdays == (0, 1, 2, 3, 4)
 
 
 def test_no_draw_is_changed(tmp_path):

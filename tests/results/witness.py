@@ -1,15 +1,16 @@
 """Save a small result as the witness of the present file format, under the installed PyMC.
 
-    python tests/results/witness.py [recruiters]
+    python tests/results/witness.py [recruiters | dated]
 
-Run it once under each PyMC for each new format, and once for a model with `Recruiters`.
-The files of earlier formats must keep loading.
+Run it once under each PyMC for each new format, once for a model with `Recruiters`, and once for a
+study that was read with dates. The files of earlier formats must keep loading.
 """
 
 import sys
 from pathlib import Path
 
 import networkx as nx
+import numpy as np
 
 import pymc_rds as rds
 from pymc_rds._study.codebook import Entry
@@ -34,16 +35,25 @@ def made_study():
     return rds.Study(**fields | {"codebook": codebook})
 
 
+def dated(study):
+    """The same people, at a site that is open on 40 weekdays."""
+    days = np.busday_offset("2025-01-06", (study.times * 39 / study.times[-1]).astype(int))
+    links = {"id": np.arange(study.n) + 1, "recruiter": study.recruiters + 1}
+    table = study.traits.assign(**links, degree=study.degrees, date=days, coupons=3)
+    return rds.read_study(table.reset_index(drop=True))
+
+
 def main():
     import pymc as pm
 
-    learns = sys.argv[1:] == ["recruiters"]
-    kind = "recruiters" if learns else f"pymc{pm.__version__.split('.')[0]}"
+    kind = sys.argv[1] if sys.argv[1:] else f"pymc{pm.__version__.split('.')[0]}"
     path = Path(__file__).with_name(f"format{FORMAT}-{kind}.nc")
     if path.exists():
         raise SystemExit(f"{path.name} exists, and a witness is never replaced.")
     study, alike = made_study(), rds.priors.Homophily("sex", 0.3)
-    if learns:
+    if kind == "dated":
+        study = dated(study)
+    if kind == "recruiters":
         ages = study.traits["age"].mask(study.traits["visits"] == 0)
         alike = rds.priors.Homophily("sex") + rds.priors.Homophily(ages, kind="distance")
     idata = rds.fit(
