@@ -121,6 +121,12 @@ def test_only_a_room_that_nobody_set_is_stretched(most_named, has_wall):
     assert (model.rvs_to_transforms[model["G_codes_room"]] is not None) == has_wall
 
 
+def test_more_matches_put_the_wall_of_an_open_room_higher():
+    models = (rds.build_model(simulated(n).study, evidence=CODES) for n in (60, 200))
+    few, many = (model.rvs_to_transforms[model["G_codes_room"]]._knee for model in models)
+    assert few < many < 0
+
+
 def test_a_count_may_pass_the_degree_but_not_by_far(untidy):
     study = with_traits(untidy.study, over=untidy.study.degrees + 1)
     assert Enrolled("over", 0.5)._effect(study).counts[0] == study.degrees[0] + 1

@@ -25,6 +25,8 @@ from .space import GraphSpace
 from .walker import Walker
 
 _CROWDED = 0.6  # The share of a person's room beyond which a fresh draw might not fit in it.
+_FEW_CROWDED = 20  # The pairs of more such people are left to the other toggles.
+_HELD_FOR_A_MATCH = 3
 _LOG_SURE = math.log(SURE)
 
 
@@ -83,6 +85,19 @@ class SummedGraphs:
         is_held = self._is_free.take(pairs[:, 0]) * self._is_free.take(pairs[:, 1]) == 0
         is_held[_shared(places_of(pairs), self.shared)[0]] = True
         return np.asarray(is_held)
+
+    def pairs_to_flip(self) -> NDArray[np.int16]:
+        """The matched pairs, among many copies of the held ones, which only toggles move."""
+        n, crowded, matches = (
+            len(self._is_free),
+            np.flatnonzero(self._is_free == 0),
+            self.answers.matches,
+        )
+        crowded = crowded if len(crowded) <= _FEW_CROWDED else crowded[:0]
+        rows = np.column_stack([np.repeat(crowded, n), np.tile(np.arange(n), len(crowded))])
+        held = np.concatenate([pairs_at(self.shared), rows], dtype=np.int16)
+        copies = 1 + _HELD_FOR_A_MATCH * len(matches) // max(len(held), 1)
+        return np.concatenate([matches, np.tile(held, (copies, 1))])
 
     def hold(self, ties: Ties) -> None:
         """Take the held pairs from a graph."""

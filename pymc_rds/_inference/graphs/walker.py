@@ -49,6 +49,8 @@ class Walker:
         self._scratch = Scratch(self._bare.copy(), new_linear(n), self._s, order)
         self._level, self._varying = new_linear(n), ONE_RATE
         self._pairs: PairStates | None = None
+        self.favoured: NDArray[np.int16] | None = None
+        """The pairs that many flips choose from under evidence, in place of its matches."""
         if coefs is not None:
             self.set_coefs(coefs)
 
@@ -75,9 +77,8 @@ class Walker:
         # Under a prior that reads the graph, the ties that nobody named are the slow ones.
         share = _MATCH_SHARE / (3 if self.space.regime.reads_graph else 1)
         self.weights = answers.added_to(self.weights, coefs)
-        self.near = self.near._replace(
-            matches=answers.matches, match_share=share if len(answers.matches) else 0.0
-        )
+        pairs = answers.matches if self.favoured is None else self.favoured
+        self.near = self.near._replace(matches=pairs, match_share=share if len(pairs) else 0.0)
 
     @property
     def n_ties(self) -> int:

@@ -32,7 +32,7 @@ _TURNOVER = 2.5  # How often a draw should replace each tie.
 _MOST_SWEEPS = 50
 _SWEEPS_BESIDE_JUMPS = 1  # A jump of the coefficients replaces the whole graph anyway.
 _SWEEPS_WITH_ANSWERS = 8  # Answers hold most ties in place, and those are never replaced.
-_SWEEPS_BESIDE_SUMS = 1  # The unknowns wait only for the held ties, and carry the others along.
+_SWEEPS_BESIDE_SUMS = 1.5  # The unknowns wait only for the held ties, and carry the others along.
 _MOST_BLOCKS = 100
 
 

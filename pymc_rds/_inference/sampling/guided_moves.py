@@ -102,10 +102,11 @@ class GuidedMoves:
             if answers := graph.spec.answers:
                 coefs = chain.evaluation.coefs[graph.index]
                 exact = SummedGraphs(graph.spec.space, answers, coefs)
+                graph.walker.favoured = exact.pairs_to_flip()
                 self._summed[graph] = SampledPairs(exact, coefs, unknowns.coordinates.size)
         self._probes = {graph: deque[Probe](maxlen=_PROBES) for graph in self._summed}
         self._calibrated = 0  # The draw at which the probes were last used.
-        self._reference, self._metric = chain.point, Metric(unknowns.coordinates.size, _SPAN)
+        self._reference, self._metric = chain.point, self._new_metric()
         self._powers = np.zeros(len(self._summed))
         self._seen: list[Floats] = []  # For each proposal, its rises in log M and in the times.
         self._updates, self._accepted, self._outcome = 0, 0.5, 0.0
@@ -113,6 +114,9 @@ class GuidedMoves:
         self._budget = PathBudget(max((g.spec.space.study.n for g in self._summed), default=0))
         self._jump_scale = Scale(1, least=0.2)
         self._jumps = np.array([0.25, 3.0])  # Short jumps accepted and tried, with imagined ones.
+
+    def _new_metric(self) -> Metric:
+        return Metric(self._unknowns.coordinates.size, _SPAN, may_bend=bool(self._summed))
 
     def _coefs(self, x: Floats) -> dict[GraphMoves, Any]:
         coefs, found = self._guide.density.inputs(x) if self._summed else np.zeros(0), {}
@@ -198,7 +202,7 @@ class GuidedMoves:
         old = self._present()
         mode = self._mode_from(old.x, self._metric)
         if self._summed:
-            other = self._mode_from(self._unknowns.start, metric := Metric(len(old.x), _SPAN))
+            other = self._mode_from(self._unknowns.start, metric := self._new_metric())
             is_apart = abs(metric.white(other.x - mode.x)).max() > 1
             if is_apart and self._height(other) > self._height(mode) + _FAR_HIGHER:
                 mode, self._metric = other, metric
@@ -260,16 +264,20 @@ class GuidedMoves:
         """The end of some paths, and whether any diverged. Together they are reversible too."""
         metric, any_diverged = self._metric, False
 
+        def state_at(position: Floats) -> _State:
+            is_start = np.array_equal(position, start)
+            return state if is_start else self._state(metric.ridge.bent(metric.point(position)))
+
         def whitened(position: Floats) -> tuple[float, Floats]:
-            at = state if np.array_equal(position, start) else self._state(metric.point(position))
-            return at.log_density, metric.white_gradient(at.gradient)
+            at = state_at(position)
+            gradient = metric.ridge.straight_gradient(at.x, at.gradient)
+            return at.log_density, metric.white_gradient(gradient)
 
         for _ in range(paths):
-            start = metric.white(state.x)
+            start = metric.white(metric.ridge.straight(state.x))
             end, diverged = self._guide.propose(whitened, start, tune)
             any_diverged |= diverged
-            if not np.array_equal(end, start):
-                state = self._state(metric.point(end))
+            state = state_at(end)
             if tune:
                 metric.observe(state.x, state.gradient)
         return state, any_diverged

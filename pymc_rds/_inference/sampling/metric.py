@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from scipy import optimize
 
 from ..._terms.jit import Floats
+from .ridge import Ridge
 
 _MOST_CORRELATED = 500  # With more variables than this, only their scales are learned.
 _MOST_FITTED = 60
@@ -35,11 +36,12 @@ class Metric:
     sampler's moves and the inverse of that of the gradients.
 
     A move covers up to ``span`` paths. Single ones understate a direction in which the chain is
-    slow, and many overstate one in which other steps move it, where NUTS has less room.
+    slow, and many overstate one in which other steps move it, where NUTS has less room. If it
+    ``may_bend``, it also learns a `ridge`, and its points are the straight ones of that.
     """
 
-    def __init__(self, size: int, span: int) -> None:
-        self._span = span
+    def __init__(self, size: int, span: int, may_bend: bool = False) -> None:
+        self._span, self._may_bend, self.ridge = span, may_bend, Ridge.none(size)
         self._root: Floats = np.eye(size) if size <= _MOST_CORRELATED else np.ones(size)
         self._inverse: NDArray[np.floating] = self._root
         self._seen: list[tuple[Floats, Floats]] = []
@@ -103,6 +105,9 @@ class Metric:
         self._next = self._next * 3 // 2
         points, gradients = map(np.array, zip(*self._seen, strict=True))
         first = len(points) // 3
+        if self._may_bend:
+            self.ridge = ridge = Ridge.of(points[first:])
+            points, gradients = ridge.straight(points), ridge.straight_gradient(points, gradients)
         lag = min(first // 2, self._span)
         moves = points[first:] - points[first - lag : -lag]
         sides = self.white(moves) / 2**0.5, self.white_gradient(gradients[first:])
