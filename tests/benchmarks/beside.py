@@ -6,7 +6,7 @@
 Each case and version has a process of its own, and two run at a time. A fit's chains run in turn,
 after a short fit that fills the caches. Times are CPU seconds. The case ``codes:twitch_ru:500`` is
 one of `coded_studies`, and ``messy:school58`` has 500 people and no codes. Only this version runs a
-case that ends in ``!``.
+case that ends in ``!``. ``--draws 1000`` gives its fits the length of those of version 0.4.0.
 """
 
 import argparse
@@ -19,6 +19,7 @@ import tempfile
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import arviz as az
@@ -91,7 +92,7 @@ def measure(case, arguments):
         return f"{cold:.0f} s cold, {warm:.0f} s warm"
     fit = partial(fitter(case, arguments), cores=1, random_seed=arguments.seed, progressbar=False)
     fit(draws=5, tune=5, chains=1)
-    idata, seconds = timed(fit)
+    idata, seconds = timed(partial(fit, draws=arguments.draws) if arguments.draws else fit)
     table, stats = az.summary(idata, kind="diagnostics", round_to=4), idata["sample_stats"]
     diverged = sum(int(stats[name].sum()) for name in ("diverging", "G_diverging") if name in stats)
     ties = np.quantile(idata["posterior"]["G_n_hidden"], [0.05, 0.5, 0.95]).round().tolist()
@@ -102,8 +103,9 @@ def measure(case, arguments):
     )
 
 
-def in_a_process(case, package):
-    call = [sys.executable, __file__, *sys.argv[1:], "--here", case.removesuffix("!")]
+def in_a_process(case, seed, package):
+    own = "--here", case.removesuffix("!"), "--seed", str(seed)
+    call = [sys.executable, __file__, *sys.argv[1:], *own]
     subprocess.run(call, env=os.environ | {"PYTHONPATH": str(package)}, check=False)
 
 
@@ -113,15 +115,19 @@ if __name__ == "__main__":
     parser.add_argument("networks")
     parser.add_argument("--curitiba", metavar="FILE")
     parser.add_argument("--cases", nargs="+", default=CASES)
-    parser.add_argument("--seed", type=int, default=15)
+    parser.add_argument("--seeds", type=int, nargs="+", default=[21])
+    parser.add_argument("--draws", type=int)
+    parser.add_argument("--seed", type=int, help=argparse.SUPPRESS)
     parser.add_argument("--here", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.here:
         logging.disable(logging.ERROR)
         warnings.simplefilter("ignore")
-        print(f"{arguments.here} {rds.__version__}: {measure(arguments.here, arguments)}")
+        found = measure(arguments.here, arguments)
+        print(f"{arguments.here}, seed {arguments.seed}, {rds.__version__}: {found}")
     else:
         both = Path(rds.__file__).parents[1], arguments.old.resolve()
-        jobs = [(case, x) for case in arguments.cases for x in both[: 1 if "!" in case else 2]]
+        studies = product(arguments.cases, arguments.seeds)
+        jobs = [(case, seed, x) for case, seed in studies for x in both[: 1 if "!" in case else 2]]
         with ThreadPoolExecutor(2) as pool:
             list(pool.map(in_a_process, *zip(*jobs, strict=True)))
