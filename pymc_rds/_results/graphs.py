@@ -139,7 +139,8 @@ def graph_summary(
     idata
         The result of `fit` or ``pm.sample``.
     functions
-        A function from a graph to one number, a list of them, or a dict of them by name.
+        A function from a graph to one number, a list of them, or a dict of them by name. Each is
+        given a graph of its own, which it may change.
     draws, prior_draws
         How many draws of the posterior and of the prior, as for `graph_statistic`.
         ``prior_draws=0`` leaves the prior's columns empty.
@@ -153,12 +154,14 @@ def graph_summary(
     DataFrame
         A row for each statistic. ``recruitment`` is its value in the recruitment graph alone.
         ``prior`` and ``posterior`` are means, each followed by its interval's ``_low`` and
-        ``_high``. Then come ``r_hat``, ``ess_bulk``, the ``basis`` of `summary`, and a ``caution``.
+        ``_high``. Then come ``r_hat`` and ``ess_bulk`` of the draws that were used, the ``basis``
+        of `summary`, and a ``caution``.
 
     Notes
     -----
     Learning the number of ties narrows most statistics. So unless the survey's answers pin the ties
-    down, one that depends on which pairs are tied is at best from "data and prior". One that
+    down, one that depends on which pairs are tied is at best from "data and prior". So it is
+    with codes too, if it depends on more than the degrees and no term weighs triangles. One that
     depends on who the people are is an "assumption" if no term is learned from the recruiters, or
     if it reads a trait at which `mixing_table` would stop. To tell, each function is also called
     on a few altered graphs.
@@ -176,14 +179,25 @@ def graph_summary(
     labels = [_label(function) for function in chosen]
     if isinstance(functions, Mapping):
         labels = list(functions)
+    elif len(set(labels)) < len(labels):
+        labels = [f"{label}_{k}" for k, label in enumerate(labels)]
     if not chosen:
         raise ValueError("Give at least one function of a graph.")
     fitted = Fitted(idata, name)
     graph_with = _graph_maker(fitted)
 
+    def value(label: str, function: Statistic, ties: Ties) -> Any:
+        try:
+            return function(graph_with(ties))
+        except Exception as error:
+            error.add_note(
+                f"The function {label!r} failed. It must take any graph that the prior or the "
+                "posterior may draw, even one that is not connected."
+            )
+            raise
+
     def measure(ties: list[Ties]) -> NDArray[np.float64]:
-        # A function may change its graph, so each is given its own.
-        rows = [[function(graph_with(each)) for function in chosen] for each in ties]
+        rows = [[value(*pair, each) for pair in zip(labels, chosen, strict=True)] for each in ties]
         columns = [_numbers(*pair) for pair in zip(labels, zip(*rows, strict=True), strict=True)]
         if any(column.ndim > 1 for column in columns):
             raise ValueError("Each function must return one number. graph_statistic takes arrays.")

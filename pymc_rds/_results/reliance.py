@@ -23,7 +23,13 @@ OF_PAIRS = (
 _OF_RECRUITMENTS = (
     "Hidden ties are taken to mix as recruitments do, in the prior's terms on traits."
 )
+_OF_TRIANGLES = (
+    "The prior places the ties that nobody named without regard to shared contacts, so this may be "
+    "off by more than its interval, and clustering too low. Fit again with "
+    "priors.SharedPartners(pm.Normal.dist(0, 1)) in the prior."
+)
 _TRIES = 3
+_NEARLY_ALL = 0.97  # If the answers pin down this share of the ties, the others matter little.
 
 
 def of_traits(mixing: Mixing, basis: str, shortfall: Shortfall | None) -> tuple[str, str]:
@@ -62,12 +68,15 @@ def of_statistic(mixing: Mixing, basis: str, function: Callable[..., Any]) -> tu
         found = ((name, mixing.shortfall(traits[name])) for name in traits)
         read = [shortfall for name, shortfall in found if shortfall and reads(name)]
         return of_traits(mixing, basis, max(read, key=lambda x: x.is_silence, default=None))
-    pairs = zip(graphs[:_TRIES], graphs[_TRIES:], strict=True)
-    if mixing.is_pinned or not any(
-        differs(graph(a[: len(b)]), graph(b[: len(a)])) for a, b in pairs
-    ):
+    if not mixing.is_pinned:
+        pairs = zip(graphs[:_TRIES], graphs[_TRIES:], strict=True)
+        if any(differs(graph(a[: len(b)]), graph(b[: len(a)])) for a, b in pairs):
+            return _partly(basis), OF_PAIRS
         return basis, ""
-    return _partly(basis), OF_PAIRS
+    may_lack = mixing.certain < _NEARLY_ALL and not mixing.fitted.regime.reads_graph
+    if may_lack and any(differs(graph(x), _rewired(graph(x), rng)) for x in graphs[:_TRIES]):
+        return _partly(basis), _OF_TRIANGLES
+    return basis, ""
 
 
 def _partly(basis: str) -> str:
@@ -81,3 +90,16 @@ def _among_others(graph: nx.Graph, rng: np.random.Generator) -> nx.Graph:
     moved = nx.create_empty_copy(graph)
     moved.add_edges_from((other[a], other[b], data) for a, b, data in graph.edges(data=True))
     return moved
+
+
+def _rewired(graph: nx.Graph, rng: np.random.Generator) -> nx.Graph:
+    """Cross the hidden ties in pairs, which leaves everyone's degree as it is."""
+    ties = [
+        (a, b) for a, b, is_recruitment in graph.edges(data="recruitment") if not is_recruitment
+    ]
+    for k, m in rng.permutation(len(ties) // 2 * 2).reshape(-1, 2):
+        (a, b), (c, d) = ties[k], ties[m]
+        if len({a, b, c, d}) == 4 and not (graph.has_edge(a, d) or graph.has_edge(c, b)):
+            graph.remove_edges_from([(a, b), (c, d)])
+            graph.add_edges_from([(a, d), (c, b)], recruitment=False)
+    return graph

@@ -189,3 +189,10 @@ def test_results_do_not_import_pymc():
         "posterior_predictive; assert 'pymc' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_functions_are_told_apart_in_the_table_and_in_an_error():
+    table = rds.graph_summary(saved(), [lambda g: 1, lambda g: 2], draws=4, prior_draws=0)
+    assert table["posterior"].to_dict() == {"statistic_0": 1, "statistic_1": 2}
+    with pytest.raises(KeyError, match="The function 'second' failed"):
+        rds.graph_summary(saved(), {"first": len, "second": lambda g: g["nobody"]}, draws=4)

@@ -14,6 +14,7 @@ from seeds import Fixed
 import pymc_rds as rds
 from pymc_rds._checks.resemblance import Mixing
 from pymc_rds._fitted.fitted import Fitted
+from pymc_rds._results.reliance import of_statistic
 from pymc_rds._study.likelihood import ties_of
 from pymc_rds._terms.base import StoredTerm
 from pymc_rds._terms.coefficients import Meaning
@@ -116,3 +117,17 @@ def test_each_statistic_says_what_it_rests_on():
     assert set(table["basis"][["group", "age", "own"]]) == {"assumption"}
     for trait in ("group", "age"):
         assert f"Homophily({trait!r})" in table.loc[trait, "caution"]
+
+
+@pytest.mark.parametrize(
+    ("kept", "reads_graph", "is_short"), [(0.7, False, True), (0.7, True, False), (1, False, False)]
+)
+def test_ties_that_nobody_named_need_a_term_on_triangles(kept, reads_graph, is_short):
+    fitted = result(kept=kept)
+    fitted.regime = fitted.regime._replace(reads_graph=reads_graph)
+    mixing = Mixing(fitted)
+    mixing.certain = kept
+    basis, caution = of_statistic(mixing, "data", nx.transitivity)
+    assert (basis == "data and prior") == ("SharedPartners" in caution) == is_short
+    for of_degrees in (nx.density, lambda graph: max(dict(graph.degree).values())):
+        assert of_statistic(mixing, "data", of_degrees) == ("data", "")
