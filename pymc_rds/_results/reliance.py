@@ -24,9 +24,8 @@ _OF_RECRUITMENTS = (
     "Hidden ties are taken to mix as recruitments do, in the prior's terms on traits."
 )
 _OF_TRIANGLES = (
-    "The prior places the ties that nobody named without regard to shared contacts, so this may be "
-    "off by more than its interval, and clustering too low. Fit again with "
-    "priors.SharedPartners(pm.Normal.dist(0, 1)) in the prior."
+    "Without SharedPartners, the ties that nobody named close too few triangles, so this may be "
+    "off by more than its interval. Add priors.SharedPartners(pm.Normal.dist(0, 1)), and fit again."
 )
 _TRIES = 3
 _NEARLY_ALL = 0.97  # If the answers pin down this share of the ties, the others matter little.
@@ -73,7 +72,8 @@ def of_statistic(mixing: Mixing, basis: str, function: Callable[..., Any]) -> tu
         if any(differs(graph(a[: len(b)]), graph(b[: len(a)])) for a, b in pairs):
             return _partly(basis), OF_PAIRS
         return basis, ""
-    may_lack = mixing.certain < _NEARLY_ALL and not mixing.fitted.regime.reads_graph
+    kinds = {term.kind for term in mixing.fitted.record.terms}
+    may_lack = mixing.certain < _NEARLY_ALL and "SharedPartners" not in kinds
     if may_lack and any(differs(graph(x), _rewired(graph(x), rng)) for x in graphs[:_TRIES]):
         return _partly(basis), _OF_TRIANGLES
     return basis, ""

@@ -120,12 +120,12 @@ def test_each_statistic_says_what_it_rests_on():
 
 
 @pytest.mark.parametrize(
-    ("kept", "reads_graph", "is_short"), [(0.7, False, True), (0.7, True, False), (1, False, False)]
+    ("kept", "kind", "is_short"),
+    [(0.7, "Hubs", True), (0.7, "SharedPartners", False), (1, "Hubs", False)],
 )
-def test_ties_that_nobody_named_need_a_term_on_triangles(kept, reads_graph, is_short):
-    fitted = result(kept=kept)
-    fitted.regime = fitted.regime._replace(reads_graph=reads_graph)
-    mixing = Mixing(fitted)
+def test_ties_that_nobody_named_need_a_term_on_triangles(kept, kind, is_short):
+    mixing = Mixing(result(kept=kept))
+    mixing.fitted.record = replace(mixing.fitted.record, terms=[StoredTerm(kind, "", {})])
     mixing.certain = kept
     basis, caution = of_statistic(mixing, "data", nx.transitivity)
     assert (basis == "data and prior") == ("SharedPartners" in caution) == is_short
