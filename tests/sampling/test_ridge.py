@@ -33,5 +33,5 @@ def test_it_takes_the_curve_out(banana):
 
 
 def test_few_draws_or_a_stuck_unknown_give_no_bend(banana):
-    for draws in (banana[:30], banana * [1, 1, 0], banana[:, :1]):
+    for draws in (banana[:30], banana * [1, 1, 0], banana[[0, 1] * 100], banana[:, :1]):
         assert not Ridge.of(draws).bend.any()

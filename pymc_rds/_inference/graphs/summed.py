@@ -88,11 +88,8 @@ class SummedGraphs:
 
     def pairs_to_flip(self) -> NDArray[np.int16]:
         """The matched pairs, among many copies of the held ones, which only toggles move."""
-        n, crowded, matches = (
-            len(self._is_free),
-            np.flatnonzero(self._is_free == 0),
-            self.answers.matches,
-        )
+        n, matches = len(self._is_free), self.answers.matches
+        crowded = np.flatnonzero(self._is_free == 0)
         crowded = crowded if len(crowded) <= _FEW_CROWDED else crowded[:0]
         rows = np.column_stack([np.repeat(crowded, n), np.tile(np.arange(n), len(crowded))])
         held = np.concatenate([pairs_at(self.shared), rows], dtype=np.int16)

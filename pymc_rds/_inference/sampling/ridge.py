@@ -9,6 +9,7 @@ import numpy as np
 from ..._terms.jit import Floats
 
 _FEWEST_DRAWS = 70  # And five for each unknown. Fewer would show a bend where there is none.
+_FEWEST_VALUES = 10  # A parabola through two would not leave t alone.
 
 
 class Ridge(NamedTuple):
@@ -28,10 +29,11 @@ class Ridge(NamedTuple):
     @classmethod
     def of(cls, draws: Floats) -> Ridge:
         """The parabola of least squares, over the first principal component of some draws."""
-        sds = draws.std(axis=0)
-        if len(draws) < max(_FEWEST_DRAWS, 5 * len(sds)) or len(sds) < 2 or not sds.all():
-            return cls.none(len(sds))
-        along = np.linalg.eigh(np.corrcoef(draws.T))[1][:, -1] / sds
+        size = draws.shape[1]
+        is_stuck = any(len(set(column)) < _FEWEST_VALUES for column in draws.T)
+        if is_stuck or size < 2 or len(draws) < max(_FEWEST_DRAWS, 5 * size):
+            return cls.none(size)
+        along = np.linalg.eigh(np.corrcoef(draws.T))[1][:, -1] / draws.std(axis=0)
         t = draws @ along
         return cls(along, t.mean(), np.polyfit(t - t.mean(), draws, 2)[0])
 
