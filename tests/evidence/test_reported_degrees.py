@@ -238,7 +238,7 @@ def test_every_unknown_of_the_prior_with_counts(exact, monkeypatch):
     z = stats.zscore(np.log(exact.study.degrees))
     prior = priors.Population(pm.LogNormal.dist(np.log(25), 0.3), near=pm.Uniform.dist(0, 1))
     prior += priors.Assortativity() + priors.ReportedDegrees()
-    idata = sampled(exact, prior, rds.evidence.Enrolled("count", pm.Beta.dist(1, 1), 0.1), 1600)
+    idata = sampled(exact, prior, rds.evidence.Enrolled("count", pm.Beta.dist(1, 1), 0.1), 3200)
     names = "population_size allowance near_strength communities assortativity degree_noise"
     names = [*names.split(), "damping", "enrolled_recall"]
     assert_posterior(idata, exact, names, *posterior_of(values_at, log_joint, 9))
